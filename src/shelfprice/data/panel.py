@@ -1,0 +1,138 @@
+"""One category as dense arrays: periods down, series across."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Bools, Dates, Floats, Ints
+from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
+
+PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """History, or a future when every unit is NaN. Arrays are (periods, series)."""
+
+    shelf: pl.DataFrame  # The category's rows of `Sales.shelf`, in the arrays' order.
+    dates: Dates  # Gapless.
+    frequency: Frequency
+    units: Floats  # NaN where there is no row.
+    price: Floats  # NaN where there is no row; in a future, where the series is not on sale.
+    regular_price: Floats
+    stockout: Bools
+    drivers: dict[str, Floats] = field(default_factory=dict)  # 0 where there is no row.
+    competitors: dict[str, Floats] = field(default_factory=dict)  # NaN where unknown.
+
+    @property
+    def usable(self) -> Bools:
+        """Cells whose sales show demand: reported, and not sold out."""
+        return np.isfinite(self.units) & ~self.stockout
+
+    def codes(self, *columns: str) -> Ints:
+        return group_codes(self.shelf, *columns)
+
+    def periods(self, start: int, stop: int | None = None) -> Self:
+        """A run of periods. The shelf is kept whole, so models must not learn from it."""
+        cut = slice(start, stop)
+        return replace(
+            self,
+            dates=self.dates[cut],
+            units=self.units[cut],
+            price=self.price[cut],
+            regular_price=self.regular_price[cut],
+            stockout=self.stockout[cut],
+            drivers={name: values[cut] for name, values in self.drivers.items()},
+            competitors={name: values[cut] for name, values in self.competitors.items()},
+        )
+
+    def hiding(self, periods: Bools | slice = slice(None)) -> Self:
+        """The same prices and drivers, with the units of some periods unknown."""
+        units = self.units.copy()
+        units[periods] = np.nan
+        return replace(self, units=units)
+
+
+def group_codes(frame: pl.DataFrame, *columns: str) -> Ints:
+    """Number the distinct values of the columns from 0, in order of first appearance."""
+    if not columns:
+        return np.zeros(frame.height, dtype=np.int64)
+    first = frame.select(pl.int_range(pl.len()).min().over(columns).rank("dense") - 1)
+    return first.to_series().to_numpy().astype(np.int64)
+
+
+def step_dates(origin: np.datetime64, steps: Ints, frequency: Frequency) -> Dates:
+    """The dates that lie so many periods after `origin`. Months are dated by their first day."""
+    if frequency == "monthly":
+        return (origin.astype("datetime64[M]") + steps).astype("datetime64[D]")
+    return origin.astype("datetime64[D]") + steps * (7 if frequency == "weekly" else 1)
+
+
+def count_steps(origin: np.datetime64, dates: Dates, frequency: Frequency) -> Ints:
+    """How many periods after `origin` each date lies, to the nearest."""
+    if frequency == "monthly":
+        return (dates.astype("datetime64[M]") - origin.astype("datetime64[M]")).astype(np.int64)
+    days = (dates.astype("datetime64[D]") - origin.astype("datetime64[D]")).astype(np.int64)
+    return (days + 3) // 7 if frequency == "weekly" else days
+
+
+def category_panel(sales: Sales, category: str) -> Panel:
+    shelf = sales.shelf.filter(pl.col("category") == category)
+    rows = sales.frame.filter(pl.col("category") == category)
+    dates = rows["date"].to_numpy()
+    length = int(count_steps(dates.min(), dates.max(keepdims=True), sales.layout.frequency)[0]) + 1
+    grid = step_dates(dates.min(), np.arange(length), sales.layout.frequency)
+    return overlay(blank_panel(shelf, grid, sales.layout), rows)
+
+
+def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
+    shape = (len(dates), shelf.height)
+    return Panel(
+        shelf=shelf,
+        dates=dates,
+        frequency=layout.frequency,
+        units=np.full(shape, np.nan),
+        price=np.full(shape, np.nan),
+        regular_price=np.full(shape, np.nan),
+        stockout=np.zeros(shape, dtype=bool),
+        drivers={name: np.zeros(shape) for name in layout.drivers},
+        competitors={name: np.full(shape, np.nan) for name in layout.competitors},
+    )
+
+
+def steady_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
+    """A future in which nothing changes: current prices, rivals' last prices, drivers off."""
+    panel = blank_panel(shelf, dates, layout)
+    current = np.where(shelf["active"].to_numpy(), shelf["current_price"].to_numpy(), np.nan)
+    panel.price[:] = current
+    panel.regular_price[:] = current
+    for name, values in panel.competitors.items():
+        values[:] = shelf[name].to_numpy()
+    return panel
+
+
+def locate(panel: Panel, rows: pl.DataFrame) -> tuple[Ints, Ints]:
+    """The period and series of each row of a long table."""
+    numbered = panel.shelf.select(KEYS).with_row_index("series")
+    series = rows.select(KEYS).join(numbered, on=KEYS, how="left", maintain_order="left")["series"]
+    periods = count_steps(panel.dates[0], rows["date"].to_numpy(), panel.frequency)
+    return periods, series.to_numpy().astype(np.int64)
+
+
+def overlay(panel: Panel, rows: pl.DataFrame) -> Panel:
+    """Write a long table's known values into the panel, in place."""
+    periods, series = locate(panel, rows)
+    targets: dict[str, np.ndarray] = {
+        "units": panel.units,
+        "price": panel.price,
+        "regular_price": panel.regular_price,
+        "stockout": panel.stockout,
+        **panel.drivers,
+        **panel.competitors,
+    }
+    for name in targets.keys() & set(rows.columns):
+        known = rows[name].is_not_null().to_numpy()
+        targets[name][periods[known], series[known]] = rows[name].drop_nulls().to_numpy()
+    return panel

@@ -1,0 +1,44 @@
+"""The checked sales table that everything else starts from."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+Frequency = Literal["daily", "weekly", "monthly"]
+
+KEYS = ["item", "zone", "channel"]
+ALL = "all"  # The zone, channel or category of data that has no such column.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a user's table was read, kept so that their future tables read the same way."""
+
+    frequency: Frequency = "weekly"
+    headers: dict[str, str] = field(default_factory=dict)  # Role or driver -> the user's header.
+    drivers: tuple[str, ...] = ()  # Column names in `Sales.frame`.
+    competitors: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sales:
+    """One row a period, item, zone and channel.
+
+    `frame` has date (Date), item, zone, channel, category (String), units (at least 0), price and
+    regular_price (above 0; inferred where the export has none), stockout (Boolean), then the
+    layout's drivers (never null) and competitors (null where unknown). Numbers are Float64. Dates
+    lie on one regular grid. A missing row is unknown, not a zero sale.
+
+    `shelf` has one row a series, sorted by category and KEYS: item, zone, channel, category,
+    current_price, cost (null where unknown), lowest_seen, highest_seen, active (still on sale at
+    the end of the history), each competitor's last price, size if known, then the attributes
+    (String).
+    """
+
+    frame: pl.DataFrame
+    shelf: pl.DataFrame
+    layout: Layout
+    notes: tuple[str, ...] = ()  # What was read and mended, with counts.
+    warnings: tuple[str, ...] = ()  # What should make a reader doubt a plan built on it.
+    seconds: float = 0.0

@@ -1,0 +1,96 @@
+"""What every demand family offers. A family is one subclass and one line in `families.py`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.data.panel import Panel
+from shelfprice.demand.forecast import Forecast
+from shelfprice.solvers.structures import Structure
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """Settings of a fit. A family reads those that concern it."""
+
+    holidays: str | None = "US"  # A country code of the `holidays` package.
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Something that the data could not settle about an item."""
+
+    item: str
+    kind: str  # borrowed, inseparable or sign.
+    message: str  # A clause that follows the item's name: "has a price that never moved, so ...".
+
+
+class Response(ABC):
+    """Units over a horizon, as a function of regular prices that hold through it.
+
+    Its R rows are the active series of the shelf, in order.
+    """
+
+    @property
+    @abstractmethod
+    def groups(self) -> Ints:
+        """(R,) labels from 0. A price moves units only within its group."""
+
+    @abstractmethod
+    def units(self, prices: Floats) -> Floats:
+        """Mean units, summed over the horizon. Both are (..., R)."""
+
+    @abstractmethod
+    def tabulate(self, ladder: Floats) -> Structure:
+        """The same function on (R, K) candidate prices, in the form that solvers exploit."""
+
+    @property
+    def unknowns(self) -> int:
+        """The dimension of estimation error. Zero where the model has no posterior."""
+        return 0
+
+    def shifted(self, error: Floats) -> "Response":
+        """The response with its parameters moved by `error`, an (unknowns,) vector.
+
+        A standard normal vector gives a posterior draw; zeros give this response.
+        """
+        return self
+
+    def draws(self, count: int, seed: int) -> list["Response"]:
+        """Posterior draws, in mirrored pairs so that their mean is steady."""
+        errors = np.random.default_rng(seed).standard_normal((count // 2, self.unknowns))
+        return [self.shifted(sign * error) for error in errors for sign in (1.0, -1.0)]
+
+
+class Demand(ABC):
+    """One category's fitted demand.
+
+    Subclasses are frozen dataclasses whose fields are arrays, JSON values, Polars frames, or
+    tuples, dicts and dataclasses of those, so that `storage` saves them without pickle.
+    """
+
+    name: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, history: Panel, options: FitOptions) -> Self:
+        """Learn from the usable cells. Any cell, period or whole series may be unusable."""
+
+    @abstractmethod
+    def forecast(self, future: Panel) -> Forecast:
+        """Units at the panel's prices and drivers, for the series it was fitted on.
+
+        The dates may lie in the history, follow it after a gap, or both.
+        """
+
+    @abstractmethod
+    def response(self, outlook: Panel) -> Response:
+        """Demand over the outlook's periods and drivers. It holds current prices."""
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        return ()

@@ -1,0 +1,34 @@
+"""Errors that a user can mend. Each carries the exit code of the command line."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ShelfpriceError(Exception):
+    """Base of every error that shelfprice raises on purpose."""
+
+    exit_code = 2
+
+
+class InputError(ShelfpriceError, ValueError):
+    """Bad input. The message names the file, row, column or rule, and the remedy."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists the first few."""
+    choices = {str(choice).casefold(): str(choice) for choice in known}
+    if close := get_close_matches(word.casefold(), choices, n=1):
+        return f"Did you mean '{choices[close[0]]}'?"
+    return f"Choose from: {some(choices.values(), 12)}." if choices else ""
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, and a count of the rest."""
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def plural(count: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,114 @@
+"""The one problem that every solver takes, and the one answer that it gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.structures import Structure
+
+TOLERANCE = 1e-9  # A limit holds within this share of its own size (at least of 1).
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Sum over `rows` of weight · quantity + bonus, both taken at the row's option."""
+
+    rows: Ints  # (n,)
+    weight: Floats | None = None  # (n, K)
+    bonus: Floats | None = None  # (n, K)
+
+    def value(self, options: Ints, quantities: Floats) -> Floats:
+        """Both arguments are (..., R)."""
+        at = (np.arange(len(self.rows)), options[..., self.rows])
+        total = np.zeros(options.shape[:-1])
+        if self.weight is not None:
+            total = total + (self.weight[at] * quantities[..., self.rows]).sum(axis=-1)
+        if self.bonus is not None:
+            total = total + self.bonus[at].sum(axis=-1)
+        return total
+
+
+@dataclass(frozen=True)
+class Limit:
+    """low ≤ measure ≤ high."""
+
+    measure: Measure
+    low: float = -np.inf
+    high: float = np.inf
+
+    def holds(self, value: Floats) -> Bools:
+        return (value >= self.low - TOLERANCE * max(1.0, abs(self.low))) & (
+            value <= self.high + TOLERANCE * max(1.0, abs(self.high))
+        )
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The combinations of options that two different variables may take."""
+
+    first: int
+    second: int
+    allowed: Bools  # (K, K)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Pick one live option for each of V variables, to maximise the objective.
+
+    Each of the R rows takes the option of its variable; rows that share a variable move together.
+    Tables hold finite numbers at dead options too.
+    """
+
+    live: Bools  # (V, K)
+    variable: Ints  # (R,)
+    structure: Structure
+    objective: Measure
+    limits: tuple[Limit, ...] = ()
+    pairs: tuple[Pair, ...] = ()
+    start: Ints | None = None  # (V,) A first guess, maybe infeasible. It wins ties.
+
+    def value(self, choice: Ints) -> Floats:
+        """The objective of choices of shape (..., V)."""
+        options = choice[..., self.variable]
+        return self.objective.value(options, self.structure.quantities(options))
+
+    def feasible(self, choice: Ints) -> Bools:
+        options = choice[..., self.variable]
+        quantities = self.structure.quantities(options)
+        holds = self.live[np.arange(len(self.live)), choice].all(axis=-1)
+        for pair in self.pairs:
+            holds = holds & pair.allowed[choice[..., pair.first], choice[..., pair.second]]
+        for limit in self.limits:
+            holds = holds & limit.holds(limit.measure.value(options, quantities))
+        return holds
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When to stop."""
+
+    gap: float = 1e-4
+    seconds: float = 60.0
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`optimal` and `infeasible` are proven. `unknown`: time ran out before any choice was found."""
+
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    choice: Ints | None
+    value: float
+    bound: float  # No feasible choice is worth more. Infinite where none is known.
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.value, self.bound)
+
+
+def relative_gap(value: float, bound: float) -> float:
+    if not (np.isfinite(value) and np.isfinite(bound)):
+        return np.inf
+    return max(bound - value, 0.0) / max(abs(value), 1e-9)
