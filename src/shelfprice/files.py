@@ -1,40 +1,233 @@
-"""Write outputs whole or not at all."""
+"""Write outputs whole or not at all.
 
+Everything is written to a scratch folder and flushed to disk before it is moved into place. An
+output folder carries a record of the files written there, with their digests: that is how a later
+run tells earlier outputs, which it replaces, from the user's files, which it keeps.
+"""
+
+import ctypes
+import hashlib
+import json
 import os
 import shutil
+import signal
+import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from shelfprice.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_RECORD = ".shelfprice"
+_Run = dict[str, str]  # The digest of each file that one run wrote, by its relative path.
+
 
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has finished."""
-    target = Path(path)
-    with _scratch(target) as scratch:
-        yield scratch / target.name
-        (scratch / target.name).replace(target)
+    with _explained(path):
+        target = Path(os.path.realpath(path))
+        if target.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Give the name of a file.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is not a plain file. Give another name.")
+        with _scratch(target.parent) as scratch:
+            draft = scratch / Path(path).name
+            yield draft
+            _flush(draft)
+            draft.replace(target)
 
 
 @contextmanager
 def whole_folder(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch folder that replaces `path` once the block has finished."""
-    target = Path(path)
-    with _scratch(target) as scratch:
-        yield scratch
-        shutil.copytree(scratch, target, dirs_exist_ok=True)
+    """Yield a scratch folder whose files replace the earlier outputs in `path` after the block.
+
+    Other files stay. One that has the name of an output, or an output that was edited since, is
+    renamed: prices.xlsx becomes prices.kept-1.xlsx.
+    """
+    with _explained(path):
+        target = Path(os.path.realpath(path))
+        _require_folder(target)
+        beside = not target.exists() or _is_swappable(target, _read_record(target))
+        with _scratch(target.parent if beside else target) as scratch:
+            draft = scratch / "new"
+            draft.mkdir()
+            yield draft
+            _publish(draft, target, may_swap=beside)
+
+
+def _publish(draft: Path, target: Path, may_swap: bool) -> None:
+    written = {name: _digest(draft / name) for name in _files(draft)}
+    runs = _read_record(target)
+    # A plan does not supersede a model saved in the same folder: they share no file.
+    superseded = [run for run in runs if run.keys() & written.keys()]
+    others = [run for run in runs if run not in superseded]
+    (draft / _RECORD).write_text(json.dumps([*others, written], indent=1), encoding="utf-8")
+    for name in [*written, _RECORD]:
+        _flush(draft / name)
+    if not target.exists():
+        draft.rename(target)
+        return
+    if may_swap and _is_swappable(target, superseded):
+        shutil.copymode(target, draft)
+        if _exchange(draft, target):
+            return
+    earlier = {name: digest for run in superseded for name, digest in run.items()}
+    _replace_in_place(draft, target, written, earlier)
+
+
+def _replace_in_place(draft: Path, target: Path, written: _Run, earlier: _Run) -> None:
+    """Move every earlier output out before a new one moves in, so that two runs never mix."""
+    for name in written:
+        _require_folder((target / name).parent)
+        if (target / name).is_dir():
+            raise InputError(
+                f"Cannot write {target / name}: a folder of that name is in the way. "
+                "Move it, or write to another place."
+            )
+    retired = draft.with_name("earlier")
+    moves = []
+    for name in sorted(earlier.keys() | written.keys()):
+        file = target / name
+        if file.is_file() or file.is_symlink():
+            ours = _digest(file) in (earlier.get(name), written.get(name))
+            moves.append((file, retired / name if ours else _spare_name(file)))
+    if (target / _RECORD).exists():
+        moves.append((target / _RECORD, retired / _RECORD))
+    moves += [(draft / name, target / name) for name in [_RECORD, *written]]
+    with _uninterrupted():
+        _move_all(moves)
+    for folder in sorted({up for name in earlier for up in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):  # Only an empty folder goes.
+            (target / folder).rmdir()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move, or undo those made."""
+    done = []
+    try:
+        for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            source.rename(destination)
+            done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.rename(source)
+        raise
+
+
+def _is_swappable(folder: Path, runs: list[_Run]) -> bool:
+    """Whether a folder holds these runs' files and nothing else, and may be replaced as a whole."""
+    if Path.cwd().is_relative_to(folder) or os.path.ismount(folder):
+        return False
+    if not all(os.access(place, os.W_OK) for place in (folder, folder.parent)):
+        return False
+    digests = {Path(name): digest for run in runs for name, digest in run.items()}
+    folders = {parent for name in digests for parent in name.parents}
+
+    def is_ours(entry: Path) -> bool:
+        name = entry.relative_to(folder)
+        if name in digests:
+            return _digest(entry) == digests[name]
+        return name == Path(_RECORD) or (name in folders and not entry.is_symlink())
+
+    return all(map(is_ours, folder.rglob("*")))
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, if the system and the file system can."""
+    if sys.platform not in ("linux", "darwin"):
+        return False
+    system, one, other = ctypes.CDLL(None), os.fsencode(first), os.fsencode(second)
+    here, swap = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux and RENAME_SWAP on macOS.
+    if hasattr(system, "renameat2"):
+        return bool(system.renameat2(here, one, here, other, swap) == 0)
+    return hasattr(system, "renamex_np") and system.renamex_np(one, other, swap) == 0
+
+
+def _read_record(folder: Path) -> list[_Run]:
+    """The runs written to a folder. Without a sound record, every file counts as the user's."""
+    try:
+        runs = [dict(run) for run in json.loads((folder / _RECORD).read_bytes())]
+        places = [(folder / name).parent.resolve() for run in runs for name in run]
+    except (OSError, ValueError, TypeError):
+        return []
+    return runs if all(place.is_relative_to(folder) for place in places) else []
+
+
+def _files(folder: Path) -> list[str]:
+    found = (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
+    return sorted(name for name in found if name != _RECORD)
+
+
+def _digest(file: Path) -> str:
+    if file.is_symlink() or not file.is_file():
+        return ""
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _flush(file: Path) -> None:
+    with file.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def _spare_name(file: Path) -> Path:
+    names = (file.with_name(f"{file.stem}.kept-{number}{file.suffix}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _require_folder(folder: Path) -> None:
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(
+            f"Cannot write to {folder}: the file {nearest} is in the way. "
+            "Move it, or name another folder."
+        )
 
 
 @contextmanager
-def _scratch(target: Path) -> Iterator[Path]:
+def _scratch(parent: Path) -> Iterator[Path]:
+    _require_folder(parent)
+    parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=parent, prefix=f"{_RECORD}-") as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and requests to terminate until the block has finished."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: caught.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is not None
+    }
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}-") as folder:
-            yield Path(folder)
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)
+
+
+@contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
+        remedy = (
+            "Close any program that has it open, or choose a place where you may write."
+            if isinstance(error, PermissionError)
+            else "Check the disk and its free space, or choose another place."
+        )
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
