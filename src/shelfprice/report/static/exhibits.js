@@ -1,0 +1,142 @@
+// Any exhibit: its chart, then its table.
+
+const MOST_BARS = 30;
+const HEAT_PAGE = { rows: 20, columns: 14 };
+
+function showExhibit(section, { table, chart, formats, showTable }) {
+  const columns = unpack(table);
+  const named = new Map(Object.entries(formats));
+  for (const column of columns.values()) describeColumn(column, named.get(column.name));
+  const all = [...columns.values()];
+  const rows = range(all[0]?.values.length ?? 0);
+  if (!rows.length) return section.append(caption("Nothing to show."));
+  if (chart) showChart(section, columns, chart, rows);
+  if (showTable) {
+    const searched = all.filter((column) => !column.numeric).map((column) => column.values);
+    section.append(dataTable(all, rows, { searched }));
+  }
+}
+
+function describeColumn(column, kind) {
+  const numeric = isNumeric(column);
+  const format = !numeric ? FORMATS[column.type]
+    : kind === "money" ? columnFormat(column.values, 2)
+    : (kind ?? column.type) === "number" ? columnFormat(column.values, decimalsOf(column.values))
+    : FORMATS[kind ?? column.type];
+  const tick = kind === "percent" ? numberFormat(0, 3, { style: "percent" }) : numberFormat(0, 6);
+  Object.assign(column, { label: heading(column.name), numeric, format, tick });
+}
+
+/** As few decimals as show the values exactly, and at most enough for three digits of the largest. */
+function decimalsOf(values) {
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const most = Math.min(6, Math.max(2, 2 - Math.floor(Math.log10(largest || 1))));
+  return range(most).find((places) => values.every((value) => value === null || Number(value.toFixed(places)) === value)) ?? most;
+}
+
+function showChart(section, columns, chart, rows) {
+  const groups = chart.picker ? groupRows(columns.get(chart.picker).values) : new Map([[null, rows]]);
+  const picker = choice(heading(chart.picker ?? ""), asOptions(groups.keys()), () => show(groups.get(picker.get())));
+  section.append(box("controls", picker.node));
+  const show = (chart.kind === "heatmap" ? heatmapView : plotView)(section, columns, chart);
+  show(groups.get(picker.get()));
+}
+
+function plotView(section, columns, chart) {
+  const plot = figure();
+  const pages = pager("Bars", MOST_BARS, draw);
+  let rows;
+  function draw() {
+    const isPaged = chart.kind === "bar" && rows.length > MOST_BARS;
+    pages.node.hidden = !isPaged;
+    plot.draw(plotOf(columns, chart, isPaged ? pages.slice(rows) : rows));
+  }
+  section.append(plot.node, pages.node);
+  return (chosen) => { rows = chosen; pages.page = 0; draw(); };
+}
+
+function plotOf(columns, chart, chosen) {
+  const across = columns.get(chart.x), series = chart.y.map((name) => columns.get(name));
+  const { rows, position, axis, labels, mark } = layOut(across, chart, chosen);
+  const points = ({ values }) => rows.map((row, at) => ({ x: position(row, at), y: values[row] }));
+  const colour = (at) => SERIES[at % SERIES.length];
+  const [low, high] = chart.band?.map((name) => columns.get(name)) ?? [];
+  const shape = { line: "line", bar: "block", scatter: "dot" }[chart.kind];
+  const look = { line: {}, bar: { borderWidth: 0, maxBarThickness: 56 }, scatter: { borderWidth: 0, pointRadius: rows.length > 500 ? 2 : 3.5 } }[chart.kind];
+  const datasets = series.map((column, at) =>
+    lineSeries(column.label, colour(at) + (chart.kind === "scatter" ? "b0" : ""), points(column), look));
+  const names = chart.kind === "scatter" ? [...columns.values()].filter((column) => column.type === "text").slice(0, 3) : [];
+  const isFilled = low && chart.kind === "line";
+  if (isFilled) {
+    const edge = { borderWidth: 0, pointRadius: 0, pointHoverRadius: 0 };
+    datasets.push(lineSeries("", COLOURS.wash, points(low), edge), lineSeries("", COLOURS.wash, points(high), { ...edge, fill: "-1" }));
+  }
+  const whiskers = low && !isFilled ? rows.map((row) => [low.values[row], high.values[row]]) : [];
+  const keys = [
+    ...series.map((column, at) => [shape, colour(at), column.label]),
+    low && [isFilled ? "block" : "whisker", isFilled ? COLOURS.wash : COLOURS.ink, `${low.label} to ${high.label.toLowerCase()}`],
+    chart.mark !== null && ["dashes", COLOURS.muted, `${across.label}: ${across.format(chart.mark)}`],
+    chart.diagonal && ["dashes", COLOURS.muted, "Where the two are equal"],
+  ];
+  return {
+    type: chart.kind, datasets, labels, whiskers,
+    keys: keys.filter(Boolean).length > 1 ? keys : [],
+    x: axis,
+    y: numberAxis(series.length === 1 ? series[0].label : "", series[0].tick, extent(whiskers.flat())),
+    rules: [chart.mark !== null && { x: mark }, chart.diagonal && { diagonal: true }].filter(Boolean),
+    tooltip: {
+      title: ([first]) => first && [...names, across].map(({ label, format, values }) => `${label}: ${format(values[rows[first.dataIndex]])}`),
+      label: ({ datasetIndex, dataIndex }) => {
+        const show = ({ format, values }) => format(values[rows[dataIndex]]);
+        const ends = low && datasetIndex === 0 ? ` (${show(low)} to ${show(high)})` : "";
+        return `${series[datasetIndex].label}: ${show(series[datasetIndex])}${ends}`;
+      },
+    },
+  };
+}
+
+/** Where each row goes along the x axis: by value, by date, or one after another. */
+function layOut(across, chart, chosen) {
+  if (chart.kind === "bar" || !(across.numeric || across.type === "date")) {
+    const labels = chosen.map((row) => shorten(across.format(across.values[row]), 24));
+    const axis = { type: "category", title: axisTitle(across.label), offset: true };
+    const mark = chosen.findIndex((row) => across.values[row] === chart.mark);
+    return { rows: chosen, position: (_, at) => at, axis, labels, mark: mark < 0 ? NaN : mark };
+  }
+  const position = (row) => (across.numeric ? across.values[row] : dayNumber(across.values[row]));
+  const rows = chosen.filter((row) => across.values[row] !== null).sort((a, b) => position(a) - position(b));
+  const room = { ...extent([chart.mark]), bounds: chart.kind === "line" ? "data" : "ticks" };
+  const axis = across.numeric ? numberAxis(across.label, across.tick, room) : dateAxis(rows.map(position));
+  return { rows, position, axis, mark: chart.mark };
+}
+
+const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+
+function heatmapView(section, columns, chart) {
+  const [across, down, value] = [chart.x, chart.y[0], chart.value].map((name) => columns.get(name));
+  const holder = box("scroll");
+  const pages = [pager("Rows", HEAT_PAGE.rows, draw), pager("Columns", HEAT_PAGE.columns, draw)];
+  let cells, sides, largest;
+  function draw() {
+    const [rows, shown] = pages.map((page, at) => page.slice(sides[at]));
+    pages.forEach((page, at) => (page.node.hidden = sides[at].length <= page.size));
+    holder.replaceChildren(heatTable({
+      rows, columns: shown, rowHeader: down.format, columnHeader: across.format,
+      cell(y, x) {
+        const number = cells.get(y).get(x) ?? null;
+        const text = value.format(number);
+        return number !== null && { text, strength: number / largest, tip: `${down.format(y)}, ${across.format(x)}: ${text}` };
+      },
+    }));
+  }
+  const legend = caption(`${value.label}, by ${down.label.toLowerCase()} (down) and ${across.label.toLowerCase()} (across).`);
+  section.append(legend, holder, box("foot", ...pages.map((page) => page.node)));
+  return (rows) => {
+    sides = [down, across].map(({ values }) => distinct(rows.map((row) => values[row])));
+    cells = new Map(sides[0].map((y) => [y, new Map()]));
+    for (const row of rows) cells.get(down.values[row]).set(across.values[row], value.values[row]);
+    largest = rows.reduce((most, row) => Math.max(most, Math.abs(value.values[row])), 0) || 1;
+    pages.forEach((page) => (page.page = 0));
+    draw();
+  };
+}
