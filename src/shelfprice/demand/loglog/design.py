@@ -1,0 +1,181 @@
+"""From a panel to the model's columns. Arrays here are (series, periods): a series is contiguous.
+
+A product is an item in one channel. Its series, one a zone, share coefficients.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.data.panel import Panel, count_steps
+from shelfprice.demand.calendar import Calendar
+from shelfprice.demand.loglog.rivals import Rivals
+from shelfprice.demand.pooling import Belief
+
+PRICE, RIVAL_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
+REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
+MOST_PAIRED_DRIVERS = 3
+
+BELIEFS = {
+    "price": Belief(-1.8, 1.5, 0.5),
+    "rival prices": Belief(0.3, 0.7, 0.25),
+    "other channels": Belief(0.2, 0.5, 0.25),
+    "cut": Belief(0, 0.2, 0.15, learn_doubt=True),
+    "cut squared": Belief(0, 0.3, 0.3, learn_doubt=True),
+    "on offer": Belief(0, 0.02, 0.02, learn_doubt=True),
+    "dip": Belief(0, 0.3, 0.1),
+    "rival cuts": Belief(0, 0.15, 0.1, learn_doubt=True),
+    "driver": Belief(0, 0.5, 0.15),
+    "driver and cut": Belief(0, 0.3, 0.2),
+    "two drivers": Belief(0, 0.15, 0.1),
+    "rival driver": Belief(0, 0.2, 0.1),
+    "competitor": Belief(0.2, 0.7, 0.25),
+    "rival": Belief(0, 1e-4, 0.05, sparse=True),
+    "wave": Belief(0, 0.15, 0.05, learn_doubt=True),
+    "month": Belief(0, 0.04, 0.02, learn_doubt=True),
+    "weekday": Belief(0, 0.3, 0.05, learn_doubt=True),
+    "holiday": Belief(0, 0.08, 0.04, learn_doubt=True),
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A panel's features. Coefficients are ordered alike: cells, single rivals, calendar."""
+
+    cells: np.ndarray  # (series, features, periods), in single precision to halve the memory.
+    log_price: Floats  # Relative to the reference. Single rivals' columns are read from it.
+    calendar: Floats  # (periods, features)
+    kinds: list[tuple[Belief, int]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What is kept of the history, so that any panel gives columns with the same meaning."""
+
+    product: Ints  # (series,)
+    rivals: Rivals
+    calendar: Calendar
+    reference: Floats  # (series,) log of the last regular price.
+    drivers: dict[str, float]  # Each driver's scale.
+    competitors: dict[str, Floats]  # Log of each competitor's last price; NaN if never seen.
+    last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
+    first_date: str
+    periods: int
+
+    @classmethod
+    def of(cls, history: Panel, country: str | None) -> Self:
+        product = history.codes("item", "channel")
+        last = _fill(history.regular_price.T)[:, -1]
+        never_priced = history.shelf["current_price"].to_numpy()
+        memory = 7 if history.frequency == "daily" else 1
+        seen = np.flatnonzero(history.usable.any(axis=1))
+        return cls(
+            product=product,
+            rivals=Rivals.of(history, product),
+            calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
+            reference=np.log(np.where(np.isnan(last), never_priced, last)),
+            drivers={name: _scale(values) for name, values in history.drivers.items()},
+            competitors={
+                name: np.log(_fill(values.T)[:, -1]) for name, values in history.competitors.items()
+            },
+            last_cuts=np.pad(_cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
+            first_date=str(history.dates[0]),
+            periods=len(history.dates),
+        )
+
+    def steps(self, panel: Panel) -> Ints:
+        """The panel's periods, counted from the history's first."""
+        return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
+
+    def columns(self, panel: Panel) -> Columns:
+        # A rival with no row is taken to stand at its nearest known regular price.
+        price = np.where(np.isnan(panel.price.T), _fill(panel.regular_price.T), panel.price.T)
+        log_price = _relative(price, self.reference)
+        features = self._cell_features(panel, log_price)
+        blocks = self.calendar.features(panel.dates)
+        cells = np.empty((len(price), len(features), len(panel.dates)), dtype=np.float32)
+        for position, (_, values) in enumerate(features):
+            cells[:, position] = values
+        widths = [(kind, 1) for kind, _ in features] + [("rival", self.rivals.slots)]
+        widths += [(kind, block.shape[1]) for kind, block in blocks.items()]
+        return Columns(
+            cells=cells,
+            log_price=log_price,
+            calendar=np.hstack([np.empty((len(panel.dates), 0)), *blocks.values()]),
+            kinds=[(BELIEFS[kind], width) for kind, width in widths],
+        )
+
+    def effects(self, columns: Columns, coefficients: Floats) -> Floats:
+        """What the (products, columns) coefficients add to log units."""
+        width = columns.cells.shape[1]
+        own, single, calendar = np.split(coefficients, [width, width + self.rivals.slots], axis=1)
+        total = self._over_rivals(single) @ columns.log_price
+        total += (own[self.product, None].astype(np.float32) @ columns.cells)[:, 0]
+        total += (calendar @ columns.calendar.T)[self.product]
+        return total
+
+    def _over_rivals(self, weights: Floats) -> sparse.csr_array:
+        return self.rivals.matrix(weights[self.product])
+
+    def _cell_features(self, panel: Panel, log_price: Floats) -> list[tuple[str, Floats]]:
+        by_share = self._over_rivals(self.rivals.share)
+        cut = _cuts(panel)
+        features = [
+            ("price", log_price),
+            ("rival prices", by_share @ log_price),
+            ("other channels", self._over_rivals(self.rivals.same_item) @ log_price),
+            ("cut", cut),
+            ("cut squared", cut**2),
+            ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
+            ("dip", self._recent(cut, follows=self.steps(panel)[0] == self.periods)),
+            ("rival cuts", by_share @ cut),
+        ]
+        drivers = [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
+        for values in drivers:
+            features += [
+                ("driver", values),
+                ("driver and cut", values * cut),
+                ("rival driver", by_share @ values),
+            ]
+        pairs = combinations(drivers[:MOST_PAIRED_DRIVERS], 2)
+        features += [("two drivers", first * second) for first, second in pairs]
+        for name, last in self.competitors.items():
+            features.append(("competitor", _relative(_fill(panel.competitors[name].T), last)))
+        return features
+
+    def _recent(self, cut: Floats, follows: bool) -> Floats:
+        """The mean cut of the periods just before each: shoppers who stocked up buy less."""
+        memory, length = self.last_cuts.shape[1], cut.shape[1]
+        joined = np.hstack([self.last_cuts * follows, cut])
+        return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
+
+
+def _cuts(panel: Panel) -> Floats:
+    return np.ascontiguousarray(np.fmax(np.log(panel.regular_price / panel.price), 0).T)
+
+
+def _relative(price: Floats, reference: Floats) -> Floats:
+    change = np.log(price) - reference[:, None]
+    return np.ascontiguousarray(np.where(np.isfinite(change), change, 0))
+
+
+def _scale(driver: Floats) -> float:
+    """The typical size of a driver when it is on, so that priors do not depend on its unit."""
+    on = driver[driver != 0]
+    if not on.size:
+        return 1.0
+    always_on = on.size == driver.size and on.std() > 1e-6 * np.abs(on).mean()
+    return float(2 * on.std() if always_on else np.sqrt(np.mean(on**2)))
+
+
+def _fill(values: Floats) -> Floats:
+    """Carry known values forward through gaps, and the first one back to the start."""
+    known = ~np.isnan(values)
+    if known.all():
+        return values
+    source = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
+    return np.take_along_axis(values, np.maximum.accumulate(source, axis=1), axis=1)

@@ -1,0 +1,86 @@
+"""Demand with constant elasticities around known prices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.demand.base import Response
+from shelfprice.solvers.structures import Effects, LogAdditive
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Errors of the elasticities: the category's, each product's, and each zone's own.
+
+    A product's terms are its own elasticity, then one for each rival.
+    """
+
+    category: Floats  # (products, terms, shared unknowns)
+    product: Floats  # (products, terms, terms)
+    zone: Floats  # (rows,) standard deviation of a row's own elasticity around its product's.
+
+    @property
+    def unknowns(self) -> int:
+        products, terms, shared = self.category.shape
+        return shared + products * terms + len(self.zone)
+
+    def errors(self, error: Floats) -> tuple[Floats, Floats]:
+        """A standard normal vector as errors of the flattened terms and of the rows."""
+        products, terms, shared = self.category.shape
+        of_category, of_products, of_rows = np.split(error, [shared, shared + products * terms])
+        own = self.product @ of_products.reshape(products, terms, 1)
+        return (self.category @ of_category + own[..., 0]).ravel(), self.zone * of_rows
+
+
+@dataclass(frozen=True)
+class ConstantElasticities(Response):
+    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j]."""
+
+    base: Floats  # (R,) units at the reference prices.
+    reference: Floats  # (R,)
+    elasticities: sparse.csr_array  # (R, R)
+    posterior: Posterior | None = None
+    terms: Ints | None = None  # The posterior's term behind each stored elasticity.
+
+    @cached_property
+    def groups(self) -> Ints:
+        links = self.elasticities.copy()
+        links.data[:] = 1  # A stored zero need not be zero in a posterior draw.
+        return connected_components(links, directed=False)[1].astype(np.int64)
+
+    def units(self, prices: Floats) -> Floats:
+        changes = np.log(prices / self.reference).reshape(-1, max(len(self.base), 1))
+        return self.base * np.exp(self.elasticities @ changes.T).T.reshape(prices.shape)
+
+    def tabulate(self, ladder: Floats) -> LogAdditive:
+        source = self.elasticities.indices.astype(np.int64)
+        changes = np.log(ladder / self.reference[:, None])
+        table = self.elasticities.data[:, None] * changes[source]
+        return LogAdditive(self.base, Effects(self._targets, source, table))
+
+    @property
+    def unknowns(self) -> int:
+        return self.posterior.unknowns if self.posterior else 0
+
+    def shifted(self, error: Floats) -> Self:
+        if self.posterior is None or self.terms is None:
+            return self
+        of_terms, of_rows = self.posterior.errors(error)
+        matrix = self.elasticities
+        values = matrix.data + of_terms[self.terms]
+        values[self._own] = np.minimum(values[self._own] + of_rows, 0)
+        moved = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        return replace(self, elasticities=moved)
+
+    @cached_property
+    def _targets(self) -> Ints:
+        return np.repeat(np.arange(len(self.base)), np.diff(self.elasticities.indptr))
+
+    @cached_property
+    def _own(self) -> Ints:
+        return np.flatnonzero(self._targets == self.elasticities.indices)
