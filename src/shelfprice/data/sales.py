@@ -19,6 +19,9 @@ class Layout:
     headers: dict[str, str] = field(default_factory=dict)  # Role or driver -> the user's header.
     drivers: tuple[str, ...] = ()  # Column names in `Sales.frame`.
     competitors: tuple[str, ...] = ()
+    date_format: str | None = None  # The order of day and month, where the dates left a choice.
+    long_years: tuple[int, ...] = ()  # Years with a week 53 that the ISO calendar lacks.
+    summed: bool = False  # Days or invoice lines were summed to periods, dated by their first day.
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,5 @@ class Sales:
     notes: tuple[str, ...] = ()  # What was read and mended, with counts.
     warnings: tuple[str, ...] = ()  # What should make a reader doubt a plan built on it.
     seconds: float = 0.0
+    source: str = ""  # The file's name.
+    ignored: tuple[str, ...] = ()  # Headers of the columns that were not used.

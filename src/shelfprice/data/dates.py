@@ -1,0 +1,180 @@
+"""Dates as people spell them. A column is read as a whole, so its clear dates settle the rest."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+
+TIME = (
+    r"(?i)[T\s,]+(\d{1,2}:\d{2}(?::\d{2})?)(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*(?:Z|UTC|[+-][\d:]+)?$"
+)
+_WEEK_ONE = date(2001, 1, 1)  # Where weeks that are only numbered are taken to start.
+_EXCEL_ZERO = date(1899, 12, 30)
+_MONTH_NAMES = (
+    "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|"
+    "jul juil lug|aug aoû ago|sep set|oct okt ott out|nov|dec dez déc dic"
+)
+_MONTHS = {
+    name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()
+}
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|^w/[ec]")
+_WEEK_WORDS = ("w", "wk", "week", "kw", "cw")
+
+
+@dataclass
+class Calendar:
+    """What is known of a column's dates. Reading them fills in what was open."""
+
+    format: str | None = None  # dmy, mdy, ymd or a strptime pattern.
+    period: str | None = None
+    long_years: set[int] = field(default_factory=set)  # Years with a week 53 that ISO lacks.
+    doubts: list[str] = field(default_factory=list)
+
+
+class AmbiguousDateError(ValueError):
+    """Carries a text that can be read in two ways, and the remedy."""
+
+
+def read_dates(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
+    """The date of each distinct text, or None where it has none."""
+    if calendar.format and "%" in calendar.format:
+        return [_by_pattern(text, calendar.format) for text in texts]
+    if texts and all(re.fullmatch(r"\d{1,4}", text) for text in texts):
+        return _numbered_weeks(texts, calendar)
+    spelt = _spell_out(texts, calendar)
+    weeks = [_year_and_week(text) for text in spelt]
+    for year, week in filter(None, weeks):
+        if week == 53 and date(year, 12, 28).isocalendar().week == 52:
+            calendar.long_years.add(year)
+
+    def reading(order: str) -> list[date | None]:
+        return [
+            _monday(*week, calendar) if week else _read(text, order)
+            for text, week in zip(spelt, weeks, strict=True)
+        ]
+
+    if calendar.format:
+        return reading(calendar.format)
+    readings = {order: reading(order) for order in ("dmy", "mdy")}
+    if readings["dmy"] == readings["mdy"]:
+        return readings["dmy"]
+    calendar.format = _settle_order(texts, readings, calendar)
+    return readings[calendar.format]
+
+
+def _by_pattern(text: str, pattern: str) -> date | None:
+    try:
+        return datetime.strptime(text, re.sub(r"[T\s,]+%[HI].*", "", pattern)).date()
+    except (ValueError, re.error):
+        return _read(text, "ymd") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
+
+
+def _numbered_weeks(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
+    if calendar.period != "weekly":
+        raise AmbiguousDateError(
+            texts[0],
+            "is a number without a calendar. Add a year column, name a column of dates with "
+            "--col date=HEADER, or pass --period weekly if it counts weeks",
+        )
+    calendar.doubts.append(
+        f"Weeks are numbered with no year, so they were counted on from {_WEEK_ONE} and holidays "
+        "fall in the wrong weeks. Add a year column, or dates."
+    )
+    return [_WEEK_ONE + timedelta(weeks=int(text) - 1) for text in texts]
+
+
+def _spell_out(texts: Sequence[str], calendar: Calendar) -> list[str]:
+    """Settle whether the likes of 202011 and 2020-11 are weeks or months."""
+    lowered = [_FILLER.sub("", text.lower()).strip(" ,") for text in texts]
+    pairs = [re.fullmatch(r"((?:19|20)\d\d)([-/._ ]|(?=\d\d))(\d\d?)", text) for text in lowered]
+    if not pairs or not all(pairs):
+        return lowered
+    matches = [pair for pair in pairs if pair]
+    beyond = {int(pair[3]) for pair in matches if int(pair[3]) > 12}
+    weekly = calendar.period == "weekly" or (calendar.period is None and len(beyond) > 1)
+    one_year = len({pair[1] for pair in matches}) == 1
+    if not weekly and calendar.period is None and one_year and not matches[0][2]:
+        raise AmbiguousDateError(texts[0], "may be a week or a month. Say which with --period")
+    return [f"{pair[1]}-{'w' if weekly else ''}{pair[3]}" for pair in matches]
+
+
+def _year_and_week(text: str) -> tuple[int, int] | None:
+    words = re.findall(r"[^\W\d_]+", text)
+    numbers = re.findall(r"\d+", text)
+    if len(words) != 1 or words[0] not in _WEEK_WORDS or len(numbers) != 2:
+        return None
+    week, year = sorted(map(int, numbers))
+    return (year, week) if 1 <= week <= 53 and 1900 < year < 2200 else None
+
+
+def _monday(year: int, week: int, calendar: Calendar) -> date:
+    extra = sum(long < year for long in calendar.long_years)
+    return date.fromisocalendar(year, 1, 1) + timedelta(weeks=week - 1 + extra)
+
+
+def _read(text: str, order: str) -> date | None:
+    if serial := re.fullmatch(r"([2-7]\d{4})([.,]\d+)?", text):
+        return _EXCEL_ZERO + timedelta(days=int(serial[1]))
+    try:
+        year, month, day = _year_month_day(text, order)
+        if len(year) == 2:
+            year = ("20" if int(year) < 69 else "19") + year
+        return date(int(year), int(month), int(day)) if 1900 < int(year) < 2200 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def _year_month_day(text: str, order: str) -> Sequence[str]:
+    numbers = re.findall(r"\d+", text)
+    if words := re.findall(r"[^\W\d_年月日]{2,}", text):
+        month = _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3])
+        if month is None or len(words) > 1 or not numbers:
+            raise ValueError(text)
+        if len(numbers) == 1:
+            return numbers[0], str(month), "1"
+        day, year = numbers[::-1] if len(numbers[0]) == 4 or order == "ymd" else numbers
+        return year, str(month), day
+    if re.fullmatch(r"\d{8}", text):
+        year_first = re.match(r"(19|20)\d\d(0[1-9]|1[0-2])", text)
+        numbers = [text[:4], text[4:6], text[6:]] if year_first else [text[:2], text[2:4], text[4:]]
+    if len(numbers) == 2 and sorted(map(len, numbers))[1] == 4:
+        return *sorted(numbers, key=len, reverse=True), "1"
+    if numbers and len(numbers[0]) == 4:
+        return numbers
+    parts = dict(zip(order, numbers, strict=True))
+    return parts["y"], parts["m"], parts["d"]
+
+
+def _settle_order(
+    texts: Sequence[str], readings: dict[str, list[date | None]], calendar: Calendar
+) -> str:
+    """Day first or month first: the one that gives real dates, else the one with a rhythm."""
+    failures = {order: days.count(None) for order, days in readings.items()}
+    if failures["dmy"] != failures["mdy"]:
+        return min(failures, key=failures.__getitem__)
+    if all(re.match(r"\d\d?\.\d\d?\.", text) for text in texts):
+        return "dmy"  # No country writes the month first with dots.
+    rhythms = {order: _rhythm(sorted(set(filter(None, days)))) for order, days in readings.items()}
+    wanted = [calendar.period] if calendar.period else ["weekly", "monthly"]
+    fitting = [order for order, rhythm in rhythms.items() if rhythm in wanted]
+    if len(fitting) == 1:
+        if "daily" in rhythms.values() and not calendar.period:
+            calendar.doubts.append(
+                f"Dates such as '{texts[-1]}' were read as months. If they are days of January, "
+                "pass --period daily."
+            )
+        return fitting[0]
+    text = next(t for t, a, b in zip(texts, *readings.values(), strict=True) if a != b)
+    raise AmbiguousDateError(
+        text, "may have the day or the month first. Pass --date-format dmy or --date-format mdy"
+    )
+
+
+def _rhythm(days: list[date]) -> str | None:
+    gaps = {(later - earlier).days for earlier, later in pairwise(days)}
+    if gaps and all(day.day == 1 for day in days):
+        return "monthly"
+    if 7 in gaps and all(gap % 7 == 0 for gap in gaps):
+        return "weekly"
+    return "daily" if gaps == {1} else None

@@ -1,0 +1,75 @@
+"""Tables of periods to come: prices to forecast at, or planned drivers."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from shelfprice.data.dates import Calendar
+from shelfprice.data.options import ReadOptions, Source
+from shelfprice.data.periods import period_start
+from shelfprice.data.reading import positive
+from shelfprice.data.sales import ALL, KEYS, Layout
+from shelfprice.data.tables import Table, read_table
+
+
+@dataclass(frozen=True)
+class Future:
+    """A user's rows, and the same rows in the same order under the names of `Sales.frame`.
+
+    `frame` has date, item, zone, channel and price, regular_price if given, then every driver (0
+    where not given) and every competitor (null where not given).
+    """
+
+    table: Table
+    frame: pl.DataFrame
+
+    @property
+    def rows(self) -> pl.DataFrame:
+        return self.table.frame
+
+
+def read_future(
+    source: Source, layout: Layout, options: ReadOptions | None = None, *, needs_price: bool = True
+) -> Future:
+    """Read under the headers that a model was fitted with, or under the roles' own names."""
+    table = _under_fitted_headers(read_table(source, options), layout)
+    # A few dates seldom show whether the day comes first, so the history settles it.
+    order = table.options.date_format or layout.date_format
+    frame = table.dates(
+        "date", Calendar(order, layout.frequency, set(layout.long_years))
+    ).to_frame()
+    if layout.summed or layout.frequency == "monthly":
+        frame = frame.select(period_start(pl.col("date"), layout.frequency))
+    for key in KEYS:
+        given = key == "item" or key in layout.headers
+        frame = frame.with_columns(table.ids(key) if given else pl.lit(ALL).alias(key))
+    frame = frame.with_columns(_prices(table, needs_price))
+    if table.find("regular_price"):
+        frame = frame.with_columns(positive(table.numbers("regular_price", blanks=True)))
+    for name in layout.drivers:
+        if not table.find(name):
+            table.remarks.notes.append(f"{table.name} has no '{name}' column, so it is taken as 0.")
+        levels = table.levels(name, blanks=True) if table.find(name) else pl.lit(0.0)
+        frame = frame.with_columns(levels.fill_null(0).alias(name))
+    for name in layout.competitors:
+        rival = positive(table.numbers(name, blanks=True)) if table.find(name) else pl.lit(None)
+        frame = frame.with_columns(rival.cast(pl.Float64).alias(name))
+    return Future(table, frame)
+
+
+def _under_fitted_headers(table: Table, layout: Layout) -> Table:
+    for role, header in table.options.columns.items():
+        if header:
+            table.named(header, f"--col {role}")
+    fitted = {role: header for role, header in layout.headers.items() if table.header(header)}
+    return replace(
+        table, options=replace(table.options, columns={**fitted, **table.options.columns})
+    )
+
+
+def _prices(table: Table, needed: bool) -> pl.Series | pl.Expr:
+    if not needed and not table.find("price"):
+        return pl.lit(None, dtype=pl.Float64).alias("price")
+    prices = table.numbers("price", blanks=not needed)
+    table.refuse("price", prices <= 0, "is not a price. Give one above zero")
+    return prices

@@ -1,0 +1,75 @@
+"""Numbers, flags and pack sizes as people type them."""
+
+import re
+
+import polars as pl
+
+BLANKS = ["na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n", "-", "--", "–", "—", "."]
+_CODES = "usd|eur|gbp|cad|aud|nzd|chf|sek|nok|dkk|pln|czk|huf|jpy|cny|inr|brl|mxn|zar"
+_CURRENCY = rf"(?i)(?:us|ca|au|nz|[acr])?\p{{Sc}}|{_CODES}|kr\.?|zł|kč|rs\.?"
+_YES = ["true", "t", "yes", "y", "x", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí"]
+_NO = ["false", "f", "no", "n", "off", "nein", "falsch", "non", "faux"]
+FLAG_WORDS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
+
+# Each measure as a multiple of the gram or the millilitre.
+_MEASURES = {"g": 1.0, "kg": 1e3, "oz": 28.349523125, "lb": 453.59237, "lbs": 453.59237}
+_MEASURES |= {"ml": 1.0, "cl": 10.0, "floz": 29.5735295625, "qt": 946.352946}
+_MEASURES |= dict.fromkeys(("l", "lt", "ltr", "liter", "litre"), 1e3)
+_MEASURES |= dict.fromkeys(("ga", "gal"), 3785.411784)
+_SIZE = re.compile(r"(?:(\d+)(?:x|×|pk/?|pack))?(\d*[.,]?\d+)([a-z]*)\.?")
+
+
+def bare(texts: pl.Series) -> pl.Series:
+    """Without currency, spacing or accountants' minus signs. Blank markers become null."""
+    text = (
+        pl.first()
+        .str.replace_all(_CURRENCY, "")
+        .str.strip_chars()
+        .str.replace_all(r"[\s'’](\d{3})", "$1")
+        .str.replace(r"^[−–-]\s*", "-")
+        .str.replace(r"[.,]-$", "")
+        .str.replace(r"^\(\s*(.*?)\s*\)$", "-$1")
+        .str.replace(r"^([\d.,]+)-$", "-$1")
+    )
+    return texts.to_frame().select(pl.when(~text.str.to_lowercase().is_in(BLANKS)).then(text))[:, 0]
+
+
+def in_doubt(texts: pl.Series) -> pl.Series:
+    """Which numbers, like 1,234, can be read with either decimal mark."""
+    return texts.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
+
+
+def decimal_mark(texts: pl.Series) -> str | None:
+    """The mark that most of the telling numbers use."""
+    telling = texts.filter(~in_doubt(texts))
+    points = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
+    commas = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
+    if not points and not commas:
+        return None
+    return "," if commas > points else "."
+
+
+def to_numbers(texts: pl.Series, mark: str) -> pl.Series:
+    """Null where a text is not a number with that decimal mark."""
+    group = "," if mark == "." else "."
+    whole = rf"(\d*|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})"
+    valid = texts.str.contains(rf"^[+-]?{whole}([{mark}]\d*)?([eE][+-]?\d+)?$")
+    plain = texts.str.replace_all(group, "", literal=True).str.replace(",", ".", literal=True)
+    return pl.select(pl.when(valid).then(plain.cast(pl.Float64, strict=False))).to_series()
+
+
+def pack_sizes(texts: pl.Series) -> pl.Series:
+    """Sizes such as '15 OZ' or '6 x 330 ml', in the measure most used. Null where unreadable."""
+    found = {}
+    for text in texts.drop_nulls().unique(maintain_order=True):
+        if match := _SIZE.fullmatch("".join(text.lower().split())):
+            amount = re.sub(r"^([1-9]\d*),(\d{3})$", r"\1\2", match[2]).replace(",", ".")
+            found[text] = (int(match[1] or 1) * float(amount), _MEASURES.get(match[3]))
+    measures = [measure for _, measure in found.values() if measure]
+    usual = max(dict.fromkeys(measures), key=measures.count, default=1.0)
+    sizes = {
+        text: amount * ((measure or usual) / usual)
+        for text, (amount, measure) in found.items()
+        if amount > 0
+    }
+    return pl.Series(texts.name, [sizes.get(text) for text in texts], dtype=pl.Float64)

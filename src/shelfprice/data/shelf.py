@@ -1,0 +1,124 @@
+"""Where each series stands today: its regular price, its cost and whether it is still sold."""
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.data.periods import PERIOD_DAYS
+from shelfprice.data.remarks import Remarks
+from shelfprice.data.roles import KNOWN_DRIVERS
+from shelfprice.data.sales import KEYS, Frequency, Layout
+
+_LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
+_RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
+_ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 62}
+
+
+def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Number the series and fill `regular_price`. Rows come in order of series and date."""
+    rows = rows.with_columns(series=pl.struct(KEYS).rle_id())
+    if rows["regular_price"].count() and rows["regular_price"].has_nulls():
+        rows = rows.with_columns(pl.col("regular_price").forward_fill().over("series"))
+    if not rows["regular_price"].has_nulls():
+        return rows
+    longest = _LONGEST_PROMOTION[layout.frequency]
+    bridged = _bridge_dips(rows["price"].to_numpy(), rows["series"].to_numpy(), longest)
+    rows = rows.with_columns(age=pl.col("series").cum_count(reverse=True).over("series") - 1)
+    current = _current_prices(rows, layout).gather(rows["series"])
+    inferred = (
+        pl.when(pl.col("age") == 0)
+        .then(current)
+        .when(pl.col("age") <= longest)
+        .then(pl.max_horizontal("price", pl.min_horizontal(pl.Series(bridged), current)))
+        .otherwise(pl.Series(bridged))
+    )
+    return rows.with_columns(pl.col("regular_price").fill_null(inferred)).drop("age")
+
+
+def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:
+    """Fill each dip of up to `longest` rows. Lasting cuts and all rises pass unchanged."""
+    place = np.arange(len(prices))
+    first = np.searchsorted(series, series)
+    last = np.searchsorted(series, series, side="right") - 1
+    highest = prices.copy()
+    for step in range(1, longest + 1):
+        np.maximum(highest, prices[np.maximum(place - step, first)], out=highest)
+    highest[(place - first < longest) & (place < last)] = np.inf
+    bridged = highest.copy()
+    for step in range(1, longest + 1):
+        np.minimum(bridged, highest[np.minimum(place + step, last)], out=bridged)
+    return bridged
+
+
+def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
+    """The highest price of the last few periods that has held more than once.
+
+    The look back outlasts a promotion, and reaches further while one is flagged. A new high in
+    the very last period counts as a rise if the prices before it were steady.
+    """
+    price, age = pl.col("price"), pl.col("age")
+    flags = [pl.col(name) != 0 for name in layout.drivers if name in KNOWN_DRIVERS]
+    unflagged = age.filter(~pl.any_horizontal(flags)).min().over("series") if flags else pl.lit(0)
+    recent = rows.filter(age < _RECENT[layout.frequency]).with_columns(
+        seen=pl.len().over("series", price.round(2)),
+        late=age <= pl.max_horizontal(unflagged, _LONGEST_PROMOTION[layout.frequency]),
+    )
+    found = recent.group_by("series", maintain_order=True).agg(
+        held=price.filter(pl.col("late") & (pl.col("seen") > 1)).max(),
+        usual=price.filter("late").quantile(0.75, "higher"),
+        steady=(pl.col("seen") > 1).mean() >= 0.66,
+        last=price.last(),
+    )
+    settled = pl.coalesce("held", "usual")
+    risen = pl.col("steady") & (pl.col("last") > settled)
+    return found.select(pl.when(risen).then("last").otherwise(settled)).to_series()
+
+
+def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remarks) -> pl.DataFrame:
+    """One row a series, from rows that carry their category."""
+    cost = pl.col("cost")
+    positive = pl.when(cost > 0.01 * pl.col("price")).then(cost)
+    sound = rows.with_columns(pl.when(positive >= positive.median().over("series") / 4).then(cost))
+    remarks.count("Cost passed over as near zero", rows["cost"].count() - sound["cost"].count())
+    shelf = sound.group_by("series", maintain_order=True).agg(
+        pl.col(*KEYS, "category", "date").last(),
+        pl.col("regular_price").last().alias("current_price"),
+        pl.col("cost", *layout.competitors).drop_nulls().last(),
+        lowest_seen=pl.col("price").min(),
+        highest_seen=pl.col("price").max(),
+    )
+    current = pl.col("current_price")
+    if in_cents:  # Below 20 cents, rounding would be a price change of its own.
+        current = pl.when(current >= 0.2).then(current.round(2)).otherwise(current)
+    absent = (pl.col("date").max().over("category") - pl.col("date")).dt.total_days()
+    active = absent + PERIOD_DAYS[layout.frequency] <= _ABSENCE_DAYS[layout.frequency]
+    return shelf.select(
+        *KEYS,
+        "category",
+        current.alias("current_price"),
+        "cost",
+        "lowest_seen",
+        "highest_seen",
+        active.alias("active"),
+        *layout.competitors,
+    )
+
+
+def assume_margin(shelf: pl.DataFrame, margin: float | None, remarks: Remarks) -> pl.DataFrame:
+    missing = shelf["cost"].null_count()
+    share = f"{missing:,} of {shelf.height:,} series"
+    if losing := shelf.filter("active", pl.col("cost") > pl.col("current_price")).height:
+        remarks.warnings.append(
+            f"Cost is above the current price in {losing:,} of {shelf.height:,} series. Check that "
+            "it is the cost of one unit."
+        )
+    if margin is None:
+        if missing:
+            remarks.notes.append(f"No cost is known for {share}. --margin 0.3 would assume one.")
+        return shelf
+    if missing:
+        remarks.warnings.append(
+            f"Cost is assumed, not known, for {share}: {100 * (1 - margin):g}% of the current "
+            f"price (a margin of {100 * margin:g}%). Profit figures rest on that."
+        )
+    return shelf.with_columns(pl.col("cost").fill_null(pl.col("current_price") * (1 - margin)))
