@@ -1,0 +1,124 @@
+"""A problem in the arrays that the search works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.forms import form_of
+from shelfprice.solvers.forms.base import Form
+from shelfprice.solvers.kernels import add_lines
+from shelfprice.solvers.problem import TOLERANCE, Problem
+
+
+@dataclass(frozen=True)
+class Measures:
+    """M measures as one list of terms. Measure 0 is the objective; the others are limited."""
+
+    measure: Ints  # (N,) Ascending.
+    row: Ints  # (N,)
+    weight: Floats  # (N, K)
+    bonus: Floats  # (N, K)
+    low: Floats  # (M,) The tolerance is already in these.
+    high: Floats  # (M,)
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Measures":
+        measures = [problem.objective, *(limit.measure for limit in problem.limits)]
+        sizes = [len(measure.rows) for measure in measures]
+
+        def stacked(tables: list[Floats | None]) -> Floats:
+            shapes = [(size, problem.live.shape[1]) for size in sizes]
+            filled = [np.zeros(s) if t is None else t for t, s in zip(tables, shapes, strict=True)]
+            return np.ascontiguousarray(np.concatenate(filled), dtype=float)
+
+        low = np.array([-np.inf, *(limit.low for limit in problem.limits)])
+        high = np.array([np.inf, *(limit.high for limit in problem.limits)])
+        return cls(
+            np.repeat(np.arange(len(measures)), sizes),
+            np.concatenate([measure.rows for measure in measures]).astype(np.int64),
+            stacked([measure.weight for measure in measures]),
+            stacked([measure.bonus for measure in measures]),
+            low - TOLERANCE * np.maximum(1, np.abs(np.nan_to_num(low))),
+            high + TOLERANCE * np.maximum(1, np.abs(np.nan_to_num(high))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def excess(self, totals: Floats) -> Floats:
+        """How far each total is outside its limit."""
+        return np.maximum(np.maximum(self.low - totals, totals - self.high), 0)
+
+    def rebate(self, multipliers: Floats) -> float:
+        """What turns Σ multiplier · measure into a bound on the objective within the limits."""
+        side = np.where(multipliers > 0, self.low, np.where(multipliers < 0, self.high, 0))
+        return -float(multipliers[1:] @ side[1:])
+
+
+@dataclass(frozen=True)
+class Block:
+    live: Bools  # (V, K)
+    form: Form
+    measures: Measures
+    ends: Ints  # (P, 2) The variables of each pair.
+    allowed: Bools  # (P, K, K)
+    start: Ints  # (V,) −1 where there is no live first guess.
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Block":
+        live = np.array(problem.live, dtype=bool, order="C")
+        count, width = live.shape
+        start = np.full(count, -1) if problem.start is None else problem.start.astype(np.int64)
+        return cls(
+            live,
+            form_of(problem.structure, problem.variable.astype(np.int64), live),
+            Measures.of(problem),
+            np.array([(p.first, p.second) for p in problem.pairs], np.int64).reshape(-1, 2),
+            np.array([p.allowed for p in problem.pairs], bool).reshape(-1, width, width),
+            np.where(live[np.arange(count), start], start, -1),
+        )
+
+    @cached_property
+    def each(self) -> Ints:
+        return np.arange(len(self.live))
+
+    @cached_property
+    def term_variable(self) -> Ints:
+        return self.form.links.variable[self.measures.row]
+
+    @cached_property
+    def _offsets(self) -> Ints:
+        return np.arange(len(self.measures.row)) * self.live.shape[1]
+
+    def terms(self, choice: Ints) -> Floats:
+        measures, at = self.measures, self._offsets + choice[self.term_variable]
+        quantities = self.form.quantities(choice)[measures.row]
+        return measures.weight.take(at) * quantities + measures.bonus.take(at)
+
+    def totals(self, choice: Ints) -> Floats:
+        """The value of every measure."""
+        totals = np.bincount(self.measures.measure, self.terms(choice), len(self.measures))
+        return totals.astype(float, copy=False)
+
+    def clashes(self, choice: Ints) -> int:
+        """The number of broken pairs."""
+        if not len(self.ends):
+            return 0
+        first, second = choice[self.ends].T
+        return int((~self.allowed[np.arange(len(first)), first, second]).sum())
+
+    def blend(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """The weight of each row and the bonus of each variable in Σ multiplier · measure."""
+        measures, factor = self.measures, multipliers[self.measures.measure]
+        weight = np.zeros((len(self.form.links.variable), self.live.shape[1]))
+        bonus = np.zeros(self.live.shape)
+        add_lines(weight, measures.row, measures.weight, factor)
+        add_lines(bonus, self.term_variable, measures.bonus, factor)
+        return weight, bonus
+
+    def nearest(self, choice: Ints, live: Bools) -> Ints:
+        """The live choice with the closest option numbers."""
+        distance = np.abs(np.arange(live.shape[1]) - choice[:, None])
+        return np.where(live, distance, 2 * live.shape[1]).argmin(axis=1)

@@ -1,0 +1,31 @@
+"""Bounds for Σ periods max(0, base + effects)."""
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.forms.base import Majorant
+from shelfprice.solvers.forms.summed import Summed
+from shelfprice.solvers.kernels import live_range
+
+
+class AdditiveForm(Summed):
+    def respond(self, base: Floats, effect: Floats) -> Floats:
+        return np.maximum(base[:, :, None] + effect, 0).sum(axis=0)
+
+    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
+        """Exact, unless the rivals decide whether a quantity reaches zero.
+
+        There the hinge gives way to its secant under a positive weight, and under a negative one
+        to the side that the reference is on.
+        """
+        links = self.links
+        low, high = (links.total(end) for end in live_range(self.cross, links.source, live))
+        alone = self.base[:, :, None] + self.own
+        least, most = alone + low[:, None], alone + high[:, None]
+        selling = alone + links.total(self.cross_at(reference))[:, None] > 0
+        kinked = (least < 0) & (most > 0) & (weight > 0)
+        slope = np.divide(most, most - least, out=selling.astype(float), where=kinked)
+        level = slope * np.where(kinked, -low[:, None], alone)
+        return Majorant(
+            weight * level.sum(axis=0), (weight * slope.sum(axis=0))[None], self.cross[None]
+        )

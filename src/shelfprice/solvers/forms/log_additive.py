@@ -1,0 +1,40 @@
+"""Bounds for base · exp(effects)."""
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.forms.base import Majorant
+from shelfprice.solvers.forms.summed import Summed
+from shelfprice.solvers.kernels import live_range
+
+WIDE = 2.0  # Past this range of a row's cross effects, the secant is the safer bound.
+
+
+class LogAdditiveForm(Summed):
+    def respond(self, base: Floats, effect: Floats) -> Floats:
+        return base[:, None] * np.exp(effect)
+
+    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
+        """Jensen's inequality where the weight is positive, the tangent where it is negative.
+
+        With d the change of each cross effect from the reference and shares p that sum to 1,
+        1 + Σ d ≤ exp(Σ d) ≤ 1 + Σ p (exp(d / p) − 1). Both are exact to first order.
+        """
+        links, now = self.links, self.cross_at(reference)
+        low, high = live_range(self.cross, links.source, live)
+        change = (self.cross - now[:, None]) * live[links.source]
+        worth = weight * self.respond(self.base, self.own + links.total(now)[:, None])
+        width = links.total(high - low)
+        wide = width > WIDE
+        share = np.where((high > low) & ~wide[links.row], high - low, np.inf)
+        share = np.minimum(share / np.maximum(width, 1e-300)[links.row], 1.0)[:, None]
+        above = change if wide.all() else share * np.expm1(np.minimum(change / share, WIDE))
+        single, gain = worth, np.maximum(worth, 0)
+        if wide.any():
+            least = links.total(low - now)
+            slope = np.exp(least) * np.expm1(width) / np.maximum(width, WIDE)
+            above = np.where(wide[links.row, None], slope[links.row, None] * change, above)
+            single = worth + gain * np.where(wide, np.expm1(least) - slope * least, 0)[:, None]
+        if not (worth < 0).any():
+            return Majorant(single, gain[None], above[None])
+        return Majorant(single, np.stack([gain, worth - gain]), np.stack([above, change]))

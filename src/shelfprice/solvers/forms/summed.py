@@ -1,0 +1,76 @@
+"""Shared by the structures whose quantity is a convex function of a sum of effects."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.forms.base import Form, Links, Piece
+from shelfprice.solvers.kernels import live_range
+from shelfprice.solvers.structures import Additive, LogAdditive
+
+
+@dataclass(frozen=True)
+class Summed(Form):
+    links: Links
+    base: Floats  # (..., R)
+    own: Floats  # (R, K)
+    cross: Floats  # (L, K)
+
+    @classmethod
+    def of(cls, structure: Additive | LogAdditive, variable: Ints, live: Bools) -> Self:
+        """Merge the effects of one variable on one row. An effect that cannot vary is no link."""
+        effects, count = structure.effects, len(live)
+        keys, merged = np.unique(
+            effects.target.astype(np.int64) * count + variable[effects.source], return_inverse=True
+        )
+        entries = np.arange(len(merged))
+        merge = sparse.csr_array(
+            (np.ones(len(merged)), (merged, entries)), (len(keys), len(merged))
+        )
+        table = np.ascontiguousarray(merge @ effects.table, dtype=float)
+        row, source = np.divmod(keys, count)
+        low, high = live_range(table, source, live)
+        is_own = source == variable[row]
+        constant = ~is_own & (low == high)
+        own = np.zeros((len(variable), live.shape[1]))
+        own[row[is_own]] = table[is_own]
+        own += np.bincount(row[constant], low[constant], len(variable))[:, None]
+        linked = ~is_own & ~constant
+        links = Links(variable, row[linked], source[linked])
+        return cls(links, np.asarray(structure.base, dtype=float), own, table[linked])
+
+    @abstractmethod
+    def respond(self, base: Floats, effect: Floats) -> Floats:
+        """The quantities (n, K) of rows with `base` (..., n) under total effects (n, K)."""
+
+    def take(self, piece: Piece) -> Self:
+        own, cross = piece.of_rows(self.own), piece.of_links(self.cross)
+        return type(self)(piece.links, self.base[..., piece.rows], own, cross)
+
+    def quantities(self, choice: Ints) -> Floats:
+        effect = self._own_at(choice) + self.links.total(self.cross_at(choice))
+        return self.respond(self.base, effect[:, None])[:, 0]
+
+    def moved(self, choice: Ints) -> tuple[Floats, Floats]:
+        row, now = self.links.row, self.cross_at(choice)
+        rivals = self.links.total(now)
+        others = (self._own_at(choice) + rivals)[row] - now
+        return (
+            self.respond(self.base, self.own + rivals[:, None]),
+            self.respond(self.base[..., row], self.cross + others[:, None]),
+        )
+
+    def cross_at(self, choice: Ints) -> Floats:
+        return self.cross.take(self._offsets + choice[self.links.source])
+
+    def _own_at(self, choice: Ints) -> Floats:
+        return self.own[np.arange(len(self.own)), choice[self.links.variable]]
+
+    @cached_property
+    def _offsets(self) -> Ints:
+        return np.arange(len(self.cross)) * self.cross.shape[1]

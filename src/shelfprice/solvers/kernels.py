@@ -1,0 +1,49 @@
+"""Small compiled loops that the rest of the solver shares."""
+
+import numpy as np
+from numba import njit
+
+from shelfprice.arrays import Bools, Floats, Ints
+
+
+@njit(cache=True)
+def live_range(table: Floats, variable: Ints, live: Bools) -> tuple[Floats, Floats]:
+    """The least and the most of each line of `table` over the live options of its variable."""
+    low, high = np.empty(len(table)), np.empty(len(table))
+    for line in range(len(table)):
+        least, most = np.inf, -np.inf
+        for option in range(table.shape[1]):
+            if live[variable[line], option]:
+                least = min(least, table[line, option])
+                most = max(most, table[line, option])
+        low[line], high[line] = least, most
+    return low, high
+
+
+@njit(cache=True)
+def add_lines(total: Floats, index: Ints, lines: Floats, factor: Floats) -> None:
+    """total[index] += factor · lines, where an index may repeat."""
+    for line in range(len(lines)):
+        if factor[line] != 0:
+            for option in range(lines.shape[1]):
+                total[index[line], option] += factor[line] * lines[line, option]
+
+
+@njit(cache=True)
+def drop_unpaired(live: Bools, ends: Ints, allowed: Bools) -> None:
+    """Arc consistency: drop each option that some pair leaves without a live partner."""
+    width, changed = live.shape[1], True
+    while changed:
+        changed = False
+        for pair in range(len(ends)):
+            for side in range(2):
+                this, other = ends[pair, side], ends[pair, 1 - side]
+                for k in range(width):
+                    if not live[this, k]:
+                        continue
+                    for j in range(width):
+                        fits = allowed[pair, j, k] if side else allowed[pair, k, j]
+                        if fits and live[other, j]:
+                            break
+                    else:
+                        live[this, k], changed = False, True

@@ -1,0 +1,53 @@
+"""What a move of one variable does, and local search on that."""
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.kernels import add_lines
+
+
+def gains(block: Block, choice: Ints, weight: Floats, bonus: Floats) -> Floats:
+    """(V, K) The exact change in Σ weight · quantity + bonus if one variable alone moves."""
+    links = block.form.links
+    own, cross = block.form.moved(choice)
+    gain = bonus.copy()
+    add_lines(gain, links.variable, weight * own, np.ones(len(own)))
+    add_lines(gain, links.source, cross, weight[links.row, choice[links.owner]])
+    return gain - gain[block.each, choice, None]
+
+
+def clashes_after(block: Block, choice: Ints) -> Floats:
+    """(V, K) The change in the number of broken pairs if one variable alone moves."""
+    count = np.zeros(block.live.shape)
+    if len(block.ends):
+        pairs, (first, second) = np.arange(len(block.ends)), block.ends.T
+        np.add.at(count, first, ~block.allowed[pairs, :, choice[second]])
+        np.add.at(count, second, ~block.allowed[pairs, choice[first], :])
+        count -= count[block.each, choice, None]
+    return count
+
+
+def ascend(block: Block, choice: Ints, live: Bools, multipliers: Floats) -> Ints:
+    """Climb Σ multiplier · measure, breaking no further pair.
+
+    All variables move at once; if that does not pay, the better half of them, and so on.
+    """
+    weight, bonus = block.blend(multipliers)
+    value, clashes = multipliers @ block.totals(choice), block.clashes(choice)
+    for _ in range(30):
+        open_ = live & (clashes_after(block, choice) <= 0) if len(block.ends) else live
+        gain = np.where(open_, gains(block, choice, weight, bonus), -np.inf)
+        option, best = gain.argmax(axis=1), gain.max(axis=1)
+        movers = np.argsort(-best, kind="stable")[: (best > 1e-12 * abs(value)).sum()]
+        while len(movers):
+            trial = choice.copy()
+            trial[movers] = option[movers]
+            worth, broken = multipliers @ block.totals(trial), block.clashes(trial)
+            if worth > value and broken <= clashes:
+                choice, value, clashes = trial, worth, broken
+                break
+            movers = movers[: len(movers) // 2]
+        else:
+            break
+    return choice

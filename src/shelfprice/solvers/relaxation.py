@@ -1,0 +1,99 @@
+"""A bound on a block under multipliers: majorise by a pairwise function, then pass messages."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers import messages
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.kernels import add_lines, live_range
+
+
+@dataclass(frozen=True)
+class Node:
+    """A set of choices, and where to centre its relaxation."""
+
+    live: Bools  # (V, K)
+    reference: Ints  # (V,)
+    multipliers: Floats  # (M,) That of the objective is 1, or 0 in a proof of infeasibility.
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    bound: float
+    choice: Ints  # The best choice found for the majorant.
+    loss: Floats  # (V, K) A choice with this option is worth at most bound − loss.
+    slack: Floats  # (V,) Where the messages disagree with `choice`.
+    sway: Floats  # (V,) How far each variable can still move the rows of others.
+    noise: float  # The most that rounding may have taken off the bound.
+
+
+class Relaxation:
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        links, (count, width) = block.form.links, block.live.shape
+        first = np.concatenate([links.owner, block.ends[:, 0]])
+        second = np.concatenate([links.source, block.ends[:, 1]])
+        keys = np.minimum(first, second) * count + np.maximum(first, second)
+        keys, edge = np.unique(keys, return_inverse=True)
+        self._link_edge, self._pair_edge = edge[: len(links.row)], edge[len(links.row) :]
+        self._ends = np.stack(np.divmod(keys, count), axis=1)
+        self._incident = np.argsort(self._ends.ravel(), kind="stable")
+        self._first = np.searchsorted(self._ends.ravel()[self._incident], np.arange(count + 1))
+        self._message = np.zeros((len(keys), 2, width))
+        self._last_live = block.live
+
+    def __call__(self, node: Node, enough: float, deadline: float, rounds: int = 30) -> Relaxed:
+        """Pass messages until the bound is down to `enough`, or stalls."""
+        block = self.block
+        tables, sway, scale = self._tabulate(node)
+        if node.live is not self._last_live:
+            self._message.fill(0)  # They are kept by position among the live options.
+            self._last_live = node.live
+        rebate = block.measures.rebate(node.multipliers)
+        last = np.inf
+        for _ in range(rounds):
+            messages.sweep(tables, self._message, True)
+            bound = messages.sweep(tables, self._message, False) + rebate
+            distance = bound - enough if np.isfinite(enough) else 1e-3 * abs(bound)
+            if distance <= 0 or last - bound <= distance / (3 * rounds):
+                break
+            if time.monotonic() > deadline:
+                break
+            last = bound
+        pick = np.zeros(len(node.live), np.int64)
+        loss, slack = np.full(node.live.shape, np.inf), np.empty(len(pick))
+        messages.decode(tables, self._message, pick)
+        bound = messages.appraise(tables, self._message, pick, loss, slack) + rebate
+        noise = 1e-13 * (scale + abs(rebate))
+        return Relaxed(bound, tables.option[block.each, pick], loss, slack, sway, noise)
+
+    def _tabulate(self, node: Node) -> tuple[messages.Tables, Floats, float]:
+        block, links, live = self.block, self.block.form.links, node.live
+        weight, single = block.blend(node.multipliers)
+        majorant = block.form.majorant(weight, live, node.reference)
+        add_lines(single, links.variable, majorant.single, np.ones(len(weight)))
+        size, option = live.sum(axis=1), np.argsort(~live, axis=1, kind="stable")
+        offset = np.zeros(len(self._ends) + 1, np.int64)
+        np.cumsum(size[self._ends[:, 0]] * size[self._ends[:, 1]], out=offset[1:])
+        packed, pair = single[block.each[:, None], option], np.zeros(offset[-1])
+        tables = messages.Tables(
+            size, option, packed, self._ends, offset, pair, self._first, self._incident
+        )
+        sway = np.zeros(len(live))
+        for left, right in zip(majorant.left, majorant.right, strict=True):
+            messages.add_products(tables, self._link_edge, links.row, links.owner, left, right)
+            low, high = live_range(right, links.source, live)
+            reach = live_range(np.abs(left), links.variable, live)[1][links.row]
+            sway += np.bincount(links.source, reach * (high - low), len(live))
+        scale = float(live_range(np.abs(single), block.each, live)[1].sum() + sway.sum())
+        if len(block.ends):
+            # Any penalty keeps the bound valid; this one outweighs all that a broken pair can win.
+            penalty = 4 * scale or 1.0
+            messages.forbid(
+                tables, self._pair_edge, block.ends[:, 0].copy(), block.allowed, penalty
+            )
+            scale += penalty
+        return tables, sway, scale

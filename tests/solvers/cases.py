@@ -1,0 +1,67 @@
+"""Small random problems, within reach of brute force, for the property tests of any solver."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
+from shelfprice.solvers.structures import Additive, Effects, LogAdditive
+
+
+def random_problem(seed, kind=None, limits=None):
+    """Shared variables, dead options, complements, negative margins, pairs and limits."""
+    rng = np.random.default_rng(seed)
+    count, width = rng.integers(1, 8), rng.integers(2, 5)
+    variable = np.concatenate([np.arange(count), rng.integers(count, size=rng.integers(3))])
+    rows = len(variable)
+    live = rng.random((count, width)) < 0.85
+    live[np.arange(count), rng.integers(width, size=count)] = True
+    price = np.sort(rng.uniform(0.7, 1.3, (rows, width)), axis=1)
+    margin = price - rng.uniform(0.3, 1.1, (rows, 1))
+    style = rng.choice(["profit", "bonus", "both", "nothing"], p=[0.6, 0.1, 0.2, 0.1])
+    objective = Measure(
+        np.arange(rows),
+        margin if style in ("profit", "both") else None,
+        rng.normal(size=price.shape) if style in ("bonus", "both") else None,
+    )
+    pairs = tuple(
+        Pair(*map(int, rng.choice(count, 2, replace=False)), rng.random((width, width)) < 0.7)
+        for _ in range(rng.integers(4) if count > 1 and rng.random() < 0.5 else 0)
+    )
+    start = rng.integers(width, size=count) if rng.random() < 0.7 else None
+    structure = random_structure(rng, price, kind or (Additive, LogAdditive)[rng.integers(2)])
+    problem = Problem(live, variable, structure, objective, (), pairs, start)
+    number = rng.integers(4) if limits is None else limits
+    return replace(problem, limits=tuple(random_limit(rng, problem) for _ in range(number)))
+
+
+def random_structure(rng, price, kind):
+    rows = len(price)
+    zone = rng.integers(rng.integers(1, 4), size=rows)
+    linked = (rng.random((rows, rows)) < rng.choice([0.2, 1.0])) & (zone[:, None] == zone)
+    target, source = np.nonzero(linked | np.eye(rows, dtype=bool))
+    cross = rng.normal(0.3, 1, len(target)) * rng.choice([0.1, 0.5, 2.0])
+    slope = np.where(target == source, -rng.uniform(0.5, 4, len(target)), cross)[:, None]
+    if kind is LogAdditive:
+        base = rng.uniform(0, 10, rows) * (rng.random(rows) < 0.95)
+        return LogAdditive(base, Effects(target, source, slope * np.log(price[source])))
+    base = rng.uniform(-1, 10, (rng.integers(1, 3), rows))
+    return Additive(base, Effects(target, source, 5 * slope * (price[source] - 1)))
+
+
+def random_limit(rng, problem):
+    """A floor, cap, band or equality, set at the value of some choice so that it may bind."""
+    count, width = problem.live.shape
+    size = len(problem.variable)
+    rows = np.sort(rng.choice(size, rng.integers(1, size + 1), replace=False))
+    shape = (len(rows), width)
+    measure = [
+        Measure(rows, np.ones(shape)),
+        Measure(rows, rng.normal(size=shape), rng.normal(size=shape)),
+        Measure(rows, None, (rng.random(shape) < 0.6).astype(float)),
+        Measure(rows, None, np.sort(rng.random(shape), axis=1)),
+    ][rng.integers(4)]
+    options = rng.integers(width, size=(2, count))[:, problem.variable]
+    low, high = np.sort(measure.value(options, problem.structure.quantities(options)))
+    sides = [(high, np.inf), (-np.inf, low), (low, high), (low, low)]
+    return Limit(measure, *map(float, sides[rng.choice(4, p=[0.35, 0.35, 0.2, 0.1])]))
