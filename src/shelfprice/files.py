@@ -20,11 +20,16 @@ from itertools import count
 from pathlib import Path
 
 from shelfprice.errors import InputError
+from shelfprice.progress import announce
 
 PathLike = str | os.PathLike[str]
 
 _RECORD = ".shelfprice"
 _Run = dict[str, str]  # The digest of each file that one run wrote, by its relative path.
+
+
+class _WriteError(InputError):
+    """The system refused a write."""
 
 
 @contextmanager
@@ -97,11 +102,14 @@ def _replace_in_place(draft: Path, target: Path, written: _Run, earlier: _Run) -
         if file.is_file() or file.is_symlink():
             ours = _digest(file) in (earlier.get(name), written.get(name))
             moves.append((file, retired / name if ours else _spare_name(file)))
-    if (target / _RECORD).exists():
-        moves.append((target / _RECORD, retired / _RECORD))
+    if (record := target / _RECORD).exists():
+        moves.append((record, retired / _RECORD if _read_record(target) else _spare_name(record)))
     moves += [(draft / name, target / name) for name in [_RECORD, *written]]
     with _uninterrupted():
         _move_all(moves)
+    for file, place in moves:
+        if file.parent == place.parent:
+            announce(f"Kept your own {file.name} as {place.name}.")
     for folder in sorted({up for name in earlier for up in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):  # Only an empty folder goes.
             (target / folder).rmdir()
@@ -224,10 +232,13 @@ def _uninterrupted() -> Iterator[None]:
 def _explained(path: PathLike) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except (OSError, _WriteError) as failure:
+        # A file written within a folder is reported under the folder's name, not the scratch one.
+        error = failure if isinstance(failure, OSError) else failure.__cause__
         remedy = (
             "Close any program that has it open, or choose a place where you may write."
             if isinstance(error, PermissionError)
             else "Check the disk and its free space, or choose another place."
         )
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
+        cause = getattr(error, "strerror", None) or error
+        raise _WriteError(f"Cannot write {path}: {cause}. {remedy}") from error

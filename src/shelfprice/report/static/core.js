@@ -98,7 +98,8 @@ const FORMATS = {
 /** The same decimals all down a column: none if its numbers are large. */
 function columnFormat(values, decimals, options) {
   const sizes = values.filter((value) => value).map(Math.abs).sort((a, b) => a - b);
-  const places = sizes[sizes.length >> 1] >= 100 && sizes[sizes.length >> 3] >= 10 ? 0 : decimals;
+  const median = sizes[Math.floor(sizes.length / 2)], small = sizes[Math.floor(sizes.length / 8)];
+  const places = median >= 100 && small >= 10 ? 0 : decimals;
   return numberFormat(places, places, options);
 }
 

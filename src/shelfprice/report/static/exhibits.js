@@ -64,7 +64,7 @@ function plotOf(columns, chart, chosen) {
   const shape = { line: "line", bar: "block", scatter: "dot" }[chart.kind];
   const look = { line: {}, bar: { borderWidth: 0, maxBarThickness: 56 }, scatter: { borderWidth: 0, pointRadius: rows.length > 500 ? 2 : 3.5 } }[chart.kind];
   const datasets = series.map((column, at) =>
-    lineSeries(column.label, colour(at) + (chart.kind === "scatter" ? "b0" : ""), points(column), look));
+    lineSeries(column.label, colour(at) + (chart.kind === "line" ? "" : "b0"), points(column), look));
   const names = chart.kind === "scatter" ? [...columns.values()].filter((column) => column.type === "text").slice(0, 3) : [];
   const isFilled = low && chart.kind === "line";
   if (isFilled) {
@@ -100,14 +100,21 @@ function layOut(across, chart, chosen) {
   if (chart.kind === "bar" || !(across.numeric || across.type === "date")) {
     const labels = chosen.map((row) => shorten(across.format(across.values[row]), 24));
     const axis = { type: "category", title: axisTitle(across.label), offset: true };
-    const mark = chosen.findIndex((row) => across.values[row] === chart.mark);
-    return { rows: chosen, position: (_, at) => at, axis, labels, mark: mark < 0 ? NaN : mark };
+    const mark = placeAmong(chosen.map((row) => across.values[row]), chart.mark);
+    return { rows: chosen, position: (_, at) => at, axis, labels, mark };
   }
   const position = (row) => (across.numeric ? across.values[row] : dayNumber(across.values[row]));
   const rows = chosen.filter((row) => across.values[row] !== null).sort((a, b) => position(a) - position(b));
   const room = { ...extent([chart.mark]), bounds: chart.kind === "line" ? "data" : "ticks" };
   const axis = across.numeric ? numberAxis(across.label, across.tick, room) : dateAxis(rows.map(position));
   return { rows, position, axis, mark: chart.mark };
+}
+
+/** The position of a value along evenly spaced bars, which may fall between two of them. */
+function placeAmong(values, mark) {
+  if (values.includes(mark)) return values.indexOf(mark);
+  const before = values.findIndex((value, at) => (value - mark) * (values[at + 1] - mark) < 0);
+  return before + (mark - values[before]) / (values[before + 1] - values[before]);
 }
 
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
