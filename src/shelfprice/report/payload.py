@@ -52,7 +52,7 @@ def exhibit_data(exhibit: Exhibit) -> dict[str, Any]:
 
 def plan_data(plan: PlanResult) -> dict[str, Any]:
     evidence = plan.evidence
-    data = {"goal": plan.goal, "prices": pack(plan.prices, decimals=4)}
+    data: dict[str, Any] = {"goal": plan.goal, "prices": pack(plan.prices, decimals=4)}
     if evidence.curves.height:
         data["curves"] = _curves(evidence.curves, plan.prices.height)
     if evidence.elasticities.height:

@@ -1,6 +1,6 @@
 // One look for every Chart.js chart, and the marks that it lacks.
 
-const COLOURS = { ink: "#1d2b33", muted: "#5d6b73", grid: "#eceff0", main: "#14675b", wash: "#14675b1f", warm: "#b4530f", shade: "#1d2b330f" };
+const COLOURS = { ink: "#1d2b33", muted: "#5d6b73", grid: "#1d2b3316", main: "#14675b", wash: "#14675b1f", warm: "#b4530f", shade: "#1d2b330f" };
 const SERIES = [COLOURS.main, COLOURS.warm, "#35629e", "#8a4f8f", "#8a8420", COLOURS.muted];
 const DAY = 86400000;
 
