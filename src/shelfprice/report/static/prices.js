@@ -106,7 +106,7 @@ function detailView(card, catalogue, goal, curves) {
     plot.node.hidden = curve.length < 2;
     title.textContent = `${heading(goal)} curve`;
     note.textContent = plot.node.hidden ? "There is no curve for this price."
-      : `How the plan's total ${goal} would change if only this price moved, with any that rules tie to it. Effects on other items count.`;
+      : `The change in total ${goal}, other items included, if only this price (and any tied to it) moved.`;
     if (!plot.node.hidden) plot.draw(curvePlot(curve, prices, row, goal));
     if (byReader) card.scrollIntoView({ block: "nearest", behavior: "smooth" });
   };
