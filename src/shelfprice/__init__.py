@@ -1,0 +1,51 @@
+"""Retail prices from a sales export: rule-abiding, provably near the best, with an honest gain."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shelfprice import rules as rules
+    from shelfprice.api.models import Model as Model
+    from shelfprice.api.models import backtest as backtest
+    from shelfprice.api.models import fit as fit
+    from shelfprice.api.models import load as load
+    from shelfprice.api.plans import Plan as Plan
+    from shelfprice.api.plans import optimize as optimize
+    from shelfprice.api.sales import inspect as inspect
+    from shelfprice.api.sales import read_sales as read_sales
+    from shelfprice.demand.base import FitOptions as FitOptions
+    from shelfprice.errors import InputError as InputError
+    from shelfprice.errors import RuleConflict as RuleConflict
+    from shelfprice.errors import ShelfpriceError as ShelfpriceError
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `shelfprice --help` does not wait for NumPy and Polars.
+_HOMES = {
+    "FitOptions": "demand.base",
+    "InputError": "errors",
+    "Model": "api.models",
+    "Plan": "api.plans",
+    "RuleConflict": "errors",
+    "ShelfpriceError": "errors",
+    "backtest": "api.models",
+    "fit": "api.models",
+    "inspect": "api.sales",
+    "load": "api.models",
+    "optimize": "api.plans",
+    "read_sales": "api.sales",
+}
+_PACKAGES = ["rules"]
+__all__ = [*_HOMES, *_PACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"shelfprice.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"shelfprice.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'shelfprice' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """Errors that a user can mend. Each carries the exit code of the command line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
@@ -12,6 +12,22 @@ class ShelfpriceError(Exception):
 
 class InputError(ShelfpriceError, ValueError):
     """Bad input. The message names the file, row, column or rule, and the remedy."""
+
+
+class RuleConflict(ShelfpriceError):
+    """No prices obey `rules` together. `mends` is how far each would have to bend, alone."""
+
+    exit_code = 3
+
+    def __init__(
+        self,
+        message: str,
+        rules: Iterable[str] = (),
+        items: Iterable[str] = (),
+        mends: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.rules, self.items, self.mends = tuple(rules), tuple(items), dict(mends or {})
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

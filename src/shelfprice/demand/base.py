@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.panel import Panel
 from shelfprice.demand.forecast import Forecast
 from shelfprice.solvers.structures import Structure
@@ -35,6 +35,8 @@ class Response(ABC):
     Its R rows are the active series of the shelf, in order.
     """
 
+    step: ClassVar[float] = 0.001  # The log price move over which its slope is meaningful.
+
     @property
     @abstractmethod
     def groups(self) -> Ints:
@@ -47,6 +49,10 @@ class Response(ABC):
     @abstractmethod
     def tabulate(self, ladder: Floats) -> Structure:
         """The same function on (R, K) candidate prices, in the form that solvers exploit."""
+
+    def cautions(self, prices: Floats) -> dict[str, Bools]:
+        """Rows where the model is strained at these (R,) prices, under a phrase that says how."""
+        return {}
 
     @property
     def unknowns(self) -> int:

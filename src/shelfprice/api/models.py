@@ -1,0 +1,69 @@
+"""Fitting, testing, saving and using demand models."""
+
+from dataclasses import dataclass, fields
+from typing import Self, Unpack
+
+import polars as pl
+
+from shelfprice.api.sales import Reading, read_options, read_sales
+from shelfprice.data.future import read_future
+from shelfprice.data.options import Source
+from shelfprice.data.sales import Sales
+from shelfprice.demand import prediction
+from shelfprice.demand.backtest import Backtest, run_backtest
+from shelfprice.demand.base import FitOptions
+from shelfprice.demand.families import DEFAULT_FAMILY, family
+from shelfprice.demand.fitting import fit_sales
+from shelfprice.demand.model import FittedModel
+from shelfprice.demand.storage import load_model, save_model
+from shelfprice.files import PathLike
+
+
+@dataclass(frozen=True, repr=False)
+class Model(FittedModel):
+    """How demand responds to prices. See `elasticities`, `flags` and `shelf`."""
+
+    @classmethod
+    def _of(cls, model: FittedModel) -> Self:
+        return cls(**{each.name: getattr(model, each.name) for each in fields(model)})
+
+    def predict(
+        self, future: Source, *, quantile: float | None = None, **options: Unpack[Reading]
+    ) -> pl.DataFrame:
+        """The rows of `future` in order, with `units`, `units_low` and `units_high`."""
+        rows = read_future(future, self.layout, read_options(options))
+        return prediction.predict(self, rows, quantile)
+
+    def save(self, folder: PathLike) -> None:
+        """Write a model folder, for `load` and the command line."""
+        save_model(self, folder)
+
+
+def fit(
+    sales: "Source | Sales",
+    model: str = DEFAULT_FAMILY,
+    *,
+    settings: FitOptions | None = None,
+    **options: Unpack[Reading],
+) -> Model:
+    """Learn how demand responds to prices, category by category."""
+    kind = family(model)
+    return Model._of(fit_sales(read_sales(sales, **options), kind, settings or FitOptions()))
+
+
+def backtest(
+    sales: "Source | Sales",
+    model: str = DEFAULT_FAMILY,
+    *,
+    periods: int = 8,
+    settings: FitOptions | None = None,
+    **options: Unpack[Reading],
+) -> Backtest:
+    """Hold out the last periods, and forecast them with their prices and drivers known."""
+    kind = family(model)
+    return run_backtest(read_sales(sales, **options), kind, settings or FitOptions(), periods)
+
+
+def load(folder: PathLike) -> Model:
+    """Open a model folder. No code in it is ever run."""
+    return Model._of(load_model(folder))

@@ -1,0 +1,64 @@
+"""The command line: parse, call the public API, print."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import shelfprice
+from shelfprice.cli import demand, demo, prices
+from shelfprice.cli.options import with_option_groups
+from shelfprice.cli.terminal import Bars
+from shelfprice.errors import ShelfpriceError
+from shelfprice.progress import listening
+
+COMMANDS = {
+    "demo": demo.demo,
+    "inspect": demand.inspect,
+    "fit": demand.fit,
+    "backtest": demand.backtest,
+    "predict": demand.predict,
+    "optimize": prices.optimize,
+}
+
+# Plain help: Rich alone would take a third of the time that `--help` is allowed.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _name, _command in COMMANDS.items():
+    app.command(_name)(with_option_groups(_command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"shelfprice {shelfprice.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Retail prices from a sales export and your rules. Start with `shelfprice demo`.
+
+    Exit codes: 0 done, 2 bad input, 3 the rules conflict, 4 some problems of a batch failed.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Item names may not fit the console's code page.
+    try:
+        with Bars() as bars, listening(bars):
+            app(args=arguments, prog_name="shelfprice")
+    except ShelfpriceError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

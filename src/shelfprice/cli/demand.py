@@ -1,0 +1,70 @@
+"""Commands about sales and demand."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import shelfprice
+from shelfprice.cli.options import Keywords, ModelFolder, SalesFile
+
+SHOWN_FLAGS = 12
+
+
+def inspect(sales: SalesFile, reading: Keywords, spelling: Keywords) -> None:
+    """Say what a sales export holds, and what can be learnt from it."""
+    print(shelfprice.inspect(sales, **reading, **spelling))
+
+
+def fit(
+    sales: SalesFile,
+    out: Annotated[Path, Option(metavar="MODEL", help="The model folder to write.")],
+    fitting: Keywords,
+    reading: Keywords,
+    spelling: Keywords,
+) -> None:
+    """Learn how demand responds to prices."""
+    model = shelfprice.fit(sales, **fitting, **reading, **spelling)
+    model.save(out)
+    print(model, *model.notes, sep="\n")
+    for warning in model.warnings:
+        print(f"Warning: {warning}")
+    for _, item, _, message in model.flags.head(SHOWN_FLAGS).iter_rows():
+        print(f"Warning: {item} {message}")
+    if model.flags.height > SHOWN_FLAGS:
+        print(f"All {model.flags.height:,} such warnings are in {out / 'flags.csv'}.")
+    print(f"Wrote {out}; see its elasticities.csv.")
+
+
+def backtest(
+    sales: SalesFile,
+    fitting: Keywords,
+    reading: Keywords,
+    spelling: Keywords,
+    periods: Annotated[int, Option(help="How many of the last periods to hold out.")] = 8,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write every forecast here.")] = None,
+) -> None:
+    """Forecast the last periods with a model that has not seen them."""
+    from shelfprice.data.writing import write_table
+
+    result = shelfprice.backtest(sales, periods=periods, **fitting, **reading, **spelling)
+    print(result)
+    if out:
+        write_table(result.forecasts, out)
+
+
+def predict(
+    model: ModelFolder,
+    future: Annotated[Path, Argument(metavar="FUTURE", help="Like the sales, without units.")],
+    out: Annotated[Path, Option(metavar="FILE", help="CSV, xlsx or Parquet to write.")],
+    spelling: Keywords,
+    quantile: Annotated[
+        float | None, Option(metavar="Q", help="Put this quantile in `units`, not the mean.")
+    ] = None,
+) -> None:
+    """Forecast units at given prices, with an 80% interval."""
+    from shelfprice.data.writing import write_table
+
+    rows = shelfprice.load(model).predict(future, quantile=quantile, **spelling)
+    write_table(rows, out)
+    print(f"Wrote {rows.height:,} forecasts to {out}.")

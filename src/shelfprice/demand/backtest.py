@@ -1,0 +1,105 @@
+"""Forecast the last periods with a model that has not seen them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.data.panel import Panel, category_panel
+from shelfprice.data.sales import KEYS, Sales
+from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.forecast import Forecast
+from shelfprice.errors import InputError
+from shelfprice.progress import track
+
+SHORTEST_HISTORY = 6
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    """`scores` has a row for each category; `forecasts` has every held-out row."""
+
+    forecasts: pl.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def scores(self) -> pl.DataFrame:
+        """WMAPE, bias, the coverage of the 80% interval, and a recent average's WMAPE."""
+        actual, total = pl.col("actual"), pl.col("actual").sum()
+        return self.forecasts.group_by("category", maintain_order=True).agg(
+            model=pl.col("model").first(),
+            rows=pl.len(),
+            wmape=(pl.col("units") - actual).abs().sum() / total,
+            bias=pl.col("units").sum() / total - 1,
+            coverage=actual.is_between("units_low", "units_high").mean(),
+            naive_wmape=(pl.col("naive") - actual).abs().sum() / total,
+        )
+
+    def __repr__(self) -> str:
+        dates = self.forecasts["date"]
+        lines = [f"Held out: {dates.min()!s} to {dates.max()!s}, prices and drivers known"]
+        lines += [
+            f"  {row['category']} ({row['model']}, {row['rows']:,} rows): WMAPE {row['wmape']:.1%} "
+            f"(recent average {row['naive_wmape']:.1%}), bias {row['bias']:+.1%}, "
+            f"80% intervals cover {row['coverage']:.0%}"
+            for row in self.scores.iter_rows(named=True)
+        ]
+        return "\n".join([*lines, *self.notes])
+
+
+def hold_out(
+    panel: Panel, periods: int, family: type[Demand], options: FitOptions
+) -> tuple[Demand, Forecast] | None:
+    """Fit without the last periods, then forecast the whole panel. None if too little is left."""
+    cut = len(panel.dates) - periods
+    if cut < SHORTEST_HISTORY or not np.nansum(panel.units[:cut] * panel.usable[:cut]):
+        return None
+    demand = family.fit(panel.periods(0, cut), options)
+    return demand, demand.forecast(panel.hiding())
+
+
+def run_backtest(sales: Sales, family: type[Demand], options: FitOptions, periods: int) -> Backtest:
+    if periods < 1:
+        raise InputError(f"--periods is {periods}. Hold out at least 1 period.")
+    frames, notes = [], []
+    for name in track(sales.shelf["category"].unique(maintain_order=True), "Backtesting"):
+        panel = category_panel(sales, name)
+        if (result := hold_out(panel, periods, family, options)) is None:
+            notes.append(f"Skipped {name}: too few periods of sales before the last {periods}.")
+            continue
+        frames.append(_held_out_rows(panel, periods, *result))
+        if skipped := int(np.isfinite(panel.units[-periods:]).sum()) - frames[-1].height:
+            notes.append(f"{name}: {skipped:,} rows are not scored, being sold out or new.")
+    if not sum(frame.height for frame in frames):
+        raise InputError(
+            f"The history is too short to hold out {periods} periods and keep {SHORTEST_HISTORY} "
+            "to learn from. Lower --periods, or export a longer history."
+        )
+    return Backtest(pl.concat(frames), tuple(notes))
+
+
+def scored_cells(panel: Panel, periods: int) -> np.ndarray:
+    """Held-out cells that show demand, of series that the fit had seen."""
+    cells = panel.usable & panel.usable[:-periods].any(axis=0)
+    cells[:-periods] = False
+    return cells
+
+
+def _held_out_rows(panel: Panel, periods: int, demand: Demand, forecast: Forecast) -> pl.DataFrame:
+    cells = scored_cells(panel, periods)
+    when, series = np.nonzero(cells)
+    return panel.shelf.select("category", *KEYS)[series].with_columns(
+        date=pl.Series(panel.dates[when]),
+        actual=panel.units[cells],
+        units=forecast.mean[cells],
+        units_low=forecast.quantile(0.1)[cells],
+        units_high=forecast.quantile(0.9)[cells],
+        naive=_recent_average(panel.periods(0, -periods))[series],
+        model=pl.lit(demand.name),
+    )
+
+
+def _recent_average(panel: Panel, count: int = 8) -> Floats:
+    recent = panel.usable & (panel.usable[::-1].cumsum(axis=0)[::-1] <= count)
+    return np.where(recent, panel.units, 0).sum(axis=0) / np.maximum(recent.sum(axis=0), 1)

@@ -1,0 +1,64 @@
+"""Fit every category, and keep a record of how well each forecasts."""
+
+from time import perf_counter
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from shelfprice.arrays import Bools, Floats
+from shelfprice.data.panel import Panel, category_panel
+from shelfprice.data.sales import Sales
+from shelfprice.demand.backtest import hold_out, scored_cells
+from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.progress import track
+
+HELD_OUT = 8
+
+
+def fit_sales(sales: Sales, family: type[Demand], options: FitOptions) -> FittedModel:
+    started = perf_counter()
+    names = sales.shelf["category"].unique(maintain_order=True)
+    categories = tuple(
+        fit_category(category_panel(sales, name), family, options)
+        for name in track(names, "Fitting demand")
+    )
+    return FittedModel(
+        categories,
+        sales.layout,
+        last_date=sales.frame.select(pl.col("date").max()).item(),
+        notes=sales.notes,
+        warnings=sales.warnings,
+        seconds=(sales.seconds, perf_counter() - started),
+    )
+
+
+def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> CategoryModel:
+    demand = family.fit(panel, options)
+    forecast, cells, error = demand.forecast(panel.hiding()).mean, panel.usable, None
+    held_out = np.zeros(len(panel.dates), dtype=bool)
+    periods = min(HELD_OUT, len(panel.dates) // 4)
+    if periods and (trial := hold_out(panel, periods, family, options)):
+        held_out[-periods:] = True
+        scored = scored_cells(panel, periods)
+        forecast = np.where(held_out[:, None], trial[1].mean, forecast)
+        cells = np.where(held_out[:, None], scored, cells)
+        if sold := panel.units[scored].sum():
+            error = float(np.abs(forecast - panel.units)[scored].sum() / sold)
+    history = _history(panel, forecast, cells, held_out)
+    return CategoryModel(panel.shelf["category"][0], panel.shelf, demand, history, error)
+
+
+def _history(panel: Panel, forecast: Floats, cells: Bools, held_out: Bools) -> pl.DataFrame:
+    codes = panel.codes("item")
+    by_item = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    item, when = np.nonzero(by_item @ cells.T)
+    columns = {
+        "item": panel.shelf["item"].unique(maintain_order=True)[item],
+        "date": panel.dates[when],
+        "actual": (by_item @ np.where(cells, panel.units, 0).T)[item, when],
+        "forecast": (by_item @ np.where(cells, forecast, 0).T)[item, when],
+        "held_out": held_out[when],
+    }
+    return pl.DataFrame(columns).cast(HISTORY)

@@ -1,0 +1,103 @@
+"""Fitted demand for every category of a sales table."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.sales import KEYS, Layout
+from shelfprice.demand.base import Demand, Response
+from shelfprice.demand.elasticities import elasticity_table
+from shelfprice.demand.outlook import steady_outlook
+from shelfprice.errors import plural
+
+HISTORY = pl.Schema(
+    {
+        "item": pl.String,
+        "date": pl.Date,
+        "actual": pl.Float64,
+        "forecast": pl.Float64,
+        "held_out": pl.Boolean,
+    }
+)
+
+
+@dataclass(frozen=True)
+class CategoryModel:
+    name: str
+    shelf: pl.DataFrame
+    demand: Demand
+    history: pl.DataFrame  # Forecast against actual, summed over zones.
+    error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
+
+    @property
+    def active(self) -> pl.DataFrame:
+        return self.shelf.filter("active")
+
+
+@dataclass(frozen=True, repr=False)
+class FittedModel:
+    categories: tuple[CategoryModel, ...]
+    layout: Layout
+    last_date: date
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    seconds: tuple[float, float] = (0.0, 0.0)  # Reading and fitting, if done by this process.
+
+    @cached_property
+    def shelf(self) -> pl.DataFrame:
+        """One row an item, zone and channel, with its current price, cost and attributes."""
+        return pl.concat([category.shelf for category in self.categories])
+
+    @cached_property
+    def elasticities(self) -> pl.DataFrame:
+        """Own and cross elasticities at current prices, with 80% intervals."""
+        return pl.concat(
+            elasticity_table(category.active, self._next_period(category))
+            for category in self.on_sale
+        )
+
+    @cached_property
+    def flags(self) -> pl.DataFrame:
+        """What the data could not settle, by item."""
+        rows = [
+            (category.name, flag.item, flag.kind, flag.message)
+            for category in self.categories
+            for flag in category.demand.flags
+        ]
+        schema = dict.fromkeys(["category", "item", "kind", "message"], pl.String)
+        return pl.DataFrame(rows, schema=schema, orient="row")
+
+    @property
+    def on_sale(self) -> list[CategoryModel]:
+        return [category for category in self.categories if category.shelf["active"].any()]
+
+    def _next_period(self, category: CategoryModel) -> Response:
+        origin = np.datetime64(self.last_date)
+        return category.demand.response(steady_outlook(category.shelf, self.layout, origin, 1))
+
+    def __repr__(self) -> str:
+        lines = [f"Demand by category, from history to {self.last_date}"]
+        for category in self.categories:
+            error = "" if category.error is None else f", held-out error {category.error:.1%}"
+            size = ", ".join(plural(category.shelf[key].n_unique(), key) for key in KEYS[:2])
+            lines.append(f"  {category.name}: {category.demand.name}, {size}{error}")
+        return "\n".join(lines)
+
+
+def with_margin(model: FittedModel, margin: float) -> FittedModel:
+    """Assume a cost where none is known."""
+    missing = model.shelf["cost"].null_count()
+    assumed = pl.col("cost").fill_null(pl.col("current_price") * (1 - margin))
+    categories = [
+        replace(each, shelf=each.shelf.with_columns(assumed)) for each in model.categories
+    ]
+    warning = (
+        f"Costs are assumed, at {1 - margin:.0%} of the current price, for {missing:,} rows. "
+        "Profit is only as good as that assumption."
+        if missing
+        else "--margin changed nothing: the model already holds a cost for every row."
+    )
+    return replace(model, categories=tuple(categories), warnings=(warning, *model.warnings))

@@ -1,0 +1,64 @@
+"""The responses of several categories as one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.demand.base import Response
+from shelfprice.solvers.structures import Effects, LogAdditive, Structure
+
+
+@dataclass(frozen=True)
+class Stacked(Response):
+    parts: tuple[Response, ...]
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.cumsum([0, *(len(part.groups) for part in self.parts)])
+
+    @property
+    def groups(self) -> Ints:
+        firsts = np.cumsum([0, *(part.groups.max() + 1 for part in self.parts)])
+        return np.concatenate([part.groups + firsts[at] for at, part in enumerate(self.parts)])
+
+    def units(self, prices: Floats) -> Floats:
+        pieces = zip(self.parts, np.split(prices, self.starts[1:-1], axis=-1), strict=True)
+        return np.concatenate([part.units(piece) for part, piece in pieces], axis=-1)
+
+    def tabulate(self, ladder: Floats) -> Structure:
+        pieces = zip(self.parts, np.split(ladder, self.starts[1:-1]), strict=True)
+        tables = [part.tabulate(piece) for part, piece in pieces]
+        return LogAdditive(
+            np.concatenate([each.base for each in tables]),
+            Effects(
+                np.concatenate(
+                    [e.effects.target + s for e, s in zip(tables, self.starts, strict=False)]
+                ),
+                np.concatenate(
+                    [e.effects.source + s for e, s in zip(tables, self.starts, strict=False)]
+                ),
+                np.concatenate([e.effects.table for e in tables]),
+            ),
+        )
+
+    def cautions(self, prices: Floats) -> dict[str, Bools]:
+        found: dict[str, Bools] = {}
+        for part, start, stop in zip(self.parts, self.starts, self.starts[1:], strict=False):
+            for phrase, rows in part.cautions(prices[start:stop]).items():
+                found.setdefault(phrase, np.zeros(len(prices), dtype=bool))[start:stop] = rows
+        return found
+
+    @property
+    def unknowns(self) -> int:
+        return sum(part.unknowns for part in self.parts)
+
+    def shifted(self, error: Floats) -> Response:
+        errors = np.split(error, np.cumsum([part.unknowns for part in self.parts])[:-1])
+        pieces = zip(self.parts, errors, strict=True)
+        return Stacked(tuple(part.shifted(piece) for part, piece in pieces))
+
+
+def stacked(parts: list[Response]) -> Response:
+    return parts[0] if len(parts) == 1 else Stacked(tuple(parts))

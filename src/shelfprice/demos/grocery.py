@@ -1,0 +1,20 @@
+"""Real grocery sales, from export to report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from shelfprice.api.plans import Plan, optimize
+
+SALES = Path(__file__).with_name("complete_journey.csv.gz")
+MARGIN = 0.3
+ABOUT = (
+    "The sales are an extract of The Complete Journey, published by 84.51° (CC0), pooled over "
+    f"stores by week. They have no costs, so a margin of {MARGIN:.0%} is assumed."
+)
+
+
+def run(out: Path) -> Plan:
+    plan = optimize(SALES, margin=MARGIN)
+    plan = replace(plan, notes=(ABOUT, *plan.notes))
+    plan.save(out)
+    return plan

@@ -1,0 +1,86 @@
+"""Everything that a plan starts from: the rows, their demand over the horizon, and the rules."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.data.future import Future
+from shelfprice.data.panel import Panel, overlay
+from shelfprice.data.sales import KEYS
+from shelfprice.demand.base import Response
+from shelfprice.demand.model import FittedModel
+from shelfprice.demand.outlook import steady_outlook
+from shelfprice.demand.prediction import planned_drivers
+from shelfprice.demand.stacked import stacked
+from shelfprice.errors import InputError, plural
+from shelfprice.rules.book import Rules, blaming
+from shelfprice.rules.clauses import Sum
+from shelfprice.rules.policy import Policy, apply_rules
+from shelfprice.rules.shelf import Goal, Shelf
+
+DEFAULT_PERIODS = 4
+PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
+
+
+@dataclass(frozen=True)
+class Brief:
+    model: FittedModel
+    book: Rules
+    shelf: Shelf
+    response: Response
+    horizon: str
+
+    @cached_property
+    def policy(self) -> Policy:
+        return apply_rules(self.book, self.shelf)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.arange(len(self.shelf))
+
+    @property
+    def objective(self) -> Sum:
+        return self.total(self.book.objective)
+
+    def total(self, goal: Goal) -> Sum:
+        return Sum(goal, self.rows, weight=lambda prices: self.shelf.worth(goal, self.rows, prices))
+
+    def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
+        """Each row's part of the objective at (..., R) prices."""
+        worth = self.shelf.worth(self.book.objective, self.rows, prices.T).T
+        return worth * (response or self.response).units(prices)
+
+
+def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -> Brief:
+    """`planned` holds drivers and competitor prices for the horizon, by date and row."""
+    if not model.on_sale:
+        raise InputError("No item is still on sale at the end of the history. Export recent sales.")
+    periods, last = book.periods or DEFAULT_PERIODS, np.datetime64(model.last_date)
+    outlooks = [steady_outlook(each.shelf, model.layout, last, periods) for each in model.on_sale]
+    if planned is not None:
+        drivers = planned_drivers(model, planned, periods)
+        outlooks = [_with_planned(outlook, drivers) for outlook in outlooks]
+    pairs = zip(model.on_sale, outlooks, strict=True)
+    response = stacked([category.demand.response(outlook) for category, outlook in pairs])
+    active = model.shelf.filter("active")
+    shelf = Shelf(
+        active,
+        response.units(active["current_price"].to_numpy()),
+        book.tax,
+        model.layout.headers,
+        others=model.shelf.filter(~pl.col("active")),
+    )
+    if book.objective == "profit":
+        with blaming("Profit cannot be worked out"):
+            shelf.require_cost(np.arange(len(shelf)))
+    horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
+    return Brief(model, book, shelf, response, horizon)
+
+
+def _with_planned(outlook: Panel, planned: pl.DataFrame) -> Panel:
+    columns = [name for name in (*outlook.drivers, *outlook.competitors) if name in planned.columns]
+    rows = planned.join(outlook.shelf.select(KEYS), on=KEYS, how="semi")
+    return overlay(outlook, rows.select("date", *KEYS, *columns))

@@ -1,0 +1,80 @@
+"""What a reader should distrust in a plan."""
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Bools, Floats
+from shelfprice.errors import plural, some
+from shelfprice.planning.brief import Brief
+from shelfprice.planning.result import Lift
+
+POOR_FORECAST = 0.6
+UNSEEN = "outside the prices ever seen"
+AT_BOUND = "held only by a bound"
+_MEANING = {
+    UNSEEN: "The model is extrapolating there.",
+    AT_BOUND: "The model would go further: test before you widen the ladder or the rule.",
+}
+_FLAGS = {
+    "borrowed": "Too little price movement to learn from, so the price response is borrowed from "
+    "similar items",
+    "inseparable": "The price always moved with another price or a promotion, so their effects "
+    "cannot be told apart",
+    "sign": "Sales seemed to rise with price, so the price response was held to a plausible sign",
+}
+
+
+def row_cautions(brief: Brief, prices: Floats, at_bound: Bools) -> dict[str, Bools]:
+    shelf = brief.shelf
+    lowest, highest = (shelf.numbers(name, brief.rows) for name in ("lowest_seen", "highest_seen"))
+    unseen = ((prices < lowest - 0.005) | (prices > highest + 0.005)) & (prices != shelf.current)
+    return {
+        **brief.response.cautions(prices),
+        "below cost": shelf.worth("profit", brief.rows, prices) < 0,
+        UNSEEN: unseen,
+        AT_BOUND: at_bound,
+    }
+
+
+def caution_column(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
+    flagged = {
+        f"price response {kind}" if kind != "sign" else "sign constraint binds": (
+            brief.shelf.frame["item"].is_in(flags["item"].to_list()).to_numpy()
+        )
+        for (kind,), flags in brief.model.flags.group_by("kind", maintain_order=True)
+    }
+    phrases = cautions | flagged
+    table = np.column_stack(list(phrases.values()))
+    return ["; ".join(each for each, on in zip(phrases, row, strict=True) if on) for row in table]
+
+
+def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[str]:
+    warnings = []
+    if lift.low is not None and lift.low < 0 < lift.expected:
+        warnings.append(
+            "The range of the gain includes a loss. Test these prices in a few stores first."
+        )
+    warnings += brief.model.warnings
+    for phrase, rows in cautions.items():
+        if count := int(rows.sum()):
+            items = brief.shelf.frame["item"].filter(rows).unique(maintain_order=True)
+            warnings.append(
+                f"{plural(count, 'price')} {'is' if count == 1 else 'are'} {phrase} "
+                f"({some(items, 3)}). {_MEANING.get(phrase, '')}".strip()
+            )
+    return warnings + _model_warnings(brief)
+
+
+def _model_warnings(brief: Brief) -> list[str]:
+    flags = brief.model.flags.filter(pl.col("item").is_in(brief.shelf.frame["item"].to_list()))
+    warnings = []
+    for (kind,), rows in flags.group_by("kind", maintain_order=True):
+        items = rows["item"].unique(maintain_order=True)
+        if kind in _FLAGS:
+            warnings.append(f"{_FLAGS[kind]}, for {plural(len(items), 'item')}: {some(items)}.")
+        else:
+            warnings.append(f"{some(items)}: {rows['message'][0]}")
+    if poor := [each for each in brief.model.on_sale if (each.error or 0) > POOR_FORECAST]:
+        errors = some(f"{each.name} ({each.error:.0%})" for each in poor)
+        warnings.append(f"Forecasts of single rows missed widely on held-out periods: {errors}.")
+    return warnings

@@ -1,0 +1,70 @@
+"""Rules on each price by itself."""
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.rules.base import Ranged, Rule
+from shelfprice.rules.clauses import Clause
+from shelfprice.rules.shelf import Shelf
+
+
+class Price(Ranged):
+    """Absolute bounds."""
+
+    kind = "price"
+
+    min: float | None = Field(default=None, ge=0)
+    max: float | None = Field(default=None, gt=0)
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return [self.window(rows, self.low, self.high)]
+
+
+class Change(Ranged):
+    """Bounds as fractions of the current price. `smallest` bars trivial moves."""
+
+    kind = "change"
+
+    min: float | None = Field(default=None, ge=-1)
+    max: float | None = Field(default=None, gt=-1)
+    smallest: float | None = Field(default=None, ge=0, lt=1)
+
+    @property
+    def says_something(self) -> bool:
+        return super().says_something or self.smallest is not None
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        current = shelf.current[rows]
+        window = self.window(rows, current * (1 + self.low), current * (1 + self.high))
+        if not (smallest := self.smallest):
+            return [window]
+
+        def distance(prices: Floats) -> Floats:
+            move = np.abs(prices - current[:, None])
+            return np.minimum(move, smallest * current[:, None] - move)
+
+        return [replace(window, distance=distance)]
+
+
+class Margin(Rule):
+    """(price − cost) / price is at least `min`, net of tax."""
+
+    kind = "margin"
+
+    min: float = Field(lt=1)
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        floor = shelf.require_cost(rows) * (1 + shelf.tax) / (1 - self.min)
+        return [self.window(rows, floor, np.inf)]
+
+
+class Lock(Rule):
+    """Keep the current price, whatever the ladder. The row still counts in demand and totals."""
+
+    kind = "lock"
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return [self.window(rows, shelf.current[rows], shelf.current[rows])]

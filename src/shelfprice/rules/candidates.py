@@ -1,0 +1,161 @@
+"""Give every row its ladder: the last one that matches, or else the default."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.errors import InputError
+from shelfprice.rules.book import blaming
+from shelfprice.rules.clauses import EPSILON, Clause, Tie, Window
+from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs, padded
+from shelfprice.rules.shelf import Shelf
+
+OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no rule bounds them.
+
+
+@dataclass(frozen=True)
+class Candidates:
+    prices: Floats  # (R, K), sorted, filled out with NaN.
+    source: list[str]  # Each row's ladder, by label.
+    clauses: list[Window]  # Being on the ladder, for checks and for ladders that may bend.
+    notes: list[str]
+
+
+def linked(rows: int, sets: Sequence[Ints]) -> Ints:
+    """Label the rows, from 0, so that the members of each set share a label."""
+    if not sets:
+        return np.arange(rows)
+    firsts = np.concatenate([np.full(len(members), members[0]) for members in sets])
+    graph = sparse.coo_array((np.ones(len(firsts)), (firsts, np.concatenate(sets))), (rows, rows))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def members_of(labels: Ints) -> list[Ints]:
+    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+
+
+def price_limits(rows: int, clauses: Sequence[Clause]) -> tuple[Floats, Floats]:
+    """The tightest floor and ceiling of each row."""
+    low, high = np.full(rows, -np.inf), np.full(rows, np.inf)
+    for clause in clauses:
+        if isinstance(clause, Window):
+            low[clause.rows] = np.maximum(low[clause.rows], clause.low)
+            high[clause.rows] = np.minimum(high[clause.rows], clause.high)
+    return low, high
+
+
+def edge_prices(shelf: Shelf, clauses: Sequence[Clause]) -> Floats:
+    """(R, 3): the current price, and the first and last cent that the windows allow."""
+    low, high = price_limits(len(shelf), clauses)
+    edges = np.column_stack([np.ceil(low * 100 - 1e-6), np.floor(high * 100 + 1e-6)]) / 100
+    edges = np.where(np.isfinite(edges) & (edges > 0), edges, shelf.current[:, None])
+    return np.column_stack([shelf.current, edges])
+
+
+def build_candidates(
+    shelf: Shelf, ladders: Sequence[tuple[Ladder, Ints]], clauses: Sequence[Clause], locked: Ints
+) -> Candidates:
+    chosen = np.full(len(shelf), -1)
+    for number, (_, rows) in enumerate(ladders):
+        chosen[rows] = number
+    rungs = _own_rungs(shelf, [ladder for ladder, _ in ladders], chosen, clauses)
+    for row in locked:
+        rungs[row] = np.union1d(rungs[row], shelf.current[row : row + 1])
+    borrowed = _share_rungs(shelf, rungs, chosen, clauses, locked)
+    edges = edge_prices(shelf, clauses)
+    on_ladder = []
+    for number, (ladder, _) in enumerate(ladders):
+        rows = np.setdiff1d(np.flatnonzero(chosen == number), np.append(locked, borrowed))
+        if len(rows):
+            distance = partial(ladder.distance, shelf.current[rows])
+            on_ladder.append(replace(ladder.window(rows, 0, np.inf), distance=distance))
+        if ladder.priority is not None:
+            for row in rows:
+                rungs[row] = np.union1d(rungs[row], edges[row])
+    notes = [
+        f"{shelf.names(borrowed)} must share prices but have no rung in common, so they draw on "
+        "each other's ladders, within the range that all of them cover."
+    ]
+    source = [DEFAULT_LADDER if number < 0 else ladders[number][0].label for number in chosen]
+    return Candidates(padded(rungs), source, on_ladder, notes if len(borrowed) else [])
+
+
+def _cautious_terms(shelf: Shelf) -> Floats:
+    rows = np.arange(len(shelf))
+    seen = [shelf.numbers(name, rows) for name in ("lowest_seen", "highest_seen")]
+    return np.column_stack([shelf.current, shelf.cost * (1 + shelf.tax), *seen])
+
+
+def _own_rungs(
+    shelf: Shelf, ladders: Sequence[Ladder], chosen: Ints, clauses: Sequence[Clause]
+) -> list[Floats]:
+    low, high = price_limits(len(shelf), clauses)
+    # A little past the limits, so that their cost can be measured and soft ones can bend.
+    start = np.where(low > 0, low, np.minimum(shelf.current, high) * OPEN_ENDED[0] / 0.9)
+    stop = np.where(high < np.inf, high, np.maximum(shelf.current, low) * OPEN_ENDED[1] / 1.1)
+    start, stop = 0.9 * np.minimum(start, stop), 1.1 * np.maximum(start, stop)
+    rungs = []
+    for row, terms in enumerate(_cautious_terms(shelf)):
+        if chosen[row] < 0:
+            rungs.append(cautious_rungs(*terms))
+            continue
+        ladder = ladders[chosen[row]]
+        with blaming(f"rule '{ladder.label}', {shelf.labels[row]}"):
+            rungs.append(ladder.rungs(shelf.current[row], start[row], stop[row]))
+            if not len(rungs[-1]):
+                rungs[-1] = ladder.rungs(shelf.current[row], start[row] - 1, stop[row] + 1)
+            if not len(rungs[-1]):
+                raise InputError(
+                    f"no price near {shelf.current[row]:.2f} has those endings. "
+                    "Write cents as a fraction: 0.99."
+                )
+    return rungs
+
+
+def _share_rungs(
+    shelf: Shelf, rungs: list[Floats], chosen: Ints, clauses: Sequence[Clause], locked: Ints
+) -> Ints:
+    """Let tied rows meet on a price. Returns the rows that had to leave a user's ladder."""
+    ties = [clause.rows for clause in clauses if isinstance(clause, Tie)]
+    terms, is_locked = _cautious_terms(shelf), np.isin(np.arange(len(shelf)), locked)
+    borrowed: list[int] = []
+    for rows in members_of(linked(len(shelf), ties)) if ties else []:
+        ruled = rows[chosen[rows] >= 0]
+        if len(rows) == 1:
+            continue
+        if is_locked[rows].any():
+            shared = np.unique(shelf.current[rows[is_locked[rows]]])
+            borrowed += [row for row in ruled if not np.isin(shared, rungs[row]).all()]
+        elif not len(ruled):
+            shared = _cautious_group(terms[rows])
+        elif not len(shared := reduce(np.intersect1d, [rungs[row] for row in ruled])):
+            shared = _overlap([rungs[row] for row in ruled])
+            borrowed += list(ruled) if len(shared) else []
+        for row in rows:
+            rungs[row] = np.union1d(rungs[row], shared)
+    return np.array(borrowed, dtype=np.int64)
+
+
+def _cautious_group(terms: Floats) -> Floats:
+    """The default ladder around the middle price, within every row's own reach if it can be."""
+    current = terms[:, 0]
+    middle = np.sort(current)[len(current) // 2]
+    rungs = cautious_rungs(
+        middle,
+        np.fmax.reduce(terms[:, 1]),
+        np.fmin.reduce(terms[:, 2]),
+        np.fmax.reduce(terms[:, 3]),
+    )
+    near = (np.abs(rungs / current[:, None] - 1) <= DEFAULT_REACH + EPSILON).all(axis=0)
+    return rungs[near] if near.any() else rungs
+
+
+def _overlap(ladders: Sequence[Floats]) -> Floats:
+    rungs = np.unique(np.concatenate(ladders))
+    low, high = max(each[0] for each in ladders), min(each[-1] for each in ladders)
+    return rungs[(rungs >= low) & (rungs <= high)]

@@ -1,0 +1,105 @@
+"""The candidate prices of a row."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.errors import InputError
+from shelfprice.rules.base import Rule
+from shelfprice.rules.clauses import EPSILON, Clause
+from shelfprice.rules.shelf import Shelf
+
+LONGEST_LADDER = 2_000
+DEFAULT_LADDER = "default ladder"
+DEFAULT_REACH = 0.10
+PAST_SEEN = 0.05  # How far the default ladder goes beyond the prices ever seen.
+
+
+class Ladder(Rule):
+    """Fractions of the current price, a list of prices, or all prices with given endings."""
+
+    kind = "ladder"
+
+    changes: tuple[Annotated[float, Field(gt=-1)], ...] = ()
+    prices: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    endings: tuple[Annotated[float, Field(ge=0)], ...] = ()
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = [each for each in (self.changes, self.prices, self.endings) if each]
+        if len(given) != 1:
+            raise ValueError("give exactly one of changes, prices and endings.")
+        _refuse_long(len(given[0]))
+        return self
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return []  # Which ladder a row takes depends on the other ladders: see `candidates`.
+
+    def rungs(self, current: float, low: float, high: float) -> Floats:
+        """Sorted prices. Endings go on for ever, so only those from `low` to `high` are listed."""
+        if self.changes:
+            moved = [to_cent(current * (1 + each)) if each else current for each in self.changes]
+            return np.unique(np.maximum(moved, min(0.01, current)))
+        if self.prices:
+            return np.unique(self.prices)
+        runs = []
+        for ending in self.endings:
+            cycle = _cycle(ending)
+            first, last = np.ceil((low - ending) / cycle), np.floor((high - ending) / cycle)
+            _refuse_long(int(last - first) * len(self.endings))
+            runs.append(np.round(ending + cycle * np.arange(max(first, 0), last + 1), 6))
+        rungs = np.unique(np.concatenate(runs))
+        return rungs[rungs > 0]
+
+    def distance(self, current: Floats, prices: Floats) -> Floats:
+        """How far each of (n, K) prices is from the nearest rung."""
+        if self.endings:
+            cycles = np.array([_cycle(ending) for ending in self.endings])
+            past = (prices[..., None] - np.array(self.endings)) % cycles
+            return np.minimum(past, cycles - past).min(axis=-1)
+        rungs = padded([self.rungs(price, 0, np.inf) for price in current])
+        return np.nanmin(np.abs(prices[:, :, None] - rungs[:, None, :]), axis=-1)
+
+
+def _cycle(ending: float) -> float:
+    """0.99 comes round every 1, and 9 or 9.99 every 10."""
+    return 1.0 if ending < 1 else 10.0 ** len(str(int(ending)))
+
+
+def _refuse_long(length: int) -> None:
+    if length > LONGEST_LADDER:
+        raise InputError(
+            f"the ladder has {length:,} prices; the limit is {LONGEST_LADDER:,}. "
+            "List fewer, or narrow the range with a price or change rule."
+        )
+
+
+def to_cent(price: float) -> float:
+    """Halves round up, as on a till."""
+    return float(np.floor(price * 100 + 0.5 + 1e-7) / 100)
+
+
+def cautious_rungs(current: float, floor: float, lowest: float, highest: float) -> Floats:
+    """The default ladder. `floor` is the break-even price; it and the seen range may be NaN."""
+    step = 10.0 ** max(np.floor(np.log10(current)) - 1, -1)
+    reach = int(current * DEFAULT_REACH / step + EPSILON)
+    rungs = np.round(to_cent(current) + step * np.arange(-reach, reach + 1), 2)
+    barred = (
+        (rungs <= floor)
+        | (rungs < lowest * (1 - PAST_SEEN))
+        | (rungs > highest * (1 + PAST_SEEN))
+        | (np.abs(rungs / current - 1) > DEFAULT_REACH + EPSILON)
+        | (rungs == to_cent(current))
+    )
+    return np.sort(np.append(rungs[~barred], current))
+
+
+def padded(ladders: Sequence[Floats]) -> Floats:
+    """Ladders of any lengths as one array, filled out with NaN."""
+    table = np.full((len(ladders), max(map(len, ladders), default=0) or 1), np.nan)
+    for row, rungs in zip(table, ladders, strict=True):
+        row[: len(rungs)] = rungs
+    return table

@@ -1,0 +1,106 @@
+"""Rules applied to a shelf: ladders and clauses, and the check of prices against them."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.rules.base import Rule
+from shelfprice.rules.book import ONLINE, Rules, blaming
+from shelfprice.rules.bounds import Lock
+from shelfprice.rules.candidates import Candidates, build_candidates
+from shelfprice.rules.clauses import Clause, Sum, Tie, Window
+from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.shelf import Shelf
+
+ONE_ONLINE_PRICE = "one online price"
+
+
+@dataclass(frozen=True)
+class Policy:
+    candidates: Candidates
+    clauses: list[Clause]  # What the solver must respect, beyond picking a candidate.
+    priority: dict[str, int]  # Of the rules that may bend, by label.
+
+    @property
+    def hard(self) -> list[Clause]:
+        return [clause for clause in self.clauses if clause.rule not in self.priority]
+
+    @property
+    def checks(self) -> list[Clause]:
+        """Every clause, and being on the user's ladders."""
+        return list(dict.fromkeys([*self.clauses, *self.candidates.clauses]))
+
+
+def apply_rules(book: Rules, shelf: Shelf) -> Policy:
+    clauses: list[Clause] = list(_online_ties(book, shelf))
+    ladders: list[tuple[Ladder, Ints]] = []
+    locked = np.empty(0, dtype=np.int64)
+    rules = _with_distinct_labels(book.rules)
+    for rule in rules:
+        with blaming(": ".join(filter(None, [book.source, f"rule '{rule.label}'"]))):
+            rows = shelf.select(rule.where)
+            clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
+        if isinstance(rule, Ladder):
+            ladders.append((rule, rows))
+        if isinstance(rule, Lock):
+            locked = np.union1d(locked, rows)
+    priority = {rule.label: rule.priority for rule in rules if rule.priority is not None}
+    candidates = build_candidates(shelf, ladders, clauses, locked)
+    clauses += [clause for clause in candidates.clauses if clause.rule in priority]
+    return Policy(candidates, clauses, priority)
+
+
+def _with_distinct_labels(rules: tuple[Rule, ...]) -> list[Rule]:
+    uses = Counter([ONE_ONLINE_PRICE, *(rule.label for rule in rules)])
+    return [
+        rule.model_copy(update={"name": f"{rule.label} (rule {number})"})
+        if uses[rule.label] > 1
+        else rule
+        for number, rule in enumerate(rules, 1)
+    ]
+
+
+def online_rows(book: Rules, shelf: Shelf) -> Ints:
+    if book.online is None:
+        channels = shelf.frame["channel"].str.to_lowercase()
+        return np.flatnonzero(channels.is_in(ONLINE).to_numpy())
+    with blaming(": ".join(filter(None, [book.source, "online"]))):
+        return shelf.select({"channel": book.online}) if book.online else np.empty(0, dtype=int)
+
+
+def _online_ties(book: Rules, shelf: Shelf) -> list[Tie]:
+    groups = shelf.groups(online_rows(book, shelf), ["item", "channel"])
+    return [Tie(ONE_ONLINE_PRICE, rows, label) for label, rows in groups.items() if len(rows) > 1]
+
+
+BREACHES = pl.Schema({"rule": pl.String, "where": pl.String, "by": pl.Float64, "unit": pl.String})
+
+
+def find_breaches(
+    clauses: list[Clause], shelf: Shelf, prices: Floats, units: Floats
+) -> pl.DataFrame:
+    """Where prices break rules, and by how much. It sees only prices and units, never a solver."""
+    found = []
+    for clause in clauses:
+        if isinstance(clause, Window):
+            misses = clause.misses(prices[clause.rows, None])[:, 0]
+            found += [
+                (clause.rule, shelf.labels[row], miss, "price")
+                for row, miss in zip(clause.rows[misses > 0], misses[misses > 0], strict=True)
+            ]
+        elif breach := clause.breach(prices, units):
+            scale, unit = (clause.scale, clause.unit) if isinstance(clause, Sum) else (1, "price")
+            where = shelf.names(clause.rows) if unit == "price" else clause.group or "all its rows"
+            found.append((clause.rule, where, breach / scale, unit))
+    return pl.DataFrame(found, schema=BREACHES, orient="row")
+
+
+def show_amount(amount: float, unit: str) -> str:
+    if unit == "ratio":
+        return f"{amount:.2%} of the baseline"
+    if unit == "price":
+        return f"{np.ceil(amount * 100 - 1e-6) / 100:,.2f} in price"
+    return f"{amount:,.6g}" + ("" if unit != "rows" else " row" if amount == 1 else " rows")

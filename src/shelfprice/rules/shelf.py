@@ -1,0 +1,136 @@
+"""The rows that rules speak about: one item in one zone and channel."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.data.panel import group_codes
+from shelfprice.data.sales import ALL, KEYS
+from shelfprice.errors import InputError, some, suggest
+
+Goal = Literal["profit", "revenue", "units"]
+Value = str | int | float | bool
+Where = Mapping[str, Value | Sequence[Value]]
+
+
+@dataclass(frozen=True)
+class Shelf:
+    frame: pl.DataFrame  # The active rows of `Sales.shelf`.
+    units: Floats  # The baseline forecast.
+    tax: float = 0.0
+    headers: Mapping[str, str] = field(default_factory=dict)  # Role -> the user's header.
+    # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
+    others: pl.DataFrame | None = None
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @cached_property
+    def current(self) -> Floats:
+        return self.frame["current_price"].to_numpy()
+
+    @cached_property
+    def cost(self) -> Floats:
+        return self.frame["cost"].cast(pl.Float64).to_numpy()
+
+    def worth(self, goal: Goal, rows: Ints, prices: Floats) -> Floats:
+        """What one unit adds to the goal. `prices` has one leading entry for each row."""
+        if goal == "units":
+            return np.ones_like(prices)
+        net = prices / (1 + self.tax)
+        return net if goal == "revenue" else (net.T - self.cost[rows]).T
+
+    def numbers(self, name: str, rows: Ints) -> Floats:
+        """A numeric column, NaN where blank."""
+        values = self.frame[self.column(name)]
+        parsed = values.cast(pl.Float64, strict=False)
+        if parsed.null_count() > values.null_count():
+            example = values.filter(parsed.is_null()).drop_nulls()[0]
+            raise InputError(f"column '{name}' holds '{example}', not a number. Name another.")
+        return parsed.to_numpy()[rows]
+
+    def require(self, name: str, rows: Ints, remedy: str) -> Floats:
+        values = self.numbers(name, rows)
+        if (blank := np.isnan(values)).any():
+            raise InputError(f"there is no {name} for {self.names(rows[blank])}. {remedy}")
+        return values
+
+    def require_cost(self, rows: Ints) -> Floats:
+        return self.require("cost", rows, "Add a cost column, or assume one with --margin 0.3.")
+
+    def column(self, name: str) -> str:
+        """The column that a rule means, by its role or the user's header, in any case."""
+        known = {_plain(header): role for role, header in self.headers.items()}
+        known |= {_plain(column): column for column in self.frame.columns}
+        found = known.get(_plain(name))
+        if found not in self.frame.columns:
+            raise InputError(f"there is no column '{name}'. {suggest(name, self.frame.columns)}")
+        return str(found)
+
+    def select(self, where: Where) -> Ints:
+        """The rows that match every column of `where`."""
+        frames = [self.frame] if self.others is None else [self.frame, self.others]
+        keep = np.ones(sum(frame.height for frame in frames), dtype=bool)
+        for name, wanted in where.items():
+            values = pl.concat([frame[self.column(name)] for frame in frames])
+            listed = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
+            matched = [each for value in listed for each in _matching(values, name, value)]
+            keep &= values.is_in(matched).fill_null(False).to_numpy()
+        if not keep.any():
+            raise InputError(f"no row matches all of {dict(where)}. Drop or change a condition.")
+        return np.flatnonzero(keep[: len(self)])
+
+    def groups(self, rows: Ints, per: Sequence[str], *, blanks: bool = True) -> dict[str, Ints]:
+        """The rows split by the `per` columns, under labels such as 'brand Acme'."""
+        columns = list(dict.fromkeys(self.column(name) for name in per))
+        if not columns:
+            return {"": rows} if len(rows) else {}
+        keys = self.frame.select(columns)[rows]
+        if not blanks:
+            filled = keys.select(pl.all_horizontal(pl.all().is_not_null())).to_series()
+            rows, keys = rows[filled.to_numpy()], keys.filter(filled)
+        codes = group_codes(keys, *columns)
+        members = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+        labels = (
+            ", ".join(
+                f"{column} {'(blank)' if value is None else value}"
+                for column, value in zip(columns, key, strict=True)
+            )
+            for key in keys.unique(maintain_order=True).iter_rows()
+        )
+        return dict(zip(labels, members, strict=False))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [
+            item + ("" if zone == ALL else f" in {zone}") + ("" if way == ALL else f" ({way})")
+            for item, zone, way in self.frame.select(KEYS).iter_rows()
+        ]
+
+    def names(self, rows: Ints) -> str:
+        return some(self.labels[row] for row in rows)
+
+
+def _plain(name: str) -> str:
+    return "".join(letter for letter in name.casefold() if letter.isalnum())
+
+
+def _matching(values: pl.Series, name: str, wanted: Value) -> list[object]:
+    """The column's values that equal `wanted`: exactly if any does, else in any letter case."""
+    known = values.drop_nulls().unique(maintain_order=True).to_list()
+    text = str(wanted).strip()
+    found = [value for value in known if value in (wanted, text)] or [
+        value for value in known if _loose(value) == _loose(text)
+    ]
+    if not found:
+        raise InputError(f"no row has {name} = '{wanted}'. {suggest(text, known)}")
+    return found
+
+
+def _loose(value: object) -> str:
+    return str(value).casefold().removesuffix(".0")

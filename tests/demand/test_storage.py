@@ -1,0 +1,48 @@
+import json
+
+import pytest
+
+import shelfprice
+from shelfprice import InputError
+from tests.shops import drinks_model, future
+
+
+@pytest.fixture
+def folder(tmp_path):
+    drinks_model().save(tmp_path / "model")
+    return tmp_path / "model"
+
+
+def test_a_saved_model_gives_the_same_answers(folder):
+    opened, rows = shelfprice.load(folder), future([2.19, 2.29, 2.99])
+    assert opened.predict(rows).equals(drinks_model().predict(rows))
+    assert shelfprice.optimize(folder).prices.equals(shelfprice.optimize(drinks_model()).prices)
+    header = (folder / "elasticities.csv").read_text(encoding="utf-8-sig")
+    assert header.startswith("item,zone,channel,price_of,elasticity,low,high")
+
+
+def test_any_damaged_file_gives_a_clear_error(folder):
+    for path in [each for each in folder.rglob("*.*") if each.suffix != ".csv"]:
+        whole = path.read_bytes()
+        for damaged in (b"", whole[: len(whole) // 2], b"[1]"):
+            path.write_bytes(damaged)
+            with pytest.raises(InputError, match="damaged"):
+                shelfprice.load(folder)
+        path.write_bytes(whole)
+
+
+def test_a_newer_format_asks_for_an_upgrade(folder):
+    manifest = json.loads((folder / "model.json").read_text())
+    (folder / "model.json").write_text(json.dumps(manifest | {"format": 99}))
+    with pytest.raises(InputError, match="Upgrade"):
+        shelfprice.load(folder)
+
+
+@pytest.mark.parametrize(
+    "kind", ["pathlib.Path", "demand.storage.Path", "demand.storage.load_model"]
+)
+def test_only_model_records_are_ever_built(folder, kind):
+    record = {"record": kind, "fields": {}}
+    (folder / "categories" / "0" / "record.json").write_text(json.dumps(record))
+    with pytest.raises(InputError, match="not part of a model"):
+        shelfprice.load(folder)
