@@ -11,6 +11,7 @@ from shelfprice.errors import some
 STILL = 0.01  # Standard deviation of log price below which a price has hardly moved.
 IN_STEP = 0.97  # Share of a price's variance that something else must explain to hide its effect.
 FEWEST_PERIODS = 8  # In fewer, prices move in step by chance.
+BORROWED = "has a price that hardly moved, so its elasticity is borrowed from its category"
 
 
 def price_flags(history: Panel) -> tuple[Flag, ...]:
@@ -20,12 +21,7 @@ def price_flags(history: Panel) -> tuple[Flag, ...]:
     moves = _centred(np.log(history.price), history)
     variation = _item_sums(moves**2, item)
     moving = variation > STILL**2 * _item_sums(history.usable, item)
-    flags = [
-        Flag(
-            names[index], "borrowed", "has a price that hardly moved, so its elasticity is borrowed"
-        )
-        for index in np.flatnonzero(~moving)
-    ]
+    flags = [Flag(names[index], "borrowed", BORROWED) for index in np.flatnonzero(~moving)]
     for driver, values in history.drivers.items():
         centred = _centred(values, history)
         together = _item_sums(moves * centred, item) ** 2

@@ -13,8 +13,8 @@ from shelfprice.arrays import Floats
 
 CONSTANT_VARIANCE = 4.0  # Wide on a log scale, yet it keeps a series of zeros finite.
 
-SHOCKS = (0.004, 0.015, 0.035, 0.07, 0.12, 0.2, 0.35, 0.7, 1.4)
-DRIFTS = (0.004, 0.03, 0.07, 0.14, 0.3, 0.7)
+SHOCKS = (0.004, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.4)
+DRIFTS = (0.004, 0.03, 0.07, 0.13, 0.22, 0.4, 0.8)
 HALF_LIVES = (0.06, 0.25, 1.0)  # Years.
 
 

@@ -20,7 +20,7 @@ class Belief:
     doubt: float  # Of the group's mean.
     spread: float  # Of members around that mean. The data revise it.
     learn_doubt: bool = False  # For kinds with many columns, such as holidays.
-    sparse: bool = False  # Most are near zero and a few are not.
+    sparse: bool = False  # Most are near zero and a few are well above it.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Prior:
         return cls(beliefs, kind, doubt**2, spread**2, np.ones((members, len(kind))))
 
     def pool(self, gram: Floats, moment: Floats) -> Pooled:
-        """Combine the members' normal equations: (members, columns, columns), (members, columns)."""
+        """Combine normal equations of shapes (members, columns, columns), (members, columns)."""
         variance = self.member_variance[self.kind] * self.stretch
         covariance = _invert(gram, 1 / variance)
         alone = np.einsum("mij,mj->mi", covariance, moment)
@@ -86,7 +86,8 @@ class Prior:
             spread[index] = revise(squares[:, own] / stretch[:, own], measured, belief.spread)
             if belief.sparse:
                 size = (squares[:, own] + left[:, own]) / self.member_variance[index]
-                stretch[:, own] = (TAIL + size) / (TAIL + 1)
+                widest = np.where(pooled.coefficients[:, own] > 0, np.inf, 1)
+                stretch[:, own] = np.minimum((TAIL + size) / (TAIL + 1), widest)
             if belief.learn_doubt:
                 measured = 1 - np.diag(pooled.group_covariance)[own] / doubt[index]
                 doubt[index] = revise(pooled.group_mean[own] ** 2, measured, belief.doubt)

@@ -24,11 +24,13 @@ BELIEFS = {
     "price": Belief(-1.8, 1.5, 0.5),
     "rival prices": Belief(0.3, 0.7, 0.25),
     "other channels": Belief(0.2, 0.5, 0.25),
-    "cut": Belief(0, 0.2, 0.15, learn_doubt=True),
-    "cut squared": Belief(0, 0.3, 0.3, learn_doubt=True),
-    "on offer": Belief(0, 0.02, 0.02, learn_doubt=True),
+    "cut": Belief(0, 0.12, 0.08, learn_doubt=True),
+    "cut squared": Belief(0, 0.2, 0.2, learn_doubt=True),
+    "on offer": Belief(0, 0.015, 0.01, learn_doubt=True),
     "dip": Belief(0, 0.3, 0.1),
     "rival cuts": Belief(0, 0.15, 0.1, learn_doubt=True),
+    "chain cut": Belief(0, 0.08, 0.05, learn_doubt=True),
+    "chain driver": Belief(0, 0.1, 0.1, learn_doubt=True),
     "driver": Belief(0, 0.5, 0.15),
     "driver and cut": Belief(0, 0.3, 0.2),
     "two drivers": Belief(0, 0.15, 0.1),
@@ -36,9 +38,9 @@ BELIEFS = {
     "competitor": Belief(0.2, 0.7, 0.25),
     "rival": Belief(0, 1e-4, 0.05, sparse=True),
     "wave": Belief(0, 0.15, 0.05, learn_doubt=True),
-    "month": Belief(0, 0.04, 0.02, learn_doubt=True),
+    "month": Belief(0, 0.02, 0.01, learn_doubt=True),
     "weekday": Belief(0, 0.3, 0.05, learn_doubt=True),
-    "holiday": Belief(0, 0.08, 0.04, learn_doubt=True),
+    "holiday": Belief(0, 0.04, 0.03, learn_doubt=True),
 }
 
 
@@ -133,6 +135,7 @@ class Design:
             ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
             ("dip", self._recent(cut, follows=self.steps(panel)[0] == self.periods)),
             ("rival cuts", by_share @ cut),
+            ("chain cut", self._chain_wide(cut, panel)),
         ]
         drivers = [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
         for values in drivers:
@@ -140,6 +143,7 @@ class Design:
                 ("driver", values),
                 ("driver and cut", values * cut),
                 ("rival driver", by_share @ values),
+                ("chain driver", self._chain_wide(values, panel)),
             ]
         pairs = combinations(drivers[:MOST_PAIRED_DRIVERS], 2)
         features += [("two drivers", first * second) for first, second in pairs]
@@ -147,11 +151,23 @@ class Design:
             features.append(("competitor", _relative(_fill(panel.competitors[name].T), last)))
         return features
 
+    def _chain_wide(self, values: Floats, panel: Panel) -> Floats:
+        """The mean over a product's zones: an offer in all of them tends to be advertised."""
+        members = membership(self.product)
+        on_sale = members @ np.isfinite(panel.price.T).astype(float)
+        several = np.bincount(self.product)[:, None] > 1
+        return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
+
     def _recent(self, cut: Floats, follows: bool) -> Floats:
         """The mean cut of the periods just before each: shoppers who stocked up buy less."""
         memory, length = self.last_cuts.shape[1], cut.shape[1]
         joined = np.hstack([self.last_cuts * follows, cut])
         return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
+
+
+def membership(product: Ints) -> sparse.csr_array:
+    """(products, series): multiplying by it sums over each product's series."""
+    return sparse.csr_array((np.ones(len(product)), (product, np.arange(len(product)))))
 
 
 def _cuts(panel: Panel) -> Floats:

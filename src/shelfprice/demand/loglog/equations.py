@@ -32,13 +32,14 @@ def normal_equations(
     width = varying + columns.calendar.shape[1]
     within, between = np.zeros((2, len(members), width, width))
     sources = (residual, columns.cells, columns.log_price, design.rivals.series)
+    zone_drift = (noise.zone_drift.variance, noise.zone_drift.persistence)
+    # One buffer serves every product, and stays in the processor's cache.
+    buffer = np.empty((max(map(len, members)), residual.shape[1], varying))
     for index, series in enumerate(members):
-        rows, means, total = _gather(series, precision, *sources)
+        rows = buffer[: len(series)]
+        means, total = _gather(rows, series, precision, sources)
         if len(series) > 1:
-            variance, persistence = noise.zone_drift.variance, noise.zone_drift.persistence
-            for block, one in zip(rows, series, strict=True):
-                block -= means
-                whiten(block, precision[one], variance[one], persistence[one])
+            _whiten_gaps(rows, series, precision, means, zone_drift)
             flat = rows.reshape(-1, varying)
             within[index, :varying, :varying] = flat.T @ flat
         means = np.hstack([means, columns.calendar])
@@ -50,38 +51,47 @@ def normal_equations(
 
 
 @njit(cache=True, error_model="numpy", fastmath=True)
-def _gather(
-    series: Ints, precision: Floats, residual: Floats, cells: Floats, prices: Floats, rivals: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """One product's (zones, periods, columns), residual first; their means; the means' weights."""
-    length, features = residual.shape[1], cells.shape[1]
-    width = 1 + features + rivals.shape[1]
-    rows = np.zeros((len(series), length, width))
+def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tuple[Floats, Floats]:
+    """Fill one product's (zones, periods, columns), residual first. Returns means and weights."""
+    residual, cells, prices, rivals = sources
+    length, width, features = rows.shape[1], rows.shape[2], cells.shape[1]
     means, total = np.zeros((length, width)), np.zeros(length)
     for zone in range(len(series)):
         s, block = series[zone], rows[zone]
-        for c in range(features):
-            for t in range(length):
-                block[t, 1 + c] = cells[s, c, t]
-        for slot in range(rivals.shape[1]):
-            rival = rivals[s, slot]
-            if rival >= 0:
-                for t in range(length):
-                    block[t, 1 + features + slot] = prices[rival, t]
         centre, weight = np.zeros(width), 1e-300
         for t in range(length):
-            weight += precision[s, t]
+            row, trust = block[t], precision[s, t]
+            row[0] = 0
+            for c in range(features):
+                row[1 + c] = cells[s, c, t]
+            for slot in range(rivals.shape[1]):
+                rival = rivals[s, slot]
+                row[1 + features + slot] = prices[rival, t] if rival >= 0 else 0.0
+            weight += trust
             for c in range(width):
-                centre[c] += precision[s, t] * block[t, c]
+                centre[c] += trust * row[c]
         for c in range(width):
             centre[c] /= weight
         for t in range(length):
-            block[t, 0] = residual[s, t]
-            total[t] += precision[s, t]
+            row, mean, trust = block[t], means[t], precision[s, t]
+            row[0] = residual[s, t]
+            total[t] += trust
             for c in range(width):
-                block[t, c] -= centre[c]
-                means[t, c] += precision[s, t] * block[t, c]
+                row[c] -= centre[c]
+                mean[c] += trust * row[c]
     for t in range(length):
         for c in range(width):
             means[t, c] /= total[t] + 1e-300
-    return rows, means, total
+    return means, total
+
+
+@njit(cache=True, error_model="numpy", fastmath=True)
+def _whiten_gaps(
+    rows: Floats, series: Ints, precision: Floats, means: Floats, drift: tuple
+) -> None:
+    for zone in range(len(series)):
+        s, block = series[zone], rows[zone]
+        for t in range(means.shape[0]):
+            for c in range(means.shape[1]):
+                block[t, c] -= means[t, c]
+        whiten(block, precision[s], drift[0][s], drift[1][s])

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
-from shelfprice.demand.level import Drift, learn_drift, smooth
-from shelfprice.demand.loglog.design import PRICE, Design
+from shelfprice.demand.level import learn_drift, smooth
+from shelfprice.demand.loglog.design import PRICE, Design, membership
 from shelfprice.demand.loglog.equations import normal_equations
 from shelfprice.demand.loglog.noise import Noise, learn_lumpiness, learn_zone_noise
 from shelfprice.demand.pooling import Prior, revise
@@ -36,7 +35,7 @@ class Fit:
         self.units = np.ascontiguousarray(np.where(self.seen, history.units.T, 0))
         self.whole = bool((self.units == np.round(self.units)).all())
         series, products = len(self.product), self.product.max() + 1
-        self.by_product = sparse.csr_array((np.ones(series), (self.product, np.arange(series))))
+        self.by_product = membership(self.product)
         unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
         self.start = self._starting_levels(history, unit)
         self.noise = Noise.guess(self.product, self.periods_a_year, unit)
@@ -147,9 +146,14 @@ class Fit:
     ) -> None:
         (shared, total), (gaps, apart) = between, within
         noise = self.noise
-        lumpiness = learn_lumpiness(residual, self.mean, self.precision, noise.lumpiness)
+        gaps = gaps / np.sqrt(np.maximum(apart, 1e-6))
+        # Gaps between zones are free of shared shocks, so they are the better guide.
+        if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
+            lumpiness = learn_lumpiness(gaps, self.mean, compared, noise.lumpiness)
+        else:
+            lumpiness = learn_lumpiness(residual, self.mean, self.seen, noise.lumpiness)
         scatter, zone_variance = learn_zone_noise(
-            gaps / np.sqrt(np.maximum(apart, 1e-6)),
+            gaps,
             lumpiness / self.mean,
             self.precision * apart * (apart > 1e-6),
             self.product,
@@ -159,5 +163,5 @@ class Fit:
         periods = np.maximum((total > 0).sum(axis=1), 1)
         inflation = 1 / np.sqrt(np.maximum(1 - self.spent / periods, 0.25))
         drift, shock = learn_drift(shared * inflation[:, None], total, self.periods_a_year)
-        zone_drift: Drift = replace(noise.zone_drift, variance=zone_variance[self.product])
+        zone_drift = replace(noise.zone_drift, variance=zone_variance[self.product])
         self.noise = Noise(lumpiness, scatter, shock, drift, zone_drift)

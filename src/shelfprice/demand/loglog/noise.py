@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.demand.level import Drift
 
 ZONE_HALF_LIFE = 0.25  # Years.
+LAGS = 3  # Over which a lasting gap is told from a passing one.
 LEAST_VARIANCE = 1e-4
 POOLING = 30.0  # The category's estimate counts as this many of a product's cells.
 
@@ -31,9 +32,9 @@ class Noise:
         return cls(lumpiness, 0.05 * ones, 0.02 * ones, drift, zone_drift)
 
 
-def learn_lumpiness(residual: Floats, mean: Floats, precision: Floats, current: float) -> float:
+def learn_lumpiness(residual: Floats, mean: Floats, seen: Bools, current: float) -> float:
     """How the change in residual from one period to the next grows as the mean falls."""
-    both = (precision[:, 1:] > 0) & (precision[:, :-1] > 0)
+    both = seen[:, 1:] & seen[:, :-1]
     if both.sum() < POOLING:
         return current
     squares = np.diff(residual)[both] ** 2 / 2
@@ -46,7 +47,7 @@ def learn_lumpiness(residual: Floats, mean: Floats, precision: Floats, current: 
     # Where the means hardly differ they say little, and the current value stands.
     anchor = POOLING / len(rarity) * (weight @ rarity) ** 2
     slope = (weight @ (centred * squares) + anchor * current) / (weight @ centred**2 + anchor)
-    return float(max(min(max(slope, current / 2), ceiling), current / 10))
+    return float(max(min((max(slope, 0) + current) / 2, ceiling), current / 10))
 
 
 def learn_zone_noise(
@@ -57,11 +58,12 @@ def learn_zone_noise(
     `gaps` are the zones' residuals less their product's, rescaled to a whole cell's variance, of
     which `counting` is the part that lumpiness explains.
     """
-    lags = range(1, min(4, gaps.shape[1]))
     weighted = gaps * weight
-    lasting = sum(_dot(weighted[:, lag:], weighted[:, :-lag]) for lag in lags) + 0 * product
-    pairs = sum(_dot(weight[:, lag:], weight[:, :-lag]) * persistence**lag for lag in lags)
-    drift = _pooled_ratio(lasting, pairs + 0 * product, weight, product)
+    lasting, pairs = np.zeros((2, len(gaps)))
+    for lag in range(1, LAGS + 1):
+        lasting += _dot(weighted[:, lag:], weighted[:, :-lag])
+        pairs += _dot(weight[:, lag:], weight[:, :-lag]) * persistence**lag
+    drift = _pooled_ratio(lasting, pairs, weight, product)
     squared = weight**2
     whole = _pooled_ratio(_dot(squared, gaps**2 - counting), squared.sum(axis=1), weight, product)
     return np.maximum(whole - drift, np.maximum(whole / 10, LEAST_VARIANCE)), drift
