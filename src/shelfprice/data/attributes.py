@@ -70,7 +70,9 @@ def _with_category(series: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
 def _with_size(series: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
     if "size" not in series.columns:
         return series
-    sizes = pack_sizes(series["size"])
+    series = series.sort("category", maintain_order=True)
+    parts = series.partition_by("category", maintain_order=True)
+    sizes = pl.concat([pack_sizes(part["size"]) for part in parts])
     if not sizes.count():  # S, M and L still serve rules as an attribute.
         return series.with_columns(size_label="size").drop("size")
     unread = series.filter(pl.col("size").is_not_null() & sizes.is_null())["item"].n_unique()

@@ -37,7 +37,11 @@ def decode(data: bytes, name: str, encoding: str | None, remarks: Remarks) -> st
         )
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name} is not a table. Give a CSV, TSV, Excel or Parquet file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name}, row {line}: this is binary data, not text. Give a CSV, TSV, Excel or "
+            "Parquet file."
+        )
     return re.sub("\r\r?\n?", "\n", text) if "\r" in text else text
 
 

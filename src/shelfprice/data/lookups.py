@@ -124,9 +124,11 @@ def chosen_rows(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> pl.S
     for column, wanted in table.options.where.items():
         cells = _where_column(column, table, keys, lookups)
         present = cells.drop_nulls().unique(maintain_order=True).to_list()
-        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        values = (
+            wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        )
         matches = []
-        for value in map(str, wanted if several else [wanted]):  # type: ignore[arg-type]
+        for value in map(str, values):
             found = [text for text in present if text.casefold() == value.strip().casefold()]
             if not found:
                 raise InputError(

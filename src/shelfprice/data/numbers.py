@@ -13,7 +13,7 @@ FLAG_WORDS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
 
 # Each measure as a multiple of the gram or the millilitre.
 _MEASURES = {"g": 1.0, "kg": 1e3, "oz": 28.349523125, "lb": 453.59237, "lbs": 453.59237}
-_MEASURES |= {"ml": 1.0, "cl": 10.0, "floz": 29.5735295625, "qt": 946.352946}
+_MEASURES |= {"ml": 1.0, "cl": 10.0, "floz": 29.5735295625, "pt": 473.176473, "qt": 946.352946}
 _MEASURES |= dict.fromkeys(("l", "lt", "ltr", "liter", "litre"), 1e3)
 _MEASURES |= dict.fromkeys(("ga", "gal"), 3785.411784)
 _SIZE = re.compile(r"(?:(\d+)(?:x|×|pk/?|pack))?(\d*[.,]?\d+)([a-z]*)\.?")
@@ -23,6 +23,7 @@ def bare(texts: pl.Series) -> pl.Series:
     """Without currency, spacing or accountants' minus signs. Blank markers become null."""
     text = (
         pl.first()
+        .str.normalize("NFKC")
         .str.replace_all(_CURRENCY, "")
         .str.strip_chars()
         .str.replace_all(r"[\s'’](\d{3})", "$1")
@@ -61,14 +62,16 @@ def to_numbers(texts: pl.Series, mark: str) -> pl.Series:
 def pack_sizes(texts: pl.Series) -> pl.Series:
     """Sizes such as '15 OZ' or '6 x 330 ml', in the measure most used. Null where unreadable."""
     found = {}
+    liquid = texts.str.contains(r"(?i)\d\s*([mc]?l|lt|ltr|lit(er|re)|gal?|qt|pt)$").any()
     for text in texts.drop_nulls().unique(maintain_order=True):
         if match := _SIZE.fullmatch("".join(text.lower().split())):
             amount = re.sub(r"^([1-9]\d*),(\d{3})$", r"\1\2", match[2]).replace(",", ".")
-            found[text] = (int(match[1] or 1) * float(amount), _MEASURES.get(match[3]))
+            unit = "floz" if liquid and match[3] == "oz" else match[3]
+            found[text] = (int(match[1] or 1) * float(amount), _MEASURES.get(unit))
     measures = [measure for _, measure in found.values() if measure]
     usual = max(dict.fromkeys(measures), key=measures.count, default=1.0)
     sizes = {
-        text: amount * ((measure or usual) / usual)
+        text: round(amount * (measure or usual) / usual, 6)
         for text, (amount, measure) in found.items()
         if amount > 0
     }

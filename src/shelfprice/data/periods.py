@@ -28,8 +28,7 @@ class Grain:
     days: pl.Series  # The table's distinct dates, in order.
 
 
-def find_grain(table: Table, keys: pl.DataFrame) -> Grain:
-    days = keys["date"].unique().sort()
+def find_grain(table: Table, keys: pl.DataFrame, days: pl.Series) -> Grain:
     found = _frequency(days)
     marked = table.find("invoice") is not None or (found == "daily" and _has_times(table))
     lines = marked or (found == "daily" and _often_repeats(table, keys))
@@ -96,6 +95,8 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
             rows.height,
             "invoice line" if grain.invoice_lines else "row",
         )
+        if grain.invoice_lines:
+            remarks.notes.append("A period without an invoice line is unknown, not a zero sale.")
     elif repeats.any():
         remarks.count("Added to another row of the same period and series", repeats.sum())
         if table.options.duplicates is None:

@@ -13,6 +13,7 @@ from shelfprice.data.lookups import chosen_rows, read_lookups
 from shelfprice.data.options import ReadOptions, Source
 from shelfprice.data.periods import find_grain, to_periods
 from shelfprice.data.remarks import Remarks
+from shelfprice.data.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import ALL, KEYS, Layout, Sales
 from shelfprice.data.shelf import assume_margin, summarise, with_regular_prices
 from shelfprice.data.tables import Table, read_table
@@ -34,12 +35,13 @@ def sales_from_table(table: Table) -> Sales:
     columns = assign_roles(table)
     calendar = Calendar(table.options.date_format)
     keys = _keys(table, calendar)
-    grain = find_grain(table, keys)
+    days = keys["date"].unique().sort()
     lookups = read_lookups(table, keys)
     if table.options.where:
         chosen = chosen_rows(table, keys, lookups)
         remarks.count("Left out by --where", (~chosen).sum())
         table, keys = table.filter(chosen), keys.filter(chosen)
+    grain = find_grain(table, keys, days)
     layout = Layout(
         frequency=grain.frequency,
         headers=columns.headers,
@@ -90,11 +92,19 @@ def _figures(table: Table, columns: Columns) -> list[pl.Series]:
     if "revenue" in columns.headers and not (figures[1].fill_null(0) != 0).all():
         figures.append(numbers("revenue"))
     figures += [positive(numbers(n)).alias(n) for n in ("regular_price", *columns.competitors)]
-    for name in columns.drivers:
-        levels = table.levels(columns.headers[name], blanks=True)
-        table.remarks.count(f"Blank '{columns.headers[name]}' taken as 0", levels.null_count())
-        figures.append(levels.fill_null(0).alias(name))
+    figures += [_driver(table, name, columns.headers[name]) for name in columns.drivers]
     return [*figures, _stockouts(table).fill_null(False).alias("stockout")]
+
+
+def _driver(table: Table, name: str, header: str) -> pl.Series:
+    try:
+        levels = table.levels(header, blanks=True)
+    except InputError as error:
+        if name in KNOWN_DRIVERS:
+            raise InputError(f"{error} To read it as no driver, pass --col {name}=") from None
+        raise
+    table.remarks.count(f"Blank '{header}' taken as 0", levels.null_count())
+    return levels.fill_null(0).alias(name)
 
 
 def positive(prices: pl.Series) -> pl.Series:

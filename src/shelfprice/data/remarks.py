@@ -1,6 +1,7 @@
 """What the reader tells the user about their table."""
 
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from shelfprice.errors import plural
 
@@ -10,7 +11,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)  # What was read and mended.
     warnings: list[str] = field(default_factory=list)  # Reasons to doubt the result.
 
-    def count(self, what: str, count: int | float, noun: str = "row") -> None:
+    def count(self, what: str, count: SupportsInt, noun: str = "row") -> None:
         """Note how often something was mended, if at all."""
         if count:
             self.notes.append(f"{what}: {plural(int(count), noun)}.")

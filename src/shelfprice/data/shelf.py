@@ -4,14 +4,13 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats, Ints
-from shelfprice.data.periods import PERIOD_DAYS
 from shelfprice.data.remarks import Remarks
 from shelfprice.data.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import KEYS, Frequency, Layout
 
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
 _RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
-_ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 62}
+_ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 59}
 
 
 def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
@@ -84,6 +83,8 @@ def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remar
         pl.col(*KEYS, "category", "date").last(),
         pl.col("regular_price").last().alias("current_price"),
         pl.col("cost", *layout.competitors).drop_nulls().last(),
+        first=pl.col("date").first(),
+        rows=pl.len(),
         lowest_seen=pl.col("price").min(),
         highest_seen=pl.col("price").max(),
     )
@@ -91,7 +92,9 @@ def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remar
     if in_cents:  # Below 20 cents, rounding would be a price change of its own.
         current = pl.when(current >= 0.2).then(current.round(2)).otherwise(current)
     absent = (pl.col("date").max().over("category") - pl.col("date")).dt.total_days()
-    active = absent + PERIOD_DAYS[layout.frequency] <= _ABSENCE_DAYS[layout.frequency]
+    # A slow seller goes without a row for longer before that means it has gone.
+    gap = (pl.col("date") - pl.col("first")).dt.total_days() / pl.col("rows")
+    active = (absent < _ABSENCE_DAYS[layout.frequency]) | (absent <= (3 * gap).clip(0, 91))
     return shelf.select(
         *KEYS,
         "category",
