@@ -59,7 +59,8 @@ def group_codes(frame: pl.DataFrame, *columns: str) -> Ints:
     """Number the distinct values of the columns from 0, in order of first appearance."""
     if not columns:
         return np.zeros(frame.height, dtype=np.int64)
-    first = frame.select(pl.int_range(pl.len()).min().over(columns).rank("dense") - 1)
+    numbered = frame.select(pl.struct(columns).alias("key")).with_row_index("row")
+    first = numbered.select(pl.col("row").min().over("key").rank("dense") - 1)
     return first.to_series().to_numpy().astype(np.int64)
 
 
