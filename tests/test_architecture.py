@@ -15,7 +15,8 @@ LAYERS = [
     {"runner", "simulate"},
     {"api"},
     {"demos"},
-    {"cli", "__main__"},
+    {"cli"},
+    {"__main__"},
 ]
 HEIGHT = {package: height for height, layer in enumerate(LAYERS, 1) for package in layer}
 

@@ -41,6 +41,7 @@ def test_bad_rows_are_named(change, message):
 def test_the_elasticity_table_recovers_the_truth():
     table = drinks_model("north", "south").elasticities
     names = list(ITEMS)
+    assert table.height >= 16
     for item, rival, value, low, high in table.select(
         "item", "price_of", "elasticity", "low", "high"
     ).iter_rows():

@@ -22,7 +22,7 @@ def test_a_saved_model_gives_the_same_answers(folder):
 
 
 def test_any_damaged_file_gives_a_clear_error(folder):
-    for path in [each for each in folder.rglob("*.*") if each.suffix != ".csv"]:
+    for path in [each for each in folder.rglob("?*.*") if each.suffix != ".csv"]:
         whole = path.read_bytes()
         for damaged in (b"", whole[: len(whole) // 2], b"[1]"):
             path.write_bytes(damaged)

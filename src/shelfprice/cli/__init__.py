@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -13,7 +14,7 @@ from shelfprice.cli.terminal import Bars
 from shelfprice.errors import ShelfpriceError
 from shelfprice.progress import listening
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "demo": demo.demo,
     "inspect": demand.inspect,
     "fit": demand.fit,

@@ -30,7 +30,7 @@ def optimize(
     planned: Planned = None,
 ) -> None:
     """Find the best prices under your rules, and write a report."""
-    search = {"solver": solver, "gap": gap, "time_limit": time_limit, "planned": planned}
+    search: Keywords = {"solver": solver, "gap": gap, "time_limit": time_limit, "planned": planned}
     deliver(shelfprice.optimize(source, rules, **(search | fitting | reading | spelling)), out)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.writing import write_table
-from shelfprice.demand.model import FittedModel
+from shelfprice.demand.model import CategoryModel, FittedModel
 from shelfprice.errors import InputError, ShelfpriceError
 from shelfprice.files import PathLike, whole_folder
 
@@ -88,10 +88,13 @@ class _Archive:
         (self.folder / "record.json").write_text(json.dumps(self.pack(record)), encoding="utf-8")
         np.savez(self.folder / "arrays.npz", allow_pickle=False, **self.arrays)
 
-    def read(self) -> Any:
+    def read(self) -> CategoryModel:
         with (self.folder / "arrays.npz").open("rb") as file:
             self.arrays = dict(np.load(file, allow_pickle=False))
-        return self.unpack(json.loads((self.folder / "record.json").read_text(encoding="utf-8")))
+        record = self.unpack(json.loads((self.folder / "record.json").read_text(encoding="utf-8")))
+        if not isinstance(record, CategoryModel):
+            raise ValueError(f"{self.folder.name}/record.json holds no category")
+        return record
 
     def pack(self, value: Any) -> Any:
         if isinstance(value, np.ndarray | np.datetime64):

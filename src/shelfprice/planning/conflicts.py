@@ -126,7 +126,7 @@ def _rows_at_stake(pricer: Pricer, core: Sequence[Clause]) -> Ints:
     if sums := [clause.rows for clause in core if isinstance(clause, Sum)]:
         return np.unique(np.concatenate(sums))
     grid = pricer.grid(core)
-    return np.flatnonzero(~grid.open_rungs(core).any(axis=1)[grid.variable])
+    return np.flatnonzero(~grid.open_rungs(core)[grid.variable].any(axis=1))
 
 
 def _mend(

@@ -57,7 +57,7 @@ def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[
     warnings += brief.model.warnings
     for phrase, rows in cautions.items():
         if count := int(rows.sum()):
-            items = brief.shelf.frame["item"].filter(rows).unique(maintain_order=True)
+            items = brief.shelf.titles.filter(rows).unique(maintain_order=True)
             warnings.append(
                 f"{plural(count, 'price')} {'is' if count == 1 else 'are'} {phrase} "
                 f"({some(items, 3)}). {_MEANING.get(phrase, '')}".strip()
@@ -69,9 +69,10 @@ def _model_warnings(brief: Brief) -> list[str]:
     flags = brief.model.flags.filter(pl.col("item").is_in(brief.shelf.frame["item"].to_list()))
     warnings = []
     for (kind,), rows in flags.group_by("kind", maintain_order=True):
-        items = rows["item"].unique(maintain_order=True)
+        flagged = brief.shelf.frame["item"].is_in(rows["item"].to_list())
+        items = brief.shelf.titles.filter(flagged).unique(maintain_order=True)
         if kind in _FLAGS:
-            warnings.append(f"{_FLAGS[kind]}, for {plural(len(items), 'item')}: {some(items)}.")
+            warnings.append(f"{_FLAGS[kind]}, for {plural(len(items), 'item')}: {some(items, 3)}.")
         else:
             warnings.append(f"{some(items)}: {rows['message'][0]}")
     if poor := [each for each in brief.model.on_sale if (each.error or 0) > POOR_FORECAST]:

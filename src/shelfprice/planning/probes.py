@@ -109,7 +109,8 @@ def _sum_by(owner: Ints, values: Floats, count: int) -> Floats:
     rows = np.flatnonzero(owner >= 0)
     if count == 1:
         return values[rows].sum(axis=0, keepdims=True)
-    return sparse.coo_array((np.ones(len(rows)), (owner[rows], rows)), (count, len(owner))) @ values
+    owned = sparse.csr_array((np.ones(len(rows)), (owner[rows], rows)), (count, len(owner)))
+    return np.asarray(owned @ values)
 
 
 def _least_by(owner: Ints, values: Floats, count: int) -> Ints:

@@ -109,8 +109,17 @@ class Shelf:
     def labels(self) -> list[str]:
         return [
             item + ("" if zone == ALL else f" in {zone}") + ("" if way == ALL else f" ({way})")
-            for item, zone, way in self.frame.select(KEYS).iter_rows()
+            for item, zone, way in zip(self.titles, *self.frame.select(KEYS[1:]), strict=True)
         ]
+
+    @cached_property
+    def titles(self) -> pl.Series:
+        """Each row's item, with its description where the id alone would say little."""
+        for name in ("description", "item_name", "product_name", "name"):
+            if name in self.frame.columns:
+                described = pl.concat_str("item", name, separator=" ", ignore_nulls=True)
+                return self.frame.select(described).to_series()
+        return self.frame["item"]
 
     def names(self, rows: Ints) -> str:
         return some(self.labels[row] for row in rows)
