@@ -47,6 +47,27 @@ class Measures:
     def __len__(self) -> int:
         return len(self.low)
 
+    @cached_property
+    def whole(self) -> bool:
+        """Whether the objective takes whole numbers only."""
+        terms = self.measure == 0
+        return not self.weight[terms].any() and not (self.bonus[terms] % 1).any()
+
+    @property
+    def aimless(self) -> bool:
+        """Whether the objective is zero everywhere."""
+        return self.whole and not self.bonus[self.measure == 0].any()
+
+    def priced(self, multipliers: Floats, which: Bools) -> "Measures":
+        """With these measures, the objective among them, blended into one objective."""
+        factor = np.where(which, multipliers, 1.0)[self.measure, None]
+        measure = np.where(which, 0, np.cumsum(~which))[self.measure]
+        order, kept = np.argsort(measure, kind="stable"), np.append(0, np.flatnonzero(~which))
+        weight, bonus = (factor * self.weight)[order], (factor * self.bonus)[order]
+        return Measures(
+            measure[order], self.row[order], weight, bonus, self.low[kept], self.high[kept]
+        )
+
     def excess(self, totals: Floats) -> Floats:
         """How far each total is outside its limit."""
         return np.maximum(np.maximum(self.low - totals, totals - self.high), 0)
@@ -93,8 +114,8 @@ class Block:
         return np.arange(len(self.measures.row)) * self.live.shape[1]
 
     def terms(self, choice: Ints) -> Floats:
-        measures, at = self.measures, self._offsets + choice[self.term_variable]
-        quantities = self.form.quantities(choice)[measures.row]
+        measures, at = self.measures, self._offsets + choice[..., self.term_variable]
+        quantities = self.form.quantities(choice)[..., measures.row]
         return measures.weight.take(at) * quantities + measures.bonus.take(at)
 
     def totals(self, choice: Ints) -> Floats:
@@ -102,12 +123,19 @@ class Block:
         totals = np.bincount(self.measures.measure, self.terms(choice), len(self.measures))
         return totals.astype(float, copy=False)
 
-    def clashes(self, choice: Ints) -> int:
-        """The number of broken pairs."""
-        if not len(self.ends):
-            return 0
-        first, second = choice[self.ends].T
-        return int((~self.allowed[np.arange(len(first)), first, second]).sum())
+    def broken(self, choice: Ints) -> Bools:
+        """Which pairs are broken, for choices of shape (..., V)."""
+        first, second = choice[..., self.ends[:, 0]], choice[..., self.ends[:, 1]]
+        return ~self.allowed[np.arange(len(self.ends)), first, second]
+
+    def values(self, choices: Ints) -> Floats:
+        """The objective of many choices: −inf for those that are infeasible."""
+        measures, terms = self.measures, self.terms(choices)
+        present, first = np.unique(measures.measure, return_index=True)
+        totals = np.zeros((len(choices), len(measures)))
+        totals[:, present] = np.add.reduceat(terms, first, axis=1)
+        failed = measures.excess(totals).any(axis=1) | self.broken(choices).any(axis=1)
+        return np.where(failed, -np.inf, totals[:, 0])
 
     def blend(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """The weight of each row and the bonus of each variable in Σ multiplier · measure."""

@@ -1,9 +1,15 @@
-"""Small compiled loops that the rest of the solver shares."""
+"""Small array helpers that the rest of the solver shares."""
 
 import numpy as np
 from numba import njit
 
 from shelfprice.arrays import Bools, Floats, Ints
+
+
+def runs(labels: Ints, count: int) -> tuple[Ints, Ints]:
+    """Sort by label: `order[first[n]:first[n + 1]]` are the places that have label n."""
+    order = np.argsort(labels, kind="stable")
+    return order, np.searchsorted(labels[order], np.arange(count + 1))
 
 
 @njit(cache=True)
@@ -27,6 +33,15 @@ def add_lines(total: Floats, index: Ints, lines: Floats, factor: Floats) -> None
         if factor[line] != 0:
             for option in range(lines.shape[1]):
                 total[index[line], option] += factor[line] * lines[line, option]
+
+
+@njit(cache=True)
+def add_chosen(total: Floats, index: Ints, lines: Floats, variable: Ints, choices: Ints) -> None:
+    """total[index, n] += each line at the option that its variable has in `choices[:, n]`."""
+    for line in range(len(lines)):
+        into, table, chosen = total[index[line]], lines[line], choices[variable[line]]
+        for n in range(len(into)):
+            into[n] += table[np.uint64(chosen[n])]
 
 
 @njit(cache=True)

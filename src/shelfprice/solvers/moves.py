@@ -6,6 +6,8 @@ from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.kernels import add_lines
 
+REVERSIONS = 200  # The most trials spent on undoing idle moves.
+
 
 def gains(block: Block, choice: Ints, weight: Floats, bonus: Floats) -> Floats:
     """(V, K) The exact change in Σ weight · quantity + bonus if one variable alone moves."""
@@ -34,7 +36,7 @@ def ascend(block: Block, choice: Ints, live: Bools, multipliers: Floats) -> Ints
     All variables move at once; if that does not pay, the better half of them, and so on.
     """
     weight, bonus = block.blend(multipliers)
-    value, clashes = multipliers @ block.totals(choice), block.clashes(choice)
+    value, clashes = multipliers @ block.totals(choice), block.broken(choice).sum()
     for _ in range(30):
         open_ = live & (clashes_after(block, choice) <= 0) if len(block.ends) else live
         gain = np.where(open_, gains(block, choice, weight, bonus), -np.inf)
@@ -43,7 +45,7 @@ def ascend(block: Block, choice: Ints, live: Bools, multipliers: Floats) -> Ints
         while len(movers):
             trial = choice.copy()
             trial[movers] = option[movers]
-            worth, broken = multipliers @ block.totals(trial), block.clashes(trial)
+            worth, broken = multipliers @ block.totals(trial), block.broken(trial).sum()
             if worth > value and broken <= clashes:
                 choice, value, clashes = trial, worth, broken
                 break
@@ -51,3 +53,24 @@ def ascend(block: Block, choice: Ints, live: Bools, multipliers: Floats) -> Ints
         else:
             break
     return choice
+
+
+def revert(block: Block, choice: Ints, value: float) -> tuple[Ints, float]:
+    """Put back at its start each variable whose move gains nothing and mends nothing."""
+    moved = (block.start >= 0) & (block.start != choice)
+    if not moved.any():
+        return choice, value
+    gain = gains(block, choice, *block.blend(np.eye(1, len(block.measures))[0]))
+    least = value - 1e-13 * abs(value)
+    idle = moved & (np.abs(gain[block.each, block.start]) <= value - least)
+    batches = [np.flatnonzero(idle)] if idle.any() else []
+    for _ in range(REVERSIONS):
+        if not batches:
+            break
+        batch, trial = batches.pop(0), choice.copy()
+        trial[batch] = block.start[batch]
+        if (worth := float(block.values(trial[None])[0])) >= least:
+            choice, value = trial, worth
+        elif len(batch) > 1:
+            batches += np.array_split(batch, 2)
+    return choice, value

@@ -2,13 +2,17 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers import messages
 from shelfprice.solvers.block import Block
-from shelfprice.solvers.kernels import add_lines, live_range
+from shelfprice.solvers.kernels import add_lines, live_range, runs
+from shelfprice.solvers.shortlist import Counts, shortlist
+
+LISTING = 2_000_000  # The most steps spent on listing choices, and again on evaluating them.
 
 
 @dataclass(frozen=True)
@@ -40,8 +44,8 @@ class Relaxation:
         keys, edge = np.unique(keys, return_inverse=True)
         self._link_edge, self._pair_edge = edge[: len(links.row)], edge[len(links.row) :]
         self._ends = np.stack(np.divmod(keys, count), axis=1)
-        self._incident = np.argsort(self._ends.ravel(), kind="stable")
-        self._first = np.searchsorted(self._ends.ravel()[self._incident], np.arange(count + 1))
+        self._incident, self._first = runs(self._ends.ravel(), count)
+        self.calls = 0
         self._message = np.zeros((len(keys), 2, width))
         self._last_live = block.live
 
@@ -53,7 +57,7 @@ class Relaxation:
             self._message.fill(0)  # They are kept by position among the live options.
             self._last_live = node.live
         rebate = block.measures.rebate(node.multipliers)
-        last = np.inf
+        self._tables, self._rebate, self.calls, last = tables, rebate, self.calls + 1, np.inf
         for _ in range(rounds):
             messages.sweep(tables, self._message, True)
             bound = messages.sweep(tables, self._message, False) + rebate
@@ -67,8 +71,38 @@ class Relaxation:
         loss, slack = np.full(node.live.shape, np.inf), np.empty(len(pick))
         messages.decode(tables, self._message, pick)
         bound = messages.appraise(tables, self._message, pick, loss, slack) + rebate
-        noise = 1e-13 * (scale + abs(rebate))
+        noise = 1e-13 * (scale + abs(rebate)) + 1e-300
         return Relaxed(bound, tables.option[block.each, pick], loss, slack, sway, noise)
+
+    def shortlist(self, floor: float) -> tuple[Ints, bool]:
+        """Choices that the last relaxation puts above `floor`, and whether no other is feasible."""
+        block, live = self.block, self._last_live[:, :, None]
+        table, low, high = self._counts
+        least = np.where(live, table, np.inf).min(axis=1)
+        most = np.where(live, table, -np.inf).max(axis=1)
+        rounding = 1e-13 * np.abs(table).max(axis=1).sum(axis=0)
+        counts = Counts(
+            table,
+            low - rounding - (most.sum(axis=0) - most.cumsum(axis=0)),
+            high + rounding - (least.sum(axis=0) - least.cumsum(axis=0)),
+        )
+        cost = len(block.form.links.row) + 10 * len(block.measures.row) + 10 * len(block.ends)
+        found = np.empty((1 + LISTING // (cost + 500), len(live)), np.int64)
+        listed, complete = shortlist(
+            self._tables, self._message, counts, floor - self._rebate, found, LISTING
+        )
+        return found[: listed if complete else min(listed, 1 + len(found) // 8)], complete
+
+    @cached_property
+    def _counts(self) -> tuple[Floats, Floats, Floats]:
+        """The first few limits that have no weight, tabulated by variable and option."""
+        block, measures = self.block, self.block.measures
+        weighted = np.bincount(measures.measure, measures.weight.any(axis=1), len(measures))
+        plain = 1 + np.flatnonzero(weighted[1:] == 0)[:16]
+        table = np.zeros((*block.live.shape, len(plain)))
+        for place, measure in enumerate(plain):
+            table[:, :, place] = block.blend(np.eye(1, len(measures), measure)[0])[1]
+        return table, measures.low[plain], measures.high[plain]
 
     def _tabulate(self, node: Node) -> tuple[messages.Tables, Floats, float]:
         block, links, live = self.block, self.block.form.links, node.live

@@ -3,13 +3,15 @@
 import heapq
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.kernels import drop_unpaired
+from shelfprice.solvers.linear import Linear
 from shelfprice.solvers.moves import ascend
 from shelfprice.solvers.relaxation import Node, Relaxation, Relaxed
 
@@ -36,84 +38,208 @@ class Outcome:
 
 
 class Search:
+    """Holds the best choice and the best bound of a block, and ways to improve both.
+
+    Until a feasible choice is known, the objective has the multiplier 0. A relaxation below zero
+    then proves that a node holds no feasible choice.
+    """
+
     def __init__(self, block: Block, goal: Goal, known: Outcome) -> None:
         self.block, self.goal = block, goal
-        self.choice, self.value, self._known_bound = known.choice, known.value, known.bound
-        self.relax = Relaxation(block)
+        self.choice, self.value, self.bound = known.choice, known.value, known.bound
+        self._limited = len(block.measures) > 1
         self._closed = -np.inf  # The highest bound among the choices set aside.
-
-    def run(self) -> Outcome:
-        block, order = self.block, count()
-        start = block.nearest(block.start, block.live)
+        if block.measures.aimless:
+            self.bound = min(self.bound, 0.0)
+        live = block.live.copy()
+        drop_unpaired(live, block.ends, block.allowed)
+        if not live.any(axis=1).all():
+            self.bound = -np.inf
+        start = block.nearest(block.start, live)
         self.offer(start)
-        multipliers = np.eye(1, len(block.measures))[0]
-        heap = [(-self._known_bound, next(order), Node(block.live, start, multipliers))]
-        for done in count():
-            if not heap or -heap[0][0] <= self.cutoff:
-                break
-            if done and (done >= self.goal.nodes or self.goal.late):
-                break
-            above, _, node = heapq.heappop(heap)
-            for bound, child in self._expand(node, -above):
-                heapq.heappush(heap, (-bound, -next(order), child))
-        bound = max(self._closed, self.value, -heap[0][0] if heap else -np.inf)
-        return Outcome(self.choice, self.value, bound)
+        self.root = Node(live, start, np.eye(1, len(block.measures))[0])
+
+    @cached_property
+    def relax(self) -> Relaxation:
+        return Relaxation(self.block)
+
+    @cached_property
+    def linear(self) -> Linear:
+        return Linear(self.block)
+
+    @property
+    def outcome(self) -> Outcome:
+        bound = np.floor(self.bound + 1e-6) if self.block.measures.whole else self.bound
+        return Outcome(self.choice, self.value, max(float(bound), self.value))
 
     @property
     def cutoff(self) -> float:
         """Choices that cannot be worth more than this need no search."""
         if self.choice is None:
             return -np.inf
-        return self.value + max(self.goal.gap * abs(self.value), self.goal.allowance)
+        room = max(self.goal.gap * abs(self.value), self.goal.allowance)
+        return self.value + (np.floor(room) + 1 - 1e-5 if self.block.measures.whole else room)
+
+    @property
+    def settled(self) -> bool:
+        return self.bound <= self.cutoff
 
     def offer(self, choice: Ints) -> Floats:
         """Keep the choice if it is feasible and the best so far. Returns its totals."""
-        totals = self.block.totals(choice)
+        block, totals = self.block, self.block.totals(choice)
         better = totals[0] - 1e-13 * abs(totals[0]) > self.value
-        if better and not self.block.measures.excess(totals).any():
-            if not self.block.clashes(choice):
-                self.choice, self.value = choice, float(totals[0])
+        if better and not block.measures.excess(totals).any() and not block.broken(choice).any():
+            self.choice, self.value = choice, float(totals[0])
         return totals
 
-    def _expand(self, node: Node, bound: float) -> list[tuple[float, Node]]:
-        block, live = self.block, node.live.copy()
+    def repair(self, node: Node) -> None:
+        """Look for a good feasible choice near the node's reference."""
+        for choice in self.linear.repairs(node.reference, node.live, node.multipliers):
+            self.offer(choice)
+            if self.choice is not None and self.goal.late:
+                break
+
+    def centre(self, node: Node, turns: int, heat: float) -> Node:
+        """Move the multipliers towards the lowest bound, and the reference to the best for them."""
+        block, live = self.block, node.live
+        node = replace(node, reference=ascend(block, node.reference, live, node.multipliers))
+        totals = self.offer(node.reference)
+        for _ in range(turns if self._limited else 0):
+            guess = self.linear.multipliers(node.reference, live, node.multipliers, heat)
+            if not guess[0] and guess.any():
+                guess /= np.abs(guess * self.linear.scale).max() / self.linear.scale[0]
+            reference = ascend(block, node.reference, live, guess)
+            reached = self.offer(reference)
+            old = max(node.multipliers @ totals, node.multipliers @ reached)
+            old += block.measures.rebate(node.multipliers)
+            if guess @ reached + block.measures.rebate(guess) >= old and node.multipliers.any():
+                break
+            node, totals, heat = Node(live, reference, guess), reached, min(heat, 0.01)
+        return node
+
+    def prepare(self) -> None:
+        """Find a first choice, and multipliers for the root."""
+        self.root = self.centre(self.root, 4, 0.3)
+        if self._limited or len(self.block.ends):
+            self.repair(self.root)
+            if self.choice is None:
+                self.repair(
+                    replace(
+                        self.root, reference=self.block.nearest(self.block.start, self.root.live)
+                    )
+                )
+
+    def seek(self) -> None:
+        """Search until a feasible choice turns up, or none can."""
+        self._explore(self.centre(replace(self.root, multipliers=0 * self.root.multipliers), 3, 1))
+
+    def branch(self, nodes: float = np.inf) -> None:
+        """Search for the best choice. A feasible one must be known."""
+        self._explore(self.root, nodes)
+
+    def _explore(self, root: Node, nodes: float = np.inf) -> None:
+        seeking, order, self._closed = self.choice is None, count(), -np.inf
+        heap = [(-self.bound, 0, root)]
+        for done in count():
+            if not heap or -heap[0][0] <= self.cutoff or (seeking and self.choice is not None):
+                break
+            if done and (done >= min(nodes, self.goal.nodes) or self.goal.late):
+                break
+            above, _, node = heapq.heappop(heap)
+            for bound, child in self._expand(node, -above, fresh=done > 0):
+                heapq.heappush(heap, (-bound, -next(order), child))
+        if not seeking:
+            self.bound = min(self.bound, max(self._closed, -heap[0][0] if heap else -np.inf))
+        elif not heap and self.choice is None:
+            self.bound = -np.inf
+
+    def _expand(self, node: Node, bound: float, fresh: bool) -> list[tuple[float, Node]]:
+        """Narrow the node for as long as that pays, then close it or split it."""
+        block, live, aimed = self.block, node.live.copy(), bool(node.multipliers[0])
         while True:
             drop_unpaired(live, block.ends, block.allowed)
             if not live.any(axis=1).all():
                 return []
-            size, reference = live.sum(), block.nearest(node.reference, live)
+            size, node = (
+                live.sum(),
+                Node(live, block.nearest(node.reference, live), node.multipliers),
+            )
             if size == len(live):
-                self.offer(reference)
+                self.offer(node.reference)
                 return []
-            node = Node(live, ascend(block, reference, live, node.multipliers), node.multipliers)
-            self.offer(node.reference)
-            relaxed = self.relax(node, self.cutoff, self.goal.deadline)
-            self.offer(relaxed.choice)
-            bound = min(bound, relaxed.bound)
-            if bound <= self.cutoff + relaxed.noise:
-                self._closed = max(self._closed, bound)
+            if fresh:
+                node = self.centre(node, 1, 0.02)
+            relaxed = self.relax(node, self.cutoff if aimed else 0.0, self.goal.deadline)
+            self._use(node, relaxed, fresh)
+            if aimed:
+                bound = min(bound, relaxed.bound)
+            elif self.choice is not None:
                 return []
-            reach = relaxed.bound - relaxed.loss
-            dropped = live & (reach <= self.cutoff)
-            self._closed = max(self._closed, reach[dropped].max(initial=-np.inf))
-            live = live & ~dropped
+            floor = max(self.cutoff, self.value + relaxed.noise) if aimed else -relaxed.noise
+            live = self._narrow(live, relaxed, floor, bound)
             if not live.any(axis=1).all():
                 return []
-            if live.sum() > len(live) + 0.8 * (size - len(live)):
-                return self._branch(replace(node, live=live), relaxed, bound)
             if self.goal.late:
                 return [(bound, replace(node, live=live))]
+            if live.sum() > len(live) + 0.7 * (size - len(live)):
+                if self._exhaust(relaxed, floor, bound):
+                    return []
+                return self._split(replace(node, live=live), relaxed, bound)
+            fresh = True
 
-    def _branch(self, node: Node, relaxed: Relaxed, bound: float) -> list[tuple[float, Node]]:
-        live = node.live
-        score = (relaxed.sway + 1e-300) * (1 + 3 * (relaxed.choice != node.reference))
+    def _use(self, node: Node, relaxed: Relaxed, fresh: bool) -> None:
+        """Try the relaxation's own choice, which may escape a local optimum."""
+        if np.array_equal(relaxed.choice, node.reference) or relaxed.bound <= self.cutoff:
+            return
+        if self._limited or len(self.block.ends):
+            self.offer(relaxed.choice)
+            if not fresh or self.choice is None or self.relax.calls % 8 == 0:
+                self.repair(replace(node, reference=relaxed.choice))
+        else:
+            self.offer(ascend(self.block, relaxed.choice, node.live, node.multipliers))
+
+    def _narrow(self, live: Bools, relaxed: Relaxed, floor: float, bound: float) -> Bools:
+        """Drop the options that cannot reach above `floor`."""
+        reach = relaxed.bound - relaxed.loss
+        dropped = live & (reach <= floor)
+        self._set_aside(min(bound, relaxed.bound, reach[dropped].max(initial=-np.inf)), relaxed)
+        return live & ~dropped if relaxed.bound > floor else np.zeros_like(live)
+
+    def _set_aside(self, bound: float, relaxed: Relaxed) -> None:
+        if bound > self.value + 2 * relaxed.noise:
+            self._closed = max(self._closed, bound)
+
+    def _exhaust(self, relaxed: Relaxed, floor: float, bound: float) -> bool:
+        """Try each choice that the last relaxation puts above `floor`. False if too many are."""
+        choices, complete = self.relax.shortlist(floor)
+        if len(choices):
+            values = self.block.values(choices)
+            for index in np.argsort(-values, kind="stable"):
+                if values[index] <= self.value:
+                    break
+                self.offer(choices[index].copy())
+        if complete:
+            self._set_aside(min(bound, floor), relaxed)
+        return complete
+
+    def _split(self, node: Node, relaxed: Relaxed, bound: float) -> list[tuple[float, Node]]:
+        """Halve the options of a variable that sways much and is least decided."""
+        live, aimed = node.live, node.multipliers[0]
+        losses = np.where(live, relaxed.loss, np.inf)
+        regret = np.partition(losses, 1, axis=1)[:, 1]
+        room = abs(relaxed.bound - (self.value if aimed else 0)) + 1e-300
+        weight = relaxed.sway + relaxed.slack.clip(0) + 0.01 * room
+        score = (
+            weight * (1 + 3 * (relaxed.choice != node.reference)) / (0.1 + regret.clip(0) / room)
+        )
         variable = int(np.where(live.sum(axis=1) > 1, score, -1).argmax())
-        loss = np.where(live[variable], relaxed.loss[variable], np.inf)
-        cut = np.argsort(loss, kind="stable")[:2].sum() // 2
+        loss = losses[variable]
+        best, second = np.argsort(loss, kind="stable")[:2]
+        lower = np.arange(len(loss)) <= (best + second) // 2
         children = []
-        for side in (np.arange(len(loss)) <= cut, np.arange(len(loss)) > cut):
+        for side in (~lower, lower) if lower[best] else (lower, ~lower):
             narrowed = live.copy()
             narrowed[variable] &= side
-            reach = min(bound, relaxed.bound - loss[side].min())
+            reach = min(bound, relaxed.bound - loss[side].min()) if aimed else bound
             children.append((reach, replace(node, live=narrowed)))
         return children

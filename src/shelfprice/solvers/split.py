@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from shelfprice.arrays import Ints
 from shelfprice.solvers.block import Block, Measures
 from shelfprice.solvers.forms.base import Links, Piece
+from shelfprice.solvers.kernels import runs
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,6 @@ class Part:
 
     def outward(self, choice: Ints) -> Ints:
         return self.options[self.block.each, choice]
-
-    def inward(self, choice: Ints) -> Ints:
-        """The part's share of a choice for the whole: −1 where that option is not live."""
-        same = (self.options == choice[self.variables, None]) & self.block.live
-        return np.where(same.any(axis=1), same.argmax(axis=1), -1)
 
 
 def components(block: Block, *, limits: bool = True) -> Ints:
@@ -53,11 +49,10 @@ class Parts:
 
     def _group(self, labels: Ints) -> tuple[list[Ints], Ints]:
         """The members of each part, and the number of each member within its part."""
-        order = np.argsort(labels, kind="stable")
-        starts = np.searchsorted(labels[order], np.arange(self.count))
+        order, first = runs(labels, self.count)
         number = np.empty(len(labels), np.int64)
-        number[order] = np.arange(len(labels)) - starts[labels[order]]
-        return np.split(order, starts[1:]), number
+        number[order] = np.arange(len(labels)) - first[labels[order]]
+        return np.split(order, first[1:-1]), number
 
     def __getitem__(self, index: int) -> Part:
         whole, number = self.block, self._variable_number

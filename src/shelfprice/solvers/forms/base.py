@@ -64,7 +64,8 @@ class Form(ABC):
     def take(self, piece: Piece) -> "Form": ...
 
     @abstractmethod
-    def quantities(self, choice: Ints) -> Floats: ...
+    def quantities(self, choice: Ints) -> Floats:
+        """(R,) for one choice, or (n, R) for a stack of them."""
 
     @abstractmethod
     def moved(self, choice: Ints) -> tuple[Floats, Floats]:

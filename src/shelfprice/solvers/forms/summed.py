@@ -10,7 +10,7 @@ from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.forms.base import Form, Links, Piece
-from shelfprice.solvers.kernels import live_range
+from shelfprice.solvers.kernels import add_chosen, live_range
 from shelfprice.solvers.structures import Additive, LogAdditive
 
 
@@ -53,6 +53,12 @@ class Summed(Form):
         return type(self)(piece.links, self.base[..., piece.rows], own, cross)
 
     def quantities(self, choice: Ints) -> Floats:
+        if choice.ndim > 1:
+            effects = np.zeros((len(self.own), len(choice)))
+            by_variable, links = np.ascontiguousarray(choice.T), self.links
+            add_chosen(effects, np.arange(len(self.own)), self.own, links.variable, by_variable)
+            add_chosen(effects, links.row, self.cross, links.source, by_variable)
+            return self.respond(self.base, effects).T
         effect = self._own_at(choice) + self.links.total(self.cross_at(choice))
         return self.respond(self.base, effect[:, None])[:, 0]
 

@@ -1,0 +1,106 @@
+"""The default solver on simulated categories and chains."""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from instances import (
+    Market,
+    average_price,
+    chained,
+    changes,
+    limited,
+    profit_problem,
+    sharing,
+    volume_floor,
+)
+
+from shelfprice.solvers import SOLVERS, Effort
+from shelfprice.solvers.problem import Measure
+
+
+def with_rules(problem, most=60):
+    rows = np.arange(len(problem.variable))
+    return limited(problem, changes(problem, rows, most), volume_floor(problem, rows, 1.02))
+
+
+def categories(seed):
+    for name, market in {
+        "additive 250": Market(250),
+        "additive 2,000": Market(2000),
+        "log 250": Market(250, log=True),
+        "log 4,000": Market(4000, log=True),
+        "dense 250": Market(250, rivals=249),
+        "hard sparse 250": Market(250, cross=6),
+        "hard dense 250": Market(250, rivals=249, complements=0.5, cross=30),
+    }.items():
+        problem = profit_problem(replace(market, seed=seed))
+        yield name, problem
+        yield f"{name}, changes and volume", with_rules(problem, market.items * 6 // 25)
+    market = Market(250, log=True, seed=seed)
+    ordered = chained(profit_problem(market), market, 5)
+    yield "log 250, price gaps", ordered
+    yield "log 250, price gaps, changes and volume", with_rules(ordered)
+    yield "200 lone prices, 2,001 options", profit_problem(Market(200, 0, options=2001, seed=seed))
+
+
+def chains(seed):
+    market = Market(20, 19, zones=100, options=15, complements=0.1, log=True, seed=seed)
+    chain = profit_problem(market)
+    rows = np.arange(len(chain.variable))
+    zones = np.split(rows, market.zones)
+    yield "100 zones", chain
+    yield (
+        "100 zones, 30 items, 30 options",
+        profit_problem(replace(market, items=30, rivals=29, options=30)),
+    )
+    yield "100 zones, chain limits", limited(with_rules(chain, 500), average_price(market, rows))
+    yield "100 zones, 500 changes exactly", limited(chain, changes(chain, rows, 500, 500))
+    counted = limited(chain, *(changes(chain, zone, 5) for zone in zones))
+    yield "100 zones, changes by zone", counted
+    yield "100 zones, changes by zone, chain volume", limited(counted, volume_floor(chain, rows))
+    both = limited(counted, *(volume_floor(chain, zone) for zone in zones))
+    yield "100 zones, changes and volume by zone", both
+    brands = (average_price(market, rows[rows % 20 // 4 == brand]) for brand in range(5))
+    yield "100 zones, average price by brand", limited(chain, *brands)
+    yield "100 zones, price gaps, chain limits", with_rules(chained(chain, market, 4), 500)
+    national = sharing(chain, rows % 20)
+    yield "national prices", national
+    yield "national prices, limits", with_rules(national, 500)
+    online = sharing(chain, np.where(rows % 20 < 3, rows % 20, rows))
+    yield "three shared prices", online
+    yield "three shared prices, limits", with_rules(online, 500)
+    nothing = replace(chain, objective=Measure(rows))
+    for ratio in (1.15, 1.2):
+        limits = changes(chain, rows, 600), volume_floor(chain, rows, ratio)
+        yield f"feasibility, volume × {ratio}", limited(nothing, *limits)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="*", default=[""], help="parts of instance names")
+    parser.add_argument("--solver", nargs="*", default=["default"], choices=SOLVERS)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--gap", type=float, default=1e-4)
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    SOLVERS["default"](with_rules(profit_problem(Market(8)), 3), Effort())  # Compile first.
+    print("| Instance | Solver | Status | Value | Gap | Seconds | CPU seconds |")
+    print("|---|---|---|--:|--:|--:|--:|")
+    for name, problem in (*categories(args.seed), *chains(args.seed)):
+        for solver in args.solver if any(part in name for part in args.only) else ():
+            wall, cpu = time.perf_counter(), time.process_time()
+            found = SOLVERS[solver](problem, Effort(args.gap, args.seconds))
+            wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+            if found.choice is not None and not problem.feasible(found.choice):
+                raise SystemExit(f"{solver} broke a limit of '{name}'.")
+            print(
+                f"| {name} | {solver} | {found.status} | {found.value:,.1f} | {found.gap:.4%} "
+                f"| {wall:.2f} | {cpu:.2f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

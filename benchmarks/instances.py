@@ -1,0 +1,79 @@
+"""Simulated problems for the solver benchmarks. Every price is a ratio to the current one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
+from shelfprice.solvers.structures import Additive, Effects, LogAdditive
+
+
+@dataclass(frozen=True)
+class Market:
+    items: int
+    rivals: int = 10
+    zones: int = 1
+    options: int = 5
+    complements: float = 0.3
+    cross: float = 1.0  # The sum of an item's cross elasticities, signs aside.
+    log: bool = False
+    seed: int = 0
+
+    @property
+    def ladder(self):
+        steps = np.arange(self.options) - self.options // 2
+        return 1 + 0.1 * steps / (self.options // 2)
+
+
+def profit_problem(market):
+    """One variable for each item in each zone. The current price is the middle option."""
+    rng, items = np.random.default_rng(market.seed), market.items
+    rows, rivals = items * market.zones, min(market.rivals, items - 1)
+    each = np.arange(rows)
+    steps = 1 + np.argsort(rng.random((rows, items - 1)), axis=1)[:, :rivals]
+    target = np.repeat(each, rivals)
+    source = target // items * items + (target + steps.ravel()) % items
+    sign = np.where(rng.random(len(target)) < market.complements, -1, 1)
+    cross = sign * rng.uniform(0, 2 * market.cross / max(rivals, 1), len(target))
+    elasticity = np.concatenate([-rng.uniform(1.5, 4, rows), cross])[:, None]
+    target, source = np.concatenate([each, target]), np.concatenate([each, source])
+    units, price = rng.lognormal(3, 0.7, rows), rng.uniform(1, 6, (rows, 1))
+    if market.log:
+        structure = LogAdditive(units, Effects(target, source, elasticity * np.log(market.ladder)))
+    else:
+        table = units[target, None] * elasticity * (market.ladder - 1)
+        structure = Additive(units[None], Effects(target, source, table))
+    margin = price * (market.ladder - rng.uniform(0.5, 0.75, (rows, 1)))
+    live, start = np.ones(margin.shape, bool), np.full(rows, market.options // 2)
+    return Problem(live, each, structure, Measure(each, margin), start=start)
+
+
+def sharing(problem, variable):
+    """Rows with the same number in `variable` take one price."""
+    _, first, variable = np.unique(variable, return_index=True, return_inverse=True)
+    return replace(problem, live=problem.live[first], variable=variable, start=problem.start[first])
+
+
+def limited(problem, *limits):
+    return replace(problem, limits=problem.limits + limits)
+
+
+def changes(problem, rows, most, least=-np.inf):
+    moved = np.arange(problem.live.shape[1]) != problem.start[problem.variable[rows], None]
+    return Limit(Measure(rows, None, moved.astype(float)), least, most)
+
+
+def volume_floor(problem, rows, ratio=1.0):
+    now = problem.structure.quantities(problem.start[problem.variable])[rows].sum()
+    return Limit(Measure(rows, np.ones((len(rows), problem.live.shape[1]))), ratio * now)
+
+
+def average_price(market, rows, most=1.0):
+    return Limit(Measure(rows, None, np.tile(market.ladder / len(rows), (len(rows), 1))), high=most)
+
+
+def chained(problem, market, length):
+    """Within each run of `length` variables, no price rises by more than the next."""
+    allowed = market.ladder[:, None] <= market.ladder
+    firsts = [v for v in range(len(problem.live) - 1) if (v + 1) % length]
+    return replace(problem, pairs=tuple(Pair(v, v + 1, allowed) for v in firsts))

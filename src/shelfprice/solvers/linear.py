@@ -1,0 +1,94 @@
+"""The linear model of a block at a choice: exact for a move of one variable.
+
+Cross effects are mostly second order, so the model gives good multipliers and good repairs.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.kernels import add_lines, live_range, runs
+from shelfprice.solvers.knapsack import Knapsack, Pairs, balance, mend
+from shelfprice.solvers.moves import clashes_after
+
+CANDIDATES = 4000  # The most moves that a repair looks at.
+
+
+class Linear:
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        measures, links, count = block.measures, block.form.links, len(block.live)
+        # Each term with a weight is moved by every link of its row.
+        by_row, first = runs(links.row, len(links.variable))
+        degree = np.diff(first)[measures.row] * measures.weight.any(axis=1)
+        self._term = np.repeat(np.arange(len(degree)), degree)
+        rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
+        self._link = by_row[first[measures.row[self._term]] + rank]
+        variable = np.concatenate([block.term_variable, links.source[self._link]])
+        measure = np.concatenate([measures.measure, measures.measure[self._term]])
+        keys, cell = np.unique(variable * len(measures) + measure, return_inverse=True)
+        self._own_cell, self._cross_cell = cell[: len(degree)], cell[len(degree) :]
+        self._variable, self._measure = np.divmod(keys, len(measures))
+        self._first = runs(self._variable, count)[1]
+        self._cells, self._runs = runs(self._measure, len(measures))
+        incident, first = runs(block.ends.ravel(), count)
+        self._pairs = Pairs(block.ends, block.allowed, first, incident)
+        change = self._changes(block.nearest(block.start, block.live))
+        low, high = live_range(change, self._variable, block.live)
+        # The size of a typical move in each measure, with the large ones counting for more.
+        squares, sizes = (
+            np.bincount(self._measure, (high - low) ** n, len(measures)) for n in (2, 1)
+        )
+        self.scale = np.divide(squares, sizes, out=np.ones(len(measures)), where=sizes > 1e-12)
+
+    def multipliers(self, choice: Ints, live: Bools, guess: Floats, heat: float) -> Floats:
+        """Better multipliers than `guess`, if the model is to be trusted."""
+        sack, scaled = self._at(choice), guess * self.scale / self.scale[0]
+        open_ = live & (clashes_after(self.block, choice) <= 0)
+        score = np.where(open_, self._score(sack, scaled), -1e200)
+        heats = heat * 0.88 ** np.arange(np.log(heat / 2e-4) / -np.log(0.88))
+        balance(sack, self._cells, self._runs, score, scaled, heats)
+        return np.clip(scaled, -1e5, 1e5) * self.scale[0] / self.scale
+
+    def repairs(self, choice: Ints, live: Bools, multipliers: Floats) -> Iterator[Ints]:
+        """A run of choices, each mended and improved on the model at the one before."""
+        scaled = multipliers * self.scale / self.scale[0]
+        for turn in range(8):
+            sack = self._at(choice)
+            score = self._score(sack, scaled)
+            moves = np.argwhere(live)
+            moves = moves[np.argsort(-score[live], kind="stable")[: len(live) + CANDIDATES]]
+            mended = choice.copy()
+            # Short late turns keep the model's error below the room left in the limits.
+            mend(sack, self._pairs, score, moves, mended, 500 if turn < 4 else 2)
+            if np.array_equal(mended, choice):
+                return
+            yield (choice := mended)
+
+    def _changes(self, choice: Ints) -> Floats:
+        block, measures = self.block, self.block.measures
+        own, cross = block.form.moved(choice)
+        change = np.zeros((len(self._variable), block.live.shape[1]))
+        terms = measures.weight * own[measures.row] + measures.bonus
+        add_lines(change, self._own_cell, terms, np.ones(len(terms)))
+        weight = measures.weight[self._term, choice[block.term_variable[self._term]]]
+        add_lines(change, self._cross_cell, cross[self._link], weight)
+        return change - change[np.arange(len(change)), choice[self._variable], None]
+
+    def _at(self, choice: Ints) -> Knapsack:
+        measures, totals = self.block.measures, self.block.totals(choice)
+        change = self._changes(choice) / self.scale[self._measure, None]
+        gain, objective = np.zeros(self.block.live.shape), self._measure == 0
+        gain[self._variable[objective]] = change[objective]
+        low, high = (
+            np.clip((side - totals) / self.scale, -1e100, 1e100)
+            for side in (measures.low, measures.high)
+        )
+        return Knapsack(gain, self._measure, self._variable, self._first, change, low, high)
+
+    def _score(self, sack: Knapsack, scaled: Floats) -> Floats:
+        score = np.zeros(sack.gain.shape)
+        add_lines(score, self._variable, sack.change, scaled[self._measure])
+        return score
