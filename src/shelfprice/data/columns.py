@@ -8,7 +8,9 @@ from shelfprice.data.tables import Table
 from shelfprice.errors import InputError, suggest
 
 # Names that the sales frame and the shelf keep for themselves.
-RESERVED = frozenset([*ROLES, "current_price", "lowest_seen", "highest_seen", "active", "series"])
+RESERVED = frozenset(
+    [*ROLES, "row", "current_price", "lowest_seen", "highest_seen", "active", "series"]
+)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,12 @@ def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
     key = ids.name
     sold_under = sales.require(key)
     table = _open_beside(source, sales.options)
-    key_header = table.header(sold_under) or table.require(key, "id")
+    key_header = table.header(sold_under) or table.find(key, "id")
+    if key_header is None:
+        raise InputError(
+            f"{table.name} has no {key} column. Its headers are: {some(table.frame.columns, 20)}. "
+            f"Name the column of ids '{sold_under}', as in {sales.name}."
+        )
     roles = ("category", "cost", "size") if key == "item" else ()
     headers = {role: header for role in roles if (header := table.find(role))}
     for header in table.frame.columns:
@@ -102,8 +107,8 @@ def _match(listed: pl.DataFrame, ids: pl.Series, name: str, sales: Table) -> pl.
     missing = ids.filter(found.is_null())
     if len(missing) == len(ids):
         raise InputError(
-            f"{name} lists no {key} of {sales.name}: it has {some(listed[key], 3)}, and the sales "
-            f"have {some(ids, 3)}. Give the matching column the same header in both."
+            f"{name} lists no {key} of {sales.name}: it has {some(listed[key], 3) or 'no ids'}, "
+            f"and the sales have {some(ids, 3)}. Give the matching column the same header in both."
         )
     loosely = sum(text not in places for text in ids) - len(missing)
     sales.remarks.count(f"Found in {name} by ignoring case and leading zeros", loosely, key)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _SPELLINGS = {
     "date": """week_end_date week_ending_date week_ending week_end week_start_date week_start
@@ -41,6 +42,7 @@ _SPELLINGS = {
 KNOWN_DRIVERS = ("feature", "display", "promo", "deal")
 
 
+@lru_cache(maxsize=4096)
 def snake(header: str) -> str:
     """'Pack Size', 'PackSize' and 'PACK_SIZE' are all pack_size."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)", "_", unicodedata.normalize("NFKC", header))

@@ -9,6 +9,8 @@ from shelfprice.data.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import KEYS, Frequency, Layout
 
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
+_AGE = "rows to come"  # With spaces, so that no driver has this name.
+_SAME_LEVEL = 0.03  # Average prices wobble by this much, and no promotion is so slight.
 _RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
 _ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 59}
 
@@ -22,16 +24,18 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         return rows
     longest = _LONGEST_PROMOTION[layout.frequency]
     bridged = _bridge_dips(rows["price"].to_numpy(), rows["series"].to_numpy(), longest)
-    rows = rows.with_columns(age=pl.col("series").cum_count(reverse=True).over("series") - 1)
+    rows = rows.with_columns(
+        (pl.col("series").cum_count(reverse=True).over("series") - 1).alias(_AGE)
+    )
     current = _current_prices(rows, layout).gather(rows["series"])
     inferred = (
-        pl.when(pl.col("age") == 0)
+        pl.when(pl.col(_AGE) == 0)
         .then(current)
-        .when(pl.col("age") <= longest)
+        .when(pl.col(_AGE) <= longest)
         .then(pl.max_horizontal("price", pl.min_horizontal(pl.Series(bridged), current)))
         .otherwise(pl.Series(bridged))
     )
-    return rows.with_columns(pl.col("regular_price").fill_null(inferred)).drop("age")
+    return rows.with_columns(pl.col("regular_price").fill_null(inferred)).drop(_AGE)
 
 
 def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:
@@ -50,27 +54,25 @@ def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:
 
 
 def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
-    """The highest price of the last few periods that has held more than once.
+    """The top level of the last few periods, as it was last charged.
 
-    The look back outlasts a promotion, and reaches further while one is flagged. A new high in
-    the very last period counts as a rise if the prices before it were steady.
+    The look back outlasts a promotion, and reaches further while one is flagged. A lone high is
+    a blip, unless it comes last and follows steady prices: then it is a rise.
     """
-    price, age = pl.col("price"), pl.col("age")
+    price, age = pl.col("price"), pl.col(_AGE)
+    longest = _LONGEST_PROMOTION[layout.frequency]
     flags = [pl.col(name) != 0 for name in layout.drivers if name in KNOWN_DRIVERS]
     unflagged = age.filter(~pl.any_horizontal(flags)).min().over("series") if flags else pl.lit(0)
-    recent = rows.filter(age < _RECENT[layout.frequency]).with_columns(
-        seen=pl.len().over("series", price.round(2)),
-        late=age <= pl.max_horizontal(unflagged, _LONGEST_PROMOTION[layout.frequency]),
+    lone = (price > price.top_k(2).min() * (1 + _SAME_LEVEL)) & (pl.len() > longest + 1)
+    repeated = pl.len().over("series", price.round(2)) > 1
+    late = (
+        rows.filter(age < _RECENT[layout.frequency])
+        .with_columns(lone=lone.over("series"), repeated=repeated)
+        .with_columns(rise=(age == 0) & (pl.col("repeated").mean().over("series") >= 0.66))
+        .filter(age <= pl.max_horizontal(unflagged, longest), pl.col("rise") | ~pl.col("lone"))
     )
-    found = recent.group_by("series", maintain_order=True).agg(
-        held=price.filter(pl.col("late") & (pl.col("seen") > 1)).max(),
-        usual=price.filter("late").quantile(0.75, "higher"),
-        steady=(pl.col("seen") > 1).mean() >= 0.66,
-        last=price.last(),
-    )
-    settled = pl.coalesce("held", "usual")
-    risen = pl.col("steady") & (pl.col("last") > settled)
-    return found.select(pl.when(risen).then("last").otherwise(settled)).to_series()
+    top = late.filter(price * (1 + _SAME_LEVEL) >= price.max().over("series"))
+    return top.group_by("series", maintain_order=True).agg(price.last())["price"]
 
 
 def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remarks) -> pl.DataFrame:
