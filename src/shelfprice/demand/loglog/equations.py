@@ -40,7 +40,9 @@ def normal_equations(
         means, total = _gather(rows, series, precision, sources)
         if len(series) > 1:
             _whiten_gaps(rows, series, precision, means, zone_drift)
-            flat = rows.reshape(-1, varying)
+            flat, seen = rows.reshape(-1, varying), precision[series].ravel() > 0
+            if seen.mean() < 0.5:  # Unseen rows are zero: dropping them only saves time.
+                flat = flat[seen]
             within[index, :varying, :varying] = flat.T @ flat
         means = np.hstack([means, columns.calendar])
         shared = total / (1 + total * noise.shock[index])
@@ -61,6 +63,10 @@ def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tu
         centre, weight = np.zeros(width), 1e-300
         for t in range(length):
             row, trust = block[t], precision[s, t]
+            if trust == 0:
+                for c in range(width):
+                    row[c] = 0
+                continue
             row[0] = 0
             for c in range(features):
                 row[1 + c] = cells[s, c, t]
@@ -74,6 +80,8 @@ def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tu
             centre[c] /= weight
         for t in range(length):
             row, mean, trust = block[t], means[t], precision[s, t]
+            if trust == 0:
+                continue
             row[0] = residual[s, t]
             total[t] += trust
             for c in range(width):

@@ -12,7 +12,7 @@ from shelfprice.demand.loglog.equations import normal_equations
 from shelfprice.demand.loglog.noise import Noise, learn_lumpiness, learn_zone_noise
 from shelfprice.demand.pooling import Prior, revise
 
-FEWEST_ROUNDS, MOST_ROUNDS = 4, 10
+FEWEST_ROUNDS, MOST_ROUNDS = 4, 6
 SETTLED = 0.03  # Root mean square change in fitted log units at which the rounds stop.
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
 ZONE_SPREAD = 0.15  # Of zones' own elasticities around their product's, before any data.
@@ -36,9 +36,9 @@ class Fit:
         self.whole = bool((self.units == np.round(self.units)).all())
         series, products = len(self.product), self.product.max() + 1
         self.by_product = membership(self.product)
-        unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
-        self.start = self._starting_levels(history, unit)
-        self.noise = Noise.guess(self.product, self.periods_a_year, unit)
+        self.unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
+        self.start = self._starting_levels(history)
+        self.noise = Noise.guess(self.product, self.periods_a_year, self.unit)
         self.prior = Prior.of(self.columns.kinds, products)
         self.coefficients = np.zeros((products, len(self.prior.kind)))
         self.zone_slope, self.zone_doubt = np.zeros((2, series))
@@ -57,11 +57,11 @@ class Fit:
             if done >= FEWEST_ROUNDS and np.mean(change**2) < SETTLED**2:
                 break
 
-    def _starting_levels(self, history: Panel, unit: float) -> Floats:
+    def _starting_levels(self, history: Panel) -> Floats:
         """Log mean units. A series never seen takes its product's and its zone's usual size."""
         periods = self.seen.sum(axis=1)
         known = periods > 0
-        own = np.log((self.units.sum(axis=1) + unit / 2) / np.maximum(periods, 1))
+        own = np.log((self.units.sum(axis=1) + self.unit / 2) / np.maximum(periods, 1))
         guess = np.full(len(own), own[known].mean())
         for group in (self.product, history.codes("zone")):
             total = np.bincount(group, known * (own - guess))
@@ -149,9 +149,9 @@ class Fit:
         gaps = gaps / np.sqrt(np.maximum(apart, 1e-6))
         # Gaps between zones are free of shared shocks, so they are the better guide.
         if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
-            lumpiness = learn_lumpiness(gaps, self.mean, compared, noise.lumpiness)
+            lumpiness = learn_lumpiness(gaps, self.mean, compared, noise.lumpiness, self.unit)
         else:
-            lumpiness = learn_lumpiness(residual, self.mean, self.seen, noise.lumpiness)
+            lumpiness = learn_lumpiness(residual, self.mean, self.seen, noise.lumpiness, self.unit)
         scatter, zone_variance = learn_zone_noise(
             gaps,
             lumpiness / self.mean,

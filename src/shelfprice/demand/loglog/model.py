@@ -132,6 +132,8 @@ def _posterior(fit: Fit, terms: Floats) -> Posterior:
     strength, directions = np.linalg.eigh(flat.T @ flat)
     return Posterior(
         category=category @ directions[:, strength > 1e-4 * strength[-1]],
-        product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)),
+        product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(
+            float
+        ),
         zone=np.sqrt(fit.zone_doubt),
     )

@@ -32,8 +32,13 @@ class Noise:
         return cls(lumpiness, 0.05 * ones, 0.02 * ones, drift, zone_drift)
 
 
-def learn_lumpiness(residual: Floats, mean: Floats, seen: Bools, current: float) -> float:
-    """How the change in residual from one period to the next grows as the mean falls."""
+def learn_lumpiness(
+    residual: Floats, mean: Floats, seen: Bools, current: float, unit: float
+) -> float:
+    """How the change in residual from one period to the next grows as the mean falls.
+
+    Whole units always bring some counting noise, unless the residuals are too small to hold it.
+    """
     both = seen[:, 1:] & seen[:, :-1]
     if both.sum() < POOLING:
         return current
@@ -47,7 +52,7 @@ def learn_lumpiness(residual: Floats, mean: Floats, seen: Bools, current: float)
     # Where the means hardly differ they say little, and the current value stands.
     anchor = POOLING / len(rarity) * (weight @ rarity) ** 2
     slope = (weight @ (centred * squares) + anchor * current) / (weight @ centred**2 + anchor)
-    return float(max(min((max(slope, 0) + current) / 2, ceiling), current / 10))
+    return float(max(min((max(float(slope), unit / 2) + current) / 2, ceiling), current / 10))
 
 
 def learn_zone_noise(
