@@ -1,7 +1,6 @@
 """What a price history cannot tell any model: prices that stand still, or move in step."""
 
 import numpy as np
-from scipy import sparse
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import Panel
@@ -11,6 +10,7 @@ from shelfprice.errors import some
 STILL = 0.01  # Standard deviation of log price below which a price has hardly moved.
 IN_STEP = 0.97  # Share of a price's variance that something else must explain to hide its effect.
 FEWEST_PERIODS = 8  # In fewer, prices move in step by chance.
+BATCH_CELLS = 5_000_000
 BORROWED = "has a price that hardly moved, so its elasticity is borrowed from its category"
 
 
@@ -50,13 +50,16 @@ def _item_sums(values: np.ndarray, item: Ints) -> Floats:
 def _twins(history: Panel, moves: Floats, item: Ints) -> dict[int, Ints]:
     """For each item that has any, the items whose prices move with its own in the same stores."""
     place = history.codes("zone", "channel")
-    places = place.max() + 1
-    spread = sparse.csr_array(
-        (np.ones(len(item)), (item * places + place, np.arange(len(item)))),
-        ((item.max() + 1) * places, len(item)),
-    )
-    paths = (spread @ moves.T.astype(np.float32)).reshape(item.max() + 1, -1).astype(np.float32)
-    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-12)
-    in_step = paths @ paths.T > np.sqrt(IN_STEP)
+    items, places = item.max() + 1, place.max() + 1
+    products = np.zeros((items, items), dtype=np.float32)
+    batch = max(1, BATCH_CELLS // (items * places))
+    for start in range(0, len(moves), batch):
+        some_moves = moves[start : start + batch].T
+        paths = np.zeros((items, places, some_moves.shape[1]), dtype=np.float32)
+        paths[item, place] = some_moves
+        flat = paths.reshape(items, -1)
+        products += flat @ flat.T
+    size = np.sqrt(np.diag(products))
+    in_step = products > IN_STEP**0.5 * np.outer(size, size)
     np.fill_diagonal(in_step, False)
     return {int(index): np.flatnonzero(in_step[index]) for index in np.flatnonzero(in_step.any(1))}

@@ -19,8 +19,8 @@ from shelfprice.demand.loglog.response import ConstantElasticities, Posterior
 from shelfprice.errors import InputError
 
 WRONG_SIGN = (
-    "sold more at higher prices, probably for a reason that the data do not show, "
-    "so its elasticity is held just below zero"
+    "has its elasticity held just below zero, because it or its category sold no less at higher "
+    "prices, probably for a reason that the data do not show"
 )
 
 
