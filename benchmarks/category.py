@@ -33,7 +33,7 @@ def categories(seed):
         "log 4,000": Market(4000, log=True),
         "dense 250": Market(250, rivals=249),
         "hard sparse 250": Market(250, cross=6),
-        "hard dense 250": Market(250, rivals=249, complements=0.5, cross=30),
+        "hard dense 250": Market(250, rivals=249, complements=0.5, cross=6),
     }.items():
         problem = profit_problem(replace(market, seed=seed))
         yield name, problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.forms import form_of
-from shelfprice.solvers.forms.base import Form
+from shelfprice.solvers.forms.base import Form, Links, Piece
 from shelfprice.solvers.kernels import add_lines
 from shelfprice.solvers.problem import TOLERANCE, Problem
 
@@ -92,10 +92,19 @@ class Block:
         live = np.array(problem.live, dtype=bool, order="C")
         count, width = live.shape
         start = np.full(count, -1) if problem.start is None else problem.start.astype(np.int64)
+        form = form_of(problem.structure, problem.variable.astype(np.int64), live)
+        measures, links = Measures.of(problem), form.links
+        counted = np.zeros(len(links.variable), bool)
+        counted[measures.row[measures.weight.any(axis=1)]] = True
+        if len(kept := np.flatnonzero(counted[links.row])) < len(links.row):
+            # A quantity that no measure weighs ties nothing together.
+            fewer = Links(links.variable, links.row[kept], links.source[kept])
+            options = np.tile(np.arange(width), (count, 1))
+            form = form.take(Piece(np.arange(len(counted)), kept, fewer, options))
         return cls(
             live,
-            form_of(problem.structure, problem.variable.astype(np.int64), live),
-            Measures.of(problem),
+            form,
+            measures,
             np.array([(p.first, p.second) for p in problem.pairs], np.int64).reshape(-1, 2),
             np.array([p.allowed for p in problem.pairs], bool).reshape(-1, width, width),
             np.where(live[np.arange(count), start], start, -1),

@@ -8,13 +8,13 @@ import numpy as np
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.master import Master
-from shelfprice.solvers.moves import ascend
 from shelfprice.solvers.relaxation import Node
 from shelfprice.solvers.search import Goal, Outcome, Search
 from shelfprice.solvers.split import Parts, components
 
 # Takes multipliers and a guess. Returns a bound, and a choice that is good under the multipliers.
 Oracle = Callable[[Floats, Ints], tuple[float, Ints]]
+TURNS = 60  # The most rounds of cutting planes.
 FEW = 40  # Up to this many variables, branching is cheaper than refining the multipliers.
 
 
@@ -25,14 +25,15 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
         search.prepare()
     if not search.settled and search.choice is None:
         if limited and len(block.live) > FEW:
-            _cut(search, _relaxing(search), 0 * search.root.multipliers)
+            _refute(search)
         if not search.settled and search.choice is None:
             search.seek()
     if search.settled or search.choice is None:
         return search.outcome
     if limited:
-        search.branch(nodes=1 if len(block.live) > FEW else 30)
-        if not search.settled and not goal.late and goal.nodes > 30:
+        if not len(block.ends) or goal.nodes <= 30:
+            search.branch(nodes=1 if len(block.live) > FEW else 30)
+        if not search.settled and goal.nodes > 30 and not (goal.late and search.bound < np.inf):
             _cut(search, _relaxing(search), search.root.multipliers)
             if not search.settled and not goal.late and components(block, limits=False).any():
                 _decompose(search)
@@ -43,54 +44,63 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
 
 
 def _relaxing(search: Search) -> Oracle:
-    block, live = search.block, search.root.live
+    live = search.root.live
 
     def oracle(multipliers: Floats, guess: Ints) -> tuple[float, Ints]:
-        node = Node(live, ascend(block, guess, live, multipliers), multipliers)
+        node = Node(live, search.climb(guess, live, multipliers), multipliers)
         relaxed = search.relax(node, search.cutoff if multipliers[0] else 0, search.goal.deadline)
-        choices = node.reference, ascend(block, relaxed.choice, live, multipliers)
-        best = max(choices, key=lambda c: (-block.broken(c).sum(), multipliers @ search.offer(c)))
-        return relaxed.bound + relaxed.noise, best
+        rival = search.climb(relaxed.choice, live, multipliers)
+        return relaxed.bound, search.better(multipliers, node.reference, rival)
 
     return oracle
 
 
 def _cut(search: Search, oracle: Oracle, centre: Floats) -> Master:
     """Lower the bound over the multipliers by cutting planes, within a box that follows them."""
-    block, aimed, choice = search.block, bool(centre[0]), search.root.reference
-    master = Master(block, components(block, limits=False), search.linear.scale, aimed)
+    block, choice = search.block, search.root.reference
+    master = Master(block, components(block, limits=False), search.linear.scale, objective=True)
     master.add(choice if search.choice is None else search.choice)
-    multipliers, lowest, radius = centre, np.inf, 0.1 if aimed else 20.0
-    for turn in range(60):
+    multipliers, lowest, radius = centre, np.inf, 0.1
+    for turn in range(TURNS):
         bound, choice = oracle(multipliers, choice)
-        if aimed:
-            search.bound = min(search.bound, bound)
-        elif bound < 0:
-            search.bound = -np.inf
-        if aimed and bound < lowest:
+        search.bound = min(search.bound, bound)
+        descended = bound < lowest
+        if descended:
             centre, lowest = multipliers, bound
             search.root = Node(search.root.live, choice, centre)
-        if search.settled or search.goal.late:
-            break
-        novel, answer = master.add(choice), master.multipliers(centre, radius)
-        if answer is None:
+        novel = master.add(choice)
+        if search.settled or search.goal.late or not (step := master.multipliers(centre, radius)):
             break
         reached = multipliers @ block.totals(choice) + block.measures.rebate(multipliers)
-        close = reached - answer[1] <= 0.1 * (search.cutoff - search.value) if aimed else False
-        multipliers, boxed = answer[0], answer[2] and aimed
-        done = (close or not novel) and not boxed and turn > 0
-        radius *= (
-            2
-            if boxed and (close or not novel or centre is search.root.multipliers) and radius < 1e3
-            else 1
-        )
-        if done or turn % 5 == 4:
-            mixed = master.heaviest(choice)
-            search.offer(mixed)
-            search.repair(Node(search.root.live, mixed, multipliers))
-        if done or search.settled or (not aimed and search.choice is not None):
+        spent = not novel or abs(reached - step.value) <= 0.1 * (search.cutoff - search.value)
+        multipliers, done = step.multipliers, spent and not step.boxed
+        if step.boxed and (descended or spent):
+            radius = min(2 * radius, 100)
+        if done or turn % 4 == 3:
+            search.repair(Node(search.root.live, master.heaviest(choice), multipliers))
+        if done or search.settled:
             break
     return master
+
+
+def _refute(search: Search) -> None:
+    """Look for a blend of the limits that no choice meets, or else for a mix that meets all."""
+    block, root, oracle = search.block, search.root, _relaxing(search)
+    master = Master(block, components(block, limits=False), search.linear.scale, objective=False)
+    multipliers, choice = search.unaimed(root.multipliers), root.reference
+    master.add(block.nearest(block.start, root.live))
+    for _ in range(TURNS):
+        bound, choice = oracle(multipliers, choice)
+        if bound < 0:
+            search.bound = -np.inf
+        if search.settled or search.choice is not None or search.goal.late:
+            return
+        if not master.add(choice) or not (step := master.multipliers(0 * multipliers, 10)):
+            break
+        if step.value >= -1e-9:
+            break
+        multipliers = step.multipliers
+    search.repair(replace(root, reference=master.heaviest(choice)))
 
 
 def _decompose(search: Search) -> None:
@@ -109,7 +119,6 @@ def _decompose(search: Search) -> None:
     if not search.settled and not search.goal.late:
         room = search.cutoff - search.value
         choice = master.whole(search.root.reference, 0.2 * room, search.goal.deadline)
-        search.offer(choice)
         search.repair(replace(search.root, reference=choice))
 
 

@@ -11,14 +11,22 @@ from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.kernels import add_lines, live_range, runs
 from shelfprice.solvers.knapsack import Knapsack, Pairs, balance, mend
-from shelfprice.solvers.moves import clashes_after
+from shelfprice.solvers.moves import Climber
 
 CANDIDATES = 4000  # The most moves that a repair looks at.
 
 
+def _mended(sack: Knapsack, pairs: Pairs, score: Floats, choice: Ints, steps: int) -> Ints:
+    """`score` is −inf at the options that may not be taken."""
+    open_, choice = np.isfinite(score), choice.copy()
+    order = np.argsort(-score[open_], kind="stable")[: len(score) + CANDIDATES]
+    mend(sack, pairs, score, np.argwhere(open_)[order], choice, steps)
+    return choice
+
+
 class Linear:
-    def __init__(self, block: Block) -> None:
-        self.block = block
+    def __init__(self, block: Block, climber: Climber) -> None:
+        self.block, self._climber = block, climber
         measures, links, count = block.measures, block.form.links, len(block.live)
         # Each term with a weight is moved by every link of its row.
         by_row, first = runs(links.row, len(links.variable))
@@ -44,10 +52,9 @@ class Linear:
         self.scale = np.divide(squares, sizes, out=np.ones(len(measures)), where=sizes > 1e-12)
 
     def multipliers(self, choice: Ints, live: Bools, guess: Floats, heat: float) -> Floats:
-        """Better multipliers than `guess`, if the model is to be trusted."""
+        """Better multipliers than `guess`, if the model is to be trusted. It ignores pairs."""
         sack, scaled = self._at(choice), guess * self.scale / self.scale[0]
-        open_ = live & (clashes_after(self.block, choice) <= 0)
-        score = np.where(open_, self._score(sack, scaled), -1e200)
+        score = np.where(live, self._score(sack, scaled), -1e200)
         heats = heat * 0.88 ** np.arange(np.log(heat / 2e-4) / -np.log(0.88))
         balance(sack, self._cells, self._runs, score, scaled, heats)
         return np.clip(scaled, -1e5, 1e5) * self.scale[0] / self.scale
@@ -55,17 +62,52 @@ class Linear:
     def repairs(self, choice: Ints, live: Bools, multipliers: Floats) -> Iterator[Ints]:
         """A run of choices, each mended and improved on the model at the one before."""
         scaled = multipliers * self.scale / self.scale[0]
-        for turn in range(8):
+        for turn in range(10):
             sack = self._at(choice)
-            score = self._score(sack, scaled)
-            moves = np.argwhere(live)
-            moves = moves[np.argsort(-score[live], kind="stable")[: len(live) + CANDIDATES]]
-            mended = choice.copy()
-            # Short late turns keep the model's error below the room left in the limits.
-            mend(sack, self._pairs, score, moves, mended, 500 if turn < 4 else 2)
+            mended = choice
+            if len(self.block.ends) and turn < 3:
+                mended = self._mend_teams(sack, choice, live, scaled)
+            if np.array_equal(mended, choice):
+                # Short late turns keep the model's error below the room left in the limits.
+                score, steps = self._score(sack, scaled), 500 if turn < 6 else 2
+                mended = _mended(sack, self._pairs, np.where(live, score, -np.inf), choice, steps)
             if np.array_equal(mended, choice):
                 return
             yield (choice := mended)
+
+    def _mend_teams(self, sack: Knapsack, choice: Ints, live: Bools, scaled: Floats) -> Ints:
+        """Pairs block single moves, so mend with whole teams, each taking one of a few plans."""
+        block, team = self.block, self._climber.team
+        count, size = int(team.max()) + 1, len(scaled)
+        plans = [choice, block.nearest(block.start, live)]
+        pressing = np.clip(sack.low, 0, 1) + np.clip(sack.high, -1, 0)
+        for step in (0, 0.02, -0.02, 0.1, -0.1, 0.3, -0.3, 1, -1, 4):
+            for direction in (scaled, np.sign(pressing)) if step > 0 else (scaled,):
+                trial = np.append(scaled[0], (scaled + step * direction)[1:])
+                plans.append(self._climber.propose(self._score(sack, trial), live, choice))
+        options = np.stack(plans, axis=1)
+        keys, cell = np.unique(team[self._variable] * size + self._measure, return_inverse=True)
+        owner, measure = np.divmod(keys, size)
+        change, score = np.zeros((len(keys), len(plans))), np.zeros((count, len(plans)))
+        lines, gain = np.take_along_axis(sack.change, options[self._variable], 1), score.copy()
+        add_lines(change, cell, lines, np.ones(len(cell)))
+        add_lines(gain, owner, change, (measure == 0).astype(float))
+        add_lines(score, owner, change, scaled[measure])
+        plan, pair = np.nonzero(block.broken(options.T))
+        score[team[block.ends[pair, 0]], plan] = -np.inf
+        teams = Knapsack(gain, measure, owner, runs(owner, count)[1], change, sack.low, sack.high)
+        unpaired = self._pairs._replace(first=np.zeros(count + 1, np.int64))
+        sound = np.isfinite(score).argmax(axis=1)
+        score[~np.isfinite(score).any(axis=1), 0] = 0
+        if sound.any():
+            return options[block.each, sound[team]]
+        for later in range(1, len(plans)):  # A team needs each plan once.
+            differs = np.zeros((count, later))
+            add_lines(
+                differs, team, 1.0 * (options[:, :later] != options[:, [later]]), np.ones(len(team))
+            )
+            score[(differs == 0).any(axis=1), later] = -np.inf
+        return options[block.each, _mended(teams, unpaired, score, sound, 500)[team]]
 
     def _changes(self, choice: Ints) -> Floats:
         block, measures = self.block, self.block.measures

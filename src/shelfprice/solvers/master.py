@@ -4,6 +4,7 @@ Its duals are the next multipliers to try, and with whole plans it suggests a ch
 """
 
 import time
+from dataclasses import dataclass
 
 import highspy
 import numpy as np
@@ -11,6 +12,13 @@ import numpy as np
 from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.kernels import runs
+
+
+@dataclass(frozen=True)
+class Step:
+    multipliers: Floats
+    value: float  # What the plans so far are worth under them.
+    boxed: bool  # Whether the box held them back.
 
 
 class Master:
@@ -54,14 +62,15 @@ class Master:
             self._lp.addCol(cost, 0, np.inf, len(rows), rows, np.append(entries, 1.0))
         return len(self._plans) > known
 
-    def multipliers(self, centre: Floats, radius: float) -> tuple[Floats, float, bool] | None:
-        """The best multipliers within a box, the value they promise, and whether the box binds."""
+    def multipliers(self, centre: Floats, radius: float) -> Step | None:
+        """The best multipliers within a box around `centre`. None if the LP fails."""
         scaled = centre * self._scale / self._scale[0]
-        reach = radius * (np.abs(scaled) + 0.05)
+        reach = radius * (np.abs(scaled) + 0.1)
         low, high = scaled - reach, scaled + reach
         measures = self.block.measures
         low = np.where(np.isinf(measures.high), np.maximum(low, 0), low)
         high = np.where(np.isinf(measures.low), np.minimum(high, 0), high)
+        low[0] = high[0] = 0
         columns = np.arange(self._elastic, dtype=np.int32)
         self._lp.changeColsCost(self._elastic, columns, np.stack([high, -low], axis=1).ravel())
         self._lp.run()
@@ -71,7 +80,7 @@ class Master:
         boxed = bool((np.abs(duals - scaled) > 0.999 * reach)[1:].any())
         duals = duals * self._scale[0] / self._scale
         duals[0] = self._objective
-        return duals, -self._lp.getObjectiveValue() * self._scale[0], boxed
+        return Step(duals, -self._lp.getObjectiveValue() * self._scale[0], boxed)
 
     def heaviest(self, choice: Ints) -> Ints:
         """`choice`, with each group on the plan that weighs most in the last solution."""

@@ -21,6 +21,7 @@ class Tables(NamedTuple):
     ends: Ints  # (E, 2) The lower variable first.
     offset: Ints  # (E + 1,)
     pair: Floats
+    pull: Floats  # (E,) Positive. An edge gets its share of a belief in proportion to this.
     first: Ints  # (V + 1,) Where each variable's run of `incident` begins.
     incident: Ints  # (2E,) 2 · edge + side.
 
@@ -82,23 +83,24 @@ def sweep(t: Tables, message: Floats, forward: bool) -> float:
     """One pass of sequential reweighted message passing. Returns the bound after it.
 
     Each variable takes all it can from the edges behind it, which leaves them a maximum of zero,
-    and hands equal shares of its belief to the edges ahead.
+    and hands shares of its belief to the edges ahead.
     """
     belief, bound, behind = np.empty(t.option.shape[1]), 0.0, 1 if forward else 0
     for step in range(len(t.size)):
         v = step if forward else len(t.size) - 1 - step
-        size, ahead = t.size[v], 0
+        size, ahead, passed = t.size[v], 0.0, 0.0
         for i in range(size):
             belief[i] = t.single[v, i]
         for at in range(t.first[v], t.first[v + 1]):
             edge, side = t.incident[at] >> 1, t.incident[at] & 1
             if side == behind:
                 _best_reply(t, edge, side, message[edge, 1 - side], message[edge, side])
+                passed += t.pull[edge]
             else:
-                ahead += 1
+                ahead += t.pull[edge]
             for i in range(size):
                 belief[i] += message[edge, side, i]
-        share = 1.0 / max(ahead, t.first[v + 1] - t.first[v] - ahead, 1)
+        share = 1.0 / max(ahead, passed, 1e-200)
         best = -1e300
         for i in range(size):
             best = max(best, belief[i])
@@ -106,7 +108,7 @@ def sweep(t: Tables, message: Floats, forward: bool) -> float:
             edge, side = t.incident[at] >> 1, t.incident[at] & 1
             if side != behind:
                 for i in range(size):
-                    message[edge, side, i] -= share * (belief[i] - best)
+                    message[edge, side, i] -= share * t.pull[edge] * (belief[i] - best)
         bound += best
     return bound
 

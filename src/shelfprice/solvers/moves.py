@@ -3,7 +3,9 @@
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers import messages
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.graph import Graph, connected
 from shelfprice.solvers.kernels import add_lines
 
 REVERSIONS = 200  # The most trials spent on undoing idle moves.
@@ -19,40 +21,59 @@ def gains(block: Block, choice: Ints, weight: Floats, bonus: Floats) -> Floats:
     return gain - gain[block.each, choice, None]
 
 
-def clashes_after(block: Block, choice: Ints) -> Floats:
-    """(V, K) The change in the number of broken pairs if one variable alone moves."""
-    count = np.zeros(block.live.shape)
-    if len(block.ends):
-        pairs, (first, second) = np.arange(len(block.ends)), block.ends.T
-        np.add.at(count, first, ~block.allowed[pairs, :, choice[second]])
-        np.add.at(count, second, ~block.allowed[pairs, choice[first], :])
-        count -= count[block.each, choice, None]
-    return count
+class Climber:
+    """Local search on Σ multiplier · measure. Variables that pairs tie together move as a team."""
 
+    def __init__(self, block: Block) -> None:
+        self.block, self.team = block, block.each
+        if len(block.ends):
+            self._graph = Graph(block.ends[:, 0], block.ends[:, 1], len(block.live))
+            self.team = connected(block.ends[:, 0], block.ends[:, 1], len(block.live))
 
-def ascend(block: Block, choice: Ints, live: Bools, multipliers: Floats) -> Ints:
-    """Climb Σ multiplier · measure, breaking no further pair.
-
-    All variables move at once; if that does not pay, the better half of them, and so on.
-    """
-    weight, bonus = block.blend(multipliers)
-    value, clashes = multipliers @ block.totals(choice), block.broken(choice).sum()
-    for _ in range(30):
-        open_ = live & (clashes_after(block, choice) <= 0) if len(block.ends) else live
-        gain = np.where(open_, gains(block, choice, weight, bonus), -np.inf)
-        option, best = gain.argmax(axis=1), gain.max(axis=1)
-        movers = np.argsort(-best, kind="stable")[: (best > 1e-12 * abs(value)).sum()]
-        while len(movers):
-            trial = choice.copy()
-            trial[movers] = option[movers]
-            worth, broken = multipliers @ block.totals(trial), block.broken(trial).sum()
-            if worth > value and broken <= clashes:
-                choice, value, clashes = trial, worth, broken
+    def __call__(self, choice: Ints, live: Bools, multipliers: Floats) -> Ints:
+        """All teams move at once; if that does not pay, the better half of them, and so on."""
+        block = self.block
+        weight, bonus = block.blend(multipliers)
+        rank = self.rank(choice, multipliers)
+        for _ in range(30):
+            gain = gains(block, choice, weight, bonus)
+            option = self.propose(gain, live, choice)
+            best = np.bincount(self.team, gain[block.each, option])
+            if len(block.ends):
+                net = block.broken(choice).astype(float) - block.broken(option)
+                mended = np.bincount(self.team[block.ends[:, 0]], net, len(best))
+                best = np.where(mended == 0, best, 1e200 * mended)
+            movers = np.argsort(-best, kind="stable")[: (best > 1e-12 * abs(rank[1])).sum()]
+            while len(movers):
+                moving = np.zeros(len(best), bool)
+                moving[movers] = True
+                trial = np.where(moving[self.team], option, choice)
+                if (reached := self.rank(trial, multipliers)) > rank:
+                    choice, rank = trial, reached
+                    break
+                movers = movers[: len(movers) // 2]
+            else:
                 break
-            movers = movers[: len(movers) // 2]
-        else:
-            break
-    return choice
+        return choice
+
+    def rank(self, choice: Ints, multipliers: Floats) -> tuple[int, float]:
+        """Fewer broken pairs come first, then a higher value."""
+        broken = int(self.block.broken(choice).sum()) if len(self.block.ends) else 0
+        return -broken, float(multipliers @ self.block.totals(choice))
+
+    def propose(self, gain: Floats, live: Bools, choice: Ints) -> Ints:
+        """The options of most gain that keep the pairs: exactly so where these form no cycle."""
+        block = self.block
+        if not len(block.ends):
+            return np.where(live, gain, -np.inf).argmax(axis=1)
+        tables, penalty = self._graph.tables(gain, live), 2 * np.abs(gain[live]).sum() or 1.0
+        tables.single[tables.option == choice[:, None]] += 1e-12 * penalty  # Stay on a tie.
+        messages.forbid(tables, self._graph.edge, block.ends[:, 0].copy(), block.allowed, penalty)
+        message, pick = np.zeros((len(tables.ends), 2, live.shape[1])), np.zeros_like(choice)
+        for forward in (True, False) * 4:
+            messages.sweep(tables, message, forward)
+        messages.decode(tables, message, pick)
+        return tables.option[block.each, pick]
 
 
 def revert(block: Block, choice: Ints, value: float) -> tuple[Ints, float]:

@@ -9,9 +9,11 @@ import numpy as np
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers import messages
 from shelfprice.solvers.block import Block
-from shelfprice.solvers.kernels import add_lines, live_range, runs
+from shelfprice.solvers.graph import Graph
+from shelfprice.solvers.kernels import add_lines, live_range
 from shelfprice.solvers.shortlist import Counts, shortlist
 
+PULL = 1.0  # A pair draws as much belief as all the other edges of its variable.
 LISTING = 2_000_000  # The most steps spent on listing choices, and again on evaluating them.
 
 
@@ -31,7 +33,6 @@ class Relaxed:
     loss: Floats  # (V, K) A choice with this option is worth at most bound − loss.
     slack: Floats  # (V,) Where the messages disagree with `choice`.
     sway: Floats  # (V,) How far each variable can still move the rows of others.
-    noise: float  # The most that rounding may have taken off the bound.
 
 
 class Relaxation:
@@ -40,13 +41,10 @@ class Relaxation:
         links, (count, width) = block.form.links, block.live.shape
         first = np.concatenate([links.owner, block.ends[:, 0]])
         second = np.concatenate([links.source, block.ends[:, 1]])
-        keys = np.minimum(first, second) * count + np.maximum(first, second)
-        keys, edge = np.unique(keys, return_inverse=True)
-        self._link_edge, self._pair_edge = edge[: len(links.row)], edge[len(links.row) :]
-        self._ends = np.stack(np.divmod(keys, count), axis=1)
-        self._incident, self._first = runs(self._ends.ravel(), count)
+        self._graph = Graph(first, second, count)
+        self._link_edge, self._pair_edge = np.split(self._graph.edge, [len(links.row)])
+        self._message = np.zeros((len(self._graph.ends), 2, width))
         self.calls = 0
-        self._message = np.zeros((len(keys), 2, width))
         self._last_live = block.live
 
     def __call__(self, node: Node, enough: float, deadline: float, rounds: int = 30) -> Relaxed:
@@ -57,6 +55,7 @@ class Relaxation:
             self._message.fill(0)  # They are kept by position among the live options.
             self._last_live = node.live
         rebate = block.measures.rebate(node.multipliers)
+        rebate += 1e-14 * (scale + abs(rebate))  # More than rounding can take off.
         self._tables, self._rebate, self.calls, last = tables, rebate, self.calls + 1, np.inf
         for _ in range(rounds):
             messages.sweep(tables, self._message, True)
@@ -71,8 +70,7 @@ class Relaxation:
         loss, slack = np.full(node.live.shape, np.inf), np.empty(len(pick))
         messages.decode(tables, self._message, pick)
         bound = messages.appraise(tables, self._message, pick, loss, slack) + rebate
-        noise = 1e-13 * (scale + abs(rebate)) + 1e-300
-        return Relaxed(bound, tables.option[block.each, pick], loss, slack, sway, noise)
+        return Relaxed(bound, tables.option[block.each, pick], loss, slack, sway)
 
     def shortlist(self, floor: float) -> tuple[Ints, bool]:
         """Choices that the last relaxation puts above `floor`, and whether no other is feasible."""
@@ -87,7 +85,7 @@ class Relaxation:
             high + rounding - (least.sum(axis=0) - least.cumsum(axis=0)),
         )
         cost = len(block.form.links.row) + 10 * len(block.measures.row) + 10 * len(block.ends)
-        found = np.empty((1 + LISTING // (cost + 500), len(live)), np.int64)
+        found = np.empty((max(20 * live.shape[1], LISTING // (cost + 500)), len(live)), np.int64)
         listed, complete = shortlist(
             self._tables, self._message, counts, floor - self._rebate, found, LISTING
         )
@@ -109,25 +107,21 @@ class Relaxation:
         weight, single = block.blend(node.multipliers)
         majorant = block.form.majorant(weight, live, node.reference)
         add_lines(single, links.variable, majorant.single, np.ones(len(weight)))
-        size, option = live.sum(axis=1), np.argsort(~live, axis=1, kind="stable")
-        offset = np.zeros(len(self._ends) + 1, np.int64)
-        np.cumsum(size[self._ends[:, 0]] * size[self._ends[:, 1]], out=offset[1:])
-        packed, pair = single[block.each[:, None], option], np.zeros(offset[-1])
-        tables = messages.Tables(
-            size, option, packed, self._ends, offset, pair, self._first, self._incident
-        )
-        sway = np.zeros(len(live))
+        tables, strength = self._graph.tables(single, live), np.zeros(len(links.row))
         for left, right in zip(majorant.left, majorant.right, strict=True):
             messages.add_products(tables, self._link_edge, links.row, links.owner, left, right)
             low, high = live_range(right, links.source, live)
-            reach = live_range(np.abs(left), links.variable, live)[1][links.row]
-            sway += np.bincount(links.source, reach * (high - low), len(live))
-        scale = float(live_range(np.abs(single), block.each, live)[1].sum() + sway.sum())
+            strength += live_range(np.abs(left), links.variable, live)[1][links.row] * (high - low)
+        scale = float(live_range(np.abs(single), block.each, live)[1].sum() + strength.sum())
+        if strength.any():
+            tables.pull[:] = (
+                0.01 + np.bincount(self._link_edge, strength, len(tables.pull)) / strength.mean()
+            )
         if len(block.ends):
             # Any penalty keeps the bound valid; this one outweighs all that a broken pair can win.
-            penalty = 4 * scale or 1.0
-            messages.forbid(
-                tables, self._pair_edge, block.ends[:, 0].copy(), block.allowed, penalty
-            )
+            first, penalty = block.ends[:, 0].copy(), 4 * scale or 1.0
+            messages.forbid(tables, self._pair_edge, first, block.allowed, penalty)
+            around = np.bincount(tables.ends.ravel(), np.repeat(tables.pull, 2))
+            tables.pull[self._pair_edge] = PULL * around[block.ends].max(axis=1)
             scale += penalty
-        return tables, sway, scale
+        return tables, np.bincount(links.source, strength, len(live)).astype(float), scale

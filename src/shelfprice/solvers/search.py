@@ -12,7 +12,7 @@ from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.kernels import drop_unpaired
 from shelfprice.solvers.linear import Linear
-from shelfprice.solvers.moves import ascend
+from shelfprice.solvers.moves import Climber
 from shelfprice.solvers.relaxation import Node, Relaxation, Relaxed
 
 
@@ -47,6 +47,7 @@ class Search:
     def __init__(self, block: Block, goal: Goal, known: Outcome) -> None:
         self.block, self.goal = block, goal
         self.choice, self.value, self.bound = known.choice, known.value, known.bound
+        self.climb = Climber(block)
         self._limited = len(block.measures) > 1
         self._closed = -np.inf  # The highest bound among the choices set aside.
         if block.measures.aimless:
@@ -65,7 +66,17 @@ class Search:
 
     @cached_property
     def linear(self) -> Linear:
-        return Linear(self.block)
+        return Linear(self.block, self.climb)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """Differences in the objective up to this size are ties."""
+        block, terms = self.block, self.block.measures.measure == 0
+        quantities = block.form.quantities(self.root.reference)[block.measures.row[terms], None]
+        sizes = np.abs(block.measures.weight[terms] * quantities) + np.abs(
+            block.measures.bonus[terms]
+        )
+        return 1e-12 * float(sizes[:, 0].sum())
 
     @property
     def outcome(self) -> Outcome:
@@ -94,6 +105,7 @@ class Search:
 
     def repair(self, node: Node) -> None:
         """Look for a good feasible choice near the node's reference."""
+        self.offer(node.reference)
         for choice in self.linear.repairs(node.reference, node.live, node.multipliers):
             self.offer(choice)
             if self.choice is not None and self.goal.late:
@@ -102,13 +114,14 @@ class Search:
     def centre(self, node: Node, turns: int, heat: float) -> Node:
         """Move the multipliers towards the lowest bound, and the reference to the best for them."""
         block, live = self.block, node.live
-        node = replace(node, reference=ascend(block, node.reference, live, node.multipliers))
+        node = replace(node, reference=self.climb(node.reference, live, node.multipliers))
         totals = self.offer(node.reference)
         for _ in range(turns if self._limited else 0):
+            if self.goal.late:
+                break
             guess = self.linear.multipliers(node.reference, live, node.multipliers, heat)
-            if not guess[0] and guess.any():
-                guess /= np.abs(guess * self.linear.scale).max() / self.linear.scale[0]
-            reference = ascend(block, node.reference, live, guess)
+            guess = guess if guess[0] else self.unaimed(guess)
+            reference = self.climb(node.reference, live, guess)
             reached = self.offer(reference)
             old = max(node.multipliers @ totals, node.multipliers @ reached)
             old += block.measures.rebate(node.multipliers)
@@ -117,12 +130,17 @@ class Search:
             node, totals, heat = Node(live, reference, guess), reached, min(heat, 0.01)
         return node
 
+    def unaimed(self, multipliers: Floats) -> Floats:
+        """The same blend of the limits, without the objective and at a standard size."""
+        limits, scale = np.append(0.0, multipliers[1:]), self.linear.scale
+        return limits * scale[0] / (np.abs(limits * scale).max() or 1)
+
     def prepare(self) -> None:
         """Find a first choice, and multipliers for the root."""
         self.root = self.centre(self.root, 4, 0.3)
         if self._limited or len(self.block.ends):
             self.repair(self.root)
-            if self.choice is None:
+            if self.choice is None and not self.goal.late:
                 self.repair(
                     replace(
                         self.root, reference=self.block.nearest(self.block.start, self.root.live)
@@ -131,7 +149,8 @@ class Search:
 
     def seek(self) -> None:
         """Search until a feasible choice turns up, or none can."""
-        self._explore(self.centre(replace(self.root, multipliers=0 * self.root.multipliers), 3, 1))
+        root = replace(self.root, multipliers=self.unaimed(self.root.multipliers))
+        self._explore(self.centre(root, 2, 0.3))
 
     def branch(self, nodes: float = np.inf) -> None:
         """Search for the best choice. A feasible one must be known."""
@@ -170,43 +189,50 @@ class Search:
             if fresh:
                 node = self.centre(node, 1, 0.02)
             relaxed = self.relax(node, self.cutoff if aimed else 0.0, self.goal.deadline)
-            self._use(node, relaxed, fresh)
+            centre, node = node, self._use(node, relaxed, fresh)
             if aimed:
                 bound = min(bound, relaxed.bound)
             elif self.choice is not None:
                 return []
-            floor = max(self.cutoff, self.value + relaxed.noise) if aimed else -relaxed.noise
+            floor = max(self.cutoff, self.value + self._rounding) if aimed else -1e-300
             live = self._narrow(live, relaxed, floor, bound)
             if not live.any(axis=1).all():
                 return []
             if self.goal.late:
                 return [(bound, replace(node, live=live))]
-            if live.sum() > len(live) + 0.7 * (size - len(live)):
+            if node is centre and live.sum() > len(live) + 0.7 * (size - len(live)):
                 if self._exhaust(relaxed, floor, bound):
                     return []
                 return self._split(replace(node, live=live), relaxed, bound)
-            fresh = True
+            fresh = fresh or not self._limited or node is centre
 
-    def _use(self, node: Node, relaxed: Relaxed, fresh: bool) -> None:
-        """Try the relaxation's own choice, which may escape a local optimum."""
-        if np.array_equal(relaxed.choice, node.reference) or relaxed.bound <= self.cutoff:
-            return
-        if self._limited or len(self.block.ends):
+    def _use(self, node: Node, relaxed: Relaxed, fresh: bool) -> Node:
+        """Try the relaxation's own choice. Returns the node centred there, if that is better."""
+        if relaxed.bound <= self.cutoff and node.multipliers[0]:
+            return node
+        if not np.array_equal(relaxed.choice, node.reference):
             self.offer(relaxed.choice)
-            if not fresh or self.choice is None or self.relax.calls % 8 == 0:
-                self.repair(replace(node, reference=relaxed.choice))
-        else:
-            self.offer(ascend(self.block, relaxed.choice, node.live, node.multipliers))
+            rival = self.climb(relaxed.choice, node.live, node.multipliers)
+            best = self.better(node.multipliers, node.reference, rival)
+            node = node if best is node.reference else replace(node, reference=best)
+        if self._limited and (not fresh or self.choice is None or self.relax.calls % 8 == 0):
+            self.repair(node)
+        return node
+
+    def better(self, multipliers: Floats, held: Ints, rival: Ints) -> Ints:
+        """Offer `rival`, and return it if it outranks `held` under the multipliers."""
+        self.offer(rival)
+        return max(held, rival, key=lambda choice: self.climb.rank(choice, multipliers))
 
     def _narrow(self, live: Bools, relaxed: Relaxed, floor: float, bound: float) -> Bools:
         """Drop the options that cannot reach above `floor`."""
         reach = relaxed.bound - relaxed.loss
         dropped = live & (reach <= floor)
-        self._set_aside(min(bound, relaxed.bound, reach[dropped].max(initial=-np.inf)), relaxed)
+        self._set_aside(min(bound, relaxed.bound, reach[dropped].max(initial=-np.inf)))
         return live & ~dropped if relaxed.bound > floor else np.zeros_like(live)
 
-    def _set_aside(self, bound: float, relaxed: Relaxed) -> None:
-        if bound > self.value + 2 * relaxed.noise:
+    def _set_aside(self, bound: float) -> None:
+        if bound > self.value + self._rounding:
             self._closed = max(self._closed, bound)
 
     def _exhaust(self, relaxed: Relaxed, floor: float, bound: float) -> bool:
@@ -219,7 +245,7 @@ class Search:
                     break
                 self.offer(choices[index].copy())
         if complete:
-            self._set_aside(min(bound, floor), relaxed)
+            self._set_aside(min(bound, floor))
         return complete
 
     def _split(self, node: Node, relaxed: Relaxed, bound: float) -> list[tuple[float, Node]]:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.arrays import Ints
 from shelfprice.solvers.block import Block, Measures
 from shelfprice.solvers.forms.base import Links, Piece
+from shelfprice.solvers.graph import connected
 from shelfprice.solvers.kernels import runs
 
 
@@ -28,9 +27,7 @@ def components(block: Block, *, limits: bool = True) -> Ints:
     tied = (measures.measure > 0) & limits
     first = np.concatenate([links.owner, block.ends[:, 0], block.term_variable[tied]])
     second = np.concatenate([links.source, block.ends[:, 1], count + measures.measure[tied]])
-    size = count + len(measures)
-    graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), (size, size))
-    labels = connected_components(graph, directed=False)[1][:count]
+    labels = connected(first, second, count + len(measures))[:count]
     return np.unique(labels, return_inverse=True)[1]
 
 
@@ -39,6 +36,10 @@ class Parts:
 
     def __init__(self, block: Block) -> None:
         self.block, labels = block, components(block)
+        lone = np.bincount(labels)[labels] == 1
+        lone[block.term_variable[block.measures.measure > 0]] = False
+        # Variables that nothing touches need no search, so they go through as one part.
+        labels = np.unique(np.where(lone, -1, labels), return_inverse=True)[1]
         self.count = int(labels.max()) + 1
         links = block.form.links
         self._variables, self._variable_number = self._group(labels)

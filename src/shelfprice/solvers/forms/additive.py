@@ -12,6 +12,15 @@ class AdditiveForm(Summed):
     def respond(self, base: Floats, effect: Floats) -> Floats:
         return np.maximum(base[:, :, None] + effect, 0).sum(axis=0)
 
+    def moved(self, choice: Ints) -> tuple[Floats, Floats]:
+        row, now = self.links.row, self.cross_at(choice)
+        rivals = self.links.total(now)
+        others = (self.own_at(choice) + rivals)[row] - now
+        return (
+            self.respond(self.base, self.own + rivals[:, None]),
+            self.respond(self.base[..., row], self.cross + others[:, None]),
+        )
+
     def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
         """Exact, unless the rivals decide whether a quantity reaches zero.
 

@@ -29,7 +29,10 @@ class Links:
 
 @dataclass(frozen=True)
 class Piece:
-    """A self-contained share of a form's rows and links, with its options renumbered."""
+    """A self-contained share of a form's rows and links, with its options renumbered.
+
+    A row whose quantity nobody reads may have lost its links.
+    """
 
     rows: Ints
     link_ids: Ints

@@ -1,5 +1,7 @@
 """Bounds for base · exp(effects)."""
 
+from functools import cached_property
+
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
@@ -13,6 +15,16 @@ WIDE = 2.0  # Past this range of a row's cross effects, the secant is the safer 
 class LogAdditiveForm(Summed):
     def respond(self, base: Floats, effect: Floats) -> Floats:
         return base[:, None] * np.exp(effect)
+
+    def moved(self, choice: Ints) -> tuple[Floats, Floats]:
+        links, now = self.links, self.cross_at(choice)
+        own = self.respond(self.base, self.own + links.total(now)[:, None])
+        others = own[links.row, choice[links.owner]] * np.exp(-now)
+        return own, others[:, None] * self._factors
+
+    @cached_property
+    def _factors(self) -> Floats:
+        return np.exp(self.cross)
 
     def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
         """Jensen's inequality where the weight is positive, the tangent where it is negative.

@@ -59,22 +59,13 @@ class Summed(Form):
             add_chosen(effects, np.arange(len(self.own)), self.own, links.variable, by_variable)
             add_chosen(effects, links.row, self.cross, links.source, by_variable)
             return self.respond(self.base, effects).T
-        effect = self._own_at(choice) + self.links.total(self.cross_at(choice))
+        effect = self.own_at(choice) + self.links.total(self.cross_at(choice))
         return self.respond(self.base, effect[:, None])[:, 0]
-
-    def moved(self, choice: Ints) -> tuple[Floats, Floats]:
-        row, now = self.links.row, self.cross_at(choice)
-        rivals = self.links.total(now)
-        others = (self._own_at(choice) + rivals)[row] - now
-        return (
-            self.respond(self.base, self.own + rivals[:, None]),
-            self.respond(self.base[..., row], self.cross + others[:, None]),
-        )
 
     def cross_at(self, choice: Ints) -> Floats:
         return self.cross.take(self._offsets + choice[self.links.source])
 
-    def _own_at(self, choice: Ints) -> Floats:
+    def own_at(self, choice: Ints) -> Floats:
         return self.own[np.arange(len(self.own)), choice[self.links.variable]]
 
     @cached_property
