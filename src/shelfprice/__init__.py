@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from shelfprice.api.models import fit as fit
     from shelfprice.api.models import load as load
     from shelfprice.api.plans import Plan as Plan
+    from shelfprice.api.plans import evaluate as evaluate
     from shelfprice.api.plans import optimize as optimize
     from shelfprice.api.sales import inspect as inspect
     from shelfprice.api.sales import read_sales as read_sales
@@ -29,6 +30,7 @@ _HOMES = {
     "RuleConflict": "errors",
     "ShelfpriceError": "errors",
     "backtest": "api.models",
+    "evaluate": "api.plans",
     "fit": "api.models",
     "inspect": "api.sales",
     "load": "api.models",

@@ -5,16 +5,20 @@ from dataclasses import dataclass, fields
 from html import escape
 from typing import Any, Self, Unpack
 
+import polars as pl
+
 from shelfprice.api.models import fit
 from shelfprice.api.sales import Reading, read_options, refuse_options
 from shelfprice.data.future import read_future
 from shelfprice.data.options import Source
 from shelfprice.data.sales import Sales
+from shelfprice.data.tables import read_table
 from shelfprice.demand.base import FitOptions
 from shelfprice.demand.families import DEFAULT_FAMILY
 from shelfprice.demand.model import FittedModel, with_margin
 from shelfprice.demand.storage import is_model, load_model
 from shelfprice.files import PathLike
+from shelfprice.planning import evaluation
 from shelfprice.planning.brief import Brief, make_brief
 from shelfprice.planning.optimise import Search, optimise
 from shelfprice.planning.result import PlanResult
@@ -37,6 +41,11 @@ class Plan(PlanResult):
         """What summary.json holds."""
         return summary(self)
 
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """The report's other tables by name, such as rule_costs, frontier and bent_rules."""
+        return {exhibit.name: exhibit.table for exhibit in self.exhibits}
+
     def save(self, folder: PathLike) -> None:
         """Write report.html, prices.csv, prices.xlsx and summary.json."""
         write_plan(self, folder)
@@ -58,17 +67,38 @@ def optimize(
     solver: str = "default",
     gap: float = 1e-4,
     time_limit: float = 60.0,
+    explain: bool = True,
     **options: Unpack[Reading],
 ) -> Plan:
     """The best prices under the rules, from sales or from a model or its folder.
 
     `rules` is a TOML file, a list of rule objects or `Rules`. `planned` is a table of drivers for
     the coming periods. The search stops at `gap`, or after `time_limit` seconds.
+    `explain=False` skips the further solves that cost the rules and trace the frontier.
     """
-    search = Search(solver, Effort(gap, time_limit, settings.seed if settings else 0))
+    search = Search(solver, Effort(gap, time_limit, settings.seed if settings else 0), explain)
     book = as_rules(rules)
     fitted = as_model(source, model, settings, options)
     return Plan._of(optimise(brief_of(fitted, book, planned), search))
+
+
+def evaluate(
+    model: "Source | Sales | FittedModel",
+    prices: Source,
+    rules: RulesSource = None,
+    *,
+    planned: "Source | None" = None,
+    **options: Unpack[Reading],
+) -> Plan:
+    """The forecast of the given prices, and the rules that they break.
+
+    `prices` has item, price, and optionally zone and channel: an edited prices.xlsx will do.
+    `options` describe that table, and `margin` fills in unknown costs.
+    """
+    book, table = as_rules(rules), read_table(prices, read_options(options))
+    fitted = as_model(model, None, None, {"margin": options.get("margin")})
+    brief = brief_of(fitted, book, planned)
+    return Plan._of(evaluation.evaluate(brief, evaluation.read_prices(table, brief.shelf.frame)))
 
 
 def as_model(

@@ -21,6 +21,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "backtest": demand.backtest,
     "predict": demand.predict,
     "optimize": prices.optimize,
+    "evaluate": prices.evaluate,
 }
 
 # Plain help: Rich alone would take a third of the time that `--help` is allowed.

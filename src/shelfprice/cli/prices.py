@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, OutFolder, RulesFile
+from shelfprice.cli.options import Keywords, Margin, ModelFolder, OutFolder, RulesFile, given
 
 if TYPE_CHECKING:
     from shelfprice import Plan
@@ -28,10 +28,26 @@ def optimize(
     gap: Annotated[float, Option(metavar="G", help="Stop this close to the best.")] = 1e-4,
     time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
     planned: Planned = None,
+    explain: Annotated[bool, Option(help="Cost each rule and trace the frontier.")] = True,
 ) -> None:
     """Find the best prices under your rules, and write a report."""
-    search: Keywords = {"solver": solver, "gap": gap, "time_limit": time_limit, "planned": planned}
+    search = given(solver=solver, gap=gap, time_limit=time_limit, planned=planned, explain=explain)
     deliver(shelfprice.optimize(source, rules, **(search | fitting | reading | spelling)), out)
+
+
+def evaluate(
+    model: ModelFolder,
+    prices: Annotated[Path, Argument(metavar="PRICES", help="Such as an edited prices.xlsx.")],
+    out: OutFolder,
+    spelling: Keywords,
+    rules: RulesFile = None,
+    margin: Margin = None,
+    planned: Planned = None,
+) -> None:
+    """Forecast your own prices, and list the rules that they break."""
+    deliver(
+        shelfprice.evaluate(model, prices, rules, planned=planned, margin=margin, **spelling), out
+    )
 
 
 def deliver(plan: "Plan", out: Path) -> None:

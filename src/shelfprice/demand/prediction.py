@@ -9,6 +9,7 @@ from shelfprice.data.sales import KEYS
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.outlook import with_regular_prices
 from shelfprice.errors import InputError
+from shelfprice.progress import announce
 
 FURTHEST = 1_500  # Periods from the end of the history.
 
@@ -16,6 +17,8 @@ FURTHEST = 1_500  # Periods from the end of the history.
 def check_future(model: FittedModel, future: Future) -> pl.DataFrame:
     """The rows with their category and `step`, in periods after the history."""
     rows, table = future.frame, future.table
+    for note in table.remarks.notes:
+        announce(note)
     for key in KEYS:
         unknown = ~rows[key].is_in(model.shelf[key].unique().to_list())
         table.refuse(key, unknown, "is not in the model. Correct it, or fit on sales that have it")

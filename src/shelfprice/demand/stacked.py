@@ -7,7 +7,8 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.demand.base import Response
-from shelfprice.solvers.structures import Effects, LogAdditive, Structure
+from shelfprice.solvers.stacking import stack
+from shelfprice.solvers.structures import Structure
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,7 @@ class Stacked(Response):
 
     def tabulate(self, ladder: Floats) -> Structure:
         pieces = zip(self.parts, np.split(ladder, self.starts[1:-1]), strict=True)
-        tables = [part.tabulate(piece) for part, piece in pieces]
-        return LogAdditive(
-            np.concatenate([each.base for each in tables]),
-            Effects(
-                np.concatenate(
-                    [e.effects.target + s for e, s in zip(tables, self.starts, strict=False)]
-                ),
-                np.concatenate(
-                    [e.effects.source + s for e, s in zip(tables, self.starts, strict=False)]
-                ),
-                np.concatenate([e.effects.table for e in tables]),
-            ),
-        )
+        return stack([part.tabulate(piece) for part, piece in pieces])
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         found: dict[str, Bools] = {}

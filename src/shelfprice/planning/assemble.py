@@ -35,7 +35,7 @@ def assemble(
         horizon=brief.horizon,
         evidence=Evidence(probes.curves(), _mean_elasticities(brief), _history(brief)),
         warnings=tuple(plan_warnings(brief, lift, cautions)),
-        notes=(*_notes(brief), *brief.policy.candidates.notes, *model.notes),
+        notes=(*_notes(brief), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
         details={"models": {each.name: each.demand.name for each in model.on_sale}},
     )

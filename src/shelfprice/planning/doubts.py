@@ -54,7 +54,7 @@ def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[
         warnings.append(
             "The range of the gain includes a loss. Test these prices in a few stores first."
         )
-    warnings += brief.model.warnings
+    warnings += [*brief.model.warnings, *brief.policy.warnings]
     for phrase, rows in cautions.items():
         if count := int(rows.sum()):
             items = brief.shelf.titles.filter(rows).unique(maintain_order=True)

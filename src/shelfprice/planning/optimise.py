@@ -9,12 +9,14 @@ from shelfprice.arrays import Floats
 from shelfprice.errors import InputError, suggest
 from shelfprice.planning.assemble import assemble
 from shelfprice.planning.bending import Bender
+from shelfprice.planning.breaches import with_breaches
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.conflicts import explain_conflict
 from shelfprice.planning.pricer import NO_OBJECTIVE, Outcome, Pricer
 from shelfprice.planning.probes import probe
 from shelfprice.planning.reasons import Reasoner
 from shelfprice.planning.result import PlanResult
+from shelfprice.planning.tradeoffs import Solved, tradeoffs
 from shelfprice.progress import track
 from shelfprice.rules.clauses import Clause
 from shelfprice.rules.policy import find_breaches
@@ -28,6 +30,7 @@ class Search:
 
     solver: str = "default"
     effort: Effort = field(default_factory=Effort)
+    explain: bool = True  # Solve again, for the cost of each rule and for the frontier.
 
     def __post_init__(self) -> None:
         if self.solver not in SOLVERS:
@@ -41,20 +44,25 @@ class Search:
 
 
 def optimise(brief: Brief, search: Search) -> PlanResult:
-    started = perf_counter()
-    pricer = Pricer(
-        brief.response, brief.policy.candidates.prices, brief.shelf.current, search.solver
-    )
+    started, effort = perf_counter(), search.effort
+    pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
     for _ in track([0], "Choosing prices"):
-        clauses, outcome = choose(brief, pricer, search.effort)
-    prices, solution = _checked(brief, clauses, outcome, search.effort), outcome.solution
+        clauses, outcome = choose(brief, pricer, search)
+    prices, solution = _checked(brief, clauses, outcome, effort), outcome.solution
     seconds = perf_counter() - started
     probes = probe(brief, pricer.grid(clauses), clauses, prices)
     reasons = Reasoner(brief, clauses, prices, probes, "which is within the solver's gap").reasons()
-    plan = assemble(brief, prices, probes, reasons, search.effort.seed)
+    plan = assemble(brief, prices, probes, reasons, effort.seed)
+    if search.explain:
+        # No finer than the plan itself, and for half of its time at most.
+        rough = replace(
+            effort, gap=min(max(effort.gap, solution.gap), 0.05), seconds=effort.seconds / 2
+        )
+        exhibits = tradeoffs(Solved(brief, pricer, clauses, outcome, prices), rough)
+        plan = replace(plan, exhibits=(*exhibits, *plan.exhibits))
     bounded = bool(np.isfinite(solution.bound))
     return replace(
-        plan,
+        with_breaches(plan, brief, prices, "bent"),
         status=solution.status,
         bound=max(float(solution.bound), plan.objective) if bounded else None,
         gap=float(solution.gap) if bounded else None,
@@ -62,10 +70,10 @@ def optimise(brief: Brief, search: Search) -> PlanResult:
     )
 
 
-def choose(brief: Brief, pricer: Pricer, effort: Effort) -> tuple[list[Clause], Outcome]:
+def choose(brief: Brief, pricer: Pricer, search: Search) -> tuple[list[Clause], Outcome]:
     """The best prices, and the clauses that they obey once soft rules have bent."""
-    policy = brief.policy
-    outcome = pricer.best(policy.clauses, brief.objective, effort)
+    policy, effort = brief.policy, search.effort
+    outcome = pricer.best(policy.clauses, brief.objective, effort, solver=search.solver)
     if outcome.prices is not None:
         return policy.clauses, outcome
     if policy.priority:
@@ -77,7 +85,8 @@ def choose(brief: Brief, pricer: Pricer, effort: Effort) -> tuple[list[Clause], 
     bender = Bender(pricer, effort, policy.hard, outcome.prices)
     for rule in sorted(policy.priority, key=policy.priority.__getitem__):
         bender.admit([clause for clause in policy.clauses if clause.rule == rule])
-    return bender.kept, pricer.best(bender.kept, brief.objective, effort, bender.prices)
+    kept = bender.kept
+    return kept, pricer.best(kept, brief.objective, effort, bender.prices, search.solver)
 
 
 def _checked(brief: Brief, clauses: list[Clause], outcome: Outcome, effort: Effort) -> Floats:

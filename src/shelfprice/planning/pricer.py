@@ -104,7 +104,6 @@ class Pricer:
     response: Response
     candidates: Floats  # (R, K), filled out with NaN.
     current: Floats
-    solver: str = "default"
     _grids: dict[bytes, Grid] = field(default_factory=dict, init=False)
 
     def grid(self, clauses: Sequence[Clause]) -> Grid:
@@ -120,11 +119,16 @@ class Pricer:
         return self._grids[key]
 
     def best(
-        self, clauses: Sequence[Clause], objective: Sum, effort: Effort, start: Floats | None = None
+        self,
+        clauses: Sequence[Clause],
+        objective: Sum,
+        effort: Effort,
+        start: Floats | None = None,
+        solver: str = "default",
     ) -> Outcome:
         grid = self.grid(clauses)
         problem = grid.problem(clauses, objective, self.current if start is None else start)
         if not problem.live.any(axis=1).all():
             return Outcome(Solution("infeasible", None, -np.inf, -np.inf), None)
-        solution = SOLVERS[self.solver](problem, effort)
+        solution = SOLVERS[solver](problem, effort)
         return Outcome(solution, None if solution.choice is None else grid.prices(solution.choice))

@@ -15,6 +15,16 @@ from shelfprice.rules.ladder import DEFAULT_LADDER
 NOISE = 1e-9  # Gains below this share of the objective are rounding.
 
 
+def describe_moves(brief: Brief, prices: Floats) -> list[str]:
+    shelf, texts = brief.shelf, []
+    moves = zip(prices / shelf.current - 1, shelf.units, brief.response.units(prices), strict=True)
+    for change, before, after in moves:
+        units = f", units {after / before - 1:+.0%}" if before > 0 else ""
+        way = "Up" if change > 0 else "Down"
+        texts.append(f"{way} {abs(change):.1%}{units}." if change else "Unchanged.")
+    return texts
+
+
 @dataclass(frozen=True)
 class Reasoner:
     brief: Brief
@@ -33,16 +43,13 @@ class Reasoner:
             if isinstance(clause, Tie)
             for row in clause.rows
         }
+        moves = describe_moves(self.brief, self.prices)
         texts = [
-            f"{self._move(row)} {held[variable][0]}{ties.get(row, '')}"
+            f"{moves[row]} {held[variable][0]}{ties.get(row, '')}"
             for row, variable in enumerate(self.probes.variable)
         ]
         at_bound = np.array([flag for _, flag in held])[self.probes.variable]
         return texts, at_bound & (self.prices != self.brief.shelf.current)
-
-    @cached_property
-    def _units(self) -> Floats:
-        return self.brief.response.units(self.prices)
 
     @cached_property
     def _noise(self) -> float:
@@ -56,14 +63,6 @@ class Reasoner:
             if isinstance(clause, Window)
             for row in clause.rows[(clause.low == clause.high) & (clause.slack == 0)]
         }
-
-    def _move(self, row: int) -> str:
-        change = self.prices[row] / self.brief.shelf.current[row] - 1
-        if change == 0:
-            return "Unchanged."
-        before = self.brief.shelf.units[row]
-        units = f", units {self._units[row] / before - 1:+.0%}" if before > 0 else ""
-        return f"{'Up' if change > 0 else 'Down'} {abs(change):.1%}{units}."
 
     def _held(self, variable: int, row: int) -> tuple[str, bool]:
         if variable in self._locks:

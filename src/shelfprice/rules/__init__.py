@@ -3,5 +3,21 @@
 from shelfprice.rules.book import Rules
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.relations import Competitor, Gap, SamePrice
+from shelfprice.rules.totals import AveragePrice, Count, Linear, Total
 
-__all__ = ["Change", "Ladder", "Lock", "Margin", "Price", "Rules"]
+__all__ = [
+    "AveragePrice",
+    "Change",
+    "Competitor",
+    "Count",
+    "Gap",
+    "Ladder",
+    "Linear",
+    "Lock",
+    "Margin",
+    "Price",
+    "Rules",
+    "SamePrice",
+    "Total",
+]

@@ -11,6 +11,8 @@ from shelfprice.errors import InputError, suggest
 from shelfprice.rules.clauses import Clause, Window
 from shelfprice.rules.shelf import Shelf, Value
 
+_ORDER = {"of": -1, "column": -1, "than": 1, "per": 2, "where": 3}  # Of fields, in a label.
+
 
 class Checked(BaseModel):
     """Settings that refuse unknown fields, in words that an analyst can act on."""
@@ -54,6 +56,10 @@ class Rule(Checked):
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         """What the rule demands of the rows that its `where` picked."""
 
+    def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
+        """The picked rows that the rule cannot bind, for lack of something to compare with."""
+        return rows[:0]
+
     @property
     def label(self) -> str:
         """Its name, or else what it says."""
@@ -61,7 +67,7 @@ class Rule(Checked):
             return self.name
         shown = [
             f"{name} {_show(value)}"
-            for name, value in self
+            for name, value in sorted(self, key=lambda each: _ORDER.get(each[0], 0))
             if name in self.model_fields_set and name != "priority" and value not in (None, {}, ())
         ]
         return " ".join([self.kind, ", ".join(shown)]).strip()
@@ -76,6 +82,8 @@ def _show(value: object) -> str:
     if isinstance(value, list | tuple):
         shown = [_show(each) for each in value]
         return "/".join(shown) if len(shown) <= 3 else f"{shown[0]} to {shown[-1]}"
+    if callable(value):
+        return getattr(value, "__name__", "function")
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

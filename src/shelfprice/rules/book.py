@@ -69,19 +69,29 @@ def _parse(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror}). Check the path.") from None
     try:
-        text = raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"] if b"\0" in raw else ["cp1252"]
-        if (match := from_bytes(raw, cp_isolation=wide, threshold=1).best()) is None:
-            raise InputError("it is not text in a known encoding. Save it as UTF-8.") from None
-        text = str(match)
-    try:
-        return tomllib.loads("\n".join(text.rstrip("\x1a").splitlines()))
+        # Word processors and web pages leave no-break spaces behind.
+        return tomllib.loads(
+            "\n".join(_decode(raw).replace("\xa0", " ").rstrip("\x1a").splitlines())
+        )
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'it is not valid TOML: {error}. Put text in straight "quotes", and write numbers '
             "with a decimal point and no % or currency sign."
         ) from None
+
+
+def _decode(raw: bytes) -> str:
+    if b"\0" in raw:
+        wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+        if match := from_bytes(raw, cp_isolation=wide, threshold=1).best():
+            return str(match)
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    if raw.decode("utf-8", "ignore").isascii():  # No sign of UTF-8: Windows' own code page.
+        return raw.decode("cp1252", "replace")
+    raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.")
 
 
 def _rule(table: dict[str, Any], number: int) -> Rule:

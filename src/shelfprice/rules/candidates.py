@@ -23,7 +23,7 @@ class Candidates:
     prices: Floats  # (R, K), sorted, filled out with NaN.
     source: list[str]  # Each row's ladder, by label.
     clauses: list[Window]  # Being on the ladder, for checks and for ladders that may bend.
-    notes: list[str]
+    warnings: list[str]
 
 
 def linked(rows: int, sets: Sequence[Ints]) -> Ints:
@@ -77,12 +77,12 @@ def build_candidates(
         if ladder.priority is not None:
             for row in rows:
                 rungs[row] = np.union1d(rungs[row], edges[row])
-    notes = [
+    warnings = [
         f"{shelf.names(borrowed)} must share prices but have no rung in common, so they draw on "
         "each other's ladders, within the range that all of them cover."
     ]
     source = [DEFAULT_LADDER if number < 0 else ladders[number][0].label for number in chosen]
-    return Candidates(padded(rungs), source, on_ladder, notes if len(borrowed) else [])
+    return Candidates(padded(rungs), source, on_ladder, warnings if len(borrowed) else [])
 
 
 def _cautious_terms(shelf: Shelf) -> Floats:

@@ -3,6 +3,20 @@
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.relations import Competitor, Gap, SamePrice
+from shelfprice.rules.totals import AveragePrice, Count, Total
 
-_RULES: tuple[type[Rule], ...] = (Ladder, Price, Change, Margin, Lock)
+_RULES: tuple[type[Rule], ...] = (
+    Ladder,
+    Price,
+    Change,
+    Margin,
+    Lock,
+    Competitor,
+    SamePrice,
+    Gap,
+    Count,
+    Total,
+    AveragePrice,
+)
 KINDS = {rule.kind: rule for rule in _RULES}

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
 from shelfprice.rules.book import ONLINE, Rules, blaming
 from shelfprice.rules.bounds import Lock
@@ -22,7 +24,13 @@ ONE_ONLINE_PRICE = "one online price"
 class Policy:
     candidates: Candidates
     clauses: list[Clause]  # What the solver must respect, beyond picking a candidate.
-    priority: dict[str, int]  # Of the rules that may bend, by label.
+    rules: list[Rule]  # Each with a label of its own.
+    warnings: list[str]
+
+    @cached_property
+    def priority(self) -> dict[str, int]:
+        """Of the rules that may bend, by label."""
+        return {rule.label: rule.priority for rule in self.rules if rule.priority is not None}
 
     @property
     def hard(self) -> list[Clause]:
@@ -38,19 +46,26 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
     clauses: list[Clause] = list(_online_ties(book, shelf))
     ladders: list[tuple[Ladder, Ints]] = []
     locked = np.empty(0, dtype=np.int64)
-    rules = _with_distinct_labels(book.rules)
+    rules, warnings = _with_distinct_labels(book.rules), []
     for rule in rules:
         with blaming(": ".join(filter(None, [book.source, f"rule '{rule.label}'"]))):
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
+        if len(skipped := rule.skipped(shelf, rows)):
+            warnings.append(
+                f"Rule '{rule.label}' has nothing to compare with, and so does not apply, for "
+                f"{plural(len(skipped), 'row')}: {shelf.names(skipped)}."
+            )
+        if not len(rows) and shelf.is_whole:
+            warnings.append(f"Rule '{rule.label}' matches only rows that have stopped selling.")
         if isinstance(rule, Ladder):
             ladders.append((rule, rows))
         if isinstance(rule, Lock):
             locked = np.union1d(locked, rows)
-    priority = {rule.label: rule.priority for rule in rules if rule.priority is not None}
+    soft = {rule.label for rule in rules if rule.priority is not None}
     candidates = build_candidates(shelf, ladders, clauses, locked)
-    clauses += [clause for clause in candidates.clauses if clause.rule in priority]
-    return Policy(candidates, clauses, priority)
+    clauses += [clause for clause in candidates.clauses if clause.rule in soft]
+    return Policy(candidates, clauses, rules, warnings + candidates.warnings)
 
 
 def _with_distinct_labels(rules: tuple[Rule, ...]) -> list[Rule]:

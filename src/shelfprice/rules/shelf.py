@@ -10,7 +10,7 @@ import polars as pl
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import group_codes
-from shelfprice.data.sales import ALL, KEYS
+from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
 
 Goal = Literal["profit", "revenue", "units"]
@@ -85,15 +85,25 @@ class Shelf:
             raise InputError(f"no row matches all of {dict(where)}. Drop or change a condition.")
         return np.flatnonzero(keep[: len(self)])
 
+    @property
+    def is_whole(self) -> bool:
+        """No row that is on sale is priced elsewhere."""
+        return self.others is None or not self.others["active"].any()
+
+    def blank(self, rows: Ints, per: Sequence[str]) -> Ints:
+        """The rows that lack a value in one of the columns."""
+        empty = np.zeros(len(self), dtype=bool)
+        for name in per:
+            empty |= self.frame[self.column(name)].is_null().to_numpy()
+        return rows[empty[rows]]
+
     def groups(self, rows: Ints, per: Sequence[str], *, blanks: bool = True) -> dict[str, Ints]:
         """The rows split by the `per` columns, under labels such as 'brand Acme'."""
         columns = list(dict.fromkeys(self.column(name) for name in per))
         if not columns:
             return {"": rows} if len(rows) else {}
+        rows = rows if blanks else np.setdiff1d(rows, self.blank(rows, per))
         keys = self.frame.select(columns)[rows]
-        if not blanks:
-            filled = keys.select(pl.all_horizontal(pl.all().is_not_null())).to_series()
-            rows, keys = rows[filled.to_numpy()], keys.filter(filled)
         codes = group_codes(keys, *columns)
         members = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
         labels = (
@@ -107,9 +117,11 @@ class Shelf:
 
     @cached_property
     def labels(self) -> list[str]:
+        """Such as 'cola in north (online)', without a zone or channel that says nothing."""
+        zones, channels = (self.frame[key].n_unique() > 1 for key in KEYS[1:])
         return [
-            item + ("" if zone == ALL else f" in {zone}") + ("" if way == ALL else f" ({way})")
-            for item, zone, way in zip(self.titles, *self.frame.select(KEYS[1:]), strict=True)
+            item + (f" in {zone}" if zones else "") + (f" ({channel})" if channels else "")
+            for item, zone, channel in zip(self.titles, *self.frame.select(KEYS[1:]), strict=True)
         ]
 
     @cached_property
@@ -142,4 +154,4 @@ def _matching(values: pl.Series, name: str, wanted: Value) -> list[object]:
 
 
 def _loose(value: object) -> str:
-    return str(value).casefold().removesuffix(".0")
+    return " ".join(str(value).casefold().split()).removesuffix(".0")
