@@ -35,7 +35,7 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
             search.branch(nodes=1 if len(block.live) > FEW else 30)
         if not search.settled and goal.nodes > 30 and not (goal.late and search.bound < np.inf):
             _cut(search, _relaxing(search), search.root.multipliers)
-            if not search.settled and not goal.late and components(block, limits=False).any():
+            if not search.settled and not goal.late and len(block.live) > FEW and components(block, limits=False).any():
                 _decompose(search)
         if goal.late or goal.nodes <= 30:
             return search.outcome
@@ -73,7 +73,9 @@ def _cut(search: Search, oracle: Oracle, centre: Floats) -> Master:
             break
         reached = multipliers @ block.totals(choice) + block.measures.rebate(multipliers)
         spent = not novel or abs(reached - step.value) <= 0.1 * (search.cutoff - search.value)
-        multipliers, done = step.multipliers, spent and not step.boxed
+        done = spent and not step.boxed
+        done |= not novel and np.allclose(multipliers, step.multipliers)
+        multipliers = step.multipliers
         if step.boxed and (descended or spent):
             radius = min(2 * radius, 100)
         if done or turn % 4 == 3:

@@ -175,6 +175,7 @@ class Search:
     def _expand(self, node: Node, bound: float, fresh: bool) -> list[tuple[float, Node]]:
         """Narrow the node for as long as that pays, then close it or split it."""
         block, live, aimed = self.block, node.live.copy(), bool(node.multipliers[0])
+        recentrings = 3
         while True:
             drop_unpaired(live, block.ends, block.allowed)
             if not live.any(axis=1).all():
@@ -200,7 +201,8 @@ class Search:
                 return []
             if self.goal.late:
                 return [(bound, replace(node, live=live))]
-            if node is centre and live.sum() > len(live) + 0.7 * (size - len(live)):
+            recentrings -= node is not centre
+            if (node is centre or recentrings < 0) and live.sum() > len(live) + 0.7 * (size - len(live)):
                 if self._exhaust(relaxed, floor, bound):
                     return []
                 return self._split(replace(node, live=live), relaxed, bound)
