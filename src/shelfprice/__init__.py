@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from shelfprice.api.plans import optimize as optimize
     from shelfprice.api.sales import inspect as inspect
     from shelfprice.api.sales import read_sales as read_sales
-    from shelfprice.demand.base import FitOptions as FitOptions
     from shelfprice.errors import InputError as InputError
     from shelfprice.errors import RuleConflict as RuleConflict
     from shelfprice.errors import ShelfpriceError as ShelfpriceError
@@ -23,7 +22,6 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `shelfprice --help` does not wait for NumPy and Polars.
 _HOMES = {
-    "FitOptions": "demand.base",
     "InputError": "errors",
     "Model": "api.models",
     "Plan": "api.plans",

@@ -1,7 +1,8 @@
 """Fitting, testing, saving and using demand models."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
 import polars as pl
 
@@ -11,12 +12,13 @@ from shelfprice.data.options import Source
 from shelfprice.data.sales import Sales
 from shelfprice.demand import prediction
 from shelfprice.demand.backtest import Backtest, run_backtest
-from shelfprice.demand.base import FitOptions
-from shelfprice.demand.families import DEFAULT_FAMILY, family
+from shelfprice.demand.families import DEFAULT_FAMILY, family, family_options
 from shelfprice.demand.fitting import fit_sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.storage import load_model, save_model
 from shelfprice.files import PathLike
+
+Settings = Mapping[str, Any]  # holidays, seed, and those of the model's family.
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,12 +45,12 @@ def fit(
     sales: "Source | Sales",
     model: str = DEFAULT_FAMILY,
     *,
-    settings: FitOptions | None = None,
+    settings: Settings | None = None,
     **options: Unpack[Reading],
 ) -> Model:
     """Learn how demand responds to prices, category by category."""
     kind = family(model)
-    return Model._of(fit_sales(read_sales(sales, **options), kind, settings or FitOptions()))
+    return Model._of(fit_sales(read_sales(sales, **options), kind, family_options(kind, settings)))
 
 
 def backtest(
@@ -56,12 +58,12 @@ def backtest(
     model: str = DEFAULT_FAMILY,
     *,
     periods: int = 8,
-    settings: FitOptions | None = None,
+    settings: Settings | None = None,
     **options: Unpack[Reading],
 ) -> Backtest:
     """Hold out the last periods, and forecast them with their prices and drivers known."""
     kind = family(model)
-    return run_backtest(read_sales(sales, **options), kind, settings or FitOptions(), periods)
+    return run_backtest(read_sales(sales, **options), kind, family_options(kind, settings), periods)
 
 
 def load(folder: PathLike) -> Model:

@@ -7,13 +7,12 @@ from typing import Any, Self, Unpack
 
 import polars as pl
 
-from shelfprice.api.models import fit
+from shelfprice.api.models import Settings, fit
 from shelfprice.api.sales import Reading, read_options, refuse_options
 from shelfprice.data.future import read_future
 from shelfprice.data.options import Source
 from shelfprice.data.sales import Sales
 from shelfprice.data.tables import read_table
-from shelfprice.demand.base import FitOptions
 from shelfprice.demand.families import DEFAULT_FAMILY
 from shelfprice.demand.model import FittedModel, with_margin
 from shelfprice.demand.storage import is_model, load_model
@@ -62,7 +61,7 @@ def optimize(
     rules: RulesSource = None,
     *,
     model: str | None = None,
-    settings: FitOptions | None = None,
+    settings: Settings | None = None,
     planned: "Source | None" = None,
     solver: str = "default",
     gap: float = 1e-4,
@@ -76,7 +75,7 @@ def optimize(
     the coming periods. The search stops at `gap`, or after `time_limit` seconds.
     `explain=False` skips the further solves that cost the rules and trace the frontier.
     """
-    search = Search(solver, Effort(gap, time_limit, settings.seed if settings else 0), explain)
+    search = Search(solver, Effort(gap, time_limit, int((settings or {}).get("seed", 0))), explain)
     book = as_rules(rules)
     fitted = as_model(source, model, settings, options)
     return Plan._of(optimise(brief_of(fitted, book, planned), search))
@@ -104,7 +103,7 @@ def evaluate(
 def as_model(
     source: "Source | Sales | FittedModel",
     model: str | None,
-    settings: FitOptions | None,
+    settings: Settings | None,
     options: Reading,
 ) -> FittedModel:
     """Open a model, or fit one to sales."""

@@ -12,7 +12,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import shelfprice
 from shelfprice.errors import InputError
 
 Keywords = dict[str, Any]
@@ -80,12 +79,19 @@ def reading(
 
 
 def fitting(
-    model: Annotated[str | None, _text("NAME", "The demand model: loglog.")] = None,
-    holidays: Annotated[str, _text("COUNTRY", "Whose holidays, or none. Default: US.")] = "US",
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same result.")] = 0,
+    model: Annotated[
+        str | None, _text("NAME", "auto (default), loglog, share, additive, bsts or tournament.")
+    ] = None,
+    setting: Annotated[
+        list[str] | None, _text("NAME=VALUE", "A setting of that model. Repeatable.", "--set")
+    ] = None,
+    holidays: Annotated[
+        str | None, _text("COUNTRY", "Whose holidays, or none. Default: US.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="The same seed gives the same result.")] = None,
 ) -> Keywords:
-    country = None if holidays.lower() == "none" else holidays.upper()
-    return given(model=model, settings=shelfprice.FitOptions(holidays=country, seed=seed))
+    settings = given(holidays=holidays, seed=seed) | dict(pairs("--set", setting, "NAME=VALUE"))
+    return given(model=model, settings=settings)
 
 
 GROUPS: dict[str, Callable[..., Keywords]] = {

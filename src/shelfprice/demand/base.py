@@ -2,22 +2,45 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Self, get_origin
 
 import numpy as np
+import polars as pl
+from pydantic import Field, ValidationInfo, field_validator
 
 from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.checked import Checked
 from shelfprice.data.panel import Panel
 from shelfprice.demand.forecast import Forecast
+from shelfprice.exhibits import Exhibit
 from shelfprice.solvers.structures import Structure
 
 
-@dataclass(frozen=True)
-class FitOptions:
-    """Settings of a fit. A family reads those that concern it."""
+class FitOptions(Checked):
+    """The settings of every fit. A family with more of them has a subclass."""
 
     holidays: str | None = "US"  # A country code of the `holidays` package.
-    seed: int = 0
+    seed: int = Field(default=0, ge=0)
+
+    @classmethod
+    def of(cls, options: "FitOptions") -> Self:
+        """Those of the given options that this class knows, and its defaults for the rest."""
+        known = options.model_fields_set & cls.model_fields.keys()
+        return cls(**{name: getattr(options, name) for name in known})
+
+    @field_validator("holidays")
+    @classmethod
+    def _country(cls, code: str | None) -> str | None:
+        return None if code is None or code.lower() == "none" else code.upper()
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _listed(cls, value: object, info: ValidationInfo) -> object:
+        """On the command line, a list is written with commas."""
+        wanted = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, str) and get_origin(wanted) is tuple:
+            return [part.strip() for part in value.split(",") if part.strip()]
+        return value
 
 
 @dataclass(frozen=True)
@@ -80,6 +103,7 @@ class Demand(ABC):
     """
 
     name: ClassVar[str]
+    options: ClassVar[type[FitOptions]] = FitOptions
 
     @classmethod
     @abstractmethod
@@ -99,4 +123,11 @@ class Demand(ABC):
 
     @property
     def flags(self) -> tuple[Flag, ...]:
+        return ()
+
+    def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
+        """What only this family can show, such as a leaderboard or convergence diagnostics.
+
+        Tables of one name are stacked across categories, under a `category` column.
+        """
         return ()

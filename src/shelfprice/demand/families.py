@@ -1,13 +1,18 @@
 """The demand families that `--model` may name. Each is imported only when it is used."""
 
+from collections.abc import Mapping
 from importlib import import_module
 
-from shelfprice.demand.base import Demand
+from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.errors import InputError, suggest
 
 DEFAULT_FAMILY = "loglog"
 FAMILIES = {
     "loglog": "shelfprice.demand.loglog:LogLog",
+    "share": "shelfprice.demand.share:Share",
+    "additive": "shelfprice.demand.additive:AdditiveDemand",
+    "bsts": "shelfprice.demand.bsts:Bsts",
+    "tournament": "shelfprice.demand.tournament:Tournament",
 }
 
 
@@ -16,3 +21,10 @@ def family(name: str) -> type[Demand]:
         raise InputError(f"There is no model '{name}'. {suggest(name, FAMILIES)}")
     module, _, title = FAMILIES[name].partition(":")
     return getattr(import_module(module), title)
+
+
+def family_options(kind: type[Demand], settings: Mapping[str, object] | None) -> FitOptions:
+    try:
+        return kind.options(**(settings or {}))
+    except InputError as error:
+        raise InputError(f"In the settings of the model '{kind.name}', {error}") from None

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Floats
+from shelfprice.compiled import njit
 
 CONSTANT_VARIANCE = 4.0  # Wide on a log scale, yet it keeps a series of zeros finite.
 

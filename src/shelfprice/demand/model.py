@@ -45,6 +45,7 @@ class FittedModel:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     seconds: tuple[float, float] = (0.0, 0.0)  # Reading and fitting, if done by this process.
+    periods: int | None = None  # The horizon that an imported model brings with it.
 
     @cached_property
     def shelf(self) -> pl.DataFrame:

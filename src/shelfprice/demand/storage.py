@@ -18,6 +18,7 @@ from shelfprice.files import PathLike, whole_folder
 
 FORMAT = 1
 MANIFEST = "model.json"
+_ABOUT = ("layout", "last_date", "notes", "warnings", "periods")
 _PACKAGES = ("data.", "demand.")  # The only places that a stored record may come from.
 
 
@@ -35,7 +36,7 @@ def save_model(model: FittedModel, path: PathLike) -> None:
 def write_model(model: FittedModel, folder: Path) -> None:
     for number, category in enumerate(model.categories):
         _Archive(folder / "categories" / str(number)).write(category)
-    about = {name: getattr(model, name) for name in ("layout", "last_date", "notes", "warnings")}
+    about = {name: getattr(model, name) for name in _ABOUT}
     manifest = {
         "format": FORMAT,
         "categories": [category.name for category in model.categories],

@@ -58,7 +58,8 @@ def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -
     """`planned` holds drivers and competitor prices for the horizon, by date and row."""
     if not model.on_sale:
         raise InputError("No item is still on sale at the end of the history. Export recent sales.")
-    periods, last = book.periods or DEFAULT_PERIODS, np.datetime64(model.last_date)
+    periods = book.periods or model.periods or DEFAULT_PERIODS
+    last = np.datetime64(model.last_date)
     outlooks = [steady_outlook(each.shelf, model.layout, last, periods) for each in model.on_sale]
     if planned is not None:
         drivers = planned_drivers(model, planned, periods)

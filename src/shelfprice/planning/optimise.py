@@ -67,6 +67,7 @@ def optimise(brief: Brief, search: Search) -> PlanResult:
         bound=max(float(solution.bound), plan.objective) if bounded else None,
         gap=float(solution.gap) if bounded else None,
         seconds={**plan.seconds, "solve": seconds},
+        details={**plan.details, "solver": {"name": search.solver, **solution.details}},
     )
 
 

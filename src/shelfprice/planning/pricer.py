@@ -11,7 +11,7 @@ from shelfprice.demand.base import Response
 from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window
 from shelfprice.rules.ladder import padded
-from shelfprice.solvers import SOLVERS
+from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Effort, Limit, Measure, Pair, Problem, Solution
 from shelfprice.solvers.structures import Effects, LogAdditive, Structure
 
@@ -130,5 +130,5 @@ class Pricer:
         problem = grid.problem(clauses, objective, self.current if start is None else start)
         if not problem.live.any(axis=1).all():
             return Outcome(Solution("infeasible", None, -np.inf, -np.inf), None)
-        solution = SOLVERS[solver](problem, effort)
+        solution = solve(problem, effort, solver)
         return Outcome(solution, None if solution.choice is None else grid.prices(solution.choice))

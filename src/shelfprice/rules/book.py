@@ -9,9 +9,10 @@ from typing import Any
 from charset_normalizer import from_bytes
 from pydantic import Field, InstanceOf
 
+from shelfprice.checked import Checked
 from shelfprice.errors import InputError, suggest
 from shelfprice.files import PathLike
-from shelfprice.rules.base import Checked, Rule
+from shelfprice.rules.base import Rule
 from shelfprice.rules.kinds import KINDS
 from shelfprice.rules.shelf import Goal
 

@@ -1,21 +1,30 @@
 """Arrays in, choice and bound out. Knows nothing of retail, files or frames."""
 
-from collections.abc import Callable
+from importlib import import_module
 
-from shelfprice.solvers.enumeration import enumerate_choices
+from shelfprice.errors import InputError
 from shelfprice.solvers.problem import Effort, Problem, Solution
 
 __all__ = ["SOLVERS", "Effort", "Problem", "Solution", "solve"]
 
-
-def solve(problem: Problem, effort: Effort = Effort()) -> Solution:  # noqa: B008
-    """The best choice found within `effort`, and a bound on every feasible choice."""
-    from shelfprice.solvers import default  # Numba is slow to import.
-
-    return default.solve(problem, effort)
-
-
-SOLVERS: dict[str, Callable[[Problem, Effort], Solution]] = {
-    "default": solve,
-    "enumerate": enumerate_choices,
+# Each solver is a list of modules, imported on use because Numba is slow to load. A module's
+# `solve(problem, effort)` returns None for a problem that is not its kind, and the next is asked.
+SOLVERS = {
+    "default": ("omnichannel.tables", "default"),
+    "milp": ("omnichannel.mip", "milp"),
+    "sdp": ("sdp",),
+    "decomposition": ("omnichannel.decomposition",),
+    "enumerate": ("enumeration",),
 }
+
+
+def solve(problem: Problem, effort: Effort = Effort(), solver: str = "default") -> Solution:  # noqa: B008
+    """The best choice found within `effort`, and a bound on every feasible choice."""
+    for module in SOLVERS[solver]:
+        solution = import_module(f"shelfprice.solvers.{module}").solve(problem, effort)
+        if solution is not None:
+            return solution
+    raise InputError(
+        f"The solver '{solver}' does not take this kind of demand model with these rules. "
+        "Leave out --solver: the default takes every model and rule."
+    )

@@ -35,7 +35,12 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
             search.branch(nodes=1 if len(block.live) > FEW else 30)
         if not search.settled and goal.nodes > 30 and not (goal.late and search.bound < np.inf):
             _cut(search, _relaxing(search), search.root.multipliers)
-            if not search.settled and not goal.late and len(block.live) > FEW and components(block, limits=False).any():
+            if (
+                not search.settled
+                and not goal.late
+                and len(block.live) > FEW
+                and components(block, limits=False).any()
+            ):
                 _decompose(search)
         if goal.late or goal.nodes <= 30:
             return search.outcome

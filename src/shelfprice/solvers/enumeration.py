@@ -10,7 +10,7 @@ from shelfprice.solvers.problem import Effort, Problem, Solution
 BATCH = 4096
 
 
-def enumerate_choices(problem: Problem, effort: Effort = Effort()) -> Solution:  # noqa: B008
+def solve(problem: Problem, effort: Effort = Effort()) -> Solution:  # noqa: B008
     """Try every live choice. If time runs out first, there is no bound."""
     deadline = time.monotonic() + effort.seconds
     options = [np.flatnonzero(live) for live in problem.live]

@@ -1,9 +1,9 @@
 """Small array helpers that the rest of the solver shares."""
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.compiled import njit
 
 
 def runs(labels: Ints, count: int) -> tuple[Ints, Ints]:

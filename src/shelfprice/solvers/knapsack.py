@@ -6,9 +6,9 @@ They only suggest multipliers and choices. No bound and no verdict rests on them
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.compiled import njit
 
 SWAPS = 24  # How many first halves of a swap are tried.
 

@@ -9,9 +9,9 @@ the maxima of all variables and edges is a bound, converged or not.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.compiled import njit
 
 
 class Tables(NamedTuple):

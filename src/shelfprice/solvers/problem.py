@@ -1,6 +1,6 @@
 """The one problem that every solver takes, and the one answer that it gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -96,12 +96,13 @@ class Effort:
 
 @dataclass(frozen=True)
 class Solution:
-    """`optimal` and `infeasible` are proven. `unknown`: time ran out before any choice was found."""
+    """`optimal` and `infeasible` are proven. `unknown`: time ran out before any choice."""
 
     status: Literal["optimal", "feasible", "infeasible", "unknown"]
     choice: Ints | None
     value: float
     bound: float  # No feasible choice is worth more. Infinite where none is known.
+    details: dict[str, float | str] = field(default_factory=dict)  # For summary.json.
 
     @property
     def gap(self) -> float:

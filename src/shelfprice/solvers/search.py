@@ -202,7 +202,9 @@ class Search:
             if self.goal.late:
                 return [(bound, replace(node, live=live))]
             recentrings -= node is not centre
-            if (node is centre or recentrings < 0) and live.sum() > len(live) + 0.7 * (size - len(live)):
+            if (node is centre or recentrings < 0) and live.sum() > len(live) + 0.7 * (
+                size - len(live)
+            ):
                 if self._exhaust(relaxed, floor, bound):
                     return []
                 return self._split(replace(node, live=live), relaxed, bound)

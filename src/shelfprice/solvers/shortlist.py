@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.compiled import njit
 from shelfprice.solvers.messages import Tables
 
 

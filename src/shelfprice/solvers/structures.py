@@ -59,3 +59,62 @@ class LogAdditive(Structure):
 
     def quantities(self, options: Ints) -> Floats:
         return self.base * np.exp(self.effects.total(options))
+
+
+@dataclass(frozen=True)
+class Shares(Structure):
+    """The rows of a market compete with each other and with buying nothing, whose pull is 1.
+
+    A row gets size · pull / (1 + Σ pull), summed over periods. With nests, a nest whose pulls
+    sum to S has the pull S^independence in its market, and its rows split that by their pulls.
+    """
+
+    market: Ints  # (R,) labels from 0.
+    size: Floats  # (T, markets), at least 0.
+    pull: Floats  # (T, R, K), at least 0.
+    nest: Ints | None = None  # (R,) labels from 0. A nest lies within one market.
+    independence: Floats | None = None  # (nests,) above 0, at most 1. At 1 a nest does nothing.
+
+    def quantities(self, options: Ints) -> Floats:
+        rows = np.arange(len(self.market))
+        pull = np.moveaxis(self.pull[:, rows, options], 0, -2)
+        shares = market_shares(pull, self.market, self.nest, self.independence)
+        return (self.size[:, self.market] * shares).sum(axis=-2)
+
+
+def market_shares(
+    pull: Floats, market: Ints, nest: Ints | None = None, independence: Floats | None = None
+) -> Floats:
+    """Each row's share of its market, from pulls of shape (..., R)."""
+    if nest is not None and independence is not None:
+        pull = pull * np.maximum(group_totals(pull, nest), 1e-300) ** (independence[nest] - 1)
+    return pull / (1 + group_totals(pull, market))
+
+
+def group_totals(values: Floats, group: Ints) -> Floats:
+    """For each row of (..., R) values, the total of its group."""
+    member = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    totals = member @ values.reshape(-1, len(group)).T
+    return totals.T[:, group].reshape(values.shape)
+
+
+@dataclass(frozen=True)
+class Part:
+    rows: Ints  # Distinct rows of the blend, one for each row of the structure.
+    weight: float  # Of either sign.
+    structure: Structure
+
+
+@dataclass(frozen=True)
+class Blend(Structure):
+    """A weighted sum of structures, each over some of the rows."""
+
+    parts: tuple[Part, ...]
+
+    def quantities(self, options: Ints) -> Floats:
+        total = np.zeros(options.shape)
+        for part in self.parts:
+            total[..., part.rows] += part.weight * part.structure.quantities(
+                options[..., part.rows]
+            )
+        return total

@@ -7,9 +7,9 @@ there are. *Within* a period: how each zone differs from that mean, which no sha
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.compiled import njit
 from shelfprice.demand.level import whiten
 from shelfprice.demand.loglog.design import Columns, Design
 from shelfprice.demand.loglog.noise import Noise
