@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shelfprice.solvers import SOLVERS, Effort, solve
+from shelfprice.solvers import Effort, solve
 from tests.solvers.cases import random_problem
 
 
 def check(problem, effort):
-    truth, found = SOLVERS["enumerate"](problem, Effort()), solve(problem, effort)
+    truth, found = solve(problem, Effort(), "enumerate"), solve(problem, effort)
     assert found.bound >= truth.value - 1e-9 * max(1, abs(truth.value))
     if found.choice is not None:
         assert problem.feasible(found.choice)

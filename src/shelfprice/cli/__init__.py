@@ -8,21 +8,13 @@ from typing import Annotated
 import typer
 
 import shelfprice
-from shelfprice.cli import demand, demo, prices
+from shelfprice.cli import daily, demand, demo, importing, measure, orders, prices, simulate, zones
 from shelfprice.cli.options import with_option_groups
 from shelfprice.cli.terminal import Bars
 from shelfprice.errors import ShelfpriceError
 from shelfprice.progress import listening
 
-COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": demo.demo,
-    "inspect": demand.inspect,
-    "fit": demand.fit,
-    "backtest": demand.backtest,
-    "predict": demand.predict,
-    "optimize": prices.optimize,
-    "evaluate": prices.evaluate,
-}
+MODULES = (demo, demand, importing, prices, daily, orders, zones, measure, simulate)
 
 # Plain help: Rich alone would take a third of the time that `--help` is allowed.
 app = typer.Typer(
@@ -32,8 +24,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name, _command in COMMANDS.items():
-    app.command(_name)(with_option_groups(_command))
+for _module in MODULES:
+    for _name, _command in _module.COMMANDS.items():
+        app.command(_name)(with_option_groups(_command))
 
 
 def _version(asked: bool) -> None:

@@ -68,3 +68,6 @@ def predict(
     rows = shelfprice.load(model).predict(future, quantile=quantile, **spelling)
     write_table(rows, out)
     print(f"Wrote {rows.height:,} forecasts to {out}.")
+
+
+COMMANDS = {"inspect": inspect, "fit": fit, "backtest": backtest, "predict": predict}

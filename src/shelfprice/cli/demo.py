@@ -22,3 +22,6 @@ def demo(
     module = import_module(f"shelfprice.demos.{name}")
     print(module.ABOUT, end="\n\n", flush=True)
     print(f"{module.run(out)}\n\nOpen {out / 'report.html'}")
+
+
+COMMANDS = {"demo": demo}

@@ -24,7 +24,9 @@ def optimize(
     reading: Keywords,
     spelling: Keywords,
     rules: RulesFile = None,
-    solver: Annotated[str, Option(metavar="NAME", help="default or enumerate.")] = "default",
+    solver: Annotated[
+        str, Option(metavar="NAME", help="default, milp, sdp, decomposition or enumerate.")
+    ] = "default",
     gap: Annotated[float, Option(metavar="G", help="Stop this close to the best.")] = 1e-4,
     time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
     planned: Planned = None,
@@ -53,3 +55,6 @@ def evaluate(
 def deliver(plan: "Plan", out: Path) -> None:
     plan.save(out)
     print(f"{plan}\n\nOpen {out / 'report.html'}")
+
+
+COMMANDS = {"optimize": optimize, "evaluate": evaluate}
