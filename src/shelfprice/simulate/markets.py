@@ -1,0 +1,155 @@
+"""A simulated category: its sales export, and what any prices would really earn."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.errors import InputError, suggest
+from shelfprice.simulate.history import Conditions, History, live_through
+from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
+
+FIRST_WEEK = np.datetime64(date(2023, 1, 2))
+LADDER = (-0.10, -0.05, 0.0, 0.05, 0.10)
+MOST_ROWS = 20_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Market:
+    """Simulated data. `sales` is what a retailer would see; `lift` and `best_prices` are the truth."""
+
+    kind: str
+    sales: pl.DataFrame
+    shelf: pl.DataFrame  # item, zone, brand, current_price, cost; zone by zone.
+    _shoppers: Shoppers
+    _traffic: Floats  # (zones, 1)
+
+    def lift(self, prices: pl.DataFrame) -> float:
+        """The true gain in profit over current prices, as a fraction.
+
+        `prices` has item, zone and price, like a plan's. Rows that it leaves out keep their price.
+        """
+        if missing := {"item", "zone", "price"} - set(prices.columns):
+            raise InputError(f"The prices have no column '{min(missing)}'. Add it.")
+        keys = ["item", "zone"]
+        if (unknown := prices.join(self.shelf, on=keys, how="anti")).height:
+            raise InputError(f"This market has no {unknown.select(keys).row(0)}. Check the ids.")
+        rows = self.shelf.join(
+            prices.select(*keys, "price"), on=keys, how="left", maintain_order="left"
+        )
+        chosen = self._grid(rows["price"].fill_null(rows["current_price"]))
+        return float(self._profit(chosen).sum() / self._profit(self._current).sum() - 1)
+
+    def best_prices(self, changes: tuple[float, ...] = LADDER) -> pl.DataFrame:
+        """The truly best prices on a ladder, by local search from each of its rungs."""
+        ladder = np.round(self._current * (1 + np.array(changes))[:, None, None], 2)
+        ends = np.stack([self._climb(start.copy(), ladder) for start in ladder])
+        best = ends[self._profit(ends).argmax(axis=0), np.arange(len(self._current))]
+        return self.shelf.with_columns(price=best.ravel())
+
+    @cached_property
+    def best_lift(self) -> float:
+        """The gain of `best_prices` on the ladder of ±5% and ±10%."""
+        return self.lift(self.best_prices())
+
+    def __repr__(self) -> str:
+        zones, items = self._current.shape
+        weeks = self.sales["date"].n_unique()
+        return f"A simulated {self.kind} market: {items} items, {zones} zones, {weeks} weeks"
+
+    @cached_property
+    def _current(self) -> Floats:
+        return self._grid(self.shelf["current_price"])
+
+    def _grid(self, column: pl.Series) -> Floats:
+        return column.to_numpy().reshape(len(self._traffic), -1)
+
+    def _profit(self, prices: Floats) -> Floats:
+        """Of each zone, in an ordinary week."""
+        units = self._traffic * self._shoppers(prices, np.zeros(prices.shape[-2:]))
+        return (units * (prices - self._grid(self.shelf["cost"]))).sum(axis=-1)
+
+    def _climb(self, prices: Floats, ladder: Floats) -> Floats:
+        zones, before = np.arange(len(prices)), -np.inf
+        while (now := self._profit(prices).sum()) > before:
+            before = now
+            for item in range(prices.shape[1]):
+                tried = np.repeat(prices[None], len(ladder), axis=0)
+                tried[..., item] = ladder[..., item]
+                prices = tried[self._profit(tried).argmax(axis=0), zones]
+        return prices
+
+
+def market(
+    kind: str = "mixed-logit",
+    *,
+    items: int = 8,
+    zones: int = 12,
+    weeks: int = 104,
+    conditions: Conditions | None = None,
+    seed: int = 0,
+) -> Market:
+    """Simulate one category: mixed-logit, constant-elasticity, logit, nested-logit or linear."""
+    if kind not in KINDS:
+        raise InputError(f"There is no kind of market '{kind}'. {suggest(kind, KINDS)}")
+    if min(items, zones, weeks) < 1 or seed < 0:
+        raise InputError("Items, zones and weeks must be at least 1, and the seed at least 0.")
+    if items * zones * weeks > MOST_ROWS or items > 2_000:
+        raise InputError(
+            f"One category holds at most 2,000 items and {MOST_ROWS:,} rows. Simulate more "
+            "categories, each smaller."
+        )
+    conditions = conditions or Conditions()
+    random = np.random.default_rng([seed, *kind.encode()])
+    best = random.uniform(2.5, 6.0) * random.uniform(0.75, 1.25, items)
+    shoppers = KINDS[kind](best, zones, random)
+    off = random.uniform(1 - conditions.mispricing, 1 + conditions.mispricing, items)
+    current = np.tile(np.round(best * off, 1) - 0.01, (zones, 1))
+    traffic = np.exp(0.4 * random.standard_normal((zones, 1)))
+    traffic *= conditions.units / (traffic * shoppers(current, 0 * current)).mean()
+    shelf = _shelf(current, _costs(shoppers, best, traffic))
+    history = live_through(shoppers, current, traffic, weeks, conditions, random)
+    return Market(kind, _export(shelf, history), shelf, shoppers, traffic)
+
+
+def _costs(shoppers: Shoppers, best: Floats, traffic: Floats) -> Floats:
+    """The costs at which no move from the prices `best` would raise the chain's profit."""
+    quiet = np.zeros((len(traffic), len(best)))
+
+    def units(prices: Floats) -> Floats:
+        return (traffic * shoppers(prices + quiet, quiet)).sum(axis=0)
+
+    slopes = np.stack([units(best + step) - units(best) for step in 1e-5 * np.eye(len(best))])
+    margins = np.linalg.solve(slopes / 1e-5, -units(best))
+    return np.round(np.clip(best - margins, 0.1 * best, 0.85 * best), 2)
+
+
+def _shelf(current: Floats, cost: Floats) -> pl.DataFrame:
+    zone, item = np.indices(current.shape).reshape(2, -1)
+    return pl.DataFrame(
+        {
+            "item": [f"item {each + 1:02}" for each in item],
+            "zone": [f"zone {each + 1:02}" for each in zone],
+            "brand": [f"brand {each // BRAND_SIZE + 1:02}" for each in item],
+            "current_price": current.ravel(),
+            "cost": cost[item],
+        }
+    )
+
+
+def _export(shelf: pl.DataFrame, history: History) -> pl.DataFrame:
+    week, row = np.indices((len(history.units), shelf.height)).reshape(2, -1)
+    return shelf[row].select(
+        pl.Series("date", FIRST_WEEK + 7 * week),
+        "item",
+        "zone",
+        pl.Series("units", history.units.ravel(), dtype=pl.Int64),
+        pl.Series("price", history.price.ravel()),
+        pl.Series("regular_price", history.regular_price.ravel()),
+        "cost",
+        pl.Series("display", history.display.ravel(), dtype=pl.Int8),
+        "brand",
+    )
