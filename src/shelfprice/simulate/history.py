@@ -18,10 +18,10 @@ class Conditions(Checked):
     promotions: float = Field(default=0.15, ge=0, le=0.5)  # The share of weeks on offer.
     timing: float = Field(default=0.7, ge=0, le=1)  # How far offers favour the peak season.
     displays: float = Field(default=0.6, ge=0, le=1)  # The share of offers that get a display.
-    chain_wide: float = Field(default=0.7, ge=0, le=1)  # The share of offers that all zones run.
+    chain_wide: float = Field(default=0.3, ge=0, le=1)  # The share of offers that all zones run.
     repricing: float = Field(default=1.0, ge=0, le=26)  # Changes of a regular price in a year.
     season: float = Field(default=0.25, ge=0, le=2)
-    shocks: float = Field(default=0.08, ge=0, le=1)  # Of a week, and of an item in it; all zones.
+    shocks: float = Field(default=0.05, ge=0, le=1)  # Of a week, and of an item in it; all zones.
     noise: float = Field(default=0.2, ge=0, le=2)  # Of one row, on top of counting noise.
     units: float = Field(default=40.0, gt=0, le=1e9)  # Of an average row.
     mispricing: float = Field(default=0.15, ge=0, le=0.5)  # Most that a price is off the best.
