@@ -122,7 +122,7 @@ def test_reasons_name_the_binding_total_and_cannibalisation():
     plan = shelfprice.optimize(drinks_model(), [FINE, Total(name="volume", of="units", min=1.05)])
     assert plan.prices["reason"].str.contains("Held by 'volume'").all()
     held = Lock(where={"item": ["lime", "tonic"]})
-    free = shelfprice.optimize(drinks_model(), [Ladder(changes=list(np.arange(60) / 100)), held])
+    free = shelfprice.optimize(drinks_model(), [Ladder(changes=list(np.arange(30) / 100)), held])
     assert "Cannibalisation" in free.prices["reason"][0]
     assert "lime" in free.prices["reason"][0]
 

@@ -29,6 +29,11 @@ class Model(FittedModel):
     def _of(cls, model: FittedModel) -> Self:
         return cls(**{each.name: getattr(model, each.name) for each in fields(model)})
 
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """What the model's family shows, by name: a leaderboard, say, or diagnostics."""
+        return {exhibit.name: exhibit.table for exhibit in self.exhibits}
+
     def predict(
         self, future: Source, *, quantile: float | None = None, **options: Unpack[Reading]
     ) -> pl.DataFrame:

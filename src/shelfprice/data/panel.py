@@ -10,6 +10,8 @@ from shelfprice.arrays import Bools, Dates, Floats, Ints
 from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
 
 PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
+RUN: dict[Frequency, int] = {"daily": 7, "weekly": 3, "monthly": 1}
+FEWEST_IN_A_HALF = 9
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Panel:
     stockout: Bools
     drivers: dict[str, Floats] = field(default_factory=dict)  # 0 where there is no row.
     competitors: dict[str, Floats] = field(default_factory=dict)  # NaN where unknown.
+    assumed_costs: bool = False  # Some come from --margin, and so are no evidence of anything.
 
     @property
     def usable(self) -> Bools:
@@ -53,6 +56,19 @@ class Panel:
         units = self.units.copy()
         units[periods] = np.nan
         return replace(self, units=units)
+
+    def halves(self) -> tuple[Self, ...]:
+        """Two panels that see alternate runs of periods, or none if the history is too thin.
+
+        Runs keep most of an offer and the dip after it together. Alternation gives each half
+        every season.
+        """
+        run = RUN[self.frequency]
+        odd = np.arange(len(self.dates))[::-1] // run % 2 == 1
+        selling = (self.usable & (self.units > 0)).any(axis=1)
+        if min(selling[odd].sum(), selling[~odd].sum()) < FEWEST_IN_A_HALF:
+            return ()
+        return self.hiding(odd), self.hiding(~odd)
 
 
 def group_codes(frame: pl.DataFrame, *columns: str) -> Ints:
@@ -85,7 +101,8 @@ def category_panel(sales: Sales, category: str) -> Panel:
     dates = rows["date"].to_numpy()
     length = int(count_steps(dates.min(), dates.max(keepdims=True), sales.layout.frequency)[0]) + 1
     grid = step_dates(dates.min(), np.arange(length), sales.layout.frequency)
-    return overlay(blank_panel(shelf, grid, sales.layout), rows)
+    panel = overlay(blank_panel(shelf, grid, sales.layout), rows)
+    return replace(panel, assumed_costs=sales.assumed_costs)
 
 
 def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:

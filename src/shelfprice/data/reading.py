@@ -63,6 +63,7 @@ def sales_from_table(table: Table) -> Sales:
     rows = with_regular_prices(to_periods(rows, grain, layout, table), layout)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
     shelf = _with_attributes(summarise(rows, layout, in_cents, remarks), described)
+    assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
     figures = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
@@ -74,6 +75,7 @@ def sales_from_table(table: Table) -> Sales:
         warnings=tuple(remarks.warnings),
         source=table.name,
         ignored=ignored,
+        assumed_costs=assumed,
     )
 
 

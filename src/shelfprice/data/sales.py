@@ -47,3 +47,4 @@ class Sales:
     seconds: float = 0.0
     source: str = ""  # The file's name.
     ignored: tuple[str, ...] = ()  # Headers of the columns that were not used.
+    assumed_costs: bool = False

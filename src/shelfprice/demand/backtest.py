@@ -1,5 +1,6 @@
 """Forecast the last periods with a model that has not seen them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,13 +50,13 @@ class Backtest:
 
 
 def hold_out(
-    panel: Panel, periods: int, family: type[Demand], options: FitOptions
+    panel: Panel, periods: int, fit: Callable[[Panel, FitOptions], Demand], options: FitOptions
 ) -> tuple[Demand, Forecast] | None:
     """Fit without the last periods, then forecast the whole panel. None if too little is left."""
     cut = len(panel.dates) - periods
     if cut < SHORTEST_HISTORY or not np.nansum(panel.units[:cut] * panel.usable[:cut]):
         return None
-    demand = family.fit(panel.periods(0, cut), options)
+    demand = fit(panel.periods(0, cut), options)
     return demand, demand.forecast(panel.hiding())
 
 
@@ -65,7 +66,7 @@ def run_backtest(sales: Sales, family: type[Demand], options: FitOptions, period
     frames, notes = [], []
     for name in track(sales.shelf["category"].unique(maintain_order=True), "Backtesting"):
         panel = category_panel(sales, name)
-        if (result := hold_out(panel, periods, family, options)) is None:
+        if (result := hold_out(panel, periods, family.fit, options)) is None:
             notes.append(f"Skipped {name}: too few periods of sales before the last {periods}.")
             continue
         frames.append(_held_out_rows(panel, periods, *result))

@@ -7,6 +7,7 @@ from typing import ClassVar, Self, get_origin
 import numpy as np
 import polars as pl
 from pydantic import Field, ValidationInfo, field_validator
+from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.checked import Checked
@@ -89,10 +90,35 @@ class Response(ABC):
         """
         return self
 
+    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+        """How Σ worth · units moves with the log price of each set of rows labelled `together`."""
+        moved = self.step * (together == np.arange(together.max() + 1)[:, None])
+        higher, lower = self.units(prices * np.exp(moved)), self.units(prices * np.exp(-moved))
+        return (higher - lower) @ worth / (2 * self.step)
+
+    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+        """(sets, unknowns): how each unknown changes `slopes`. Override it where that is faster."""
+        small, slopes = 0.01, self.slopes(prices, worth, together)
+        nudged = [
+            self.shifted(small * (np.arange(self.unknowns) == each)).slopes(prices, worth, together)
+            for each in range(self.unknowns)
+        ]
+        return sparse.csr_array((np.reshape(nudged, (-1, len(slopes))) - slopes).T / small)
+
     def draws(self, count: int, seed: int) -> list["Response"]:
         """Posterior draws, in mirrored pairs so that their mean is steady."""
         errors = np.random.default_rng(seed).standard_normal((count // 2, self.unknowns))
         return [self.shifted(sign * error) for error in errors for sign in (1.0, -1.0)]
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """What one form of demand says, and how far the data back it."""
+
+    form: str
+    weight: float  # In the response that is optimised.
+    credible: bool  # Held-out periods do not rule it out.
+    response: Response
 
 
 class Demand(ABC):
@@ -120,6 +146,25 @@ class Demand(ABC):
     @abstractmethod
     def response(self, outlook: Panel) -> Response:
         """Demand over the outlook's periods and drivers. It holds current prices."""
+
+    def refit(self, history: Panel, options: FitOptions) -> "Demand":
+        """Learn from other periods. A family that searches for its structure may keep this one."""
+        return self.fit(history, options)
+
+    def halves(self, history: Panel, options: FitOptions) -> "tuple[Demand, ...]":
+        """Fits to two disjoint halves of the history, which measure an optimiser's optimism.
+
+        A family that is slow to fit may give none. Its posterior then stands in for them.
+        """
+        return tuple(self.refit(half, options) for half in history.halves())
+
+    def judge(self, outlook: Panel) -> Response:
+        """The response as the sales alone show it, to score prices that another fit chose."""
+        return self.response(outlook)
+
+    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+        """The forms of demand that this family weighed against each other."""
+        return ()
 
     @property
     def flags(self) -> tuple[Flag, ...]:

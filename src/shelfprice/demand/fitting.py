@@ -39,7 +39,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
     forecast, cells, error = demand.forecast(panel.hiding()).mean, panel.usable, None
     held_out = np.zeros(len(panel.dates), dtype=bool)
     periods = min(HELD_OUT, len(panel.dates) // 4)
-    if periods and (trial := hold_out(panel, periods, family, options)):
+    if periods and (trial := hold_out(panel, periods, demand.refit, options)):
         held_out[-periods:] = True
         scored = scored_cells(panel, periods)
         forecast = np.where(held_out[:, None], trial[1].mean, forecast)
@@ -47,7 +47,8 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         if sold := panel.units[scored].sum():
             error = float(np.abs(forecast - panel.units)[scored].sum() / sold)
     history = _history(panel, forecast, cells, held_out)
-    return CategoryModel(panel.shelf["category"][0], panel.shelf, demand, history, error)
+    name, halves = panel.shelf["category"][0], demand.halves(panel, options)
+    return CategoryModel(name, panel.shelf, demand, history, error, halves)
 
 
 def _history(panel: Panel, forecast: Floats, cells: Bools, held_out: Bools) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.elasticities import elasticity_table
 from shelfprice.demand.outlook import steady_outlook
 from shelfprice.errors import plural
+from shelfprice.exhibits import Exhibit
 
 HISTORY = pl.Schema(
     {
@@ -31,6 +32,7 @@ class CategoryModel:
     demand: Demand
     history: pl.DataFrame  # Forecast against actual, summed over zones.
     error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
+    halves: tuple[Demand, ...] = ()  # See `Demand.halves`.
 
     @property
     def active(self) -> pl.DataFrame:
@@ -71,6 +73,17 @@ class FittedModel:
         schema = dict.fromkeys(["category", "item", "kind", "message"], pl.String)
         return pl.DataFrame(rows, schema=schema, orient="row")
 
+    @cached_property
+    def exhibits(self) -> tuple[Exhibit, ...]:
+        """What only the categories' families can show, with tables of one name stacked."""
+        by_name: dict[str, list[Exhibit]] = {}
+        for category in self.categories:
+            name = pl.lit(category.name).alias("category")
+            for each in category.demand.exhibits(category.shelf):
+                table = each.table.select(name, pl.exclude("category"))
+                by_name.setdefault(each.name, []).append(replace(each, table=table))
+        return tuple(_as_one(exhibits) for exhibits in by_name.values())
+
     @property
     def on_sale(self) -> list[CategoryModel]:
         return [category for category in self.categories if category.shelf["active"].any()]
@@ -86,6 +99,14 @@ class FittedModel:
             size = ", ".join(plural(category.shelf[key].n_unique(), key) for key in KEYS[:2])
             lines.append(f"  {category.name}: {category.demand.name}, {size}{error}")
         return "\n".join(lines)
+
+
+def _as_one(exhibits: list[Exhibit]) -> Exhibit:
+    table = pl.concat([each.table for each in exhibits], how="diagonal_relaxed")
+    chart = exhibits[0].chart
+    if chart is not None and chart.picker is None and len(exhibits) > 1:
+        chart = replace(chart, picker="category")
+    return replace(exhibits[0], table=table, chart=chart)
 
 
 def with_margin(model: FittedModel, margin: float) -> FittedModel:

@@ -10,6 +10,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from shelfprice.data.writing import write_table
 from shelfprice.demand.model import CategoryModel, FittedModel
@@ -31,6 +32,8 @@ def save_model(model: FittedModel, path: PathLike) -> None:
         write_model(model, folder)
         write_table(model.elasticities, folder / "elasticities.csv")
         write_table(model.flags, folder / "flags.csv")
+        for exhibit in model.exhibits:
+            write_table(exhibit.table, folder / f"{exhibit.name}.csv")
 
 
 def write_model(model: FittedModel, folder: Path) -> None:
@@ -102,6 +105,8 @@ class _Archive:
             name = f"a{len(self.arrays)}"
             self.arrays[name] = value
             return {"array" if isinstance(value, np.ndarray) else "scalar": name}
+        if isinstance(value, sparse.csr_array):
+            return {"sparse": self.pack((value.data, value.indices, value.indptr, value.shape))}
         if isinstance(value, pl.DataFrame):
             self.frames += 1
             value.write_parquet(self.folder / f"{self.frames}.parquet")
@@ -124,6 +129,11 @@ class _Archive:
                 return self.arrays[name]
             case {"scalar": name}:
                 return self.arrays[name][()]
+            case {"sparse": parts}:
+                *arrays, shape = self.unpack(parts)
+                matrix = sparse.csr_array(tuple(arrays), shape)
+                matrix.check_format()
+                return matrix
             case {"frame": int(number)}:
                 return pl.read_parquet((self.folder / f"{number}.parquet").read_bytes())
             case {"record": kind, "fields": values}:

@@ -7,8 +7,9 @@ from shelfprice.arrays import Bools, Floats
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural, some
 from shelfprice.planning.brief import Brief
-from shelfprice.planning.doubts import caution_column, plan_warnings, row_cautions
+from shelfprice.planning.doubts import UNSETTLED, caution_column, plan_warnings, row_cautions
 from shelfprice.planning.lift import estimate_lift
+from shelfprice.planning.opinions import Verdicts
 from shelfprice.planning.probes import Probes
 from shelfprice.planning.result import Evidence, PlanResult, Totals
 
@@ -18,8 +19,9 @@ def assemble(
 ) -> PlanResult:
     """A plan that claims no bound. Whoever chose the prices adds what they can prove."""
     units = brief.response.units(prices)
-    cautions = row_cautions(brief, prices, reasons[1])
-    lift = estimate_lift(brief, prices, seed)
+    verdicts = Verdicts(brief, prices)
+    cautions = row_cautions(brief, prices, reasons[1]) | {UNSETTLED: verdicts.unsettled}
+    lift = estimate_lift(brief, prices, verdicts, seed)
     table = _price_table(brief, prices, units, reasons[0], caution_column(brief, cautions))
     model = brief.model
     return PlanResult(
@@ -34,7 +36,8 @@ def assemble(
         lift=lift,
         horizon=brief.horizon,
         evidence=Evidence(probes.curves(), _mean_elasticities(brief), _history(brief)),
-        warnings=tuple(plan_warnings(brief, lift, cautions)),
+        warnings=(*verdicts.warnings(), *plan_warnings(brief, lift, cautions)),
+        exhibits=(*verdicts.exhibits(), *model.exhibits),
         notes=(*_notes(brief), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
         details={"models": {each.name: each.demand.name for each in model.on_sale}},

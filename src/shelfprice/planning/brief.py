@@ -32,6 +32,7 @@ class Brief:
     shelf: Shelf
     response: Response
     horizon: str
+    outlooks: tuple[Panel, ...]  # Of each category on sale.
 
     @cached_property
     def policy(self) -> Policy:
@@ -40,6 +41,31 @@ class Brief:
     @cached_property
     def rows(self) -> np.ndarray:
         return np.arange(len(self.shelf))
+
+    @cached_property
+    def replicas(self) -> tuple[tuple[Response, Response], ...]:
+        """Pairs of a response to choose prices by, and one with other errors to score them by.
+
+        Each has half of the evidence: fits to alternate periods, or mirrored posterior draws.
+        """
+        categories = list(zip(self.model.on_sale, self.outlooks, strict=True))
+        if not self.response.unknowns and not any(each.halves for each, _ in categories):
+            return ()
+        random, sides = np.random.default_rng(0), []
+        for category, outlook in categories:
+            if category.halves:
+                sides.append([(h.response(outlook), h.judge(outlook)) for h in category.halves])
+                continue
+            response = category.demand.response(outlook)
+            error = random.standard_normal(response.unknowns)
+            sides.append([(draw, draw) for draw in map(response.shifted, (error, -error))])
+        return tuple(
+            (
+                stacked([side[half][0] for side in sides]),
+                stacked([side[1 - half][1] for side in sides]),
+            )
+            for half in (0, 1)
+        )
 
     @property
     def objective(self) -> Sum:
@@ -78,7 +104,7 @@ def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -
         with blaming("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
     horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
-    return Brief(model, book, shelf, response, horizon)
+    return Brief(model, book, shelf, response, horizon, tuple(outlooks))
 
 
 def _with_planned(outlook: Panel, planned: pl.DataFrame) -> Panel:

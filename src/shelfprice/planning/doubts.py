@@ -11,7 +11,10 @@ from shelfprice.planning.result import Lift
 POOR_FORECAST = 0.6
 UNSEEN = "outside the prices ever seen"
 AT_BOUND = "held only by a bound"
+UNSETTLED = "a move that the data do not settle"
 _MEANING = {
+    UNSETTLED: "Half of the history, or another credible form of demand, expects a loss from it. "
+    "Keep the price, or test it.",
     UNSEEN: "The model is extrapolating there.",
     AT_BOUND: "The model would go further: test before you widen the ladder or the rule.",
 }
@@ -50,7 +53,12 @@ def caution_column(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
 
 def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[str]:
     warnings = []
-    if lift.low is not None and lift.low < 0 < lift.expected:
+    if lift.expected <= 0 < lift.model:
+        warnings.append(
+            "The gain did not hold up on periods that had no part in choosing the prices. Keep "
+            "current prices, or test these first."
+        )
+    elif lift.low is not None and lift.low < 0 < lift.expected:
         warnings.append(
             "The range of the gain includes a loss. Test these prices in a few stores first."
         )

@@ -1,24 +1,28 @@
-"""The gain of a plan over current prices, with its uncertainty."""
+"""The gain of a plan over current prices, honestly stated. See docs/lift.md."""
 
 import numpy as np
 
 from shelfprice.arrays import Floats
 from shelfprice.planning.brief import Brief
+from shelfprice.planning.opinions import Verdicts
+from shelfprice.planning.optimism import gain_by_row, optimism
 from shelfprice.planning.result import Lift
 
-DRAWS = 200
+DRAWS = 100
+Z80 = 1.2816
+UNMODELLED = 0.1  # The relative error of a gain that no amount of history removes.
 
 
-def estimate_lift(brief: Brief, prices: Floats, seed: int) -> Lift:
-    both = np.stack([brief.shelf.current, prices])
-    model = _gain(brief.earnings(both))
-    if not brief.response.unknowns:
-        return Lift(model, None, None, model)
-    gains = [_gain(brief.earnings(both, draw)) for draw in brief.response.draws(DRAWS, seed)]
-    low, high = np.quantile(gains, [0.1, 0.9])
-    return Lift(model, float(min(low, model)), float(max(high, model)), model)
-
-
-def _gain(earnings: Floats) -> float:
-    before, after = earnings.sum(axis=1)
-    return float((after - before) / abs(before)) if before else 0.0
+def estimate_lift(brief: Brief, prices: Floats, verdicts: Verdicts, seed: int) -> Lift:
+    baseline = abs(float(brief.earnings(brief.shelf.current).sum())) or np.inf
+    claimed = float(gain_by_row(brief, prices, brief.response).sum())
+    if not brief.replicas:
+        return Lift(claimed / baseline, None, None, claimed / baseline)
+    excess = optimism(brief, prices)
+    draws = brief.response.draws(DRAWS, seed) if brief.response.unknowns else [brief.response]
+    posterior = float(np.var([gain_by_row(brief, prices, draw).sum() for draw in draws]))
+    # The halves show errors that the posterior leaves out, but they are a noisy witness.
+    variance = max(posterior, verdicts.half_variance)
+    variance += verdicts.form_variance + (UNMODELLED * claimed) ** 2
+    expected, reach = (claimed - excess) / baseline, Z80 * float(np.sqrt(variance)) / baseline
+    return Lift(expected, expected - reach, expected + reach, claimed / baseline)

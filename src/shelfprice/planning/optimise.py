@@ -61,8 +61,9 @@ def optimise(brief: Brief, search: Search) -> PlanResult:
         exhibits = tradeoffs(Solved(brief, pricer, clauses, outcome, prices), rough)
         plan = replace(plan, exhibits=(*exhibits, *plan.exhibits))
     bounded = bool(np.isfinite(solution.bound))
+    plan = with_breaches(plan, brief, prices, "bent")
     return replace(
-        with_breaches(plan, brief, prices, "bent"),
+        plan,
         status=solution.status,
         bound=max(float(solution.bound), plan.objective) if bounded else None,
         gap=float(solution.gap) if bounded else None,

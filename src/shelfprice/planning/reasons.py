@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Floats
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.probes import Probes
 from shelfprice.rules.clauses import Clause, Tie, Window
@@ -73,7 +73,13 @@ class Reasoner:
         past_end = (prices > ladder.max(initial=0)) | (prices < ladder.min(initial=np.inf))
         better = np.flatnonzero((gain > self._noise) & (on_ladder | past_end))
         if not len(better):
-            return self._at_peak(variable, row), False
+            return self._linked(variable, row) or self._at_peak, False
+        obstacle, at_bound = self._obstacle(variable, row, better, past_end)
+        return f"{obstacle} {self._linked(variable, row)}".strip(), at_bound
+
+    def _obstacle(self, variable: int, row: int, better: Ints, past_end: Bools) -> tuple[str, bool]:
+        prices, gain = self.probes.prices[variable], self.probes.gain[variable]
+        on_ladder = self.probes.on_ladder[variable]
         # The nearest better price shows the first obstacle in the way.
         probe = better[np.lexsort((np.abs(prices[better] - self.prices[row]), past_end[better]))[0]]
         offer = f"{prices[probe]:,.2f} would add {self._amount(gain[probe])}"
@@ -83,19 +89,24 @@ class Reasoner:
         if on_ladder[probe]:
             return f"{offer}, {self.restraint}.", False
         source = self.brief.policy.candidates.source[row]
-        if source == DEFAULT_LADDER and len(ladder) == 1:
+        if source == DEFAULT_LADDER and on_ladder.sum() == 1:
             return "The default ladder has no other safe price with this ending.", False
         end = "top" if prices[probe] > self.prices[row] else "bottom"
         name = f"the {source}" if source == DEFAULT_LADDER else f"'{source}'"
         return f"Held at the {end} of {name}: {offer}.", True
 
-    def _at_peak(self, variable: int, row: int) -> str:
+    @property
+    def _at_peak(self) -> str:
+        if self.brief.book.objective == "units":
+            return "No other price sells more."
+        return "Best on its ladder: higher loses too many sales, lower too much on each."
+
+    def _linked(self, variable: int, row: int) -> str:
+        """Why not the price that would be best for this row alone. Empty if that is no matter."""
         own = np.where(self.probes.on_ladder[variable], self.probes.own[variable], -np.inf)
         probe = int(own.argmax())
-        if own[probe] <= self._noise:
-            if self.brief.book.objective == "units":
-                return "No other price sells more."
-            return "Best on its ladder: higher loses too many sales, lower too much on each."
+        if own[probe] <= self._noise or self.probes.gain[variable, probe] > self._noise:
+            return ""
         price = self.probes.prices[variable, probe]
         loss = own[probe] - self.probes.gain[variable, probe]
         loser = self.brief.shelf.labels[self.probes.loser[variable, probe]]

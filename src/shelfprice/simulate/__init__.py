@@ -1,6 +1,7 @@
 """Simulated markets whose truth is known, for examples, tests and benchmarks."""
 
+from shelfprice.simulate.chains import write_chain
 from shelfprice.simulate.history import Conditions
 from shelfprice.simulate.markets import Market, market
 
-__all__ = ["Conditions", "Market", "market"]
+__all__ = ["Conditions", "Market", "market", "write_chain"]

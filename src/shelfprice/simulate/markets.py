@@ -8,7 +8,11 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats
+from shelfprice.data.options import Source
+from shelfprice.data.sales import ALL
+from shelfprice.data.tables import read_table
 from shelfprice.errors import InputError, suggest
+from shelfprice.planning.evaluation import read_prices
 from shelfprice.simulate.history import Conditions, History, live_through
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
 
@@ -19,7 +23,7 @@ MOST_ROWS = 20_000_000
 
 @dataclass(frozen=True, repr=False)
 class Market:
-    """Simulated data. `sales` is what a retailer would see; `lift` and `best_prices` are the truth."""
+    """`sales` is what a retailer would see. `lift` and `best_prices` tell the truth."""
 
     kind: str
     sales: pl.DataFrame
@@ -27,20 +31,13 @@ class Market:
     _shoppers: Shoppers
     _traffic: Floats  # (zones, 1)
 
-    def lift(self, prices: pl.DataFrame) -> float:
+    def lift(self, prices: Source) -> float:
         """The true gain in profit over current prices, as a fraction.
 
         `prices` has item, zone and price, like a plan's. Rows that it leaves out keep their price.
         """
-        if missing := {"item", "zone", "price"} - set(prices.columns):
-            raise InputError(f"The prices have no column '{min(missing)}'. Add it.")
-        keys = ["item", "zone"]
-        if (unknown := prices.join(self.shelf, on=keys, how="anti")).height:
-            raise InputError(f"This market has no {unknown.select(keys).row(0)}. Check the ids.")
-        rows = self.shelf.join(
-            prices.select(*keys, "price"), on=keys, how="left", maintain_order="left"
-        )
-        chosen = self._grid(rows["price"].fill_null(rows["current_price"]))
+        given = read_prices(read_table(prices), self.shelf.with_columns(channel=pl.lit(ALL)))
+        chosen = self._grid(pl.Series(given).fill_nan(None).fill_null(self.shelf["current_price"]))
         return float(self._profit(chosen).sum() / self._profit(self._current).sum() - 1)
 
     def best_prices(self, changes: tuple[float, ...] = LADDER) -> pl.DataFrame:

@@ -77,6 +77,24 @@ class ConstantElasticities(Response):
         moved = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
         return replace(self, elasticities=moved)
 
+    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+        return np.bincount(together, (worth * self.units(prices)) @ self.elasticities)
+
+    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+        if self.posterior is None or self.terms is None:
+            return sparse.csr_array((together.max() + 1, 0))
+        earned, (products, terms, _) = worth * self.units(prices), self.posterior.category.shape
+        by_term = sparse.csr_array(
+            (earned[self._targets], (together[self.elasticities.indices], self.terms)),
+            (together.max() + 1, products * terms),
+        )
+        blocks = [
+            sparse.csr_array(by_term @ self.posterior.category.reshape(products * terms, -1)),
+            by_term @ sparse.block_diag(list(self.posterior.product), format="csr"),
+            sparse.csr_array((earned * self.posterior.zone, (together, np.arange(len(earned))))),
+        ]
+        return sparse.csr_array(sparse.hstack(blocks))
+
     @cached_property
     def _targets(self) -> Ints:
         return np.repeat(np.arange(len(self.base)), np.diff(self.elasticities.indptr))

@@ -1,0 +1,56 @@
+"""The `simulate` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import shelfprice
+from shelfprice.cli.options import pairs
+from shelfprice.errors import InputError
+
+KINDS = "mixed-logit, constant-elasticity, logit, nested-logit or linear."
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="FILE", help="The sales to write; a folder for a chain.")],
+    kind: Annotated[str, Argument(help=KINDS)] = "mixed-logit",
+    items: Annotated[int, Option(help="In a category.")] = 8,
+    zones: int = 12,
+    weeks: int = 104,
+    categories: Annotated[int, Option(help="Above 1, write a folder of Parquet files.")] = 1,
+    setting: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Such as noise=0.3.")
+    ] = None,
+    seed: Annotated[int, Option(min=0)] = 0,
+    score: Annotated[
+        Path | None,
+        Option(metavar="PRICES", help="Also say what these prices would really earn there."),
+    ] = None,
+) -> None:
+    """Write the sales of a simulated market whose truth is known."""
+    from shelfprice.data.writing import write_table
+
+    public = shelfprice.simulate
+    conditions = public.Conditions(**dict(pairs("--set", setting, "NAME=VALUE")))
+
+    def make(number: int) -> "shelfprice.simulate.Market":
+        size = {"items": items, "zones": zones, "weeks": weeks}
+        return public.market(kind, conditions=conditions, seed=seed + number, **size)
+
+    if categories != 1:
+        if score:
+            raise InputError("--score takes one category. Leave out --categories.")
+        public.write_chain(out, categories, make)
+        print(f"Wrote {categories:,} simulated categories to {out}.")
+        return
+    market = make(0)
+    earned = market.lift(score) if score else None
+    write_table(market.sales, out)
+    print(f"{market}\nThe best prices within ±10% truly gain {market.best_lift:+.2%} in profit.")
+    if earned is not None:
+        print(f"The prices in {score} truly gain {earned:+.2%}.")
+    print(f"Wrote {out}.")
+
+
+COMMANDS = {"simulate": simulate}
