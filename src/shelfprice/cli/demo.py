@@ -9,7 +9,8 @@ from typer import Argument
 from shelfprice.cli.options import OutFolder
 from shelfprice.errors import InputError, suggest
 
-DEMOS = ("grocery",)  # Each is a module of `shelfprice.demos` with a function `run`.
+# Each is a module of `shelfprice.demos` with a text `ABOUT` and a function `run`.
+DEMOS = ("grocery", "omnichannel", "order")
 
 
 def demo(
