@@ -97,7 +97,7 @@ def _held_out_rows(panel: Panel, periods: int, demand: Demand, forecast: Forecas
         units_low=forecast.quantile(0.1)[cells],
         units_high=forecast.quantile(0.9)[cells],
         naive=_recent_average(panel.periods(0, -periods))[series],
-        model=pl.lit(demand.name),
+        model=pl.lit(demand.title),
     )
 
 

@@ -167,6 +167,11 @@ class Demand(ABC):
         return ()
 
     @property
+    def title(self) -> str:
+        """The family's name, with what it chose if it chose among others."""
+        return self.name
+
+    @property
     def flags(self) -> tuple[Flag, ...]:
         return ()
 

@@ -97,7 +97,7 @@ class FittedModel:
         for category in self.categories:
             error = "" if category.error is None else f", held-out error {category.error:.1%}"
             size = ", ".join(plural(category.shelf[key].n_unique(), key) for key in KEYS[:2])
-            lines.append(f"  {category.name}: {category.demand.name}, {size}{error}")
+            lines.append(f"  {category.name}: {category.demand.title}, {size}{error}")
         return "\n".join(lines)
 
 

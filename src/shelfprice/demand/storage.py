@@ -113,7 +113,8 @@ class _Archive:
             return {"frame": self.frames}
         if is_dataclass(value):
             kind = f"{type(value).__module__}.{type(value).__name__}".removeprefix("shelfprice.")
-            packed = {each.name: self.pack(getattr(value, each.name)) for each in fields(value)}
+            names = [each.name for each in fields(value) if each.metadata.get("stored", True)]
+            packed = {name: self.pack(getattr(value, name)) for name in names}
             return {"record": kind, "fields": packed}
         if isinstance(value, dict):
             return {"dict": [[self.pack(key), self.pack(each)] for key, each in value.items()]}

@@ -40,7 +40,7 @@ def assemble(
         exhibits=(*verdicts.exhibits(), *model.exhibits),
         notes=(*_notes(brief), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
-        details={"models": {each.name: each.demand.name for each in model.on_sale}},
+        details={"models": {each.name: each.demand.title for each in model.on_sale}},
     )
 
 
