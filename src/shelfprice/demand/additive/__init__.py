@@ -1,0 +1,1 @@
+"""Demand as a sum of price effects. See docs/models/additive.md."""
