@@ -75,6 +75,18 @@ class Shares(Structure):
     nest: Ints | None = None  # (R,) labels from 0. A nest lies within one market.
     independence: Floats | None = None  # (nests,) above 0, at most 1. At 1 a nest does nothing.
 
+    @property
+    def nesting(self) -> tuple[Ints, Floats]:
+        """`nest` and `independence`. Without nests, each market is one that does nothing."""
+        if self.nest is None or self.independence is None:
+            return self.market, np.ones(self.size.shape[1])
+        return self.nest, self.independence
+
+    @property
+    def nested(self) -> bool:
+        nest, independence = self.nesting
+        return bool((independence[nest] < 1).any())
+
     def quantities(self, options: Ints) -> Floats:
         rows = np.arange(len(self.market))
         pull = np.moveaxis(self.pull[:, rows, options], 0, -2)

@@ -6,12 +6,17 @@ from typing import Any
 from shelfprice.arrays import Bools, Ints
 from shelfprice.solvers.forms.additive import AdditiveForm
 from shelfprice.solvers.forms.base import Form
+from shelfprice.solvers.forms.blend import BlendForm
 from shelfprice.solvers.forms.log_additive import LogAdditiveForm
-from shelfprice.solvers.structures import Additive, LogAdditive, Structure
+from shelfprice.solvers.forms.shares import SharesForm
+from shelfprice.solvers.forms.shares_nested import NestedForm
+from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, Structure
 
 FORMS: dict[type[Structure], Callable[[Any, Ints, Bools], Form]] = {
     Additive: AdditiveForm.of,
     LogAdditive: LogAdditiveForm.of,
+    Shares: lambda shares, *rest: (NestedForm if shares.nested else SharesForm).of(shares, *rest),
+    Blend: lambda blend, *rest: BlendForm.of(blend, *rest, form_of),
 }
 
 
