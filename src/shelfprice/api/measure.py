@@ -1,0 +1,180 @@
+"""Testing a plan in some stores, and measuring what it earned."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import Unpack
+
+import polars as pl
+
+from shelfprice.api.sales import Reading, read_sales
+from shelfprice.data.options import Source
+from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.tables import read_table
+from shelfprice.errors import InputError
+from shelfprice.planning.experiments import loading
+from shelfprice.planning.experiments.outcome import Outcome, assess
+from shelfprice.planning.experiments.proposal import Choice, Proposal, propose
+from shelfprice.planning.experiments.trial import Change, Trial, chosen_stores
+from shelfprice.planning.result import PlanResult
+from shelfprice.report.experiments import outcome_findings, proposal_findings, verdict
+from shelfprice.report.findings import Findings, Reported
+
+Stores = Iterable[object] | str
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True, repr=False)
+class StoreTest(Reported, Proposal):
+    """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
+
+    @property
+    def stores(self) -> pl.DataFrame:
+        return self.trial.stores
+
+    @property
+    def prices(self) -> pl.DataFrame:
+        """The prices to load in the test stores."""
+        return self.trial.test_prices
+
+    def _findings(self) -> Findings:
+        return proposal_findings(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Measurement(Reported, Outcome):
+    """What a test earned. See `gain`, `low`, `high`, `verdict`, `take_up` and `history`."""
+
+    @property
+    def verdict(self) -> str:
+        """gain, loss or inconclusive."""
+        return verdict(self)
+
+    def _findings(self) -> Findings:
+        return outcome_findings(self)
+
+
+def propose_test(
+    plan: "PlanResult | Source",
+    sales: "Source | Sales",
+    *,
+    pairs: int | None = None,
+    test_stores: Stores = (),
+    control_stores: Stores = (),
+    gain: float | None = None,
+    goal: str | None = None,
+    confidence: float = CONFIDENCE,
+    seed: int = 0,
+    **options: Unpack[Reading],
+) -> StoreTest:
+    """Test and control stores for a plan, the prices to load, and the weeks needed.
+
+    `plan` is a plan, its folder or a price list. All stores are paired, unless `pairs` asks for
+    fewer or `test_stores` names your own. `gain` and `goal` replace the plan's.
+    """
+    history = read_sales(sales, **options)
+    change = _change(plan, history, goal, gain)
+    stores = _chosen(change, test_stores, control_stores)
+    if pairs is not None and (pairs < 2 or stores is not None):
+        raise InputError("--pairs must be 2 or more, and cannot go with test stores of your own.")
+    return StoreTest(**vars(propose(change, history, Choice(stores, pairs, seed), confidence)))
+
+
+def measure(
+    test: "Proposal | PlanResult | Source",
+    sales: "Source | Sales",
+    *,
+    start: date | str,
+    end: date | str | None = None,
+    test_stores: Stores = (),
+    control_stores: Stores = (),
+    gain: float | None = None,
+    goal: str | None = None,
+    confidence: float | None = None,
+    **options: Unpack[Reading],
+) -> Measurement:
+    """The gain that the test stores made over the controls, in sales dated `start` to `end`.
+
+    `test` comes from `propose_test`, or is its folder. A plan or a price list will do with
+    `test_stores`. `sales` must reach back before the test, by half a year if they can.
+    """
+    first, last = _day(start, "--start"), None if end is None else _day(end, "--end")
+    history = read_sales(sales, **options)
+    folder, trial = _folder(test), None
+    if isinstance(test, Proposal):
+        trial, change = test.trial, _aimed(test.trial.change, goal, gain)
+    elif folder and loading.is_trial(folder):
+        trial = loading.saved_trial(folder)
+        change = _aimed(trial.change, goal, gain)
+    else:
+        change = _change(test, _before(history, first), goal, gain)
+    stores = _chosen(change, test_stores, control_stores)
+    if stores is None:
+        if trial is None:
+            raise InputError(
+                "Which stores took the prices? Give the folder of the proposed test in place of "
+                "the plan, or name them with --test-stores."
+            )
+        stores = trial.stores
+    if confidence is None:
+        confidence = trial.confidence if trial else CONFIDENCE
+    return Measurement(**vars(assess(Trial(change, stores, confidence), history, first, last)))
+
+
+def _change(
+    plan: "PlanResult | Source", sales: Sales, goal: str | None, gain: float | None
+) -> Change:
+    if isinstance(plan, PlanResult):
+        change = loading.plan_change(plan.prices, plan.goal, plan.lift.expected)
+    elif folder := _folder(plan):
+        if loading.is_trial(folder):
+            raise InputError(f"{folder} holds a test. To measure it, pass --start DATE.")
+        change = loading.saved_plan(folder)
+    else:
+        change = loading.listed_change(read_table(plan), sales, goal)
+    return _aimed(change, goal, gain)
+
+
+def _aimed(change: Change, goal: str | None, gain: float | None) -> Change:
+    """The change as stores can test it, under the user's goal and gain where they give one."""
+    if goal is not None and goal != change.goal:
+        change = replace(change, goal=goal, gain=None)
+    if gain is not None and not 0 < gain < 1:
+        raise InputError(f"--gain is {gain:g}. Give a fraction above zero: 0.02 means 2%.")
+    change = change.in_stores()
+    return change if gain is None else replace(change, gain=gain)
+
+
+def _before(sales: Sales, first: date) -> Sales:
+    """Sales whose current prices are the regular ones from before the test."""
+    earlier = sales.frame.filter(pl.col("date") < first).group_by(KEYS)
+    old = earlier.agg(pl.col("regular_price").sort_by("date").last().alias("old price"))
+    shelf = sales.shelf.join(old, on=KEYS, how="left", maintain_order="left")
+    shelf = shelf.with_columns(current_price=pl.coalesce("old price", "current_price"))
+    return replace(sales, shelf=shelf.drop("old price"))
+
+
+def _folder(source: object) -> Path | None:
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    return path if path and path.is_dir() else None
+
+
+def _chosen(change: Change, test: Stores, control: Stores) -> pl.DataFrame | None:
+    tests, controls = _names(test), _names(control)
+    if controls and not tests:
+        raise InputError("--control-stores needs --test-stores too.")
+    return chosen_stores(change, tests, controls) if tests else None
+
+
+def _names(stores: Stores) -> list[str]:
+    listed = stores.split(",") if isinstance(stores, str) else stores
+    return [name for store in listed if (name := str(store).strip())]
+
+
+def _day(given: date | str, flag: str) -> date:
+    try:
+        return date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise InputError(f"{flag} '{given}' is not a date. Write it as 2024-03-31.") from None

@@ -1,0 +1,1 @@
+"""Testing a plan in some stores, against others that keep their prices."""
