@@ -11,6 +11,7 @@ from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import KEYS, Sales
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.forecast import Forecast
+from shelfprice.demand.survey import category_options
 from shelfprice.errors import InputError
 from shelfprice.progress import track
 
@@ -53,20 +54,30 @@ def hold_out(
     panel: Panel, periods: int, fit: Callable[[Panel, FitOptions], Demand], options: FitOptions
 ) -> tuple[Demand, Forecast] | None:
     """Fit without the last periods, then forecast the whole panel. None if too little is left."""
+    if (early := _before(panel, periods)) is None:
+        return None
+    demand = fit(early, options)
+    return demand, demand.forecast(panel.hiding())
+
+
+def _before(panel: Panel, periods: int) -> Panel | None:
     cut = len(panel.dates) - periods
     if cut < SHORTEST_HISTORY or not np.nansum(panel.units[:cut] * panel.usable[:cut]):
         return None
-    demand = fit(panel.periods(0, cut), options)
-    return demand, demand.forecast(panel.hiding())
+    return panel.periods(0, cut)
 
 
 def run_backtest(sales: Sales, family: type[Demand], options: FitOptions, periods: int) -> Backtest:
     if periods < 1:
         raise InputError(f"--periods is {periods}. Hold out at least 1 period.")
     frames, notes = [], []
-    for name in track(sales.shelf["category"].unique(maintain_order=True), "Backtesting"):
+    names = sales.shelf["category"].unique(maintain_order=True).to_list()
+    own = category_options(
+        names, lambda name: _before(category_panel(sales, name), periods), family, options
+    )
+    for name in track(names, "Backtesting"):
         panel = category_panel(sales, name)
-        if (result := hold_out(panel, periods, family.fit, options)) is None:
+        if (result := hold_out(panel, periods, family.fit, own[name])) is None:
             notes.append(f"Skipped {name}: too few periods of sales before the last {periods}.")
             continue
         frames.append(_held_out_rows(panel, periods, *result))

@@ -1,6 +1,7 @@
 """What every demand family offers. A family is one subclass and one line in `families.py`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self, get_origin
 
@@ -121,6 +122,15 @@ class Opinion:
     response: Response
 
 
+class Survey(ABC):
+    """A small summary of one category, for a decision that needs all of them."""
+
+    @classmethod
+    @abstractmethod
+    def decide(cls, surveys: Sequence[Self], options: FitOptions) -> list[FitOptions]:
+        """The options to fit each surveyed category with."""
+
+
 class Demand(ABC):
     """One category's fitted demand.
 
@@ -146,6 +156,11 @@ class Demand(ABC):
     @abstractmethod
     def response(self, outlook: Panel) -> Response:
         """Demand over the outlook's periods and drivers. It holds current prices."""
+
+    @classmethod
+    def survey(cls, history: Panel, options: FitOptions) -> Survey | None:
+        """None, unless the family compares categories before it fits any. See `survey.py`."""
+        return None
 
     def refit(self, history: Panel, options: FitOptions) -> "Demand":
         """Learn from other periods. A family that searches for its structure may keep this one."""

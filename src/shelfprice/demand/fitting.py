@@ -12,6 +12,7 @@ from shelfprice.data.sales import Sales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.survey import category_options
 from shelfprice.progress import track
 
 HELD_OUT = 8
@@ -19,9 +20,10 @@ HELD_OUT = 8
 
 def fit_sales(sales: Sales, family: type[Demand], options: FitOptions) -> FittedModel:
     started = perf_counter()
-    names = sales.shelf["category"].unique(maintain_order=True)
+    names = sales.shelf["category"].unique(maintain_order=True).to_list()
+    own = category_options(names, lambda name: category_panel(sales, name), family, options)
     categories = tuple(
-        fit_category(category_panel(sales, name), family, options)
+        fit_category(category_panel(sales, name), family, own[name])
         for name in track(names, "Fitting demand")
     )
     return FittedModel(
