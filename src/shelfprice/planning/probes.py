@@ -8,6 +8,7 @@ import polars as pl
 from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.demand.elasticities import batch_numbers, influence
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.pricer import Grid
 from shelfprice.rules.candidates import members_of
@@ -40,7 +41,7 @@ class Probes:
 
 
 def probe(brief: Brief, grid: Grid, clauses: Sequence[Clause], prices: Floats) -> Probes:
-    variable, groups = grid.variable, brief.response.groups
+    variable = grid.variable
     first = np.unique(variable, return_index=True)[1]
     points = padded(list(map(_points, grid.ladders, prices[first], brief.shelf.current[first])))
     on_ladder = (points[:, :, None] == grid.ladders[:, None, :]).any(axis=2)
@@ -61,12 +62,14 @@ def probe(brief: Brief, grid: Grid, clauses: Sequence[Clause], prices: Floats) -
         if isinstance(clause, Sum) and clause.weight is not None
     ]
     earned = brief.earnings(prices)
-    for batch in _batches(variable, groups):
+    cells, reach = influence(brief.response, prices)
+    reach = sparse.csr_array((np.ones(len(variable)), (variable, brief.rows))) @ reach
+    for batch in members_of(batch_numbers(reach)):
         moving = np.isin(variable, batch)
-        # Each group has at most one moving variable, which answers for all that changes in it.
-        mover = np.full(groups.max() + 1, -1)
-        mover[groups[moving]] = np.searchsorted(batch, variable[moving])
-        owner = mover[groups]
+        # Each cell has at most one moving variable, which answers for all that changes in it.
+        mover, reached = np.full(reach.shape[1], -1), reach[batch].tocoo()
+        mover[reached.col] = reached.row
+        owner = mover[cells]
         moved = np.where(moving[:, None], tried, prices[:, None])
         sold = brief.response.units(np.ascontiguousarray(moved.T)).T
         change = brief.shelf.worth(brief.book.objective, brief.rows, moved) * sold - earned[:, None]
@@ -91,18 +94,6 @@ def _points(ladder: Floats, price: float, current: float) -> Floats:
     beyond = np.round(np.append(rungs[0] * (1 - BEYOND), rungs[-1] * (1 + BEYOND)), 2)
     points = [rungs[spread], rungs[max(at - 1, 0) : at + 2], beyond[beyond > 0], [price, current]]
     return np.unique(np.concatenate(points))
-
-
-def _batches(variable: Ints, groups: Ints) -> list[Ints]:
-    """Sets of variables that share no group, and so can be probed in one evaluation."""
-    next_free = np.zeros(groups.max() + 1, dtype=np.int64)
-    members = members_of(variable)
-    batch = np.zeros(len(members), dtype=np.int64)
-    for each in np.argsort([-len(rows) for rows in members], kind="stable"):
-        touched = groups[members[each]]
-        batch[each] = next_free[touched].max()
-        next_free[touched] = batch[each] + 1
-    return members_of(batch)
 
 
 def _sum_by(owner: Ints, values: Floats, count: int) -> Floats:
