@@ -1,0 +1,205 @@
+"""From a panel to the model's columns, and what is believed of their coefficients."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel, count_steps
+from shelfprice.demand.calendar import Calendar
+from shelfprice.demand.loglog.design import REAL_CUT, _cuts, _fill, _relative, _scale
+from shelfprice.demand.share.grid import Grid
+from shelfprice.demand.share.options import ShareOptions
+from shelfprice.demand.share.response import Form
+
+MOST_OWN = 240  # Coefficients that an arena's slots have to themselves, or else only their slopes.
+COMMON = ("dip", "driver and cut", "cut squared", "on offer")  # Alike for an arena's slots.
+GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A panel's features."""
+
+    present: Bools  # Over cells: on sale, and so competing, whether or not it has a row.
+    move: Floats  # Over cells: of the price from its reference, in logs for mci.
+    cells: np.ndarray  # (arenas, slots, features, zones, periods), in single precision.
+    markets: Floats  # (arenas, features, zones, periods)
+    calendar: Floats  # (periods, features)
+    cell_kinds: list[str]
+    size_kinds: list[str]  # Of `markets`, then of `calendar`.
+
+
+@dataclass(frozen=True)
+class Design:
+    """What is kept of the history, so that any panel gives columns with the same meaning."""
+
+    form: Form
+    grid: Grid
+    calendar: Calendar
+    reference: Floats  # (series,) the last regular price.
+    traits: Floats  # (arenas, slots, traits, zones) what a slope depends on: 1, dearness, channel.
+    weight: Floats  # (arenas, slots, zones) each series' usual part of its market's sales.
+    span: Ints  # (2, series) the first and last period on sale.
+    drivers: dict[str, float]  # Each driver's scale.
+    competitors: dict[str, Floats]  # Log of each competitor's last price; NaN if never seen.
+    last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
+    first_date: str
+    periods: int
+
+    @classmethod
+    def of(cls, history: Panel, options: ShareOptions) -> Self:
+        grid, last = Grid.of(history, options), _fill(history.regular_price.T)[:, -1]
+        reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
+        memory = 7 if history.frequency == "daily" else 1
+        seen = np.flatnonzero(history.usable.any(axis=1))
+        sold = grid.spread(np.where(history.usable, history.units, 0).sum(axis=0))
+        span = _span(history)
+        span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
+        return cls(
+            form=options.attraction,
+            grid=grid,
+            calendar=Calendar.of(
+                history.dates[seen[0] : seen[-1] + 1], history.frequency, options.holidays
+            ),
+            reference=reference,
+            traits=_traits(grid, reference, history.codes("channel")),
+            weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
+            span=span,
+            drivers={name: _scale(values) for name, values in history.drivers.items()},
+            competitors={
+                name: np.log(_fill(values.T)[:, -1]) for name, values in history.competitors.items()
+            },
+            last_cuts=np.pad(_cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
+            first_date=str(history.dates[0]),
+            periods=len(history.dates),
+        )
+
+    def steps(self, panel: Panel) -> Ints:
+        """The panel's periods, counted from the history's first."""
+        return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
+
+    def columns(self, panel: Panel) -> Columns:
+        grid, steps = self.grid, self.steps(panel)
+        # A rival with no row is taken to stand at its nearest known regular price.
+        price = np.where(np.isnan(panel.price.T), _fill(panel.regular_price.T), panel.price.T)
+        move = _relative(price, np.log(self.reference))
+        blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
+        features = self._cell_features(panel, blocks)
+        arenas, slots, zones = grid.shape
+        cells = np.zeros((arenas, slots, len(features), zones, len(steps)), dtype=np.float32)
+        for position, (_, values) in enumerate(features):
+            cells[grid.arena, grid.slot, position, grid.zone] = values
+        kinds = [kind for kind, _ in features]
+        offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
+        return Columns(
+            present=grid.spread(self._present(panel)),
+            move=grid.spread(move if self.form == "mci" else np.expm1(move)),
+            cells=cells,
+            markets=np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers]),
+            calendar=np.hstack(list(blocks.values())),
+            cell_kinds=kinds,
+            size_kinds=[f"market {kinds[at]}" for at in offers]
+            + [kind for kind, block in blocks.items() for _ in block.T],
+        )
+
+    def _present(self, panel: Panel) -> Bools:
+        """A gap between two rows is unknown sales. Before the first and after the last, none."""
+        steps, (first, last) = self.steps(panel), _span(panel)[..., None]
+        places = np.arange(len(steps))
+        known = (self.span[0][:, None] <= steps) & (steps <= self.span[1][:, None])
+        bridged = (first <= places) & (places <= last) & (steps < self.periods)
+        return known | bridged | np.isfinite(panel.price.T)
+
+    def _trend(self, panel: Panel) -> Floats:
+        """Years from the middle of the history. It is followed for one year beyond either end."""
+        year = PERIODS_A_YEAR[panel.frequency]
+        steps = np.clip(self.steps(panel), -year, self.periods + year)
+        return (steps[:, None] - self.periods / 2) / year
+
+    def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> list[tuple[str, Floats]]:
+        """In the order in which they most deserve a coefficient for each slot."""
+        cut = _cuts(panel)
+        drivers = [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
+        features = [*(("driver", values) for values in drivers), ("cut", cut)]
+        for name, last in self.competitors.items():
+            features.append(("competitor", _relative(_fill(panel.competitors[name].T), last)))
+        if "weekday" in blocks:  # Day 0 of the calendar was a Thursday.
+            features.append(("own season", blocks["weekday"][:, 2:4].sum(axis=1)))
+        if "wave" in blocks:
+            yearly = blocks["wave"][:, :: blocks["wave"].shape[1] // 2]
+            features += [("own season", wave) for wave in yearly.T]
+        return [
+            *features,
+            ("dip", self._recent(cut, follows=self.steps(panel)[0] == self.periods)),
+            *(("driver and cut", values * cut) for values in drivers),
+            ("cut squared", cut**2),
+            ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
+        ]
+
+    def _recent(self, cut: Floats, follows: bool) -> Floats:
+        memory, length = self.last_cuts.shape[1], cut.shape[1]
+        joined = np.hstack([self.last_cuts * follows, cut])
+        return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each column's coefficient lies in an arena's vector.
+
+    A cell's columns are its price, its features, its slope's other traits and, with nests, their
+    independence. The first `own` have a coefficient for each slot. Then come the others, the share
+    of the market that buys, and what moves the market's size.
+    """
+
+    cell: Ints  # (slots, columns)
+    own: int
+    features: int
+    traits: int
+    kinds: tuple[str, ...]  # Of each coefficient.
+
+    @classmethod
+    def of(cls, design: Design, columns: Columns) -> Self:
+        slots, traits = design.traits.shape[1:3]
+        kinds = ["price", *columns.cell_kinds, "dearness", *["channel"] * (traits - 2)]
+        kinds += ["independence"] * (design.grid.nest is not None)
+        own = int(np.clip(MOST_OWN // slots, 1, kinds.index(COMMON[0])))
+        common = slots * own + np.arange(len(kinds) - own)
+        cell = np.hstack([np.arange(slots * own).reshape(slots, own), np.tile(common, (slots, 1))])
+        every = (*kinds[:own] * slots, *kinds[own:], "share", *columns.size_kinds)
+        return cls(cell, own, len(columns.cell_kinds), traits, every)
+
+    @property
+    def share(self) -> int:
+        return self.kinds.index("share")
+
+    @property
+    def slope_columns(self) -> Ints:
+        return np.r_[0, self.features + np.arange(1, self.traits)]
+
+    @property
+    def mean(self) -> Ints:
+        """The category's mean that each coefficient is pulled toward."""
+        slots, own = len(self.cell), self.own
+        return np.r_[np.tile(np.arange(own), slots), own + np.arange(len(self.kinds) - slots * own)]
+
+
+def _span(panel: Panel) -> Ints:
+    """The first and last period with a price. The first is the later where there is none."""
+    priced, length = np.isfinite(panel.price), len(panel.dates)
+    ends = np.stack([priced.argmax(axis=0), length - 1 - priced[::-1].argmax(axis=0)])
+    return np.where(priced.any(axis=0), ends, [[length], [-length - 99]])
+
+
+def _grace(panel: Panel) -> int:
+    return round(GRACE * PERIODS_A_YEAR[panel.frequency])
+
+
+def _traits(grid: Grid, reference: Floats, channel: Ints) -> Floats:
+    """Dearness lets the data choose between one elasticity for all and one slope in money."""
+    dearness = np.log(reference)
+    dearness -= (np.bincount(grid.arena, dearness) / np.bincount(grid.arena))[grid.arena]
+    channels = np.eye(channel.max() + 1)[channel] if channel.max() else np.empty((len(channel), 0))
+    traits = np.column_stack([np.ones(len(channel)), np.clip(dearness, -0.7, 0.7), channels])
+    return np.moveaxis(grid.spread(traits), 3, 2)

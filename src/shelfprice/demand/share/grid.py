@@ -1,0 +1,92 @@
+"""Who competes with whom. Arrays over cells are (arenas, slots, zones, periods).
+
+An arena is a whole category, whose slots are its items in each channel, or one item, whose slots
+are its channels. An arena in one zone is a market.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.data.panel import Panel, group_codes
+from shelfprice.data.roles import snake
+from shelfprice.demand.share.options import ShareOptions
+from shelfprice.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Grid:
+    arena: Ints  # (series,)
+    slot: Ints
+    zone: Ints
+    nest: Ints | None  # (slots,)
+
+    @classmethod
+    def of(cls, history: Panel, options: ShareOptions) -> Self:
+        item, product = history.codes("item"), history.codes("item", "channel")
+        several = product.max() > item.max() and options.nests is None
+        if (options.compete or ("channels" if several else "items")) == "channels":
+            arena, slot = item, history.codes("channel")
+            nest = np.zeros(slot.max() + 1, dtype=np.int64) if options.nests else None
+        else:
+            arena, slot = np.zeros_like(item), product
+            nest = _nests(history.shelf, options.nests, slot) if options.nests else None
+        if nest is not None and np.bincount(nest).max() == 1:
+            nest = None
+        return cls(arena, slot, history.codes("zone"), nest)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return int(self.arena.max()) + 1, int(self.slot.max()) + 1, int(self.zone.max()) + 1
+
+    @property
+    def nests(self) -> list[Ints]:
+        """The slots of each nest."""
+        if self.nest is None:
+            return []
+        return [np.flatnonzero(self.nest == n) for n in range(self.nest.max() + 1)]
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """(series, ...) values on the grid, with zeros where there is no series."""
+        cells = np.zeros((*self.shape, *values.shape[1:]), dtype=values.dtype)
+        cells[self.arena, self.slot, self.zone] = values
+        return cells
+
+    def gather(self, cells: np.ndarray) -> np.ndarray:
+        """The reverse of `spread`. Axes of length 1 are repeated."""
+        whole = np.broadcast_to(cells, (*self.shape, *cells.shape[3:]))
+        return whole[self.arena, self.slot, self.zone]
+
+    def nest_totals(self, cells: Floats) -> Floats:
+        totals = cells.copy()
+        for slots in self.nests:
+            totals[:, slots] = cells[:, slots].sum(axis=1, keepdims=True)
+        return totals
+
+
+def shelf_column(shelf: pl.DataFrame, name: str, setting: str) -> pl.Series:
+    for spelling in (name, snake(name)):
+        if spelling in shelf.columns:
+            return shelf[spelling]
+    known = [each for each in shelf.columns if shelf[each].dtype == pl.String]
+    raise InputError(
+        f"The setting {setting} names '{name}', but the sales have no such attribute. "
+        f"{suggest(name, known)}"
+    )
+
+
+def _nests(shelf: pl.DataFrame, name: str, slot: Ints) -> Ints:
+    """A product with no value is a nest of its own."""
+    values = pl.DataFrame({"slot": slot, "nest": shelf_column(shelf, name, "nests")})
+    found = values.group_by("slot", maintain_order=True).agg(pl.col("nest").drop_nulls().unique())
+    if (split := found["nest"].list.len() > 1).any():
+        item = shelf["item"].filter(slot == split.arg_true()[0])[0]
+        raise InputError(
+            f"The setting nests names '{name}', which differs between the zones of item '{item}'. "
+            "Name an attribute of items, such as brand."
+        )
+    nest = pl.col("nest").list.first()
+    return group_codes(found.select(nest, pl.when(nest.is_null()).then("slot")), "nest", "slot")
