@@ -12,7 +12,7 @@ Format = Literal["money", "percent", "integer", "number"]
 class Chart:
     """How to draw an exhibit's table. The fields name its columns."""
 
-    kind: Literal["line", "bar", "scatter", "heatmap"]
+    kind: Literal["line", "bar", "scatter", "heatmap", "map"]
     x: str
     y: tuple[str, ...]  # One series each. A heat map has one: its rows.
     value: str | None = None  # A heat map's colour.
@@ -20,6 +20,9 @@ class Chart:
     mark: float | None = None  # An x to single out, such as the chosen plan.
     picker: str | None = None  # The reader picks one value of this column at a time.
     diagonal: bool = False  # Draw y = x.
+    # A map has longitude as x and latitude as y. Its column `layer` says backdrop, point or pie.
+    label: str | None = None  # What colours a map's dots and names its pies, sized by `value`.
+    share: str | None = None  # The slice of each pie.
 
 
 @dataclass(frozen=True)

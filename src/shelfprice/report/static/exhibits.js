@@ -38,7 +38,7 @@ function showChart(section, columns, chart, rows) {
   const groups = chart.picker ? groupRows(columns.get(chart.picker).values) : new Map([[null, rows]]);
   const picker = choice(heading(chart.picker ?? ""), asOptions(groups.keys()), () => show(groups.get(picker.get())));
   section.append(box("controls", picker.node));
-  const show = (chart.kind === "heatmap" ? heatmapView : plotView)(section, columns, chart);
+  const show = ({ heatmap: heatmapView, map: mapView }[chart.kind] ?? plotView)(section, columns, chart);
   show(groups.get(picker.get()));
 }
 
@@ -146,4 +146,78 @@ function heatmapView(section, columns, chart) {
     pages.forEach((page) => (page.page = 0));
     draw();
   };
+}
+
+const MAP = { width: 1140, height: 680, edge: 44, pie: 30, kmADegree: 111.2 };
+const MAP_COLOURS = ["#35629e", "#c9a227", "#8a4f8f", "#4f9d4a", "#d1567f", "#2aa3b5", "#7a5c3e", "#6f7b85"];
+
+function drawn(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+function mapView(section, columns, chart) {
+  const [east, north, size, share, label] = [chart.x, chart.y[0], chart.value, chart.share, chart.label].map((name) => columns.get(name));
+  return (rows) => {
+    const [backdrop, points, pies] = ["backdrop", "point", "pie"].map((layer) => rows.filter((row) => columns.get("layer").values[row] === layer));
+    const { place, pixelsAKm } = projection(east.values, north.values, points);
+    const colours = unlikeNeighbours(pies.map((row) => [label.values[row], place(row)]));
+    const dots = (chosen, width, opacity) => [...groupRows(chosen.map((row) => label.values[row]))].map(([name, members]) => drawn("path", {
+      d: members.map((at) => `M${place(chosen[at])}h0`).join(""),
+      stroke: colours.get(name) ?? COLOURS.muted, "stroke-width": width, "stroke-linecap": "round", opacity,
+    }));
+    const largest = Math.max(...pies.map((row) => size.values[row])) || 1;
+    const widest = MAP.pie * Math.min(1, Math.sqrt(25 / pies.length));
+    pies.sort((a, b) => size.values[b] - size.values[a]);
+    const at = (row, ...children) => drawn("g", { transform: `translate(${place(row)})` }, ...children);
+    const radius = (row) => Math.max(1.5, widest * Math.sqrt(size.values[row] / largest));
+    const tip = (row) => drawn("title", {}, [label, size, share].map((column) => `${column.label}: ${column.format(column.values[row])}`).join("\n"));
+    const name = (row) => mapText(0, radius(row) + 13, shorten(label.values[row], 18) + (share.values[row] ? ` · ${Math.round(100 * share.values[row])}%` : ""));
+    const map = drawn("svg", { viewBox: `0 0 ${MAP.width} ${MAP.height}`, role: "img", "aria-label": `Map of ${size.label} by ${label.label}`, class: "map" },
+      ...dots(backdrop, backdrop.length > 10000 ? 2.5 : 5, 0.2), ...dots(points, 4.5, 0.95),
+      ...pies.map((row) => at(row, tip(row), ...pie(radius(row), share.values[row]))),
+      ...(pies.length <= 80 ? pies.map((row) => at(row, name(row))) : []), ...scaleBar(pixelsAKm));
+    const keys = [["dot", COLOURS.warm, share.label], ["dot", COLOURS.main, `Other ${size.label.toLowerCase()}`]];
+    section.append(element("figure", {}, element("figcaption", {}, ...keys.map(legendKey)), map));
+  };
+}
+
+/** Fits the chosen rows to the frame, with a kilometre as long across as up at their middle. */
+function projection(east, north, rows) {
+  const [across, up] = [east, north].map((values) => {
+    const { suggestedMin: low, suggestedMax: high } = extent(rows.map((row) => values[row]));
+    return { middle: (low + high) / 2, span: Math.max(high - low, 0.05) };
+  });
+  const narrowing = Math.cos((up.middle * Math.PI) / 180);
+  const scale = Math.min((MAP.width - 2 * MAP.edge) / (across.span * narrowing), (MAP.height - 2 * MAP.edge) / up.span);
+  const place = (row) => [MAP.width / 2 + (east[row] - across.middle) * narrowing * scale, MAP.height / 2 - (north[row] - up.middle) * scale].map((pixel) => +pixel.toFixed(1));
+  return { place, pixelsAKm: scale / MAP.kmADegree };
+}
+
+/** Gives each [name, position] the colour whose nearest use so far is furthest away. */
+function unlikeNeighbours(entries) {
+  const uses = MAP_COLOURS.map(() => []);
+  return new Map(entries.map(([name, [x, y]]) => {
+    const room = uses.map((places) => Math.min(...places.map((other) => Math.hypot(other[0] - x, other[1] - y))));
+    const best = room.indexOf(Math.max(...room));
+    uses[best].push([x, y]);
+    return [name, MAP_COLOURS[best]];
+  }));
+}
+
+function pie(radius, share) {
+  const angle = 2 * Math.PI * Math.min(share, 0.9999);
+  const slice = `M0,0V${-radius}A${radius},${radius} 0 ${+(share > 0.5)} 1 ${radius * Math.sin(angle)},${-radius * Math.cos(angle)}Z`;
+  return [drawn("circle", { r: radius, fill: COLOURS.main, stroke: "#fff", opacity: 0.88 }), drawn("path", { d: slice, fill: COLOURS.warm })];
+}
+
+const mapText = (x, y, text) => drawn("text", { x, y }, text);
+
+function scaleBar(pixelsAKm) {
+  const power = 10 ** Math.floor(Math.log10(150 / pixelsAKm));
+  const km = power * [5, 2, 1].find((step) => step * power * pixelsAKm <= 150);
+  const y = MAP.height - 16, length = km * pixelsAKm;
+  return [drawn("path", { d: `M20,${y - 5}v5h${length}v-5`, fill: "none", stroke: COLOURS.ink }), mapText(20 + length / 2, y - 6, `${km} km`)];
 }
