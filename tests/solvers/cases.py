@@ -1,11 +1,48 @@
 """Small random problems, within reach of brute force, for the property tests of any solver."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
+import pytest
 
+from shelfprice.solvers import Effort, solve
 from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
 from shelfprice.solvers.structures import Additive, Effects, LogAdditive
+
+
+def check(problem, effort, solver="default"):
+    """What must hold of any answer, however early it stopped. Returns the truth and the answer."""
+    truth, found = solve(problem, Effort(), "enumerate"), solve(problem, effort, solver)
+    assert found.bound >= truth.value - 1e-9 * max(1, abs(truth.value))
+    if found.choice is not None:
+        assert problem.feasible(found.choice)
+        assert found.value == pytest.approx(problem.value(found.choice), abs=1e-9)
+    if found.status == "optimal":
+        assert found.gap <= max(effort.gap, 1e-9)
+    return truth, found
+
+
+def every_choice(problem):
+    return np.array(list(product(*map(np.flatnonzero, problem.live))))
+
+
+def in_whole_units(problem):
+    """Rounded additive demand: it has ties, and quantities that land exactly on zero."""
+    effects = problem.structure.effects
+    effects = replace(effects, table=effects.table.round())
+    return replace(problem, structure=Additive((problem.structure.base / 3).round(), effects))
+
+
+def frustrated(seed, count=8, width=3):
+    """Strong effects of both signs between all rows, so that local search often fails."""
+    rng, rows = np.random.default_rng(seed), np.arange(count)
+    target, source = np.divmod(np.arange(count**2), count)
+    effects = Effects(target, source, rng.normal(size=(count**2, width)))
+    structure = Additive(np.full((1, count), 4.0 * count), effects)
+    margin = rng.normal(size=(count, width))
+    objective = Measure(rows, margin, 1 - 4.0 * count * margin)
+    return Problem(np.ones((count, width), bool), rows, structure, objective)
 
 
 def random_problem(seed, kind=None, limits=None):

@@ -1,94 +1,9 @@
-"""The default solver: split the problem, and share out time and gap among the parts."""
+"""The default solver: every structure, under every limit and pair."""
 
-import time
-from dataclasses import replace
-
-import numpy as np
-
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.compiling import compile_kernels
-from shelfprice.solvers.coupling import solve_block
-from shelfprice.solvers.moves import revert
-from shelfprice.solvers.problem import Effort, Problem, Solution, relative_gap
-from shelfprice.solvers.search import Goal, Outcome
-from shelfprice.solvers.split import Parts
-
-INFEASIBLE = Solution("infeasible", None, -np.inf, -np.inf)
-FINEST_GAP = 1e-9  # Floating point proves no less.
-GLANCE = 3  # The nodes that each of several parts gets before any gets more.
+from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.schedule import Method, solve_in_parts
+from shelfprice.solvers.stages import solve_block
 
 
 def solve(problem: Problem, effort: Effort) -> Solution:
-    if not problem.live.any(axis=1).all():
-        return INFEASIBLE
-    if any(not len(lim.measure.rows) and not lim.holds(np.zeros(())) for lim in problem.limits):
-        return INFEASIBLE
-    if not len(problem.live):
-        return Solution("optimal", np.zeros(0, np.int64), 0.0, 0.0)
-    compile_kernels()
-    gap = max(effort.gap, FINEST_GAP)
-    goal = Goal(0.999 * gap, 0.0, time.monotonic() + effort.seconds)
-    progress = _Progress(Parts(Block.of(problem)))
-    everything = np.arange(progress.parts.count)
-    progress.work(everything, replace(goal, nodes=GLANCE) if len(everything) > 1 else goal)
-    while not progress.infeasible and relative_gap(*progress.totals) > gap and not goal.late:
-        indices, allowance = progress.behind(goal.gap)
-        if not len(indices):
-            break
-        progress.work(indices, Goal(0.0, allowance, goal.deadline))
-    if progress.infeasible:
-        return INFEASIBLE
-    value, bound = progress.totals
-    if value == -np.inf:
-        return Solution("unknown", None, value, bound)
-    status = "optimal" if relative_gap(value, bound) <= gap else "feasible"
-    return Solution(status, progress.choice, value, bound)  # type: ignore[arg-type]
-
-
-class _Progress:
-    """The best choice and bound so far for every part."""
-
-    def __init__(self, parts: Parts) -> None:
-        self.parts, self.infeasible = parts, False
-        self.outcomes = [Outcome()] * parts.count
-        self.choice = np.zeros(len(parts.block.live), np.int64)
-
-    @property
-    def totals(self) -> tuple[float, float]:
-        return sum(o.value for o in self.outcomes), sum(o.bound for o in self.outcomes)
-
-    def behind(self, gap: float) -> tuple[np.ndarray, float]:
-        """The parts to work on, and the distance to its bound that each may keep.
-
-        What the parts that are already close do not use of the whole gap goes to the others.
-        """
-        values = np.array([outcome.value for outcome in self.outcomes])
-        if np.isinf(values).any():
-            return np.flatnonzero(np.isinf(values)), np.inf
-        distance = np.array([outcome.bound for outcome in self.outcomes]) - values
-        order = np.argsort(distance, kind="stable")
-        used = np.concatenate([[0], np.cumsum(distance[order])[:-1]])
-        level = (gap * abs(values.sum()) - used) / np.arange(len(order), 0, -1)
-        over = distance[order] > level
-        return (
-            (order[over.argmax() :], float(level[over.argmax()])) if over.any() else (order[:0], 0)
-        )
-
-    def work(self, indices: np.ndarray, goal: Goal) -> None:
-        """Each part may take a few times its even share of the time that is left."""
-        for done, index in enumerate(indices):
-            known, now = self.outcomes[index], time.monotonic()
-            if goal.late and known.choice is not None:
-                continue
-            share = 1.0 if goal.nodes <= GLANCE else min(1.0, 2 / (len(indices) - done + 1))
-            deadline = now + share * (goal.deadline - now)
-            part = self.parts[index]
-            outcome = solve_block(part.block, replace(goal, deadline=deadline), known)
-            if outcome.bound == -np.inf:
-                self.infeasible = True
-                return
-            if outcome.choice is not None:
-                choice, value = revert(part.block, outcome.choice, outcome.value)
-                outcome = Outcome(choice, value, max(outcome.bound, value))
-                self.choice[part.variables] = part.outward(choice)
-            self.outcomes[index] = outcome
+    return solve_in_parts(problem, effort, Method(solve_block, glances=True))

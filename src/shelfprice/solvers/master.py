@@ -21,6 +21,10 @@ class Step:
     boxed: bool  # Whether the box held them back.
 
 
+def _left(deadline: float) -> float:
+    return max(deadline - time.monotonic(), 0.01)
+
+
 class Master:
     def __init__(self, block: Block, groups: Ints, scale: Floats, objective: bool) -> None:
         """No effect or pair may run between `groups`. Without `objective`, seek feasibility."""
@@ -62,8 +66,8 @@ class Master:
             self._lp.addCol(cost, 0, np.inf, len(rows), rows, np.append(entries, 1.0))
         return len(self._plans) > known
 
-    def multipliers(self, centre: Floats, radius: float) -> Step | None:
-        """The best multipliers within a box around `centre`. None if the LP fails."""
+    def multipliers(self, centre: Floats, radius: float, deadline: float) -> Step | None:
+        """The best multipliers in a box around `centre`. None if the LP fails or time runs out."""
         scaled = centre * self._scale / self._scale[0]
         reach = radius * (np.abs(scaled) + 0.1)
         low, high = scaled - reach, scaled + reach
@@ -73,6 +77,8 @@ class Master:
         low[0] = high[0] = 0
         columns = np.arange(self._elastic, dtype=np.int32)
         self._lp.changeColsCost(self._elastic, columns, np.stack([high, -low], axis=1).ravel())
+        # An LP's time limit counts all the runs so far.
+        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + _left(deadline))
         self._lp.run()
         if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
@@ -102,6 +108,6 @@ class Master:
         lp.setOptionValue("mip_max_nodes", 50)
         lp.setOptionValue("mip_rel_gap", 0.0)
         lp.setOptionValue("mip_abs_gap", allowance / self._scale[0])
-        lp.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
+        lp.setOptionValue("time_limit", _left(deadline))
         lp.run()
         return self.heaviest(choice) if lp.getSolution().value_valid else choice

@@ -64,8 +64,13 @@ class Climber:
     def propose(self, gain: Floats, live: Bools, choice: Ints) -> Ints:
         """The options of most gain that keep the pairs: exactly so where these form no cycle."""
         block = self.block
+        open_ = np.where(live, gain, -np.inf)
+        best = open_.argmax(axis=1)
         if not len(block.ends):
-            return np.where(live, gain, -np.inf).argmax(axis=1)
+            return best
+        best = np.where(open_[block.each, best] > open_[block.each, choice], best, choice)
+        if not block.broken(best).any():
+            return best
         tables, penalty = self._graph.tables(gain, live), 2 * np.abs(gain[live]).sum() or 1.0
         tables.single[tables.option == choice[:, None]] += 1e-12 * penalty  # Stay on a tie.
         messages.forbid(tables, self._graph.edge, block.ends[:, 0].copy(), block.allowed, penalty)

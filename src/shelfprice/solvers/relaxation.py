@@ -9,11 +9,13 @@ import numpy as np
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers import messages
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.forms.base import Links
 from shelfprice.solvers.graph import Graph
 from shelfprice.solvers.kernels import add_lines, live_range
 from shelfprice.solvers.shortlist import Counts, shortlist
 
 PULL = 1.0  # A pair draws as much belief as all the other edges of its variable.
+CELLS = 8_000_000  # The most cells in the tables of edges. Beyond that, edges are bounded apart.
 LISTING = 2_000_000  # The most steps spent on listing choices, and again on evaluating them.
 
 
@@ -38,12 +40,11 @@ class Relaxed:
 class Relaxation:
     def __init__(self, block: Block) -> None:
         self.block = block
-        links, (count, width) = block.form.links, block.live.shape
-        first = np.concatenate([links.owner, block.ends[:, 0]])
-        second = np.concatenate([links.source, block.ends[:, 1]])
+        links, count = block.form.links, len(block.live)
+        first = np.concatenate([block.ends[:, 0], links.owner])
+        second = np.concatenate([block.ends[:, 1], links.source])
         self._graph = Graph(first, second, count)
-        self._link_edge, self._pair_edge = np.split(self._graph.edge, [len(links.row)])
-        self._message = np.zeros((len(self._graph.ends), 2, width))
+        self._message = np.zeros((0, 2, block.live.shape[1]))
         self.calls = 0
         self._last_live = block.live
 
@@ -51,8 +52,9 @@ class Relaxation:
         """Pass messages until the bound is down to `enough`, or stalls."""
         block = self.block
         tables, sway, scale = self._tabulate(node)
-        if node.live is not self._last_live:
-            self._message.fill(0)  # They are kept by position among the live options.
+        if node.live is not self._last_live or not self.calls:
+            # Messages are kept by position among the live options.
+            self._message = np.zeros((len(tables.ends), 2, node.live.shape[1]))
             self._last_live = node.live
         rebate = block.measures.rebate(node.multipliers)
         rebate += 1e-14 * (scale + abs(rebate))  # More than rounding can take off.
@@ -85,7 +87,8 @@ class Relaxation:
             high + rounding - (least.sum(axis=0) - least.cumsum(axis=0)),
         )
         cost = len(block.form.links.row) + 10 * len(block.measures.row) + 10 * len(block.ends)
-        found = np.empty((max(20 * live.shape[1], LISTING // (cost + 500)), len(live)), np.int64)
+        room = max(min(20 * live.shape[1], 20 * LISTING // (cost + 1)), LISTING // (cost + 500), 1)
+        found = np.empty((room, len(live)), np.int64)
         listed, complete = shortlist(
             self._tables, self._message, counts, floor - self._rebate, found, LISTING
         )
@@ -103,25 +106,56 @@ class Relaxation:
         return table, measures.low[plain], measures.high[plain]
 
     def _tabulate(self, node: Node) -> tuple[messages.Tables, Floats, float]:
+        """The majorant as tables, the sway of each variable, and the size of the numbers."""
         block, links, live = self.block, self.block.form.links, node.live
         weight, single = block.blend(node.multipliers)
         majorant = block.form.majorant(weight, live, node.reference)
         add_lines(single, links.variable, majorant.single, np.ones(len(weight)))
-        tables, strength = self._graph.tables(single, live), np.zeros(len(links.row))
-        for left, right in zip(majorant.left, majorant.right, strict=True):
-            messages.add_products(tables, self._link_edge, links.row, links.owner, left, right)
+        strength = np.zeros(len(links.row))
+        products = list(zip(majorant.left, majorant.right, strict=True))
+        for left, right in products:
             low, high = live_range(right, links.source, live)
             strength += live_range(np.abs(left), links.variable, live)[1][links.row] * (high - low)
+        if self._graph.cells(live) <= CELLS:
+            graph, tables = self._graph, self._graph.tables(single, live)
+            edge = graph.edge[len(block.ends) :]
+            for left, right in products:
+                messages.add_products(tables, edge, links.row, links.owner, left, right)
+            if strength.any():
+                tables.pull[:] = (
+                    0.01 + np.bincount(edge, strength, len(tables.pull)) / strength.mean()
+                )
+        else:
+            single += sum(_separated(links, node, left, right) for left, right in products)
+            graph = Graph(block.ends[:, 0], block.ends[:, 1], len(live))
+            tables = graph.tables(single, live)
         scale = float(live_range(np.abs(single), block.each, live)[1].sum() + strength.sum())
-        if strength.any():
-            tables.pull[:] = (
-                0.01 + np.bincount(self._link_edge, strength, len(tables.pull)) / strength.mean()
-            )
         if len(block.ends):
             # Any penalty keeps the bound valid; this one outweighs all that a broken pair can win.
-            first, penalty = block.ends[:, 0].copy(), 4 * scale or 1.0
-            messages.forbid(tables, self._pair_edge, first, block.allowed, penalty)
+            edge, penalty = graph.edge[: len(block.ends)], 4 * scale or 1.0
+            messages.forbid(tables, edge, block.ends[:, 0].copy(), block.allowed, penalty)
             around = np.bincount(tables.ends.ravel(), np.repeat(tables.pull, 2))
-            tables.pull[self._pair_edge] = PULL * around[block.ends].max(axis=1)
+            tables.pull[edge] = PULL * around[block.ends].max(axis=1)
             scale += penalty
         return tables, np.bincount(links.source, strength, len(live)).astype(float), scale
+
+
+def _separated(links: Links, node: Node, left: Floats, right: Floats) -> Floats:
+    """(V, K) At least Σ left · right, with no table for any edge.
+
+    With a and b the changes of the two factors from the reference, 2ab ≤ a² / s + s b².
+    """
+    rows, live = np.arange(len(left)), node.live
+    left_now = left[rows, node.reference[links.variable]]
+    right_now = right[np.arange(len(right)), node.reference[links.source]]
+    a = (left - left_now[:, None]) * live[links.variable]
+    b = (right - right_now[:, None]) * live[links.source]
+    most_a, most_b = np.abs(a).max(axis=1), np.abs(b).max(axis=1)
+    a_squared = a * (a / np.maximum(most_a, 1e-300)[:, None])
+    b_squared = b * (b / np.maximum(most_b, 1e-300)[:, None])
+    total = np.zeros(live.shape)
+    add_lines(total, links.variable, left, links.total(right_now))
+    add_lines(total, links.variable, a_squared, links.total(most_b) / 2)
+    add_lines(total, links.source, b, left_now[links.row])
+    add_lines(total, links.source, b_squared, most_a[links.row] / 2)
+    return total

@@ -21,6 +21,11 @@ class AdditiveForm(Summed):
             self.respond(self.base[..., row], self.cross + others[:, None]),
         )
 
+    def reach(self, live: Bools) -> tuple[Floats, Floats]:
+        """The least and the most that its rivals can add to each row."""
+        low, high = live_range(self.cross, self.links.source, live)
+        return self.links.total(low), self.links.total(high)
+
     def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
         """Exact, unless the rivals decide whether a quantity reaches zero.
 
@@ -28,10 +33,11 @@ class AdditiveForm(Summed):
         to the side that the reference is on.
         """
         links = self.links
-        low, high = (links.total(end) for end in live_range(self.cross, links.source, live))
+        low, high = self.reach(live)
         alone = self.base[:, :, None] + self.own
         least, most = alone + low[:, None], alone + high[:, None]
         selling = alone + links.total(self.cross_at(reference))[:, None] > 0
+        selling |= least >= 0  # The reference may sit on the hinge itself.
         kinked = (least < 0) & (most > 0) & (weight > 0)
         slope = np.divide(most, most - least, out=selling.astype(float), where=kinked)
         level = slope * np.where(kinked, -low[:, None], alone)

@@ -1,5 +1,6 @@
 """Solve one block in stages, each dearer than the last, until it is settled."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,45 +8,65 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.branching import branch, seek
 from shelfprice.solvers.master import Master
 from shelfprice.solvers.relaxation import Node
 from shelfprice.solvers.search import Goal, Outcome, Search
+from shelfprice.solvers.semidefinite.bounding import suits, tighten
 from shelfprice.solvers.split import Parts, components
 
 # Takes multipliers and a guess. Returns a bound, and a choice that is good under the multipliers.
 Oracle = Callable[[Floats, Ints], tuple[float, Ints]]
 TURNS = 60  # The most rounds of cutting planes.
 FEW = 40  # Up to this many variables, branching is cheaper than refining the multipliers.
+BRIEF = 30  # The nodes of a short search.
+DENSE = 15  # From this many rivals a variable, the SDP is worth a try
+LOOSE = 1e-3  # where the gap is still above this.
 
 
 def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
-    search = Search(block, goal, known)
-    limited = len(block.measures) > 1
-    if not search.settled:
-        search.prepare()
-    if not search.settled and search.choice is None:
-        if limited and len(block.live) > FEW:
-            _refute(search)
-        if not search.settled and search.choice is None:
-            search.seek()
+    search = begin(block, goal, known)
     if search.settled or search.choice is None:
         return search.outcome
-    if limited:
-        if not len(block.ends) or goal.nodes <= 30:
-            search.branch(nodes=1 if len(block.live) > FEW else 30)
-        if not search.settled and goal.nodes > 30 and not (goal.late and search.bound < np.inf):
-            _cut(search, _relaxing(search), search.root.multipliers)
-            if (
-                not search.settled
-                and not goal.late
-                and len(block.live) > FEW
-                and components(block, limits=False).any()
-            ):
-                _decompose(search)
-        if goal.late or goal.nodes <= 30:
-            return search.outcome
-    search.branch()
+    large = len(block.live) > FEW
+    if goal.nodes <= BRIEF:
+        branch(search, 1 if search.limited and large else BRIEF)
+        return search.outcome
+    if not search.limited or not len(block.ends):
+        branch(search, 1 if large else BRIEF)
+    for stage in (_price_limits, _decompose, _convexify, branch):
+        if search.settled or (goal.late and search.bound < np.inf):
+            break
+        stage(search)
     return search.outcome
+
+
+def begin(block: Block, goal: Goal, known: Outcome) -> Search:
+    """A search that has a feasible choice, or a proof that there is none, if time allows."""
+    search = Search(block, goal, known)
+    if not search.settled:
+        search.prepare()
+    if not search.settled and search.choice is None and search.limited and len(block.live) > FEW:
+        _refute(search)
+    if not search.settled and search.choice is None:
+        seek(search)
+    return search
+
+
+def _price_limits(search: Search) -> None:
+    if search.limited:
+        _cut(search, _relaxing(search), search.root.multipliers)
+
+
+def _convexify(search: Search) -> None:
+    """Messages are weak where many effects pull against each other; the SDP is not."""
+    block = search.block
+    count, links = len(block.live), block.form.links
+    dense = len(np.unique(links.owner * count + links.source)) >= DENSE * count
+    loose = search.bound - search.value > LOOSE * abs(search.value)
+    if dense and loose and suits(block):
+        now = time.monotonic()
+        tighten(search, now + 0.6 * (search.goal.deadline - now), exclusive=True)
 
 
 def _relaxing(search: Search) -> Oracle:
@@ -74,7 +95,9 @@ def _cut(search: Search, oracle: Oracle, centre: Floats) -> Master:
             centre, lowest = multipliers, bound
             search.root = Node(search.root.live, choice, centre)
         novel = master.add(choice)
-        if search.settled or search.goal.late or not (step := master.multipliers(centre, radius)):
+        if search.settled or search.goal.late:
+            break
+        if not (step := master.multipliers(centre, radius, search.goal.deadline)):
             break
         reached = multipliers @ block.totals(choice) + block.measures.rebate(multipliers)
         spent = not novel or abs(reached - step.value) <= 0.1 * (search.cutoff - search.value)
@@ -102,9 +125,10 @@ def _refute(search: Search) -> None:
             search.bound = -np.inf
         if search.settled or search.choice is not None or search.goal.late:
             return
-        if not master.add(choice) or not (step := master.multipliers(0 * multipliers, 10)):
+        if not master.add(choice):
             break
-        if step.value >= -1e-9:
+        step = master.multipliers(0 * multipliers, 10, search.goal.deadline)
+        if not step or step.value >= -1e-9:
             break
         multipliers = step.multipliers
     search.repair(replace(root, reference=master.heaviest(choice)))
@@ -113,6 +137,8 @@ def _refute(search: Search) -> None:
 def _decompose(search: Search) -> None:
     """Price only the limits that span groups, and solve each group exactly under its own."""
     block, groups = search.block, components(search.block, limits=False)
+    if not search.limited or len(block.live) <= FEW or not groups.any():
+        return
     measures, of_term = block.measures, groups[block.term_variable]
     some = np.zeros(len(measures), np.int64)
     some[measures.measure] = of_term
@@ -135,7 +161,7 @@ def _solve_groups(
     block = search.block
     parts = Parts(replace(block, measures=block.measures.priced(multipliers, priced), start=guess))
     allowance = 0.4 * (search.cutoff - search.value) / parts.count
-    goal = Goal(0.0, allowance, search.goal.deadline, 30)
+    goal = Goal(0.0, allowance, search.goal.deadline, BRIEF)
     bound, choice = block.measures.rebate(multipliers), guess.copy()
     for index in range(parts.count):
         if goal.late:

@@ -1,0 +1,1 @@
+"""The semidefinite relaxation of Ito and Fujimaki, solved at low rank."""

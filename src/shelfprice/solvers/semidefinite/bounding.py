@@ -1,0 +1,45 @@
+"""Lower a search's bound by the semidefinite relaxation."""
+
+import time
+
+import numpy as np
+
+from shelfprice.arrays import Floats
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.kernels import runs
+from shelfprice.solvers.search import Search
+from shelfprice.solvers.semidefinite.certificate import certify
+from shelfprice.solvers.semidefinite.low_rank import LowRank
+from shelfprice.solvers.semidefinite.programme import Programme
+from shelfprice.solvers.split import components
+
+LARGEST = 2500  # The most options in a linked group: its eigenvalues take cubic time.
+WIDEST = 50  # The most options of one variable.
+CHECKS = (2, 4, 7, 11, 16, 24, 36, 54, 80)  # The rounds after which a bound is certified.
+STALLED = 0.02  # Stop once a check takes less than this share off the gap.
+
+
+def suits(block: Block) -> bool:
+    width = block.live.shape[1]
+    return width <= WIDEST and np.bincount(components(block, limits=False)).max() * width <= LARGEST
+
+
+def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
+    """Returns the relaxation's share for each option. A feasible choice must be known."""
+    assert search.choice is not None
+    labels = components(search.block, limits=False)
+    order, first = runs(labels, int(labels.max()) + 1)
+    solver = LowRank(Programme(search.block, search.choice), exclusive)
+    last, checking = np.inf, 0.0
+    for turn in range(1, CHECKS[-1] + 1):
+        solver.advance(deadline - checking)
+        began = time.monotonic()
+        late = began > deadline - checking
+        if turn not in CHECKS and not late:
+            continue
+        bound = certify(solver, np.split(order, first[1:-1]))
+        search.bound, checking = min(search.bound, bound), time.monotonic() - began
+        if late or search.settled or abs(last - bound) < STALLED * (bound - search.value):
+            break
+        last = bound
+    return solver.vectors()[:, :, 0].clip(0) * search.block.live

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from shelfprice.errors import InputError
+from shelfprice.solvers import Effort, linearised, solve
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.linearised import Linearised
+from shelfprice.solvers.structures import Additive
+from tests.solvers.cases import check, frustrated, in_whole_units, random_problem
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_equals_brute_force(seed):
+    truth, found = check(random_problem(seed), Effort(gap=0), "milp")
+    assert found.status == truth.status
+
+
+@pytest.mark.parametrize("seed", range(100, 125))
+def test_the_programme_is_exact_for_additive_demand_that_reaches_zero(seed):
+    problem = random_problem(seed, Additive)
+    problem = in_whole_units(problem) if seed % 2 else problem
+    model = Linearised(Block.of(problem), problem.live.argmax(axis=1))
+    _, bound = model.solve(0.0, 0.0, np.inf)
+    assert bound == pytest.approx(solve(problem, Effort(), "enumerate").value, abs=1e-6)
+
+
+@pytest.mark.parametrize("effort", [Effort(gap=0.1), Effort(seconds=0)])
+def test_bound_holds_when_stopped_early(effort):
+    for seed in range(200, 210):
+        check(random_problem(seed), effort, "milp")
+
+
+@pytest.mark.parametrize("bound", [-np.inf, -1e6])
+def test_a_wrong_verdict_of_highs_is_not_passed_on(bound, monkeypatch):
+    monkeypatch.setattr(Linearised, "solve", lambda *_: (None, bound))
+    for problem in [frustrated(0, 5), *map(random_problem, range(8))]:
+        check(problem, Effort(gap=0), "milp")
+
+
+def test_too_large_a_programme_is_refused(monkeypatch):
+    monkeypatch.setattr(linearised, "COLUMNS", 100)
+    with pytest.raises(InputError, match="252 columns"):
+        solve(frustrated(0), Effort(), "milp")
