@@ -1,13 +1,20 @@
 """Reading and inspecting sales."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict, Unpack
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, TypedDict, Unpack
+
+import polars as pl
 
 from shelfprice.data import inspection, reading
-from shelfprice.data.inspection import Inspection
 from shelfprice.data.options import ReadOptions, Source
 from shelfprice.data.sales import Sales
 from shelfprice.errors import InputError, suggest
+from shelfprice.files import PathLike
+
+if TYPE_CHECKING:
+    from shelfprice.report.exploration import ExplorationReport
 
 
 class Reading(TypedDict, total=False):
@@ -48,6 +55,30 @@ def read_sales(source: "Source | Sales", **options: Unpack[Reading]) -> Sales:
     return reading.read_sales(source, read_options(options))
 
 
+@dataclass(frozen=True, repr=False)
+class Inspection(inspection.Inspection):
+    """What a sales export holds. See `columns`, `items`, `warnings` and `tables`."""
+
+    _sales: Sales
+
+    @property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """The exploration's tables by name, such as promotion_lift and cross_elasticities."""
+        return {exhibit.name: exhibit.table for exhibit in self._report.exhibits}
+
+    def save(self, folder: PathLike) -> None:
+        """Write the exploration as report.html, with its tables as CSV files."""
+        self._report.save(folder)
+
+    @cached_property
+    def _report(self) -> "ExplorationReport":
+        # Reading sales should not wait for the report's imports.
+        from shelfprice.report.exploration import ExplorationReport
+
+        return ExplorationReport(self._sales, self)
+
+
 def inspect(sales: "Source | Sales", **options: Unpack[Reading]) -> Inspection:
     """What was read, what was mended, and which items have too little price movement."""
-    return inspection.inspect(read_sales(sales, **options))
+    read = read_sales(sales, **options)
+    return Inspection(**vars(inspection.inspect(read)), _sales=read)

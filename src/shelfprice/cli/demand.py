@@ -11,9 +11,18 @@ from shelfprice.cli.options import Keywords, ModelFolder, SalesFile
 SHOWN_FLAGS = 12
 
 
-def inspect(sales: SalesFile, reading: Keywords, spelling: Keywords) -> None:
+def inspect(
+    sales: SalesFile,
+    reading: Keywords,
+    spelling: Keywords,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a page of charts here.")] = None,
+) -> None:
     """Say what a sales export holds, and what can be learnt from it."""
-    print(shelfprice.inspect(sales, **reading, **spelling))
+    found = shelfprice.inspect(sales, **reading, **spelling)
+    print(found)
+    if out:
+        found.save(out)
+        print(f"\nOpen {out / 'report.html'}")
 
 
 def fit(
