@@ -3,28 +3,25 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
-from shelfprice.demand.level import smooth
 from shelfprice.demand.loglog.fitting import OUTLIER
 from shelfprice.demand.loglog.noise import learn_lumpiness
-from shelfprice.demand.pooling import revise
 from shelfprice.demand.share.design import Design, Places
 from shelfprice.demand.share.equations import Equations
-from shelfprice.demand.share.grid import Grid, shelf_column
+from shelfprice.demand.share.grid import Grid, given_share
 from shelfprice.demand.share.hierarchy import Hierarchy
 from shelfprice.demand.share.layer import Layer, rest
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.response import TINY
 from shelfprice.demand.share.surface import Surface
-from shelfprice.errors import InputError
+from shelfprice.demand.share.zones import ZoneSlopes
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 10
 SETTLED = 0.03  # Root mean square change in fitted log units at which the rounds stop.
 STEADY = 0.02  # The same for the share that buys, and for the independence.
-ZONE_SPREADS = (0.15, 0.1)  # Of slopes before any data: a zone's as a whole, and each series'.
+NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in independence, and in standard errors.
 LEAST_MEAN = 1e-4  # As a part of a series' usual sales.
 
 
@@ -40,7 +37,7 @@ class Fit:
         self.unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
         self.lumpiness = self.unit
         self.typical = self._typical_sales()[..., None]
-        arenas, slots, zones, periods = self.seen.shape
+        arenas, _, zones, periods = self.seen.shape
         year = PERIODS_A_YEAR[history.frequency]
         self.splits = Layer(np.log(self.typical).reshape(-1, zones), periods, year)
         self.totals = Layer(np.zeros((arenas, zones)), periods, year)
@@ -48,9 +45,9 @@ class Fit:
         places = Places.of(design, self.columns)
         self.hierarchy = Hierarchy(places, options)
         expected = np.tile(self.hierarchy.expected[places.mean], (arenas, 1))
-        share = _given_share(history, grid, options)
+        share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
-        self.zone_variance = np.square(ZONE_SPREADS)
+        self.zones = ZoneSlopes(self.seen.any(axis=3))
         self._after_coefficients()
         self._predict()
 
@@ -68,7 +65,28 @@ class Fit:
             steady = np.mean((self._shape() - shape) ** 2, axis=1).max() < STEADY**2
             if done >= FEWEST_ROUNDS and change < SETTLED**2 and steady:
                 break
-        self.rounds = done
+
+    def favours(self, grid: Grid) -> bool:
+        """Whether items lose clearly more sales to the rest of their nest than this fit expects.
+
+        It is a score test, so it needs no second fit.
+        """
+        pull = self.plain * self.factor
+        gain = np.log((grid.nest_totals(pull) + TINY) / (grid.nest_totals(self.plain) + TINY))
+        gain, own = (self._contrast(each) for each in (gain, np.log(self.factor)))
+        # Each slot's own coefficients have already taken up what its own effects explain.
+        taken = (self.precision * own * gain).sum(axis=(2, 3), keepdims=True)
+        gain -= own * taken / ((self.precision * own**2).sum(axis=(2, 3), keepdims=True) + TINY)
+        scores = (self.precision * gain * self._residuals()[0]).sum(axis=(0, 1, 2))
+        information = (self.precision * gain**2).sum()
+        clear = NEST_EVIDENCE * np.sqrt(max(scores @ scores, information))
+        return bool(-scores.sum() > max(NEST_EFFECT * information, clear, 1.0))
+
+    def _contrast(self, cells: Floats) -> Floats:
+        """Less each market's mean in the period, and then each series' mean."""
+        cells = cells - (self.weight * cells).sum(axis=1, keepdims=True)
+        total = self.precision.sum(axis=3, keepdims=True) + TINY
+        return cells - (self.precision * cells).sum(axis=3, keepdims=True) / total
 
     def _shape(self) -> Floats:
         surface = self.surface
@@ -88,9 +106,9 @@ class Fit:
     def _after_coefficients(self) -> None:
         self.factor, self.size_factor = self.surface.effects(self.columns)
         self._after_splits()
-        open_ = self.seen.any(axis=1, keepdims=True)
+        trading = self.seen.any(axis=1, keepdims=True)
         pull = self.surface.pulls(self.plain, self.factor)[0].sum(axis=1, keepdims=True)
-        usual = (pull * open_).sum(axis=3, keepdims=True) / (open_.sum(3, keepdims=True) + TINY)
+        usual = (pull * trading).sum(axis=3, keepdims=True) / (trading.sum(3, keepdims=True) + TINY)
         listed = self.design.grid.spread(np.ones(len(self.design.reference)))[..., None]
         unseen = (self.typical * listed).sum(axis=1, keepdims=True)
         self.usual_pull = np.where(usual > 0, usual, np.where(unseen > 0, unseen, 1))
@@ -100,7 +118,7 @@ class Fit:
 
     def _predict(self) -> None:
         bought = self.usual_pull * self.size_factor * np.exp(self.totals.level)[:, None]
-        self.choices = self.surface.sales(self.plain, self.factor, self.usual_pull, bought)
+        self.choices = self.surface.choices(self.plain, self.factor, self.usual_pull, bought)
         self.mean = np.clip(self.choices.mean, LEAST_MEAN * self.typical, self.typical / LEAST_MEAN)
         self.log_mean = np.log(self.mean)
 
@@ -184,47 +202,20 @@ class Fit:
         self._predict()
 
     def _fit_zone_slopes(self) -> None:
-        """Shrink each zone's slopes toward the chain's: first all of them together, then each."""
-        periods, surface = self.seen.shape[3], self.surface
-        column = surface.price_column(self.columns.move) * (1 - self.choices.shares)
-        if self.choices.in_nest is not None:
-            inside = self.choices.in_nest - self.choices.shares
-            column -= surface.price_column(self.columns.move) * (1 - surface.independence) * inside
+        surface, choices = self.surface, self.choices
+        exposure = 1 - surface.independence * choices.shares
+        if choices.in_nest is not None:
+            exposure -= (1 - surface.independence) * choices.in_nest
         scatter = self.totals.noise.scatter[:, None, None, None]
-        precision = self.precision / (1 + self.precision * scatter)
-        flat = column.reshape(-1, periods), precision.reshape(-1, periods)
-        level = smooth(*flat, self.splits.noise.zone_drift)
-        contrast = precision * (
-            column - (level.constant[:, None] + level.path).reshape(column.shape)
+        self.zones.fit(
+            surface.price_column(self.columns.move) * exposure,
+            self.working - self.log_mean,
+            self.precision / (1 + self.precision * scatter),
+            self.splits.noise.zone_drift,
         )
-        residual = self.working - self.log_mean
-        shared = np.einsum("ajzt,ajzt->ajt", residual, precision) / (precision.sum(axis=2) + TINY)
-        information = np.einsum("ajzt,ajzt,ajzt->ajz", contrast, column, rest(precision, axis=2))
-        information = np.maximum(information, 0)
-        score = np.einsum("ajzt,ajzt->ajz", contrast, residual - shared[:, :, None])
-        slope, self.zone_doubt = self._shrink(score + information * surface.zone_slope, information)
-        self.surface = replace(surface, zone_slope=slope)
+        self.surface = replace(surface, zone_slope=self.zones.slope)
         self._after_coefficients()
         self._predict()
-
-    def _shrink(self, score: Floats, information: Floats) -> tuple[Floats, Floats]:
-        for _ in range(4):
-            of_zones, of_series = self.zone_variance
-            damping = 1 / (1 + information * of_series)
-            together = (information * damping).sum(axis=(0, 1))
-            doubt = 1 / (together + 1 / of_zones)
-            zone = (score * damping).sum(axis=(0, 1)) * doubt
-            own = (score - information * zone) * damping * of_series
-            self.zone_variance = np.array(
-                [
-                    revise(zone**2, together * doubt, ZONE_SPREADS[0]),
-                    revise(own**2, 1 - damping, ZONE_SPREADS[1]),
-                ]
-            )
-        known = self.seen.any(axis=3)
-        zones = np.maximum(known.sum(axis=2, keepdims=True), 1)
-        slope = zone + own - ((zone + own) * known).sum(axis=2, keepdims=True) / zones
-        return slope, (of_series * damping + doubt * damping**2) * (1 - known / zones)
 
     def _by_slot(self, values: Floats) -> Floats:
         return values.reshape(*self.seen.shape[:2], 1, 1)
@@ -232,28 +223,3 @@ class Fit:
 
 def _by_group(cells: Floats) -> Floats:
     return cells.reshape(-1, *cells.shape[2:])
-
-
-def _given_share(history: Panel, grid: Grid, options: ShareOptions) -> Floats | None:
-    """(arenas, zones) the part of each market that usually buys, where the user has said."""
-    arenas, _, zones = grid.shape
-    if options.market_size is None:
-        share = options.market_share
-        return None if share is None else np.full((arenas, zones), share)
-    size = np.full(len(grid.zone), options.market_size)
-    if isinstance(options.market_size, str):
-        column = shelf_column(history.shelf, options.market_size, "market_size")
-        size = column.cast(pl.Float64, strict=False).to_numpy()
-    largest = grid.spread(size).max(axis=1)
-    seen = grid.spread(history.usable.T)
-    each = grid.spread(np.where(history.usable, history.units, 0).sum(axis=0))
-    sold = each.sum(axis=1) / np.maximum(seen.any(axis=1).sum(axis=2), 1)
-    usual = sold[grid.arena, grid.zone]
-    if (wrong := ~(size > usual) | (size != largest[grid.arena, grid.zone])).any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"The setting market_size does not suit item '{history.shelf['item'][row]}' in zone "
-            f"'{history.shelf['zone'][row]}', whose market sells {usual[row]:,.4g} units a period. "
-            "Give all the rows of that market one number above that, or give market_share."
-        )
-    return np.maximum(sold / np.where(largest > 0, largest, 1), 1e-6)

@@ -26,14 +26,15 @@ class Grid:
 
     @classmethod
     def of(cls, history: Panel, options: ShareOptions) -> Self:
+        nests = options.named_nests
         item, product = history.codes("item"), history.codes("item", "channel")
-        several = product.max() > item.max() and options.nests is None
+        several = product.max() > item.max() and nests is None
         if (options.compete or ("channels" if several else "items")) == "channels":
             arena, slot = item, history.codes("channel")
-            nest = np.zeros(slot.max() + 1, dtype=np.int64) if options.nests else None
+            nest = np.zeros(slot.max() + 1, dtype=np.int64) if nests else None
         else:
             arena, slot = np.zeros_like(item), product
-            nest = _nests(history.shelf, options.nests, slot) if options.nests else None
+            nest = _nests(history.shelf, nests, slot) if nests else None
         if nest is not None and np.bincount(nest).max() == 1:
             nest = None
         return cls(arena, slot, history.codes("zone"), nest)
@@ -67,7 +68,32 @@ class Grid:
         return totals
 
 
-def shelf_column(shelf: pl.DataFrame, name: str, setting: str) -> pl.Series:
+def given_share(history: Panel, grid: Grid, options: ShareOptions) -> Floats | None:
+    """(arenas, zones) the part of each market that usually buys, where the user has said."""
+    arenas, _, zones = grid.shape
+    if options.market_size is None:
+        share = options.market_share
+        return None if share is None else np.full((arenas, zones), share)
+    size = np.full(len(grid.zone), options.market_size)
+    if isinstance(options.market_size, str):
+        column = _shelf_column(history.shelf, options.market_size, "market_size")
+        size = column.cast(pl.Float64, strict=False).to_numpy()
+    largest = grid.spread(size).max(axis=1)
+    seen = grid.spread(history.usable.T)
+    each = grid.spread(np.where(history.usable, history.units, 0).sum(axis=0))
+    sold = each.sum(axis=1) / np.maximum(seen.any(axis=1).sum(axis=2), 1)
+    usual = sold[grid.arena, grid.zone]
+    if (wrong := ~(size > usual) | (size != largest[grid.arena, grid.zone])).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"The setting market_size does not suit item '{history.shelf['item'][row]}' in zone "
+            f"'{history.shelf['zone'][row]}', whose market sells {usual[row]:,.4g} units a period. "
+            "Give all the rows of that market one number above that, or give market_share."
+        )
+    return np.maximum(sold / np.where(largest > 0, largest, 1), 1e-6)
+
+
+def _shelf_column(shelf: pl.DataFrame, name: str, setting: str) -> pl.Series:
     for spelling in (name, snake(name)):
         if spelling in shelf.columns:
             return shelf[spelling]
@@ -80,7 +106,7 @@ def shelf_column(shelf: pl.DataFrame, name: str, setting: str) -> pl.Series:
 
 def _nests(shelf: pl.DataFrame, name: str, slot: Ints) -> Ints:
     """A product with no value is a nest of its own."""
-    values = pl.DataFrame({"slot": slot, "nest": shelf_column(shelf, name, "nests")})
+    values = pl.DataFrame({"slot": slot, "nest": _shelf_column(shelf, name, "nests")})
     found = values.group_by("slot", maintain_order=True).agg(pl.col("nest").drop_nulls().unique())
     if (split := found["nest"].list.len() > 1).any():
         item = shelf["item"].filter(slot == split.arg_true()[0])[0]

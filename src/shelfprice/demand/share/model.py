@@ -8,20 +8,24 @@ import polars as pl
 from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.data.panel import Panel
+from shelfprice.data.panel import Panel, steady_panel, step_dates
+from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.diagnostics import price_flags
 from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.loglog.model import WRONG_SIGN
 from shelfprice.demand.loglog.response import Posterior
 from shelfprice.demand.share.design import Columns
+from shelfprice.demand.share.exhibits import channel_elasticities
 from shelfprice.demand.share.fitting import Fit
+from shelfprice.demand.share.grid import Grid
 from shelfprice.demand.share.layer import Levels
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.posterior import SHARE, Doubt, FittedAttraction
 from shelfprice.demand.share.response import TINY, like_periods
 from shelfprice.demand.share.surface import FLATTEST, WEAKEST, Choices, Surface
 from shelfprice.errors import InputError
+from shelfprice.exhibits import Exhibit
 
 VAGUE = 0.1  # Standard deviation of the share that buys, above which it is flagged.
 WEAK_SIZE = (
@@ -54,8 +58,7 @@ class Share(Demand):
                 "There are no sales to learn from: every period of a category is missing or sold "
                 "out. Check the stockout column, or leave the category out."
             )
-        fit = Fit(history, ShareOptions.of(options))
-        fit.run()
+        fit = _best_fit(history, ShareOptions.of(options))
         posterior = _posterior(fit)
         return cls(
             surface=fit.surface,
@@ -113,11 +116,22 @@ class Share(Demand):
         )
         return blank.through(doubt.prices, shares, doubt.sensitivity)
 
+    def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
+        design, active = self.surface.design, shelf.filter("active")
+        if not active.select("item", "zone").is_duplicated().any():
+            return ()
+        frequency = design.calendar.frequency
+        layout = Layout(frequency, drivers=(*design.drivers,), competitors=(*design.competitors,))
+        dates = step_dates(np.datetime64(design.first_date), np.array([design.periods]), frequency)
+        return (
+            channel_elasticities(active, self.response(steady_panel(shelf, dates, layout)).sure),
+        )
+
     def _choices(self, columns: Columns, steps: Ints) -> Choices:
         factor, size_factor = self.surface.effects(columns)
         plain = np.exp(self.splits.at(steps)).reshape(factor.shape) * columns.present
         bought = self.usual_pull * size_factor * np.exp(self.totals.at(steps))[:, None]
-        return self.surface.sales(plain, factor, self.usual_pull, bought)
+        return self.surface.choices(plain, factor, self.usual_pull, bought)
 
     def _sensitivity(self, prices: Floats) -> Floats:
         design = self.surface.design
@@ -140,6 +154,23 @@ class Share(Demand):
     def _slope_variance(self) -> Floats:
         grid = self.surface.design.grid
         return _variances(self.posterior)[grid.arena, grid.slot] + self.posterior.zone**2
+
+
+def _best_fit(history: Panel, options: ShareOptions) -> Fit:
+    fit = Fit(history, options)
+    fit.run()
+    if options.nests.lower() != "auto" or fit.design.grid.shape[0] > 1 or not _branded(history):
+        return fit
+    nested = options.model_copy(update={"nests": "brand"})
+    grid = Grid.of(history, nested)
+    return _best_fit(history, nested) if len(grid.nests) > 1 and fit.favours(grid) else fit
+
+
+def _branded(history: Panel) -> bool:
+    """Whether each item has one brand, and there are several items."""
+    if "brand" not in history.shelf.columns:
+        return False
+    return bool(0 < history.codes("item").max() == history.codes("item", "brand").max())
 
 
 def _labels(first: Ints, second: Ints) -> tuple[Ints, Ints]:
@@ -177,7 +208,7 @@ def _posterior(fit: Fit) -> Posterior:
     flat = category.reshape(-1, category.shape[2])
     strength, directions = np.linalg.eigh(flat.T @ flat)
     category = category @ directions[:, strength > 1e-5 * strength[-1]]
-    return Posterior(category, arena, np.sqrt(fit.design.grid.gather(fit.zone_doubt)))
+    return Posterior(category, arena, np.sqrt(fit.design.grid.gather(fit.zones.doubt)))
 
 
 def _variances(posterior: Posterior) -> Floats:
@@ -196,7 +227,7 @@ def _passing(fit: Fit) -> Floats:
 def _flags(fit: Fit, posterior: Posterior, items: pl.Series) -> list[Flag]:
     grid, surface = fit.design.grid, fit.surface
     held = fit.held[grid.arena, surface.places.cell[grid.slot, 0]]
-    held |= grid.gather(surface.slope >= FLATTEST)
+    held |= grid.gather((surface.slope >= FLATTEST).mean(axis=2, keepdims=True) > 0.5)
     rivals = grid.gather(grid.spread(np.ones(len(items))).sum(axis=1, keepdims=True)) > 1
     vague = (_variances(posterior)[grid.arena, SHARE] > VAGUE**2) & rivals
     return [

@@ -13,11 +13,16 @@ class ShareOptions(FitOptions):
     # What competes in a zone: all of a category's rows, or each item's channels. Unset, it is the
     # channels where an item has several and there are no nests.
     compete: Literal["items", "channels"] | None = None
-    nests: str | None = None  # item, channel or an attribute such as brand.
+    # item, channel, an attribute, or none. With auto, brands are nests where the sales show it.
+    nests: str = "auto"
     market_share: float | None = Field(default=None, gt=0, lt=1)  # The part that usually buys.
     market_size: float | str | None = None  # Units a period in each zone, or a column of them.
     ridge: float = Field(default=0.0, ge=0)
     lasso: float = Field(default=0.0, ge=0)
+
+    @property
+    def named_nests(self) -> str | None:
+        return None if self.nests.lower() in ("auto", "none", "") else self.nests
 
     @field_validator("market_size", mode="before")
     @classmethod
@@ -34,6 +39,6 @@ class ShareOptions(FitOptions):
     def _consistent(self) -> Self:
         if self.market_share is not None and self.market_size is not None:
             raise ValueError("market_share and market_size say the same thing. Give one of them.")
-        if self.compete == "channels" and self.nests not in (None, "item"):
+        if self.compete == "channels" and self.named_nests not in (None, "item"):
             raise ValueError("nests across items need compete = items. Change one of the two.")
         return self

@@ -1,6 +1,6 @@
 """A fitted response, with the doubt in its slopes, market sizes and nests."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,11 @@ class FittedAttraction(Attraction):
     @property
     def unknowns(self) -> int:
         return self.doubt.posterior.unknowns
+
+    @property
+    def sure(self) -> Attraction:
+        """The same response with no posterior."""
+        return Attraction(*(getattr(self, each.name) for each in fields(Attraction)))
 
     def shifted(self, error: Floats) -> Self:
         doubt = self.doubt

@@ -86,7 +86,7 @@ class Surface:
         return pull, size[:, None]
 
     def pulls(self, plain: Floats, factor: Floats) -> tuple[Floats, Floats | None, Floats | None]:
-        """From the pulls before any effect. Also gives `Choices.in_nest` and `Choices.nest_gain`."""
+        """From the pulls before any effect. Also gives `in_nest` and `nest_gain` of `Choices`."""
         pull, grid = plain * factor, self.design.grid
         if grid.nest is None:
             return pull, None, None
@@ -94,7 +94,7 @@ class Surface:
         gain = np.log(totals / (grid.nest_totals(plain) + TINY))
         return pull * np.exp((self.independence - 1) * gain), pull / totals, gain
 
-    def sales(self, plain: Floats, factor: Floats, usual_pull: Floats, bought: Floats) -> Choices:
+    def choices(self, plain: Floats, factor: Floats, usual_pull: Floats, bought: Floats) -> Choices:
         """`bought` is what each market would sell if its pulls summed to `usual_pull`."""
         pull, in_nest, gain = self.pulls(plain, factor)
         total, share = pull.sum(axis=1, keepdims=True) / usual_pull, self.share
