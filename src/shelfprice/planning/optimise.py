@@ -1,5 +1,6 @@
 """From a brief to the best prices, checked and explained."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from shelfprice.arrays import Floats
 from shelfprice.errors import InputError, suggest
+from shelfprice.exhibits import Exhibit
 from shelfprice.planning.assemble import assemble
 from shelfprice.planning.bending import Bender
 from shelfprice.planning.breaches import with_breaches
@@ -16,6 +18,8 @@ from shelfprice.planning.pricer import NO_OBJECTIVE, Outcome, Pricer
 from shelfprice.planning.probes import probe
 from shelfprice.planning.reasons import Reasoner
 from shelfprice.planning.result import PlanResult
+from shelfprice.planning.risk.choice import Choice, check_risk, on_ranges, with_risk
+from shelfprice.planning.risk.setting import Setting
 from shelfprice.planning.tradeoffs import Solved, tradeoffs
 from shelfprice.progress import track
 from shelfprice.rules.clauses import Clause
@@ -44,32 +48,59 @@ class Search:
 
 
 def optimise(brief: Brief, search: Search) -> PlanResult:
+    check_risk(brief)
     started, effort = perf_counter(), search.effort
     pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
     for _ in track([0], "Choosing prices"):
         clauses, outcome = choose(brief, pricer, search)
-    prices, solution = _checked(brief, clauses, outcome, effort), outcome.solution
+    solved = Solved(brief, pricer, clauses, outcome, _found(outcome, effort))
+    left = max(effort.seconds - (perf_counter() - started), effort.seconds / 4)
+    setting, choice = _settle(solved, replace(search, effort=replace(effort, seconds=left)))
+    prices, solution = choice.prices, choice.solution
+    _check(setting.brief, setting.clauses, prices)
     seconds = perf_counter() - started
-    probes = probe(brief, pricer.grid(clauses), clauses, prices)
-    reasons = Reasoner(brief, clauses, prices, probes, "which is within the solver's gap").reasons()
+    probes = probe(brief, choice.grid, setting.clauses, prices)
+    reasons = Reasoner(brief, setting.clauses, prices, probes, choice.restraint).reasons()
     plan = assemble(brief, prices, probes, reasons, effort.seed)
     if search.explain:
-        # No finer than the plan itself, and for half of its time at most.
-        rough = replace(
-            effort, gap=min(max(effort.gap, solution.gap), 0.05), seconds=effort.seconds / 2
-        )
-        exhibits = tradeoffs(Solved(brief, pricer, clauses, outcome, prices), rough)
-        plan = replace(plan, exhibits=(*exhibits, *plan.exhibits))
+        exhibits = (*_tradeoffs(solved, prices, effort), *choice.exhibits(brief), *plan.exhibits)
+        plan = replace(plan, exhibits=exhibits)
+    plan = with_breaches(plan, setting.brief, prices, "bent")
+    objective = plan.objective - choice.risk * choice.deviation
     bounded = bool(np.isfinite(solution.bound))
-    plan = with_breaches(plan, brief, prices, "bent")
+    solver = {"name": search.solver, **outcome.solution.details}
     return replace(
         plan,
         status=solution.status,
-        bound=max(float(solution.bound), plan.objective) if bounded else None,
+        objective=objective,
+        bound=max(float(solution.bound), objective) if bounded else None,
         gap=float(solution.gap) if bounded else None,
+        notes=(*choice.notes(brief), *plan.notes),
         seconds={**plan.seconds, "solve": seconds},
-        details={**plan.details, "solver": {"name": search.solver, **solution.details}},
+        details={**plan.details, "solver": solver, **choice.details(brief)},
     )
+
+
+def _settle(solved: Solved, search: Search) -> tuple[Setting, Choice]:
+    """The final prices, with the brief and clauses that they answer to."""
+    brief, effort = solved.brief, search.effort
+    setting = Setting(brief, solved.clauses, search.solver, effort.seed)
+    choice = Choice(solved.pricer.grid(solved.clauses), solved.prices, solved.outcome.solution)
+    choice = with_risk(setting, choice, effort, search.explain)
+    if not brief.book.continuous:
+        return setting, choice
+    setting = setting.off_ladders()
+    return setting, on_ranges(setting, choice, effort)
+
+
+def _tradeoffs(solved: Solved, prices: Floats, effort: Effort) -> list[Exhibit]:
+    # No finer than the plan itself, and for half of its time at most.
+    gap = min(max(effort.gap, solved.outcome.solution.gap), 0.05)
+    exhibits = tradeoffs(solved, replace(effort, gap=gap, seconds=effort.seconds / 2))
+    if np.array_equal(prices, solved.prices):
+        return exhibits
+    aside = " Here, the plan means the best prices on the ladders at risk = 0."
+    return [replace(each, text=each.text + aside) for each in exhibits]
 
 
 def choose(brief: Brief, pricer: Pricer, search: Search) -> tuple[list[Clause], Outcome]:
@@ -91,14 +122,17 @@ def choose(brief: Brief, pricer: Pricer, search: Search) -> tuple[list[Clause], 
     return kept, pricer.best(kept, brief.objective, effort, bender.prices, search.solver)
 
 
-def _checked(brief: Brief, clauses: list[Clause], outcome: Outcome, effort: Effort) -> Floats:
-    if (prices := outcome.prices) is None:
+def _found(outcome: Outcome, effort: Effort) -> Floats:
+    if outcome.prices is None:
         raise InputError(
             f"In {effort.seconds:g} s no prices were found that obey every rule, and no proof that "
             "none exist. Raise --time-limit, or give the tightest rule a `priority`."
         )
+    return outcome.prices
+
+
+def _check(brief: Brief, clauses: Sequence[Clause], prices: Floats) -> None:
     firm = [each for each in brief.policy.checks if each.rule not in brief.policy.priority]
     every = list(dict.fromkeys([*firm, *clauses]))
     if (broken := find_breaches(every, brief.shelf, prices, brief.response.units(prices))).height:
         raise RuntimeError(f"The solver's prices break a rule, which is a bug: {broken.row(0)}")
-    return prices

@@ -3,11 +3,12 @@
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from charset_normalizer import from_bytes
-from pydantic import Field, InstanceOf
+from pydantic import Field, InstanceOf, field_validator
 
 from shelfprice.checked import Checked
 from shelfprice.errors import InputError, suggest
@@ -17,6 +18,7 @@ from shelfprice.rules.kinds import KINDS
 from shelfprice.rules.shelf import Goal
 
 ONLINE = ("online", "web", "mobile", "app")
+MOST_RISK = 1_000_000
 
 
 class Rules(Checked):
@@ -27,7 +29,18 @@ class Rules(Checked):
     periods: int | None = Field(default=None, ge=1, le=1_000)  # Default: 4, or a model's own.
     tax: float = Field(default=0.0, ge=0, lt=1)
     online: tuple[str, ...] | None = None  # Channels with one price across zones. Default: ONLINE.
+    risk: float | Literal["auto"] = 0.0  # Standard deviations of estimation error to give up.
+    risk_form: Literal["gain", "total", "matrix-normal"] = "gain"  # Whose error: see docs/risk.md.
+    continuous: bool = False  # Any cent between the ends of each ladder.
     source: str = Field(default="", repr=False)  # The file, for messages.
+
+    @field_validator("risk", mode="before")
+    @classmethod
+    def _level(cls, risk: object) -> object:
+        number = isinstance(risk, Real) and not isinstance(risk, bool)
+        if risk != "auto" and not (number and 0 <= risk <= MOST_RISK):  # type: ignore[operator]
+            raise ValueError(f'give a number from 0 to {MOST_RISK:,}, such as 1, or "auto"')
+        return risk
 
 
 RulesSource = Rules | Rule | Sequence[Rule] | PathLike | None

@@ -78,6 +78,15 @@ class Design:
         drivers = self.price_terms + np.arange(len(self.external))
         return np.r_[: len(self.transforms), drivers].astype(np.int64)
 
+    @property
+    def slots(self) -> Ints:
+        """(products, 1 + price terms): the level's 0, then terms numbered by best seller."""
+        revenue = np.bincount(self.product, self.scale * self.reference)
+        rank = np.argsort(-revenue, kind="stable").argsort().clip(max=self.sources.shape[1] - 1)
+        count = len(self.transforms)
+        terms = 1 + rank[self.sources][..., None] * count + np.arange(count)
+        return np.pad(terms.reshape(len(rank), -1), ((0, 0), (1, 0)))
+
     def source_series(self, series: Ints) -> Ints:
         """(series, prices): whose prices each responds to, or -1 where its zone lacks a rival."""
         at = np.full((self.zone.max() + 1, len(self.sources)), -1)

@@ -140,9 +140,13 @@ class Regressions:
             # Even OLS is not infinitely unsure of a price that never moved.
             floor = np.where(np.diag(gram) < 1e-9, (sums[:, product] ** 2).sum() + 1e-9, 1e-9)
             inverse = np.linalg.inv(gram + np.diag(np.maximum(penalty, floor)))
-            strength, directions = np.linalg.eigh(inverse[:terms, :terms])
-            roots[product, 1:, 1:] = directions * np.sqrt(np.maximum(strength, 0)) @ directions.T
+            roots[product, 1:, 1:] = _root(inverse[:terms, :terms])
             used = 1 + np.sum(inverse * gram)
             sums[:, product] /= np.sqrt(max(1 - used / periods[product], 0.1))
-        strength, directions = np.linalg.eigh(sums.T @ sums)
-        return Posterior(directions * np.sqrt(np.maximum(strength, 0)) @ directions.T, roots)
+        return Posterior(_root(sums.T @ sums), roots, self.design.slots)
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric square root, which does not depend on the order of the terms."""
+    strength, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(strength, 0)) @ directions.T

@@ -37,6 +37,7 @@ class Posterior:
 
     residual_root: Floats  # (products, products) a square root of the residual covariance.
     gram_roots: Floats  # (products, terms, terms) symmetric roots of the inverse Gram matrices.
+    slots: Ints  # (products, terms) the same number for the same term, wherever it stands.
 
     @property
     def unknowns(self) -> int:
@@ -45,6 +46,7 @@ class Posterior:
     def errors(self, error: Floats) -> Floats:
         """A standard normal vector as (products, terms) errors."""
         mixed = self.residual_root @ error.reshape(self.gram_roots.shape[:2])
+        mixed = np.take_along_axis(mixed, self.slots, axis=1)
         return (self.gram_roots @ mixed[..., None])[..., 0]
 
 

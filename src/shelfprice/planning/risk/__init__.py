@@ -1,0 +1,1 @@
+"""Prices that give up some expected gain for less estimation error. See docs/risk.md."""

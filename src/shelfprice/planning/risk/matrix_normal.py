@@ -1,0 +1,117 @@
+"""Matrix-normal uncertainty, after Gupte et al., "Robust Price Optimization in Retail".
+
+With units A·v(p) and margins m, the total's error has the variance (m'Σm) · (v'W⁻¹v): Σ is the
+covariance of the residuals, and W the Gram matrix of the price features v.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.demand.additive.response import AddedEffects, Doubt, transformed
+from shelfprice.demand.base import Response
+from shelfprice.demand.stacked import Stacked
+from shelfprice.planning.risk.errors import NUDGE, error_directions
+from shelfprice.rules.candidates import members_of
+
+MOVE = 0.05  # A typical price change.
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows whose prices move each other's units."""
+
+    rows: Ints  # (m,)
+    covariance: Floats  # (m, m) Σ, for units over the whole horizon.
+    inverse_gram: Floats  # (1 + m·D, 1 + m·D) W⁻¹: a constant, then each row's D features.
+    features: Callable[[Floats], Floats]  # From (..., m) prices to (..., m, D).
+
+    def design(self, prices: Floats) -> Floats:
+        """v at the (..., m) prices."""
+        features = self.features(prices).reshape(*prices.shape[:-1], -1)
+        return np.concatenate([np.ones_like(features[..., :1]), features], axis=-1)
+
+    def balanced(self, current: Floats, worth: Floats) -> Self:
+        """The same uncertainty with its two factors of one size, so that blocks can be added."""
+        prices, worth = current[self.rows], worth[self.rows]
+        now, step = self.design(prices), self.design(prices * (1 + MOVE)) - self.design(prices)
+        margins = worth @ self.covariance @ worth
+        design = now @ self.inverse_gram @ now + step**2 @ np.diag(self.inverse_gram)
+        ratio = np.sqrt(margins / design) if min(margins, design) > 0 else 1.0
+        return type(self)(
+            self.rows, self.covariance / ratio, self.inverse_gram * ratio, self.features
+        )
+
+
+def blocks_of(response: Response, current: Floats, worth: Floats, seed: int) -> list[Block]:
+    """`worth` is what a unit of each row earns at the current prices."""
+    parts = response.parts if isinstance(response, Stacked) else (response,)
+    blocks, start = [], 0
+    for part in parts:
+        rows = slice(start, start := start + len(part.groups))
+        if isinstance(part, AddedEffects) and part.doubt:
+            found = _of_regression(part, part.doubt, worth[rows] * part.units(current[rows]))
+        else:
+            found = _nearest(part, current[rows], worth[rows], seed) if part.unknowns else []
+        blocks += [replace(each, rows=each.rows + rows.start) for each in found]
+    return [each.balanced(current, worth) for each in blocks]
+
+
+def _of_regression(response: AddedEffects, doubt: Doubt, earned: Floats) -> list[Block]:
+    """Exact where the products share a design. Otherwise their inverse Grams are averaged."""
+    posterior, blocks = doubt.posterior, []
+    covariance = posterior.residual_root @ posterior.residual_root.T
+    inverses, effects = posterior.gram_roots @ posterior.gram_roots, response.effects
+    count, terms = len(response.transforms), inverses.shape[1]
+    for rows in members_of(response.groups):
+        size, product = len(response.base) * doubt.scale[rows], doubt.product[rows]
+        inverse = np.zeros((1 + len(rows) * count,) * 2)
+        shares = np.abs(earned[rows]) + 1e-12
+        for row, share in zip(rows, shares / shares.sum(), strict=True):
+            stored = slice(*effects.indptr[row : row + 2])
+            source, transform = np.divmod(effects.indices[stored], count)
+            here = np.r_[0, 1 + np.searchsorted(rows, source) * count + transform]
+            there = np.r_[0, doubt.terms[stored] % terms]
+            inverse[np.ix_(here, here)] += (
+                share * inverses[doubt.product[row]][np.ix_(there, there)]
+            )
+        spread = np.outer(size, size) * covariance[np.ix_(product, product)]
+        features = partial(_features, response.reference[rows], response.transforms)
+        blocks.append(Block(rows, spread, inverse, features))
+    return blocks
+
+
+def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> list[Block]:
+    """A matrix normal for any posterior, with units taken as linear in prices.
+
+    It gives the total its right error near the current prices.
+    """
+    groups = members_of(response.groups)
+    place = np.empty(len(current), dtype=np.int64)
+    place[np.concatenate(groups)] = np.concatenate([np.arange(len(rows)) for rows in groups])
+    prices = current * (1 + MOVE * (place == np.arange(-1, place.max() + 1)[:, None]))
+    units = response.units(prices)
+    directions = error_directions(response.unknowns, response.groups, seed)
+    covariances = [np.zeros((len(rows), len(rows))) for rows in groups]
+    totals = np.zeros((len(groups), len(directions), len(prices)))
+    for number, direction in enumerate(directions):
+        errors = (response.shifted(NUDGE * direction).units(prices) - units) / NUDGE
+        errors[1:] -= errors[0]
+        for rows, covariance, total in zip(groups, covariances, totals, strict=True):
+            covariance += errors[:, rows].T @ errors[:, rows]
+            total[number] = errors[:, rows] @ worth[rows]
+    blocks = []
+    for rows, covariance, total in zip(groups, covariances, totals, strict=True):
+        slopes = total[:, : 1 + len(rows)] / np.r_[1, np.full(len(rows), MOVE)]
+        covariance /= worth[rows] @ covariance @ worth[rows] or 1.0
+        features = partial(_features, current[rows], ("x",))
+        blocks.append(Block(rows, covariance, slopes.T @ slopes, features))
+    return blocks
+
+
+def _features(reference: Floats, transforms: tuple[str, ...], prices: Floats) -> Floats:
+    return transformed(prices / reference, transforms)

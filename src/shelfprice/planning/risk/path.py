@@ -1,0 +1,97 @@
+"""How prices and their gain move with the risk given up, and the level that the data favour."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.exhibits import Chart, Exhibit
+from shelfprice.planning.brief import Brief
+from shelfprice.planning.optimism import gain_by_row
+from shelfprice.planning.pricer import Grid
+from shelfprice.planning.risk.hedge import Budget, Hedge
+from shelfprice.planning.risk.setting import Setting
+from shelfprice.progress import track
+from shelfprice.rules.clauses import Sum
+from shelfprice.solvers.problem import Effort
+
+LEVELS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0)
+ROUGH_GAP = 1e-3
+ROUGH_SOLVES = 2  # For each level, which starts from the one before.
+DRAWS = 60
+Z80 = 1.2816
+
+
+def trace(hedge: Hedge, effort: Effort) -> None:
+    """Leave the hedge with good prices for every level. `effort.seconds` is for them all."""
+    budget = Budget(replace(effort, gap=max(effort.gap, ROUGH_GAP)))
+    for level in track(LEVELS, "Weighing risk"):
+        budget.solves = ROUGH_SOLVES if level else 1
+        hedge.improve(level, budget)
+
+
+def held_out_gains(setting: Setting, grid: Grid, start: Floats, effort: Effort) -> Floats:
+    """For each level: choose prices on half of the evidence, and score them on the other half."""
+    brief, gains = setting.brief, []
+    # A total that the whole history meets may be out of reach by half of it.
+    kept = [c for c in setting.clauses if not (isinstance(c, Sum) and c.weight is not None)]
+    for chooser, judge in brief.replicas:
+        hedge = replace(setting, clauses=kept).hedge(replace(grid, response=chooser), start)
+        trace(hedge, replace(effort, seconds=effort.seconds / len(brief.replicas)))
+        prices = np.array([grid.prices(hedge.best(level).choice) for level in LEVELS])
+        gains.append(gain_by_row(brief, prices, judge).sum(axis=1))
+    return np.mean(gains, axis=0)
+
+
+def risk_exhibits(
+    brief: Brief, plans: dict[float, Floats], chosen: float, held_out: Floats | None
+) -> list[Exhibit]:
+    """`plans` holds the prices at each level."""
+    levels, current = sorted(plans), brief.shelf.current
+    prices = np.array([plans[level] for level in levels])
+    baseline = abs(float(brief.earnings(current).sum())) or np.inf
+    responses = [brief.response, *brief.response.draws(DRAWS, 0)]
+    gain, *draws = (gain_by_row(brief, prices, each).sum(axis=1) / baseline for each in responses)
+    reach, changes = Z80 * np.std(draws, axis=0), prices / current - 1
+    table = pl.DataFrame({"risk": levels, "gain": gain, "low": gain - reach, "high": gain + reach})
+    text = (
+        f"The model's own figure for the gain in {brief.book.objective} at each setting of `risk`, "
+        "with an 80% range for estimation error. Unlike the headline, it is not corrected for the "
+        "optimiser's optimism. The marker is this plan; the others are quick searches."
+    )
+    if held_out is not None:
+        table = table.with_columns(held_out_gain=held_out / baseline)
+        text += (
+            " The held-out gain is that of prices chosen on half of the evidence and scored on "
+            "the other half. Its highest point sets the risk."
+        )
+    shown = tuple(name for name in table.columns if name.endswith("gain"))
+    formats = dict.fromkeys([*table.columns[1:], "mean_move"], "percent")
+    table = table.with_columns(
+        prices_changed=(prices != current).sum(axis=1), mean_move=np.abs(changes).mean(axis=1)
+    )
+    chart = Chart("line", "risk", shown, band=("low", "high"), mark=chosen)
+    return [
+        Exhibit("risk", "Gain against risk", text, table, chart, formats),  # type: ignore[arg-type]
+        _price_exhibit(brief, levels, changes, chosen),
+    ]
+
+
+def _price_exhibit(brief: Brief, levels: list[float], changes: Floats, chosen: float) -> Exhibit:
+    titles = brief.shelf.titles
+    rows = {"item": pl.concat([titles] * len(levels)), "risk": np.repeat(levels, len(titles))}
+    table = pl.DataFrame(rows | {"change": changes.ravel()})
+    table = table.group_by("item", "risk", maintain_order=True).mean()
+    return Exhibit(
+        "risk_prices",
+        "Prices against risk",
+        "Each item's price change at each setting of `risk`, as a mean over its zones and "
+        "channels. A change that lasts far to the right rests on firm evidence.",
+        table.sort(
+            pl.col("change").abs().sum().over("item"), "item", descending=True, maintain_order=True
+        ),
+        Chart("line", "risk", ("change",), mark=chosen, picker="item"),
+        {"change": "percent"},
+        show_table=False,
+    )

@@ -1,0 +1,41 @@
+"""Prices anywhere between the ends of their ladders, to the cent."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from shelfprice.arrays import Floats
+from shelfprice.planning.pricer import Grid
+from shelfprice.rules.ladder import padded
+
+CENT = 0.01
+STEPS = np.arange(-2, 3)
+REPEATS = 4  # Of one step size, while prices still move.
+
+
+def refine(grid: Grid, prices: Floats, best_on: Callable[[Grid, Floats], Floats]) -> Floats:
+    """Solve on ever finer ladders around the best prices so far, so that every rule still holds."""
+    first = np.unique(grid.variable, return_index=True)[1]
+    low, high = grid.rungs[:, :1], grid.rungs[:, -1:]
+    widest = np.diff(grid.rungs, axis=1).max(axis=1, initial=0)[:, None]
+    step = np.ceil(widest / 3 / CENT) * CENT
+    while True:
+        for _ in range(REPEATS):
+            near = np.clip(np.round(prices[first, None] + step * STEPS, 2), low, high)
+            before, prices = (
+                prices,
+                best_on(with_prices(replace(grid, ladders=near), prices), prices),
+            )
+            if np.array_equal(before, prices):
+                break
+        if step.max() < 1.5 * CENT:
+            return prices
+        step = np.ceil(np.round(step / CENT) / 3) * CENT
+
+
+def with_prices(grid: Grid, prices: Floats) -> Grid:
+    """The grid with these (R,) prices among its rungs."""
+    first = np.unique(grid.variable, return_index=True)[1]
+    rungs = np.column_stack([grid.ladders, prices[first]])
+    return replace(grid, ladders=padded([np.unique(each[np.isfinite(each)]) for each in rungs]))

@@ -1,0 +1,134 @@
+import itertools
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import shelfprice
+from shelfprice import InputError
+from shelfprice.planning.brief import make_brief
+from shelfprice.planning.optimise import Search, optimise
+from shelfprice.planning.pricer import Pricer
+from shelfprice.planning.risk import hedge
+from shelfprice.planning.risk.setting import Setting
+from shelfprice.rules import Count, Ladder, Rules, SamePrice, Total
+from shelfprice.solvers.problem import Effort
+from tests.demand.test_importing import ITEMS, LINKS
+from tests.shops import drinks
+
+LADDER = Ladder(changes=[-0.1, -0.05, 0, 0.05, 0.1])
+EXACT = Search(effort=Effort(gap=1e-7), explain=False)
+PAPER = {"learner": "ols", "transforms": "x", "calendar": False, "drift": False}
+
+
+@cache
+def model(family, zones=("north",)):
+    sales = drinks(zones, weeks=24).drop("deal")
+    return shelfprice.fit(sales, family, settings=PAPER if family == "additive" else {})
+
+
+def every_plan(brief):
+    plans = np.array(list(itertools.product(*brief.policy.candidates.prices)))
+    pairs = zip(plans, brief.response.units(plans), strict=True)
+    return plans[[not any(c.breach(*pair) for c in brief.policy.clauses) for pair in pairs]]
+
+
+def errors(brief, prices):
+    """(plans, unknowns): how each unknown moves the objective."""
+    nudged = (brief.response.shifted(1e-3 * each) for each in np.eye(brief.response.unknowns))
+    moved = np.array([brief.earnings(prices, each).sum(axis=-1) for each in nudged])
+    return (moved - brief.earnings(prices).sum(axis=-1)).T / 1e-3
+
+
+def adjusted(brief, plans):
+    """The objective as docs/risk.md defines it, worked out the long way."""
+    current, form = brief.shelf.current, brief.book.risk_form
+    if form == "matrix-normal":
+        error = errors(brief, plans)
+    else:
+        now = errors(brief, current)
+        singly = [np.where(moved, plans, current) for moved in np.eye(len(current), dtype=bool)]
+        error = sum(errors(brief, each) - now for each in singly) + (form == "total") * now
+    return brief.earnings(plans).sum(axis=-1) - brief.book.risk * np.linalg.norm(error, axis=-1)
+
+
+@pytest.mark.parametrize("risk", [1, 4])
+@pytest.mark.parametrize("rules", [(), (Count(of="changes", min=2), Total(of="units", min=0.98))])
+@pytest.mark.parametrize(
+    ("family", "form"), [("loglog", "gain"), ("additive", "total"), ("additive", "matrix-normal")]
+)
+def test_small_cases_equal_brute_force(family, form, rules, risk):
+    brief = make_brief(model(family), Rules(rules=(LADDER, *rules), risk=risk, risk_form=form))
+    plan, best = optimise(brief, EXACT), adjusted(brief, every_plan(brief)).max()
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(best, rel=1e-7)
+    assert plan.bound == pytest.approx(best, rel=1e-6)
+    deviation = plan.details["risk"]["deviation"]
+    assert plan.plan.profit - risk * deviation == pytest.approx(plan.objective)
+
+
+@pytest.mark.parametrize("solves", [1, 10_000])
+@pytest.mark.parametrize("form", ["gain", "matrix-normal"])
+def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, solves):
+    rules = (Ladder(changes=[-0.1, 0, 0.1]), SamePrice(per=["item"], where={"item": "cola"}))
+    brief = make_brief(model("loglog", ("north", "south")), Rules(rules=rules, risk_form=form))
+    clauses, current = brief.policy.clauses, brief.shelf.current
+    grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid(clauses)
+    search = Setting(brief, clauses).hedge(grid, current)
+    bound = search.prove(1.5, hedge.Budget(Effort(gap=1e-6), solves))
+    found = search.best(1.5).value(1.5)
+    choices = map(np.array, itertools.product(range(3), repeat=len(grid.ladders)))
+    best = max(search.offer(choice).value(1.5) for choice in choices)
+    assert bound >= best * (1 - 1e-9)
+    assert solves == 1 or found == pytest.approx(bound, rel=1e-6)
+
+
+def test_great_caution_keeps_current_prices_and_the_reasons_say_why():
+    plan = shelfprice.optimize(model("loglog"), Rules(rules=(LADDER,), risk=100))
+    assert (plan.prices["change"] == 0).all()
+    assert plan.prices["reason"].str.contains("too uncertain for risk = 100").any()
+    gains = plan.tables["risk"]["gain"]
+    assert gains.is_sorted(descending=True)
+    assert gains[0] > gains[-1] == 0
+
+
+def test_continuous_prices_reach_the_smooth_optimum():
+    ladder = Ladder(changes=[-0.3, 0, 0.3])
+    book = Rules(rules=(ladder,), risk=2, risk_form="matrix-normal", continuous=True)
+    brief = make_brief(model("additive"), book)
+    plan, current = optimise(brief, Search(explain=False)), brief.shelf.current
+    ends = brief.policy.candidates.prices[:, [0, -1]]
+    smooth = minimize(lambda p: -adjusted(brief, p), current, method="Powell", bounds=ends)
+    assert plan.prices["price"].to_numpy() == pytest.approx(smooth.x, abs=0.02)
+    assert plan.objective == pytest.approx(-smooth.fun, rel=1e-4)
+    assert (plan.status, plan.bound, plan.details["bent_rules"]) == ("feasible", None, [])
+
+
+def test_continuous_prices_keep_the_rules():
+    rules = (LADDER, Count(of="changes", max=2), Total(of="units", min=0.97))
+    on_ladder, anywhere = (
+        shelfprice.optimize(model("loglog"), Rules(rules=rules, continuous=each), explain=False)
+        for each in (False, True)
+    )
+    assert anywhere.objective > on_ladder.objective
+    assert (anywhere.prices["change"] != 0).sum() <= 2
+    assert anywhere.plan.units >= 0.97 * anywhere.baseline.units
+
+
+def test_auto_takes_the_level_that_did_best_when_held_out():
+    plan = shelfprice.optimize(model("additive"), Rules(rules=(LADDER,), risk="auto"))
+    table = plan.tables["risk"]
+    assert plan.summary["risk"]["level"] == table["risk"][table["held_out_gain"].arg_max()]
+
+
+def test_a_model_without_a_posterior_refuses_risk():
+    given = shelfprice.import_model(ITEMS, "loglog", elasticities=LINKS)
+    with pytest.raises(InputError, match="'imported loglog' does not"):
+        shelfprice.optimize(given, Rules(risk=1))
+
+
+@pytest.mark.parametrize("risk", [-1, "high", True, float("nan")])
+def test_risk_is_a_number_or_auto(risk):
+    with pytest.raises(InputError, match="give a number from 0"):
+        Rules(risk=risk)
