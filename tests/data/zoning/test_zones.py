@@ -127,7 +127,7 @@ def european(log):
     return "Till export\n\n" + text
 
 
-@pytest.mark.parametrize("form", ["gzip", "utf-16", "cp1252", "parquet"])
+@pytest.mark.parametrize("form", ["gzip", "utf-16", "cp1252", "parquet", "cr"])
 def test_batches_give_what_one_piece_does(form, tmp_path, monkeypatch):
     log, path = random_log(0), tmp_path / "log"
     whole = shelfprice.zones(log, STORES)
@@ -135,8 +135,11 @@ def test_batches_give_what_one_piece_does(form, tmp_path, monkeypatch):
         log.write_parquet(path)
     elif form == "gzip":
         path.write_bytes(gzip.compress(log.write_csv().encode()))
+    elif form == "cr":
+        path.write_bytes(log.write_csv().replace("\n", "\r").encode())
     else:  # The first batch alone cannot tell day from month.
         path.write_bytes(european(log).replace("\n", "\r\n").encode(form))
+    assert_frame_equal(shelfprice.zones(path, STORES).sales, whole.sales)
     monkeypatch.setattr(batches, "BATCH_BYTES", 5001)
     monkeypatch.setattr(batches, "BATCH_ROWS", 70)
     pieces = shelfprice.zones(path, STORES)

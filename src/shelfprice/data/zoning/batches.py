@@ -56,21 +56,21 @@ def _slices(frame: pl.LazyFrame, name: str, options: ReadOptions) -> Iterator[Ta
 
 def _text_batches(path: Path, options: ReadOptions, piece: Path) -> Iterator[Table]:
     """Each piece is a small file under a copy of the header, so every spelling is read alike."""
-    header, skipped = b"", 0
+    header, skipped = None, 0
     for lines in _whole_lines(_blocks(path)):
         if header and not lines.strip(b" \t\r\n,;\x1a\0"):
             continue
-        piece.write_bytes(header + lines)
+        piece.write_bytes((header or b"") + lines)
         try:
             table = read_table(piece, options)
         except InputError as error:
             raise InputError(_renumbered(str(error), skipped)) from None
         yield replace(table, rows=table.rows + skipped)
-        if not header:
+        if header is None:
             above = table.rows[0] - 1
             header, skipped = b"".join(re.findall(rb".*\n", lines[:200_000])[:above]), -above
         skipped += lines.count(b"\n")
-    if not header:
+    if header is None:
         raise InputError(f"{path.name} is empty. It needs a header and at least one row.")
 
 

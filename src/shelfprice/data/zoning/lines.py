@@ -73,6 +73,8 @@ def _days(table: Table, header: str) -> pl.Series:
     if table.frame[header].dtype in (pl.Date, pl.Datetime):
         return table.dates(header).cast(pl.String)
     stamps = table.text(header)
+    if stamps.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]").all():
+        return stamps.str.slice(0, 10)  # The usual case, and much the quickest.
     distinct = stamps.unique()
     # Excel gives the time of day as a fraction.
     days = distinct.str.replace(TIME, "").str.replace(r"^(\d{5})[.,]\d+$", "$1")

@@ -59,7 +59,8 @@ class _Parked:
         self.returns.append(lines.filter(pl.col("units") < 0).select(_LIKENESS).to_series())
         room = MOST_UNPLACED - sum(map(len, self.unplaced))
         self.unplaced.append(lines.filter(ends_as(UNPLACED)).select(_LISTED).head(room))
-        self.far_units += lines.filter(ends_as(COUNTED), pl.col("km") > FAR_KM)["units"].sum()
+        far = lines.filter(ends_as(COUNTED), pl.col("km") > FAR_KM)
+        self.far_units += float(far["units"].sum())
         self.remarks.notes += table.remarks.notes
         self.remarks.warnings += sorted(table.remarks.warnings)[:10]
         lines.select("day", *KEYS, "fate", "units", *self.figures).write_ipc(

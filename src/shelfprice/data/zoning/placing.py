@@ -44,9 +44,8 @@ def _channel(text: str) -> str:
 
 def _each_once(values: pl.Series, find: Callable[[pl.Series], pl.DataFrame]) -> pl.DataFrame:
     """Look up the distinct values only. A null finds nulls."""
-    distinct = values.drop_nulls().unique().alias("value")
-    found = find(distinct).with_columns(distinct)
-    return values.to_frame("value").join(found, on="value", how="left", maintain_order="left")
+    distinct = values.drop_nulls().unique()
+    return find(distinct).select(pl.all().gather(values.cast(pl.Enum(distinct)).to_physical()))
 
 
 def _read_as(values: pl.Series, meaning: Callable[[str], str | None]) -> pl.Series:
@@ -116,7 +115,8 @@ class Placer:
         stores = _each_once(store, self.network.by_store)
         points = self.network.nearest(places.read_points(table, *_TO))
         codes = _each_once(postcode, self.network.by_postcode)
-        return stores.select("listed", store="value", store_zone="zone").with_columns(
+        return stores.rename({"zone": "store_zone"}).with_columns(
+            store=store,
             channel=channel,
             handover=handover,
             postcode=said["postcode"],

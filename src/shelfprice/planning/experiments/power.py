@@ -7,7 +7,7 @@ import polars as pl
 from scipy.optimize import nnls
 from scipy.special import chdtri, ndtr, stdtrit
 
-from shelfprice.arrays import Floats
+from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import PERIODS_A_YEAR
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments.comparison import compare
@@ -43,7 +43,7 @@ def power_curve(
     )
 
 
-def _shapes(lengths: Floats) -> Floats:
+def _shapes(lengths: Floats | Ints) -> Floats:
     return np.column_stack([1 / lengths, 1 / (lengths + 6), np.ones(len(lengths)), lengths])
 
 
@@ -64,7 +64,7 @@ def _rehearse(earnings: Earnings, draw: Draw, step: int) -> tuple[Floats, Floats
     first = max(min(year // 2, end // 2), end - year, earnings.shortest_baseline)
     last = end - max(earnings.shortest_baseline, (end - first) // 4)
     lengths = np.unique(np.geomspace(1, year // step, 7).round().astype(int)) * step
-    starts = np.unique(np.linspace(first, last, _REHEARSALS).astype(int)) if last >= first else []
+    starts = np.unique(np.linspace(first, last, _REHEARSALS if last >= first else 0).astype(int))
     found = []
     for start in starts:
         groups = draw(start)

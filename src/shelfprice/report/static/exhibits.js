@@ -174,7 +174,7 @@ function mapView(section, columns, chart) {
     const at = (row, ...children) => drawn("g", { transform: `translate(${place(row)})` }, ...children);
     const radius = (row) => Math.max(1.5, widest * Math.sqrt(size.values[row] / largest));
     const tip = (row) => drawn("title", {}, [label, size, share].map((column) => `${column.label}: ${column.format(column.values[row])}`).join("\n"));
-    const name = (row) => mapText(0, radius(row) + 13, shorten(label.values[row], 18) + (share.values[row] ? ` · ${Math.round(100 * share.values[row])}%` : ""));
+    const name = (row) => mapText(0, radius(row) + 13, shorten(label.values[row], 18) + (share.values[row] && pies.length <= 25 ? ` · ${Math.round(100 * share.values[row])}%` : ""));
     const map = drawn("svg", { viewBox: `0 0 ${MAP.width} ${MAP.height}`, role: "img", "aria-label": `Map of ${size.label} by ${label.label}`, class: "map" },
       ...dots(backdrop, backdrop.length > 10000 ? 2.5 : 5, 0.2), ...dots(points, 4.5, 0.95),
       ...pies.map((row) => at(row, tip(row), ...pie(radius(row), share.values[row]))),
