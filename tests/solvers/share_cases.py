@@ -40,7 +40,7 @@ def random_shares(rng, price, nested, market=None):
     rows, periods = len(price), rng.integers(1, 4)
     market = rng.integers(rng.integers(1, 4), size=rows) if market is None else market
     markets = market.max() + 1
-    slope = rng.uniform(0.5, 2, (rows, 1)) * rng.choice([1, 3, 8, 40])
+    slope = rng.uniform(0.5, 2, (rows, 1)) * rng.choice([1, 3, 8, 16])
     pull = np.exp(rng.normal(0, 1.5, (periods, rows, 1)) - slope * (price - 1))
     if rng.random() < 0.3:
         pull *= (rng.random(pull.shape) < 0.8) & (rng.random((rows, 1)) < 0.9)

@@ -1,0 +1,51 @@
+"""The fast route: tabulate each zone, then solve a knapsack over the zones by multipliers."""
+
+import numpy as np
+
+from shelfprice.solvers.block import Block
+from shelfprice.solvers.default import solve_block
+from shelfprice.solvers.omnichannel.branching import Branching
+from shelfprice.solvers.omnichannel.columns import Columns
+from shelfprice.solvers.schedule import Method, solve_in_parts
+from shelfprice.solvers.omnichannel.layout import Layout
+from shelfprice.solvers.omnichannel.swaps import compile_swaps
+from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.search import Goal, Outcome, Search
+from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, Structure
+
+MOST_RIVALS = 8  # The most rows that may move one row.
+MOST_LIMITS = 12  # The most that may link zones. Cutting planes are slow with more.
+NODES = 400  # After these the general engine has its turn.
+
+
+def solve(problem: Problem, effort: Effort) -> Solution | None:
+    rows = np.bincount(problem.variable, minlength=1)
+    if rows.max() < 3 or rows.min() == rows.max() or not has_small_markets(problem.structure):
+        return None
+    measures = [problem.objective, *(limit.measure for limit in problem.limits)]
+    if all(measure.weight is None for measure in measures):
+        return None  # Without demand there are no zones to tabulate.
+    compile_swaps()
+    return solve_in_parts(problem, effort, Method(by_tables))
+
+
+def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
+    """What does not fit in tables, or is not settled by them, goes to the general engine."""
+    search = Search(block, goal, known)
+    layout = None if search.settled else Layout.of(block)
+    if layout and layout.linking.sum() <= 1 + MOST_LIMITS and (columns := Columns.of(layout, goal)):
+        bound = -np.inf if columns.hopeless else Branching(columns, search).run(NODES)
+        search.bound = min(search.bound, bound)
+    if search.settled or (goal.late and search.choice is not None and search.bound < np.inf):
+        return search.outcome
+    return solve_block(block, goal, search.outcome)
+
+
+def has_small_markets(structure: Structure) -> bool:
+    if isinstance(structure, Blend):
+        return all(has_small_markets(part.structure) for part in structure.parts)
+    if isinstance(structure, Shares):
+        return np.bincount(structure.market).max(initial=0) <= MOST_RIVALS
+    if isinstance(structure, Additive | LogAdditive):
+        return np.bincount(structure.effects.target).max(initial=0) <= MOST_RIVALS
+    return False
