@@ -1,0 +1,1 @@
+"""Prices and order quantities for one selling season."""

@@ -1,0 +1,192 @@
+"""Rules as the season solver takes them: allowed prices, shared prices, and gaps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.errors import InputError
+from shelfprice.planning.brief import Brief
+from shelfprice.rules import Change, Ladder
+from shelfprice.rules.candidates import linked, members_of, price_limits
+from shelfprice.rules.clauses import EPSILON, Clause, Sum, Tie, Window
+from shelfprice.rules.ladder import DEFAULT_LADDER, padded
+from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
+
+CENT = 0.01
+CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next.
+Run = tuple[float, float]
+
+
+def listed_prices(brief: Brief, free: Floats | None) -> dict[int, Floats]:
+    """The rows that a rule gives a ladder, with its prices.
+
+    Endings go on for ever. They are listed from half to twice the `free` prices, the best without
+    them, as well as around the current ones. Until those are known, they are left out.
+    """
+    candidates, current = brief.policy.candidates, brief.shelf.current
+    endings = {r.label: r for r in brief.policy.rules if isinstance(r, Ladder) and r.endings}
+    listed = {}
+    for row, source in enumerate(candidates.source):
+        if source == DEFAULT_LADDER or (source in endings and free is None):
+            continue
+        listed[row] = candidates.prices[row][np.isfinite(candidates.prices[row])]
+        if source in endings and free is not None:
+            low, high = min(free[row] / 2, listed[row][0]), max(free[row] * 2, listed[row][-1])
+            if low < listed[row][0] or high > listed[row][-1]:
+                wider = endings[source].rungs(current[row], low, high)
+                listed[row] = np.union1d(listed[row], wider)
+    return listed
+
+
+@dataclass(frozen=True)
+class Allowed:
+    """What the clauses allow, leaving aside sums over more than two prices."""
+
+    brief: Brief
+    markets: Markets
+    clauses: Sequence[Clause]
+    listed: dict[int, Floats]
+
+    @cached_property
+    def variable(self) -> Ints:
+        ties = [clause.rows for clause in self.clauses if isinstance(clause, Tie)]
+        return linked(len(self.brief.shelf), ties)
+
+    @cached_property
+    def by_the_cent(self) -> Bools:
+        """The variables that have no ladder."""
+        free = np.ones(self.variable.max() + 1, dtype=bool)
+        free[self.variable[list(self.listed)]] = False
+        return free
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        found = []
+        for clause in self.clauses:
+            if not isinstance(clause, Sum) or clause.unit != "price" or clause.bonus is None:
+                continue
+            (own, other), ratio = self.variable[clause.rows], -clause.bonus(np.ones((2, 1)))[1, 0]
+            if ratio > 0 and clause.high < np.inf:
+                found.append((own, other, ratio, clause.high))
+            if ratio > 0 and clause.low > -np.inf:
+                found.append((other, own, 1 / ratio, -clause.low / ratio))
+        return Gaps(*map(np.array, zip(*found, strict=True)))
+
+    def rungs(self, *, above_cost: bool) -> Rungs | None:
+        """None if some variable has no price. `above_cost` binds wherever its own rules let it."""
+        low, high = self._limits
+        cost = self._most(self.brief.shelf.cost) * (1 + self.brief.shelf.tax) * above_cost
+        top = np.minimum(high, self._ceilings(np.maximum(low, cost)))
+        plain = self.by_the_cent & (_up(np.maximum(low, cost)) <= _down(top))
+        plain[list(self._holes)] = False
+        runs = [
+            np.column_stack([np.arange(len(low)), _up(np.maximum(low, cost)), _down(top)])[plain]
+        ]
+        for each in np.flatnonzero(~plain):
+            own = self._runs(each, max(low[each], cost[each]), top[each])
+            own = own if len(own) else self._runs(each, low[each], top[each])
+            if not len(own):
+                return None
+            runs.append(np.column_stack([np.full(len(own), each), own]))
+        table = np.concatenate(runs)
+        variable, first, last = table[np.argsort(table[:, 0], kind="stable")].T
+        return Rungs(variable.astype(np.int64), first, last)
+
+    def _most(self, values: Floats) -> Floats:
+        most = np.full(len(self.by_the_cent), -np.inf)
+        np.maximum.at(most, self.variable, values)
+        return most
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        return members_of(self.variable)
+
+    @cached_property
+    def _windows(self) -> list[Window]:
+        return [clause for clause in self.clauses if isinstance(clause, Window)]
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        bent = [replace(w, low=w.low - w.slack, high=w.high + w.slack) for w in self._windows]
+        low, high = price_limits(len(self.variable), bent)
+        for row, prices in self.listed.items():
+            high[row] = min(high[row], prices[-1])
+        return self._most(np.maximum(low, 2 * EPSILON)), -self._most(-high)
+
+    def _ceilings(self, floor: Floats) -> Floats:
+        """Where the search may stop. It must reach past holes, and as far as gaps may ask."""
+        gaps, cap = self.gaps, self._limits[1].copy()
+        for _ in range(CHAIN):
+            np.minimum.at(cap, gaps.lower, gaps.most(cap[gaps.upper]))
+        floor = np.maximum(floor, CENT)
+        for each, holes in self._holes.items():
+            floor[each] = max(floor[each], *(end for _, end in holes))
+        natural = self.markets.ceilings(floor[self.variable])
+        if len(endless := np.flatnonzero(np.isinf(natural) & np.isinf(cap)[self.variable])):
+            least = "b ≤ 1 in an MCI model" if self.markets.form[endless[0]] == "mci" else "b = 0"
+            raise InputError(
+                f"No price is best for {self.brief.shelf.names(endless)}: with {least}, a higher "
+                'price need never earn less. Cap it with a rule of kind = "price" or "change" '
+                "and a `max`, or give it a ladder."
+            )
+        top = np.where(self.by_the_cent, np.minimum(self._most(natural), cap), cap)
+        for _ in range(CHAIN):
+            np.maximum.at(top, gaps.upper, gaps.least(top[gaps.lower]) + CENT)
+        return top
+
+    @cached_property
+    def _holes(self) -> dict[int, list[Run]]:
+        """The moves that are too small to make, by variable."""
+        current, holes = self.brief.shelf.current, dict[int, list[Run]]()
+        smallest = {r.label: r.smallest for r in self.brief.policy.rules if isinstance(r, Change)}
+        for window in self._windows:
+            if least := smallest.get(window.rule):
+                for row, near in np.broadcast(window.rows, window.slack):
+                    now, far = current[row], least * current[row] - near
+                    own = [(now - far, now - near), (now + near, now + far)]
+                    holes.setdefault(self.variable[row], []).extend(own * bool(far > near))
+        return {each: own for each, own in holes.items() if own}
+
+    @cached_property
+    def _open_ladders(self) -> Floats:
+        """(R, K): each listed price that the row's windows allow, and NaN."""
+        none = np.empty(0)
+        prices = padded([self.listed.get(row, none) for row in range(len(self.variable))])
+        for window in self._windows:
+            own = prices[window.rows]
+            misses = window.misses(np.nan_to_num(own, nan=1.0))
+            prices[window.rows] = np.where(misses > 0, np.nan, own)
+        return prices
+
+    def _runs(self, variable: int, low: float, high: float) -> Floats:
+        """(n, 2) first and last prices."""
+        rows = self.members[variable]
+        if not self.by_the_cent[variable]:
+            ladders = (self._open_ladders[row] for row in rows if row in self.listed)
+            prices = reduce(np.intersect1d, ladders)
+            prices = prices[(prices >= low - EPSILON) & (prices <= high + EPSILON)]
+            for start, end in self._holes.get(variable, []):
+                prices = prices[(prices <= start + EPSILON) | (prices >= end - EPSILON)]
+            return np.column_stack([prices, prices])
+        stretches = []
+        for start, end in [*sorted(self._holes.get(variable, [])), (high, np.inf)]:
+            stretches.append((low, min(start, high)))
+            low = max(low, end)
+        runs = []
+        for start, end in stretches:
+            if _up(start) <= _down(end):
+                runs.append((_up(start), _down(end)))
+            elif abs(end - start) <= EPSILON:  # A kept price need not be in whole cents.
+                runs.append((start, start))
+        return np.array(list(dict.fromkeys(runs)))
+
+
+def _up(price: Floats | float) -> Floats:
+    return np.maximum(np.ceil((price - EPSILON) * 100), 1) / 100
+
+
+def _down(price: Floats | float) -> Floats:
+    return np.floor((price + EPSILON) * 100) / 100

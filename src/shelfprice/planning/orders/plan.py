@@ -1,0 +1,229 @@
+"""From a brief and terms to prices and quantities, checked and explained."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Bools, Floats
+from shelfprice.data.sales import KEYS
+from shelfprice.errors import InputError, plural, some
+from shelfprice.planning.brief import Brief
+from shelfprice.planning.doubts import caution_column, plan_warnings, row_cautions
+from shelfprice.planning.orders.choosing import Choice, Chooser
+from shelfprice.planning.orders.demand import Uncertainty, with_attraction
+from shelfprice.planning.orders.outcome import Stock
+from shelfprice.planning.orders.terms import Terms
+from shelfprice.planning.result import Lift
+from shelfprice.rules.policy import find_breaches, show_amount
+from shelfprice.solvers.newsvendor import Stocking
+from shelfprice.solvers.newsvendor.noise import Noise
+from shelfprice.solvers.problem import Effort, relative_gap
+
+NOTHING = 0.005  # Profit that rounds to no cent.
+HOPELESS = "cannot make a profit"
+PASSES = 3  # Forecast errors depend on the prices, and the prices a little on them.
+SETTLED = 0.02
+
+
+@dataclass(frozen=True)
+class Request:
+    terms: Terms
+    uncertainty: Uncertainty
+    exact_service: bool
+    effort: Effort
+
+
+@dataclass(frozen=True)
+class OrderResult:
+    orders: pl.DataFrame
+    status: str  # optimal or feasible.
+    objective: float  # Expected profit.
+    bound: float | None
+    gap: float | None
+    spread: float  # The standard deviation of profit, if markets vary independently.
+    joint_spread: float  # If they all vary together.
+    current_profit: float  # At current prices, with the best orders under the same terms.
+    case_cost: float  # The profit given up by ordering whole cases.
+    service_costs: pl.DataFrame
+    exact_service: bool
+    horizon: str
+    unprofitable: tuple[str, ...]  # Items.
+    bent_rules: pl.DataFrame
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    seconds: dict[str, float]
+
+
+def plan_orders(brief: Brief, request: Request) -> OrderResult:
+    if brief.book.objective != "profit":
+        raise InputError(
+            f"The rules ask for the most {brief.book.objective}, and no order would be too large "
+            'for that. Set objective = "profit", and protect the rest with a `total` rule.'
+        )
+    started, terms = perf_counter(), request.terms
+    brief, markets, doubts = with_attraction(brief)
+    stated, current = request.uncertainty.stated(terms.cv), brief.shelf.current
+    stocking = latest = at_current = _stocking(brief, request, stated, current)
+    for _ in range(PASSES):
+        stocking, choice = latest, Chooser(brief, markets, latest, request.effort).best()
+        latest = _stocking(brief, request, stated, choice.prices)
+        if not np.isnan(stated).any() or _alike(stocking.noise, latest.noise, brief):
+            break
+    seconds = perf_counter() - started
+    loose = Stock.best(stocking, choice.prices, brief.response.units(choice.prices))
+    stock = loose.in_cases(terms.case_pack)
+    objective, case_cost = float(stock.profit.sum()), float((loose.profit - stock.profit).sum())
+    # Exact service forbids the very rounding that cases force, so its bound says nothing of them.
+    bounded = not (request.exact_service and np.isfinite(terms.case_pack).any())
+    bound = max(choice.bound, objective) if bounded else np.inf
+    gap = relative_gap(objective, bound)
+    row_spread, spread, joint_spread = stock.spreads(markets.market)
+    hopeless = _hopeless(choice, loose)
+    cautions = row_cautions(brief, choice.prices, _at_bound(choice, loose) & ~hopeless)
+    losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
+    bent = find_breaches(brief.policy.checks, brief.shelf, choice.prices, loose.demand)
+    return OrderResult(
+        orders=_table(brief, stock, terms, row_spread, caution_column(brief, losing | cautions)),
+        status="optimal" if gap <= max(request.effort.gap, 1e-9) else "feasible",
+        objective=objective,
+        bound=float(bound) if np.isfinite(bound) else None,
+        gap=float(gap) if np.isfinite(gap) else None,
+        spread=spread,
+        joint_spread=joint_spread,
+        current_profit=float(
+            Stock.best(at_current, current, brief.shelf.units)
+            .in_cases(terms.case_pack)
+            .profit.sum()
+        ),
+        case_cost=case_cost,
+        service_costs=loose.service_curve(),
+        exact_service=request.exact_service,
+        horizon=brief.horizon,
+        unprofitable=tuple(brief.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)),
+        bent_rules=bent,
+        warnings=(
+            *_loss_warnings(brief, stock, losing),
+            *_bent_warnings(bent),
+            *doubts,
+            *terms.warnings,
+            *plan_warnings(brief, Lift(0.0, None, None, 0.0), cautions),
+        ),
+        notes=(_demand_note(request.uncertainty, stated), *brief.model.notes),
+        seconds={"read": brief.model.seconds[0], "fit": brief.model.seconds[1], "solve": seconds},
+    )
+
+
+def _stocking(brief: Brief, request: Request, stated: Floats, prices: Floats) -> Stocking:
+    terms, noise = request.terms, request.uncertainty.noise(brief, stated, prices)
+    least = np.zeros(len(prices))
+    for target, cover in [
+        (terms.service_level, noise.quantile),
+        (terms.fill_rate, noise.cover_to_fill),
+    ]:
+        rows = np.flatnonzero(target > 0)
+        least[rows] = np.maximum(least[rows], cover(rows, target[rows]))
+    if request.exact_service and len(aimless := np.flatnonzero(least == 0)):
+        raise InputError(
+            f"--exact-service would order nothing for {brief.shelf.names(aimless)}, where the "
+            "target is 0. Give a target, or drop the flag."
+        )
+    net = 1 / (1 + brief.book.tax)
+    return Stocking(noise, terms.cost, terms.salvage, least, request.exact_service, net)
+
+
+def _alike(first: Noise, second: Noise, brief: Brief) -> bool:
+    quantiles = [noise.quantiles(brief.rows, np.array([0.95])) - 1 for noise in (first, second)]
+    return np.allclose(quantiles[0], quantiles[1], rtol=SETTLED, atol=0)
+
+
+def _hopeless(choice: Choice, stock: Stock) -> Bools:
+    """The rows that would earn nothing at any allowed price, even alone in their market."""
+    season, rows = choice.season, np.flatnonzero(stock.profit < NOTHING)
+    rungs, markets = season.rungs, season.markets
+    low, high = (end[season.variable[rows]] for end in rungs.ends)
+    prices = rungs.price(rungs.by_ratio(low, high, 200))
+    pull = markets.curves(rows, prices)[0]
+    if markets.nest is not None and markets.independence is not None:
+        pull = pull ** markets.independence[markets.nest[rows], None]
+    demand = (markets.size[:, markets.market[rows], None] * pull / (1 + pull)).sum(axis=0)
+    hopeless = np.zeros(len(stock.rows), dtype=bool)
+    hopeless[rows] = (demand * season.stocking.worth(rows[:, None], prices)[0] < NOTHING).all(
+        axis=1
+    )
+    return hopeless
+
+
+def _at_bound(choice: Choice, stock: Stock) -> Bools:
+    season = choice.season
+    low, high = (season.rungs.price(end)[season.variable] for end in season.rungs.ends)
+    return ((choice.prices == low) | (choice.prices == high)) & (low < high) & (stock.demand > 0)
+
+
+def _table(
+    brief: Brief, stock: Stock, terms: Terms, spread: Floats, cautions: list[str]
+) -> pl.DataFrame:
+    low, high = stock.profit_range
+    table = brief.shelf.frame.select(KEYS).with_columns(
+        price=stock.prices,
+        quantity=stock.quantity.round(9),
+        service_level=stock.service_level.round(12),
+        fill_rate=stock.fill_rate.round(12),
+        stockout_chance=(1 - stock.service_level).round(12),
+        demand=stock.demand,
+        sales=stock.sales,
+        leftovers=stock.quantity - stock.sales,
+        profit=stock.profit,
+        profit_sd=spread,
+        profit_low=low,
+        profit_high=high,
+        next_point_cost=stock.next_point_cost,
+        current_price=brief.shelf.current,
+        cost=terms.cost,
+        salvage=terms.salvage,
+        target_service_level=terms.service_level,
+        target_fill_rate=terms.fill_rate,
+        cases=(stock.quantity / terms.case_pack).round(),
+        caution=pl.Series(cautions),
+    )
+    return table.with_columns(pl.col(pl.Float64).fill_nan(None)).cast({"cases": pl.Int64})
+
+
+def _loss_warnings(brief: Brief, stock: Stock, losing: dict[str, Bools]) -> list[str]:
+    warnings = []
+    for phrase, rows in losing.items():
+        if rows.any():
+            loss = -stock.profit[rows].sum()
+            text = (
+                f"{brief.shelf.names(np.flatnonzero(rows))}: {phrase}"
+                + " at any allowed price" * (phrase == HOPELESS)
+                + "."
+            )
+            remedy = (
+                f" Stocking to the service target is expected to lose {loss:,.2f}. Lower the "
+                "target, allow a higher price, or order none."
+            )
+            warnings.append(text + remedy * bool(loss > NOTHING))
+    return warnings
+
+
+def _bent_warnings(bent: pl.DataFrame) -> list[str]:
+    worst = bent.sort("by", descending=True, maintain_order=True).group_by(
+        "rule", maintain_order=True
+    )
+    return [
+        f"Rule '{rule}' is bent by up to {show_amount(places['by'][0], places['unit'][0])}, in "
+        f"{plural(len(places), 'place')}: {some(places['where'], 3)}."
+        for (rule,), places in worst
+    ]
+
+
+def _demand_note(uncertainty: Uncertainty, stated: Floats) -> str:
+    if uncertainty.name is None:
+        return "Demand has the shape of your distribution, scaled to the model's mean."
+    given = stated[~np.isnan(stated)]
+    ends = dict.fromkeys(f"{end(given):g}" for end in (np.min, np.max) if len(given))
+    sources = [f"a coefficient of variation of {' to '.join(ends)}"] * bool(ends)
+    sources += ["the spread of the model's own forecast errors"] * (len(given) < len(stated))
+    return f"Demand follows a {uncertainty.name} distribution, with {', or else '.join(sources)}."

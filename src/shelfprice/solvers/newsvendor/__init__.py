@@ -1,0 +1,12 @@
+"""Price and order quantity together, to a proved global optimum.
+
+The model is that of Tran, Rekik and Hadj-Hamou, "A chance-constrained optimisation model for the
+pricing and ordering omnichannel problem". The method is described in docs/order.md.
+"""
+
+from shelfprice.solvers.newsvendor.problem import Answer, Gaps, Markets, Season
+from shelfprice.solvers.newsvendor.rungs import Rungs
+from shelfprice.solvers.newsvendor.search import solve
+from shelfprice.solvers.newsvendor.stocking import Stocking
+
+__all__ = ["Answer", "Gaps", "Markets", "Rungs", "Season", "Stocking", "solve"]

@@ -1,0 +1,121 @@
+"""Branch and bound over boxes of prices. Most boxes are shaved to a point without a branch."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.newsvendor.boxes import Boxes, Parts
+from shelfprice.solvers.newsvendor.problem import Answer, Season
+from shelfprice.solvers.newsvendor.rungs import evenly
+from shelfprice.solvers.newsvendor.survey import Survey
+from shelfprice.solvers.problem import Effort
+
+FINEST_GAP = 1e-11
+CROWDED = 200  # A part with more boxes settles for the gap that was asked.
+HOPELESS = 1_000  # With more still, it is given up.
+STALLED = 0.95  # A box that keeps this much of its width is cut in two.
+SLICES = (6, 48)  # Few slices do the least work, and many need the fewest rounds.
+ROUND_SIZE = 20_000  # Slices a round, which are about as dear as the round's overhead.
+BATCH = 4_000  # Rows at a time, to stay in the processor's cache.
+FEWEST_ROUNDS = 12  # However late it is: before them, the choices are poor.
+
+
+def solve(season: Season, effort: Effort = Effort()) -> Answer:  # noqa: B008
+    """The best prices and quantities, and a bound on the expected profit of any others."""
+    deadline, search = time.monotonic() + effort.seconds, _Search(Parts.of(season))
+    boxes, rounds = search.parts.whole(), 0
+    while len(boxes := search.promising(boxes, effort.gap)):
+        crowd = np.bincount(boxes.part)[boxes.part]
+        late = rounds >= FEWEST_ROUNDS and time.monotonic() > deadline
+        if len(boxes := search.give_up(boxes, late | (crowd > HOPELESS))):
+            boxes, rounds = search.round(boxes), rounds + 1
+    return search.answer()
+
+
+class _Search:
+    def __init__(self, parts: Parts) -> None:
+        self.parts, self.season = parts, parts.season
+        self.value = np.full(len(parts.variables.counts), -np.inf)
+        self.bound = self.value.copy()  # Of the boxes that have been set aside.
+        self.choice = self.season.rungs.ends[0].copy()
+        self.high, self.low = (each.copy() for each in self.season.rungs.ends)  # Of those given up.
+        gaps = self.season.gaps
+        self.links = np.bincount(np.concatenate([self.season.variable, gaps.lower, gaps.upper]))
+
+    def promising(self, boxes: Boxes, gap: float) -> Boxes:
+        """Tighten the boxes, and drop those that hold nothing or nothing better."""
+        low, high, alive = boxes.tightened(boxes.low, boxes.high)
+        crowded = np.bincount(boxes.part)[boxes.part] > CROWDED
+        enough = np.where(crowded, max(gap / 2, FINEST_GAP), FINEST_GAP)
+        value = self.value[boxes.part]
+        beaten = boxes.bound <= value + enough * np.abs(np.nan_to_num(value, neginf=0))
+        np.maximum.at(self.bound, boxes.part[alive & beaten], boxes.bound[alive & beaten])
+        return replace(boxes, low=low, high=high).take(alive & ~beaten)
+
+    def give_up(self, boxes: Boxes, which: Bools) -> Boxes:
+        if which.any():
+            left = boxes.take(which)
+            np.maximum.at(self.bound, left.part, left.bound)
+            np.minimum.at(self.low, left.variable, left.low)
+            np.maximum.at(self.high, left.variable, left.high)
+        return boxes.take(~which)
+
+    def round(self, boxes: Boxes) -> Boxes:
+        load = np.cumsum(self.parts.rows.counts[boxes.part]) * len(self.season.markets.a)
+        wanted = SLICES[1] if self.season.markets.nest is not None else ROUND_SIZE // load[-1]
+        slices = min(np.clip(wanted, *SLICES), max((boxes.high - boxes.low).max(), 1))
+        batch = load // BATCH
+        # The first ranges may span several powers of ten.
+        cut = self.season.rungs.by_ratio if np.isinf(boxes.bound).all() else evenly
+        batches = (boxes.take(batch == each) for each in np.unique(batch))
+        surveys = (Survey(each, cut(each.low, each.high, int(slices))) for each in batches)
+        return Boxes.joined([piece for survey in surveys for piece in self._follow(survey)])
+
+    def _follow(self, survey: Survey) -> list[Boxes]:
+        """Learn from a survey, and return what is left of its boxes."""
+        boxes = survey.boxes
+        self._record(boxes, *survey.guess())
+        low, high = survey.shaved()
+        before, after = (
+            np.add.reduceat(width, boxes.starts) for width in (boxes.high - boxes.low, high - low)
+        )
+        left = replace(boxes, bound=np.minimum(survey.bound, boxes.bound), low=low, high=high)
+        stalled = (after > STALLED * before) & (after > 0)
+        if not stalled.any():
+            return [left.take(before > 0)]  # A box of one point has just been tried.
+        # Shared prices first: once they are fixed, their markets come apart.
+        stake = np.where(high > low, np.ptp(survey.scores, axis=1) * self.links[boxes.variable], -1)
+        cut = _best_of(boxes.box, stake)[stalled]
+        below, above = high.copy(), low.copy()
+        below[cut] = (low[cut] + high[cut]) // 2
+        above[cut] = below[cut] + 1
+        return [replace(left, high=below).take(before > 0), replace(left, low=above).take(stalled)]
+
+    def _record(self, boxes: Boxes, choice: Ints, value: Floats) -> None:
+        better = np.zeros(len(boxes), dtype=bool)
+        better[_best_of(boxes.part, value)] = True
+        better &= value > self.value[boxes.part]
+        self.value[boxes.part[better]] = value[better]
+        self.choice[boxes.variable[better[boxes.box]]] = choice[better[boxes.box]]
+
+    def answer(self) -> Answer:
+        season, value = self.season, float(self.value.sum())
+        bound = float(np.maximum(self.bound, self.value).sum())
+        if value == -np.inf:
+            return Answer(None, None, value, bound, *season.rungs.ends)
+        untouched = self.low > self.high
+        low, high = (
+            np.where(untouched, self.choice, widen(edge, self.choice))
+            for widen, edge in [(np.minimum, self.low), (np.maximum, self.high)]
+        )
+        prices = season.rungs.price(self.choice)[season.variable]
+        cover, _ = season.stocking.best(np.arange(len(prices)), prices)
+        return Answer(prices, cover * season.markets.demand(prices), value, bound, low, high)
+
+
+def _best_of(group: Ints, values: Floats) -> Ints:
+    """The place of each group's highest value, in order of group."""
+    order = np.lexsort([-values, group])
+    return order[np.diff(group[order], prepend=-1) > 0]
