@@ -6,8 +6,9 @@ from importlib import import_module
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.errors import InputError, suggest
 
-DEFAULT_FAMILY = "loglog"
+DEFAULT_FAMILY = "auto"
 FAMILIES = {
+    "auto": "shelfprice.demand.auto:Auto",
     "loglog": "shelfprice.demand.loglog:LogLog",
     "share": "shelfprice.demand.share:Share",
     "additive": "shelfprice.demand.additive:AdditiveDemand",

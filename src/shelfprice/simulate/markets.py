@@ -1,5 +1,6 @@
 """A simulated category: its sales export, and what any prices would really earn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -42,9 +43,7 @@ class Market:
 
     def best_prices(self, changes: tuple[float, ...] = LADDER) -> pl.DataFrame:
         """The truly best prices on a ladder, by local search from each of its rungs."""
-        ladder = np.round(self._current * (1 + np.array(changes))[:, None, None], 2)
-        ends = np.stack([self._climb(start.copy(), ladder) for start in ladder])
-        best = ends[self._profit(ends).argmax(axis=0), np.arange(len(self._current))]
+        best = best_on_ladder(self._profit, self._current, changes)
         return self.shelf.with_columns(price=best.ravel())
 
     @cached_property
@@ -69,15 +68,20 @@ class Market:
         units = self._traffic * self._shoppers(prices, np.zeros(prices.shape[-2:]))
         return (units * (prices - self._grid(self.shelf["cost"]))).sum(axis=-1)
 
-    def _climb(self, prices: Floats, ladder: Floats) -> Floats:
-        zones, before = np.arange(len(prices)), -np.inf
-        while (now := self._profit(prices).sum()) > before:
-            before = now
-            for item in range(prices.shape[1]):
-                tried = np.repeat(prices[None], len(ladder), axis=0)
-                tried[..., item] = ladder[..., item]
-                prices = tried[self._profit(tried).argmax(axis=0), zones]
-        return prices
+
+def best_on_ladder(
+    profit: Callable[[Floats], Floats], current: Floats, changes: tuple[float, ...]
+) -> Floats:
+    """Local search from each rung. `profit` takes (..., zones, items) and gives (..., zones)."""
+    ladder = np.round(current * (1 + np.array(changes))[:, None, None], 2)
+    prices, before = ladder, -np.inf
+    while (now := profit(prices).sum()) > before:
+        before = now
+        for item in range(current.shape[1]):
+            tried = np.repeat(prices[None], len(ladder), axis=0)
+            tried[..., item] = ladder[:, None, :, item]
+            prices = np.take_along_axis(tried, profit(tried).argmax(axis=0)[None, ..., None], 0)[0]
+    return prices[profit(prices).argmax(axis=0), np.arange(len(current))]
 
 
 def market(

@@ -1,0 +1,58 @@
+"""A weighted mean of the responses of several forms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.demand.base import Response
+from shelfprice.solvers.structures import Blend, Part, Structure
+
+
+@dataclass(frozen=True)
+class Blended(Response):
+    parts: tuple[tuple[float, Response], ...]
+
+    @cached_property
+    def groups(self) -> Ints:
+        labels = [part.groups for _, part in self.parts]
+        rows = np.tile(np.arange(len(labels[0])), len(labels))
+        firsts = np.concatenate([np.unique(each, return_index=True)[1][each] for each in labels])
+        links = sparse.coo_array((np.ones(len(rows)), (rows, firsts)), (len(labels[0]),) * 2)
+        return connected_components(links, directed=False)[1].astype(np.int64)
+
+    def units(self, prices: Floats) -> Floats:
+        return np.sum([weight * part.units(prices) for weight, part in self.parts], axis=0)
+
+    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+        each = [part.slopes(prices, weight * worth, together) for weight, part in self.parts]
+        return np.sum(each, axis=0)
+
+    def tabulate(self, ladder: Floats) -> Structure:
+        rows = np.arange(len(ladder))
+        return Blend(
+            tuple(Part(rows, weight, part.tabulate(ladder)) for weight, part in self.parts)
+        )
+
+    def cautions(self, prices: Floats) -> dict[str, Bools]:
+        return {
+            phrase: rows for _, part in self.parts for phrase, rows in part.cautions(prices).items()
+        }
+
+    @property
+    def unknowns(self) -> int:
+        return sum(part.unknowns for _, part in self.parts)
+
+    def shifted(self, error: Floats) -> Response:
+        errors = np.split(error, np.cumsum([part.unknowns for _, part in self.parts])[:-1])
+        # The forms saw the same sales, so averaging them does not average their errors away.
+        stretch = sum(weight**2 for weight, _ in self.parts) ** -0.5
+        pieces = zip(self.parts, errors, strict=True)
+        return Blended(tuple((w, part.shifted(stretch * piece)) for (w, part), piece in pieces))
+
+
+def blended(parts: list[tuple[float, Response]]) -> Response:
+    return parts[0][1] if len(parts) == 1 else Blended(tuple(parts))
