@@ -10,19 +10,17 @@ from instances import (
     average_price,
     chained,
     changes,
+    hard_market,
     limited,
+    paper_problem,
     profit_problem,
     sharing,
     volume_floor,
+    with_rules,
 )
 
-from shelfprice.solvers import SOLVERS, Effort
+from shelfprice.solvers import SOLVERS, Effort, solve
 from shelfprice.solvers.problem import Measure
-
-
-def with_rules(problem, most=60):
-    rows = np.arange(len(problem.variable))
-    return limited(problem, changes(problem, rows, most), volume_floor(problem, rows, 1.02))
 
 
 def categories(seed):
@@ -33,16 +31,28 @@ def categories(seed):
         "log 4,000": Market(4000, log=True),
         "dense 250": Market(250, rivals=249),
         "hard sparse 250": Market(250, cross=6),
-        "hard dense 250": Market(250, rivals=249, complements=0.5, cross=6),
+        "hard dense 250": hard_market(250, seed),
+        "log hard dense 250": replace(hard_market(250, seed), log=True),
     }.items():
         problem = profit_problem(replace(market, seed=seed))
         yield name, problem
         yield f"{name}, changes and volume", with_rules(problem, market.items * 6 // 25)
+    paper = paper_problem(250, seed)
+    yield "paper's 250", paper
+    yield "paper's 250, changes and volume", with_rules(paper, volume=1.001)
     market = Market(250, log=True, seed=seed)
     ordered = chained(profit_problem(market), market, 5)
     yield "log 250, price gaps", ordered
     yield "log 250, price gaps, changes and volume", with_rules(ordered)
     yield "200 lone prices, 2,001 options", profit_problem(Market(200, 0, options=2001, seed=seed))
+
+
+def everyday(seed):
+    for items, zones in ((8, 12), (20, 40)):
+        market = Market(items, items - 1, zones, options=9, complements=0.1, log=True, seed=seed)
+        problem, name = profit_problem(market), f"{items} items in {zones} zones"
+        yield name, problem
+        yield f"{name}, national prices", sharing(problem, problem.variable % items)
 
 
 def chains(seed):
@@ -77,6 +87,24 @@ def chains(seed):
         yield f"feasibility, volume × {ratio}", limited(nothing, *limits)
 
 
+def timed(problem, effort, solver):
+    """The solution, checked, with the seconds and the CPU seconds that it took."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    found = solve(problem, effort, solver)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    if found.choice is not None and not problem.feasible(found.choice):
+        raise SystemExit(f"The solver '{solver}' broke a limit.")
+    return found, wall, cpu
+
+
+def row(problem, effort, solver):
+    found, wall, cpu = timed(problem, effort, solver)
+    moved = "" if found.choice is None else f"{np.mean(found.choice != problem.start):.0%}"
+    return (
+        f"{found.status} | {found.value:,.1f} | {found.gap:.4%} | {moved} | {wall:.2f} | {cpu:.2f}"
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", default=[""], help="parts of instance names")
@@ -84,22 +112,15 @@ def main():
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--chains", action="store_true", help="add chains of 100 zones")
     args = parser.parse_args()
-    SOLVERS["default"](with_rules(profit_problem(Market(8)), 3), Effort())  # Compile first.
-    print("| Instance | Solver | Status | Value | Gap | Seconds | CPU seconds |")
-    print("|---|---|---|--:|--:|--:|--:|")
-    for name, problem in (*categories(args.seed), *chains(args.seed)):
+    families = [categories, everyday, chains] if args.chains else [categories, everyday]
+    solve(profit_problem(Market(8)))  # Compile first.
+    print("| Instance | Solver | Status | Value | Gap | Prices moved | Seconds | CPU seconds |")
+    print("|---|---|---|--:|--:|--:|--:|--:|")
+    for name, problem in (each for family in families for each in family(args.seed)):
         for solver in args.solver if any(part in name for part in args.only) else ():
-            wall, cpu = time.perf_counter(), time.process_time()
-            found = SOLVERS[solver](problem, Effort(args.gap, args.seconds))
-            wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-            if found.choice is not None and not problem.feasible(found.choice):
-                raise SystemExit(f"{solver} broke a limit of '{name}'.")
-            print(
-                f"| {name} | {solver} | {found.status} | {found.value:,.1f} | {found.gap:.4%} "
-                f"| {wall:.2f} | {cpu:.2f} |",
-                flush=True,
-            )
+            print(f"| {name} | {solver} | {row(problem, Effort(args.gap, args.seconds), solver)} |")
 
 
 if __name__ == "__main__":

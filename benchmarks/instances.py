@@ -77,3 +77,28 @@ def chained(problem, market, length):
     allowed = market.ladder[:, None] <= market.ladder
     firsts = [v for v in range(len(problem.live) - 1) if (v + 1) % length]
     return replace(problem, pairs=tuple(Pair(v, v + 1, allowed) for v in firsts))
+
+
+def with_rules(problem, most=60, volume=1.02):
+    rows = np.arange(len(problem.variable))
+    return limited(problem, changes(problem, rows, most), volume_floor(problem, rows, volume))
+
+
+def paper_problem(items, seed):
+    """Section 5.1 of Ito and Fujimaki. The current price is the list price, the last option."""
+    rng, each, prices = np.random.default_rng(seed), np.arange(items), np.linspace(0.8, 1, 5)
+    target, source = np.divmod(np.arange(items**2), items)
+    slopes = rng.normal(size=(items**2, 3)) - (target == source)[:, None]
+    effects = Effects(target, source, slopes @ np.stack([prices, prices**2, 1 / prices]))
+    structure = Additive(rng.normal(4 * items, 1, (1, items)), effects)
+    margin = np.tile(prices - 0.7, (items, 1))
+    live = np.ones(margin.shape, bool)
+    return Problem(live, each, structure, Measure(each, margin), start=np.full(items, 4))
+
+
+def hard_market(items, seed):
+    """All pairs linked, half as complements. Together the rivals pull about as hard as own price.
+
+    Effects of random sign add up as the root of their number.
+    """
+    return Market(items, items - 1, complements=0.5, cross=0.8 * items**0.5, seed=seed)

@@ -11,12 +11,14 @@ from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.forms.base import Majorant
+from shelfprice.solvers.forms.summed import Summed
 from shelfprice.solvers.kernels import add_lines
 
 
 @dataclass(frozen=True)
 class Side:
-    """single · z + Σ (left z) (right z). A line of `left` reads no variable that `right` does."""
+    """single · z + Σ (left z) (right z)."""
 
     single: Floats  # (V · K,)
     left: sparse.csr_array  # (N, V · K)
@@ -32,24 +34,45 @@ def signs(block: Block) -> list[Floats]:
 
 
 def side(block: Block, weight: Floats, bonus: Floats, reference: Ints) -> Side:
-    """At least Σ weight · quantity + bonus, and closest near `reference`."""
-    links, live, single = block.form.links, block.live, bonus.copy()
-    rows = np.arange(len(weight))
-    lefts, rights = [sparse.csr_array((0, live.size))], [sparse.csr_array((0, live.size))]
+    """At least Σ weight · quantity + bonus, and closest near `reference`.
+
+    Each product is between two different variables.
+    """
     if weight.any():
-        majorant = block.form.majorant(weight, live, reference)
-        add_lines(single, links.variable, majorant.single, np.ones(len(rows)))
-        for left, right in zip(majorant.left, majorant.right, strict=True):
-            # What does not vary with the row's own option is linear.
-            now = left[rows, reference[links.variable]]
-            add_lines(single, links.source, right, now[links.row])
-            change = (left - now[:, None]) * live[links.variable]
-            kept = np.flatnonzero(
-                change.any(axis=1) & (np.bincount(links.row, None, len(rows)) > 0)
-            )
-            lefts.append(lines(change, rows, links.variable, live, len(rows))[kept])
-            rights.append(lines(right, links.row, links.source, live, len(rows))[kept])
-    return Side((single * live).ravel(), sparse.vstack(lefts, "csr"), sparse.vstack(rights, "csr"))
+        return _side_of(block, block.form.majorant(weight, block.live, reference), bonus, reference)
+    none = sparse.csr_array((0, block.live.size))
+    return Side((bonus * block.live).ravel(), none, none)
+
+
+def curved_side(block: Block, weight: Floats, bonus: Floats, reference: Ints) -> Side:
+    """Likewise, with the square of each row's cross effects among the products."""
+    form, links, live = block.form, block.form.links, block.live
+    if not (isinstance(form, Summed) and weight.any()):
+        return side(block, weight, bonus, reference)
+    linear, curvature = form.parabola(weight, live, reference)
+    flat = _side_of(block, linear, bonus, reference)
+    change = (form.cross - form.cross_at(reference)[:, None]) * np.sqrt(curvature)[links.row, None]
+    roots = lines(change, links.row, links.source, live, len(weight))[np.flatnonzero(curvature)]
+    left, right = (sparse.vstack([factor, roots], "csr") for factor in (flat.left, flat.right))
+    return Side(flat.single, left, right)
+
+
+def _side_of(block: Block, majorant: Majorant, bonus: Floats, reference: Ints) -> Side:
+    links, live, single = block.form.links, block.live, bonus.copy()
+    rows, lefts, rights = np.arange(len(links.variable)), [], []
+    add_lines(single, links.variable, majorant.single, np.ones(len(rows)))
+    linked = np.bincount(links.row, minlength=len(rows)) > 0
+    for left, right in zip(majorant.left, majorant.right, strict=True):
+        # What does not vary with the row's own option is linear.
+        now = left[rows, reference[links.variable]]
+        add_lines(single, links.source, right, now[links.row])
+        change = (left - now[:, None]) * live[links.variable]
+        kept = np.flatnonzero(change.any(axis=1) & linked)
+        lefts.append(lines(change, rows, links.variable, live, len(rows))[kept])
+        rights.append(lines(right, links.row, links.source, live, len(rows))[kept])
+    none = sparse.csr_array((0, live.size))
+    left, right = (sparse.vstack([none, *factors], "csr") for factors in (lefts, rights))
+    return Side((single * live).ravel(), left, right)
 
 
 def lines(table: Floats, line: Ints, variable: Ints, live: Bools, count: int) -> sparse.csr_array:

@@ -12,7 +12,7 @@ from shelfprice.solvers.branching import branch, seek
 from shelfprice.solvers.master import Master
 from shelfprice.solvers.relaxation import Node
 from shelfprice.solvers.search import Goal, Outcome, Search
-from shelfprice.solvers.semidefinite.bounding import suits, tighten
+from shelfprice.solvers.semidefinite.bounding import check_seconds, suits, tighten
 from shelfprice.solvers.split import Parts, components
 
 # Takes multipliers and a guess. Returns a bound, and a choice that is good under the multipliers.
@@ -20,8 +20,8 @@ Oracle = Callable[[Floats, Ints], tuple[float, Ints]]
 TURNS = 60  # The most rounds of cutting planes.
 FEW = 40  # Up to this many variables, branching is cheaper than refining the multipliers.
 BRIEF = 30  # The nodes of a short search.
-DENSE = 15  # From this many rivals a variable, the SDP is worth a try
-LOOSE = 1e-3  # where the gap is still above this.
+# The SDP is tried from this many rivals a variable, above this gap, and up to this many measures.
+DENSE, LOOSE, SIDES = 15, 1e-3, 20
 
 
 def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
@@ -34,7 +34,10 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
         return search.outcome
     if not search.limited or not len(block.ends):
         branch(search, 1 if large else BRIEF)
-    for stage in (_price_limits, _decompose, _convexify, branch):
+    stages = [_price_limits, _decompose, branch]
+    far = search.bound - search.value > 10 * LOOSE * abs(search.value)
+    stages.insert(0 if far and not components(block, limits=False).any() else 2, _convexify)
+    for stage in stages:
         if search.settled or (goal.late and search.bound < np.inf):
             break
         stage(search)
@@ -60,13 +63,17 @@ def _price_limits(search: Search) -> None:
 
 def _convexify(search: Search) -> None:
     """Messages are weak where many effects pull against each other; the SDP is not."""
-    block = search.block
-    count, links = len(block.live), block.form.links
-    dense = len(np.unique(links.owner * count + links.source)) >= DENSE * count
-    loose = search.bound - search.value > LOOSE * abs(search.value)
-    if dense and loose and suits(block):
-        now = time.monotonic()
-        tighten(search, now + 0.6 * (search.goal.deadline - now), exclusive=True)
+    block, now = search.block, time.monotonic()
+    count, links, seconds = len(block.live), block.form.links, 0.7 * (search.goal.deadline - now)
+    if search.bound - search.value <= LOOSE * abs(search.value) or len(block.measures) > SIDES:
+        return
+    if len(np.unique(links.owner * count + links.source)) < DENSE * count:
+        return
+    if not suits(block) or seconds < 2 * check_seconds(block):
+        return
+    likeliest = tighten(search, now + seconds, exclusive=True).argmax(axis=1)
+    if not search.settled and not search.goal.late:
+        search.repair(replace(search.root, reference=block.nearest(likeliest, search.root.live)))
 
 
 def _relaxing(search: Search) -> Oracle:

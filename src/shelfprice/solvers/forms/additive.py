@@ -21,11 +21,6 @@ class AdditiveForm(Summed):
             self.respond(self.base[..., row], self.cross + others[:, None]),
         )
 
-    def reach(self, live: Bools) -> tuple[Floats, Floats]:
-        """The least and the most that its rivals can add to each row."""
-        low, high = live_range(self.cross, self.links.source, live)
-        return self.links.total(low), self.links.total(high)
-
     def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
         """Exact, unless the rivals decide whether a quantity reaches zero.
 
@@ -44,3 +39,19 @@ class AdditiveForm(Summed):
         return Majorant(
             weight * level.sum(axis=0), (weight * slope.sum(axis=0))[None], self.cross[None]
         )
+
+    def parabola(self, weight: Floats, live: Bools, reference: Ints) -> tuple[Majorant, Floats]:
+        """For any c above 0, max(0, a) ≤ (a + c)² / 4c, and the two touch where |a| = c."""
+        links, (low, high) = self.links, self.reach(live)
+        alone, now = self.base[:, :, None] + self.own, links.total(self.cross_at(reference))
+        at, least = alone + now[:, None], alone + low[:, None]
+        kinked = (least < 0) & (alone + high[:, None] > 0) & (weight > 0) & live[links.variable]
+        lows, highs = live_range(self.cross, links.source, live)
+        typical = np.sqrt(links.total((highs - lows) ** 2)) / 4
+        touch = np.where(kinked, np.maximum(np.abs(at), typical[:, None]), 1.0)
+        slope = np.where(kinked, (at + touch) / (2 * touch), (at > 0) | (least >= 0))
+        level = np.where(kinked, touch * slope**2, slope * at) - slope * now[:, None]
+        linear = Majorant(
+            weight * level.sum(axis=0), (weight * slope.sum(axis=0))[None], self.cross[None]
+        )
+        return linear, (weight * kinked / (4 * touch)).sum(axis=0).max(axis=1)

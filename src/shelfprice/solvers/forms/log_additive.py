@@ -50,3 +50,13 @@ class LogAdditiveForm(Summed):
         if not (worth < 0).any():
             return Majorant(single, gain[None], above[None])
         return Majorant(single, np.stack([gain, worth - gain]), np.stack([above, change]))
+
+    def parabola(self, weight: Floats, live: Bools, reference: Ints) -> tuple[Majorant, Floats]:
+        """(exp(d) − 1 − d) / d² rises with d, so its value at the largest d serves for all."""
+        links, now = self.links, self.cross_at(reference)
+        rivals = links.total(now)
+        worth = weight * self.respond(self.base, self.own + rivals[:, None])
+        largest = np.maximum(self.reach(live)[1] - rivals, 1e-3)
+        most = np.where(live[links.variable], worth, 0).max(axis=1).clip(0)
+        linear = Majorant(worth, worth[None], (self.cross - now[:, None])[None])
+        return linear, most * (np.expm1(largest) - largest) / largest**2

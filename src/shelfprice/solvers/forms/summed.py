@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.solvers.forms.base import Form, Links, Piece
+from shelfprice.solvers.forms.base import Form, Links, Majorant, Piece
 from shelfprice.solvers.kernels import add_chosen, live_range
 from shelfprice.solvers.structures import Additive, LogAdditive
 
@@ -47,6 +47,18 @@ class Summed(Form):
     @abstractmethod
     def respond(self, base: Floats, effect: Floats) -> Floats:
         """The quantities (n, K) of rows with `base` (..., n) under total effects (n, K)."""
+
+    @abstractmethod
+    def parabola(self, weight: Floats, live: Bools, reference: Ints) -> tuple[Majorant, Floats]:
+        """A majorant once each row adds its curvature · (change in its rivals' effect)².
+
+        Unlike `majorant`, it lets the effects of many rivals cancel. The curvature is (R,).
+        """
+
+    def reach(self, live: Bools) -> tuple[Floats, Floats]:
+        """The least and the most that its rivals can add to each row."""
+        low, high = live_range(self.cross, self.links.source, live)
+        return self.links.total(low), self.links.total(high)
 
     def take(self, piece: Piece) -> Self:
         own, cross = piece.of_rows(self.own), piece.of_links(self.cross)

@@ -24,13 +24,19 @@ def suits(block: Block) -> bool:
     return width <= WIDEST and np.bincount(components(block, limits=False)).max() * width <= LARGEST
 
 
+def check_seconds(block: Block) -> float:
+    """About how long a certificate takes on one core."""
+    sizes = np.bincount(components(block, limits=False)) * float(block.live.shape[1])
+    return float(3e-10 * (sizes**3).sum())
+
+
 def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
     """Returns the relaxation's share for each option. A feasible choice must be known."""
     assert search.choice is not None
     labels = components(search.block, limits=False)
     order, first = runs(labels, int(labels.max()) + 1)
     solver = LowRank(Programme(search.block, search.choice), exclusive)
-    last, checking = np.inf, 0.0
+    last, checking = np.inf, check_seconds(search.block)
     for turn in range(1, CHECKS[-1] + 1):
         solver.advance(deadline - checking)
         began = time.monotonic()

@@ -11,14 +11,13 @@ from scipy import linalg
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.semidefinite.low_rank import LowRank
 
-STEPS = 150  # Spent on finding a low tangent.
+STEPS = 100  # Spent on finding a low tangent.
 
 
 def certify(solver: LowRank, groups: list[Ints]) -> float:
     """A bound on every feasible choice. No product may join variables of different `groups`."""
     programme, multipliers = solver.programme, solver.multipliers
     live, means = programme.live, solver.vectors()[:, :, 0]
-    products = programme.products(multipliers)
     single = (programme.single.T @ multipliers).reshape(live.shape)
     bound = float(multipliers @ programme.constant)
     size = float(multipliers @ (np.abs(programme.constant) + abs(programme.single).sum(axis=1)))
@@ -27,7 +26,7 @@ def certify(solver: LowRank, groups: list[Ints]) -> float:
             bound += single[group][live[group]].max()
             continue
         columns = (group[:, None] * live.shape[1] + np.arange(live.shape[1])).ravel()
-        matrix = products[columns][:, columns].toarray()
+        matrix = programme.products(multipliers, columns)
         function = _Concave(matrix, single[group], live[group], solver.scale[group])
         function.bend(solver.curvature[group])
         function.make_concave()

@@ -13,7 +13,8 @@ from scipy import optimize, sparse
 from shelfprice.arrays import Floats
 from shelfprice.solvers.semidefinite.programme import Programme
 
-STIFFNESS = 4.0  # The penalty on a broken constraint, against the scale of its variable.
+STIFFNESS = 2.0  # The penalty for leaving z z' = diag(z), against the scale of the variable.
+STRICTNESS = 10.0  # Likewise for a broken limit or pair.
 STEPS = 40  # Quasi-Newton steps between updates of the multipliers.
 
 
@@ -25,7 +26,10 @@ class LowRank:
         self._mask = np.ones((width, width)) if exclusive else np.eye(width)
         self.scale, norms = self._scales()
         self._stretch = self.scale[:, None, None] ** -0.5
-        self._penalty, self._side_penalty = STIFFNESS * self.scale[:, None, None], 1 / norms
+        self._penalty, self._side_penalty = (
+            STIFFNESS * self.scale[:, None, None],
+            STRICTNESS / norms,
+        )
         rank = min(width + int(np.sqrt(count)), 24)
         # The start does not bear on the answer, so it needs no seed of the user's.
         start = np.random.default_rng(0).normal(size=(count, width, rank))
@@ -40,7 +44,7 @@ class LowRank:
         member = sparse.kron(sparse.eye_array(len(live)), np.ones((live.shape[1], 1)), "csr")
         sums, sizes = slopes @ member, sparse.diags_array(1 / live.sum(axis=1))
         spread = slopes.power(2) @ member - sums.power(2) @ sizes
-        cross = programme.products(np.eye(1, slopes.shape[0])[0]).power(2).sum(axis=1) @ member
+        cross = programme.interaction() @ member
         scale = np.sqrt(spread[[0]].toarray()[0].clip(0) + cross)
         scale = scale + (0.05 * scale.mean() or 1.0)
         norms = spread @ (1 / scale)

@@ -9,7 +9,11 @@ from scipy import sparse
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.block import Block
-from shelfprice.solvers.quadratic import pairing, side, signs
+from shelfprice.solvers.quadratic import curved_side, pairing, signs
+
+
+def _fastest(matrix: sparse.csr_array) -> sparse.csr_array | Floats:
+    return matrix.toarray() if matrix.nnz > 0.1 * np.prod(matrix.shape) else matrix
 
 
 class Programme:
@@ -19,7 +23,7 @@ class Programme:
         self.live, picks, pairs = block.live, signs(block), pairing(block)
         singles, lefts, rights = [], [], []
         for pick in picks:
-            made = side(block, *block.blend(pick), reference)
+            made = curved_side(block, *block.blend(pick), reference)
             singles.append(sparse.csr_array(made.single[None]))
             lefts.append(made.left)
             rights.append(made.right)
@@ -28,13 +32,12 @@ class Programme:
         self.constant[: len(picks)] = [block.measures.rebate(pick) for pick in picks]
         self.left, self.right = sparse.vstack(lefts, "csr"), sparse.vstack(rights, "csr")
         self.owner = np.repeat(np.arange(len(picks)), [left.shape[0] for left in lefts])
-        full = self.right.nnz > 0.1 * np.prod(self.right.shape)
-        self._right = self.right.toarray() if full else self.right
-        self._transposed = self.single.T, self.left.T, self._right.T
+        self._left, self._right = _fastest(self.left), _fastest(self.right)
+        self._transposed = self.single.T, self._left.T, self._right.T
 
     def values(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
         """Every side at vectors of shape (V · K, rank), and the two factors of each product."""
-        left, right = self.left @ vectors, self._right @ vectors
+        left, right = self._left @ vectors, self._right @ vectors
         products = np.bincount(self.owner, np.einsum("nr,nr->n", left, right), len(self.constant))
         return self.constant + self.single @ vectors[:, 0] + products, left, right
 
@@ -46,10 +49,19 @@ class Programme:
         gradient[:, 0] += singles @ multipliers
         return gradient
 
-    def products(self, multipliers: Floats) -> sparse.csr_array:
-        """The symmetric Q for which the products of Σ multiplier · side are z'Qz."""
-        half = self.left.T @ sparse.diags_array(multipliers[self.owner] / 2) @ self.right
-        return sparse.csr_array(half + half.T)
+    def products(self, multipliers: Floats, columns: Ints) -> Floats:
+        """The products of Σ multiplier · side over these columns, as a symmetric matrix Q."""
+        left, right = self.left[:, columns], self.right[:, columns]
+        used = np.flatnonzero(np.diff(left.indptr) * multipliers[self.owner])
+        scaled = left[used] * (multipliers[self.owner[used], None] / 2)
+        half = _fastest(sparse.csr_array(scaled)).T @ _fastest(right[used])
+        half = half.toarray() if sparse.issparse(half) else half
+        return np.ascontiguousarray(half + half.T)
+
+    def interaction(self) -> Floats:
+        """(V · K,) Roughly, the sum of squares in each line of the objective's Q."""
+        left, right = (factor[self.owner == 0].power(2) for factor in (self.left, self.right))
+        return (right.sum(axis=1) @ left + left.sum(axis=1) @ right) / 4
 
     def slopes(self, means: Floats) -> sparse.csr_array:
         """The gradient of every side at a plain z."""
