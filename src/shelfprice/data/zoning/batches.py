@@ -102,11 +102,11 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 def _whole_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Cut only where more follows, so that a small file stays in one piece."""
-    held = b""
+    held, line_end = b"", None
     for block in blocks:
         if len(held) >= BATCH_BYTES:
-            if b"\n" not in held:
-                held = held.replace(b"\r", b"\n")
+            line_end = line_end or (b"\n" if b"\n" in held else b"\r")
+            held = held.replace(line_end, b"\n")
             if cut := _last_row_end(held):
                 yield held[:cut]
                 held = held[cut:]
