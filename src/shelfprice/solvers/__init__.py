@@ -10,7 +10,7 @@ __all__ = ["SOLVERS", "Effort", "Problem", "Solution", "solve"]
 # Each solver is a list of modules, imported on use because Numba is slow to load. A module's
 # `solve(problem, effort)` returns None for a problem that is not its kind, and the next is asked.
 SOLVERS = {
-    "default": ("dinkelbach", "omnichannel.tables", "default"),
+    "default": ("dinkelbach", "omnichannel.tables", "trees.route", "default"),
     "milp": ("omnichannel.mip", "milp"),
     "sdp": ("sdp",),
     "decomposition": ("omnichannel.decomposition",),

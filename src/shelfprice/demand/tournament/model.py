@@ -1,0 +1,161 @@
+"""The fitted tournament."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.base import Demand, FitOptions, Flag, Response
+from shelfprice.demand.diagnostics import price_flags
+from shelfprice.demand.fitting import HELD_OUT
+from shelfprice.demand.forecast import Forecast
+from shelfprice.demand.tournament import standings
+from shelfprice.demand.tournament.contest import Contest, Fold, Trial, errors
+from shelfprice.demand.tournament.learners import LIBRARIES, library
+from shelfprice.demand.tournament.lineup import Lineup, Verdict
+from shelfprice.demand.tournament.options import FALLBACK, OUR_FAMILIES, TournamentOptions
+from shelfprice.demand.tournament.training import Entry, Learnt, Periods, Training
+from shelfprice.errors import InputError
+from shelfprice.exhibits import Exhibit
+from shelfprice.progress import track
+
+MOST_LINES = 12_000  # That a winner learns from.
+TRIED_CUT = 0.8
+LEAST_RESPONSE = 1.02  # A model that sells no more than this at that cut ignores price.
+BLIND = (
+    "is best forecast by a model that ignores price. That model sets the level of sales, and the "
+    "best one that responds to price sets the prices."
+)
+
+
+@dataclass(frozen=True)
+class Tournament(Demand):
+    """The best of many models for each item, after Lee et al. See docs/models/tournament.md."""
+
+    name: ClassVar[str] = "tournament"
+    options: ClassVar[type[FitOptions]] = TournamentOptions
+
+    verdicts: tuple[Verdict, ...]  # One a product: an item in a channel.
+    lineup: Lineup
+    metric: str
+    tables: dict[str, pl.DataFrame]
+    findings: tuple[Flag, ...]
+
+    @classmethod
+    def fit(cls, history: Panel, options: FitOptions) -> Self:
+        if not history.usable.any():
+            raise InputError(
+                "There are no sales to learn from: every period of a category is missing or sold "
+                "out. Check the stockout column, or leave the category out."
+            )
+        own = TournamentOptions.of(options)
+        for name in LIBRARIES.keys() & own.entrants:
+            library(LIBRARIES[name])  # The limit on threads reaches only what is loaded.
+        products = history.shelf.select("item", "channel").unique(maintain_order=True)
+        flags = price_flags(history)
+        still = {flag.item for flag in flags if flag.kind == "borrowed"}
+        cut = len(history.dates) - min(HELD_OUT, len(history.dates) // 4)
+        with threadpool_limits(1):
+            contest = Contest(history.periods(0, cut), options)
+            verdicts, boards, importances = [], [], []
+            for product, item in enumerate(track(products["item"], "Holding the tournament")):
+                ranked = contest.rank(product)
+                verdicts.append(_verdict(ranked, contest, product, item in still))
+                boards.append(ranked)
+                importances.append(_importances(ranked, contest, product))
+            held_out = _held_out_errors(verdicts, contest, history, cut)
+            lineup = Lineup.of(verdicts, Training(history, options, MOST_LINES))
+        lines = {
+            "winners": [
+                [standings.winner_line(*each)]
+                for each in zip(verdicts, boards, held_out, strict=True)
+            ],
+            "leaderboard": list(map(standings.leaderboard_lines, boards)),
+            "importances": importances,
+        }
+        tables = {name: standings.table(name, each, products) for name, each in lines.items()}
+        findings = _findings(flags, lineup, products["item"].to_list())
+        return cls(tuple(verdicts), lineup, own.metric, tables, findings)
+
+    def refit(self, history: Panel, options: FitOptions) -> Self:
+        with threadpool_limits(1):
+            training = Training(history, options, MOST_LINES, self.lineup.families)
+            return replace(self, lineup=Lineup.of(self.verdicts, training), tables={})
+
+    def forecast(self, future: Panel) -> Forecast:
+        return self.lineup.forecast(future)
+
+    def response(self, outlook: Panel) -> Response:
+        return self.lineup.response(outlook, lambda family: family.response(outlook))
+
+    def judge(self, outlook: Panel) -> Response:
+        return self.lineup.response(outlook, lambda family: family.judge(outlook))
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        return self.findings
+
+    def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
+        return standings.exhibits(self.tables, self.metric) if self.tables else ()
+
+
+def _verdict(ranked: list[Trial], contest: Contest, product: int, still: bool) -> Verdict:
+    """Where the price stood still, only our own families have a response: they borrow one."""
+    pricers = (
+        trial.entry
+        for trial in ranked
+        if trial.entry.model in OUR_FAMILIES
+        or (trial.learnt and not still and _responds(trial.learnt, contest, trial, product))
+    )
+    pricer = next(pricers, Entry(FALLBACK))
+    return Verdict(ranked[0].entry if ranked else pricer, pricer)
+
+
+def _responds(learnt: Learnt, contest: Contest, trial: Trial, product: int) -> bool:
+    """Whether a cut in the product's own price sells more, in the periods of its latest fold."""
+    fold = contest.folds[max(trial.forecasts)]
+    features, sold = fold.training.features, []
+    regular = np.broadcast_to(features.last_regular, fold.test.price.shape)
+    for factor in (1.0, TRIED_CUT):
+        price = regular * np.where(features.product == product, factor, 1.0)
+        panel = replace(fold.test, price=price, regular_price=regular)
+        sold.append(Periods(panel, features, {}).mean(replace(learnt, elasticity=0.0), product))
+    return bool(sold[1].sum() > LEAST_RESPONSE * sold[0].sum())
+
+
+def _importances(ranked: list[Trial], contest: Contest, product: int) -> list[standings.Line]:
+    best = next((trial for trial in ranked if trial.learnt), None)
+    if best is None:
+        return []
+    return standings.importance_lines(best, contest.folds[max(best.forecasts)].training, product)
+
+
+def _held_out_errors(
+    verdicts: list[Verdict], contest: Contest, history: Panel, cut: int
+) -> list[dict[str, float]]:
+    """Of each product's winner, on the last periods, by a fit that had not seen them."""
+    if not contest.folds:
+        return [{} for _ in verdicts]
+    first = contest.folds[0].training
+    training = Training(history.periods(0, cut), first.given, MOST_LINES, first.families)
+    fold = Fold(training, history.periods(cut))
+    mean, found = Lineup.of(verdicts, training).forecast(fold.test.hiding()).mean, []
+    for product, series in enumerate(training.features.members):
+        forecast = fold.cells(mean[:, series], product)
+        median = forecast / verdicts[product].winner.smear
+        found.append(errors(fold.actual(product), forecast, median))
+    return found
+
+
+def _findings(flags: tuple[Flag, ...], lineup: Lineup, items: list[str]) -> tuple[Flag, ...]:
+    """What the data could not settle, and what each item's own winner has to add."""
+    found = list(flags)
+    for item, pick in zip(items, lineup.picks, strict=True):
+        if pick.leader is not None:
+            found.append(Flag(item, "blind", BLIND))
+        if isinstance(pick.pricer, str):
+            found += [flag for flag in lineup.families[pick.pricer].flags if flag.item == item]
+    return tuple(dict.fromkeys(found))

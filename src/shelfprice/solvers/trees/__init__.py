@@ -1,0 +1,1 @@
+"""Exact plans over tree ensembles and other regressors. See docs/discounts.md."""

@@ -1,0 +1,76 @@
+"""Bounds on any form for many nodes at once, so that mixed winners can be searched together.
+
+A node is a set of live options, and m nodes have the shape (V, K, m).
+"""
+
+from dataclasses import replace
+from functools import singledispatch
+
+import numpy as np
+
+from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.solvers.blackbox import live_ends
+from shelfprice.solvers.forms.base import Form
+from shelfprice.solvers.forms.blend import BlendForm
+from shelfprice.solvers.forms.regression import RegressionForm, ScaledForm
+from shelfprice.solvers.forms.shares_base import Attraction, add_up
+from shelfprice.solvers.forms.summed import Summed
+
+
+@singledispatch
+def ceilings(form: Form, weight: Floats, nodes: Bools) -> Floats:
+    """(R, K, m) Read at the rows' options, these add up to at least Σ weight · quantity.
+
+    A form of no kind below gets one bound for all the nodes, from its majorant.
+    """
+    live, links = nodes.any(axis=2), form.links
+    majorant = form.majorant(weight, live, live.argmax(axis=1))
+    most = majorant.single.copy()
+    for left, right in zip(majorant.left, majorant.right, strict=True):
+        ends = live_ends(right, live[links.source, :, None])
+        most += np.maximum(*(left * links.total(end[:, 0])[:, None] for end in ends))
+    return np.repeat(most[..., None], nodes.shape[2], axis=2)
+
+
+ceilings.register(RegressionForm, RegressionForm.ceilings)
+
+
+@ceilings.register
+def _scaled(form: ScaledForm, weight: Floats, nodes: Bools) -> Floats:
+    return ceilings(form.form, form.factor[:, None] * weight, nodes)
+
+
+@ceilings.register
+def _blend(form: BlendForm, weight: Floats, nodes: Bools) -> Floats:
+    most = np.zeros((*weight.shape, nodes.shape[2]))
+    for layer in form.layers:
+        most[layer.rows] += ceilings(layer.form, layer.weight[:, None] * weight[layer.rows], nodes)
+    return most
+
+
+@ceilings.register
+def _summed(form: Summed, weight: Floats, nodes: Bools) -> Floats:
+    links, most = form.links, np.zeros((*weight.shape, nodes.shape[2]))
+    if not len(rows := np.flatnonzero(weight.any(axis=1))):
+        return most
+    ids: Ints = np.flatnonzero(np.isin(links.row, rows))
+    low, high = (
+        add_up(end, links.row[ids], len(weight))[rows, None]
+        for end in live_ends(form.cross[ids], nodes[links.source[ids]])
+    )
+    effect = form.own[rows, :, None] + np.where(weight[rows, :, None] > 0, high, low)
+    quantities = form.respond(form.base[..., rows], effect.reshape(len(rows), -1))
+    most[rows] = weight[rows, :, None] * quantities.reshape(effect.shape)
+    return most
+
+
+@ceilings.register
+def _attraction(form: Attraction, weight: Floats, nodes: Bools) -> Floats:
+    """Each node passes for further periods."""
+    rows, periods, width = form.pull.shape
+    live = nodes[form.links.variable].transpose(0, 2, 1)[:, None]
+    pull = form.pull[:, :, None]
+    pull = np.where(live, pull, np.take_along_axis(pull, live.argmax(axis=3)[..., None], axis=3))
+    longer = replace(form, size=np.repeat(form.size, nodes.shape[2], axis=1))
+    most = longer.crude(weight[:, None], pull.reshape(rows, -1, width))
+    return most.reshape(rows, periods, -1, width).sum(axis=1).transpose(0, 2, 1)
