@@ -21,6 +21,7 @@ from shelfprice.planning import evaluation
 from shelfprice.planning.brief import Brief, make_brief
 from shelfprice.planning.optimise import Search, optimise
 from shelfprice.planning.result import PlanResult
+from shelfprice.planning.rolling import with_rolling_prices
 from shelfprice.report.outputs import summary, write_plan
 from shelfprice.report.text import describe
 from shelfprice.rules.book import Rules, RulesSource, as_rules
@@ -67,6 +68,7 @@ def optimize(
     gap: float = 1e-4,
     time_limit: float = 60.0,
     explain: bool = True,
+    rolling: bool = False,
     **options: Unpack[Reading],
 ) -> Plan:
     """The best prices under the rules, from sales or from a model or its folder.
@@ -74,11 +76,14 @@ def optimize(
     `rules` is a TOML file, a list of rule objects or `Rules`. `planned` is a table of drivers for
     the coming periods. The search stops at `gap`, or after `time_limit` seconds.
     `explain=False` skips the further solves that cost the rules and trace the frontier.
+    `rolling=True` adds the table rolling_prices, with a price for each period.
     """
     search = Search(solver, Effort(gap, time_limit, int((settings or {}).get("seed", 0))), explain)
     book = as_rules(rules)
     fitted = as_model(source, model, settings, options)
-    return Plan._of(optimise(brief_of(fitted, book, planned), search))
+    brief = brief_of(fitted, book, planned)
+    plan = optimise(brief, search)
+    return Plan._of(with_rolling_prices(plan, brief, search) if rolling else plan)
 
 
 def evaluate(

@@ -31,9 +31,11 @@ def optimize(
     time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
     planned: Planned = None,
     explain: Annotated[bool, Option(help="Cost each rule and trace the frontier.")] = True,
+    rolling: Annotated[bool, Option("--rolling", help="Also set a price for each period.")] = False,
 ) -> None:
     """Find the best prices under your rules, and write a report."""
     search = given(solver=solver, gap=gap, time_limit=time_limit, planned=planned, explain=explain)
+    search |= {"rolling": rolling}
     deliver(shelfprice.optimize(source, rules, **(search | fitting | reading | spelling)), out)
 
 

@@ -105,6 +105,7 @@ class Evidence:
     def _allowed(self, structure: str) -> Bools:
         season = "season" in structure
         switches = {
+            "rival prices": False,  # Their mean would hide which rivals matter.
             "wave": season,
             "month": season and self.history.frequency == "monthly",
             "holiday": "holidays" in structure,

@@ -7,15 +7,13 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats
+from shelfprice.data.roles import KNOWN_DRIVERS
 from shelfprice.demand.calendar import HOLIDAY_WINDOWS, WAVES
 from shelfprice.demand.loglog.design import BELIEFS, MOST_PAIRED_DRIVERS, Columns, Design
-
-PROMOTIONS = ("feature", "display", "promo", "deal")  # The drivers whose direction is known.
 
 # The slab of each kind of column: its mean as a multiple of `prior_mean`, and its spread.
 SLABS = {
     "price": (0.0, 0.75),  # Around the category's elasticity.
-    "rival prices": (1.0, 0.5),
     "other channels": (1.0, 0.5),
     "competitor": (1.0, 0.5),
     "rival": (1.0, 0.2),  # Rivals share the mean, by revenue.
@@ -54,7 +52,7 @@ def describe_columns(design: Design, columns: Columns) -> pl.DataFrame:
         direction, doubt = SLABS.get(kind, OTHER_SLAB)
         for _ in range(width):
             of = next(subjects[kind]) if kind in subjects else ""
-            rows.append((kind, of, direction * (kind != "driver" or of in PROMOTIONS), doubt))
+            rows.append((kind, of, direction * (kind != "driver" or of in KNOWN_DRIVERS), doubt))
     return pl.DataFrame(rows, schema=["kind", "of", "direction", "doubt"], orient="row")
 
 
