@@ -1,6 +1,6 @@
 """A weighted mean of the responses of several forms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.demand.base import Response
-from shelfprice.solvers.structures import Blend, Part, Structure
+from shelfprice.demand.loglog.response import ConstantElasticities
+from shelfprice.demand.share.posterior import FittedAttraction
+from shelfprice.solvers.structures import Blend, Part, Structure, group_totals
+
+TINY = 1e-200
 
 
 @dataclass(frozen=True)
@@ -56,3 +60,18 @@ class Blended(Response):
 
 def blended(parts: list[tuple[float, Response]]) -> Response:
     return parts[0][1] if len(parts) == 1 else Blended(tuple(parts))
+
+
+def scaled(response: Response, factor: Floats) -> Response:
+    """The same form, selling `factor` times as much in each row at current prices."""
+    if isinstance(response, ConstantElasticities):
+        return replace(response, base=response.base * factor)
+    assert isinstance(response, FittedAttraction)
+    doubt, market = response.doubt, response.market
+    shares = response.shares(doubt.prices)
+    # The market grows with its sales, so that as many shoppers as before buy nothing.
+    growth = (group_totals(shares * factor, market) + TINY) / (group_totals(shares, market) + TINY)
+    size = response.size.copy()
+    size[:, market] = response.size[:, market] * growth
+    grown = replace(response, size=size)
+    return grown.through(doubt.prices, shares * factor / growth, doubt.sensitivity)

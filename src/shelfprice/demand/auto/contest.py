@@ -21,7 +21,15 @@ OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
 IMPERFECTION = 0.2  # Even toward the better form, sales lean only about all the way.
 # In log odds. A little of the wrong form costs much profit, so a clear winner stands alone.
 CLEAR, RULED_OUT = 2.2, 4.0
+PRICES_SAY = 7.0  # The most that current prices count for, so that sales can outvote them.
 TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Standing:
+    weight: float = 1.0  # In the response to regular prices.
+    voice: float = 1.0  # In the rest of a forecast: season, level and offers.
+    credible: bool = True
 
 
 @dataclass(frozen=True)
@@ -45,25 +53,41 @@ class Guess:
         return cls(*np.where(halves[0].usable, guess(fits[1]), guess(fits[0])))
 
 
-def held_out_odds(history: Panel, halves: tuple[Panel, ...], first: Guess, second: Guess) -> float:
-    """The log odds that the second form is the right one."""
-    cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
-    figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
-    figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
+def contest(history: Panel, fits: list[tuple[Demand, ...]], by_prices: float) -> list[Standing]:
+    """The standing of two forms, from their fits to each half of the history, if it has halves.
+
+    `by_prices` is the log odds that current prices give to the second form.
+    """
+    odds, voice = float(np.clip(by_prices, -PRICES_SAY, PRICES_SAY)), 0.5
+    if halves := history.halves():
+        first, second = (Guess.of(history, halves, each) for each in fits)
+        cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
+        figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
+        figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
+        moved = np.abs(np.log(history.price / _usual_prices(history))) > MOVED
+        for tested in (_market_totals(history, figures), figures * moved):
+            leaning, error = _lean(tested[0], Guess(*tested[1:4]), Guess(*tested[4:]))
+            odds += (leaning - 0.5) / (error**2 + IMPERFECTION**2)
+        voice = _voice(figures[0], Guess(*figures[1:4]), Guess(*figures[4:]))
+    weight = float(odds > 0) if abs(odds) > CLEAR else round(float(expit(odds)), 2)
+    return [
+        Standing(1 - weight, 1 - voice, bool(odds < RULED_OUT)),
+        Standing(weight, voice, bool(odds > -RULED_OUT)),
+    ]
+
+
+def _market_totals(history: Panel, figures: Floats) -> Floats:
+    """Of each zone; or of each item in it, where an item's channels compete."""
     several = history.codes("item", "channel").max() > history.codes("item").max()
     market = membership(history.codes("zone", "item") if several else history.codes("zone"))
-    totals = np.stack([(market @ each.T).T for each in figures])
-    moved = np.abs(np.log(history.price / _usual_prices(history))) > MOVED
-    leanings = [
-        _lean(each[0], Guess(*each[1:4]), Guess(*each[4:])) for each in (totals, figures * moved)
-    ]
-    return sum((leaning - 0.5) / (error**2 + IMPERFECTION**2) for leaning, error in leanings)
+    return np.stack([(market @ each.T).T for each in figures])
 
 
-def standing(odds: float) -> list[tuple[float, bool]]:
-    """The weight of each of the two forms, and whether it is still credible."""
-    weight = float(odds > 0) if abs(odds) > CLEAR else round(float(expit(odds)), 2)
-    return [(1 - weight, odds < RULED_OUT), (weight, odds > -RULED_OUT)]
+def _voice(units: Floats, first: Guess, second: Guess) -> float:
+    """The second form's part in the best mix of forecasts, drawn a little toward an even one."""
+    mixes, miss = np.linspace(0, 1, 11), units - first.mean
+    errors = [np.abs(miss - mix * (second.mean - first.mean)).sum() for mix in mixes]
+    return 0.5 + 0.75 * (float(mixes[np.argmin(errors)]) - 0.5)
 
 
 def _usual_prices(history: Panel) -> Floats:

@@ -9,8 +9,8 @@ import polars as pl
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel, step_dates
 from shelfprice.demand.auto.anchor import Anchor, Anchored
-from shelfprice.demand.auto.blend import blended
-from shelfprice.demand.auto.contest import Guess, held_out_odds, standing
+from shelfprice.demand.auto.blend import blended, scaled
+from shelfprice.demand.auto.contest import Standing, contest
 from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
 from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.loglog import LogLog
@@ -18,9 +18,7 @@ from shelfprice.demand.share import Share, ShareOptions
 from shelfprice.exhibits import Exhibit
 
 FORMS: tuple[type[Demand], type[Demand]] = (LogLog, Share)
-# A form by which current prices are absurd is the less likely. That evidence is capped, in log
-# odds, so that held-out periods can always outvote it.
-PRICES_SAY = 7.0
+TINY = 1e-200
 
 
 class AutoOptions(ShareOptions):
@@ -30,37 +28,18 @@ class AutoOptions(ShareOptions):
 @dataclass(frozen=True)
 class Form:
     demand: Demand
-    weight: float = 1.0
-    credible: bool = True
-    anchor: Anchor | None = None
+    anchor: Anchor | None
+    standing: Standing = field(default_factory=Standing)
 
-    def anchored(self, history: Panel, options: FitOptions) -> Self:
+    @classmethod
+    def of(cls, demand: Demand, history: Panel, options: FitOptions) -> Self:
         if history.assumed_costs or not AutoOptions.of(options).anchor:
-            return self
-        response = self.demand.response(_ordinary_period(history, after=1))
-        return replace(self, anchor=Anchor.of(response, history.shelf.filter("active")))
+            return cls(demand, None)
+        response = demand.response(_ordinary_period(history, after=1))
+        return cls(demand, Anchor.of(response, history.shelf.filter("active")))
 
-    def response(self, outlook: Panel) -> Response:
-        plain = self.demand.response(outlook)
+    def anchored(self, plain: Response) -> Response:
         return plain if self.anchor is None else Anchored(plain, self.anchor)
-
-    def forecast(self, future: Panel) -> Forecast:
-        forecast = self.demand.forecast(future)
-        if self.anchor is None:
-            return forecast
-        correction = self._correction(future, self.anchor)
-        return Forecast(forecast.mean * correction, forecast.variance * correction, forecast.whole)
-
-    def _correction(self, future: Panel, anchor: Anchor) -> Floats:
-        """The anchor is evidence on regular prices, so it leaves the lift of an offer alone."""
-        plain = self.demand.response(_ordinary_period(future, after=0))
-        active = future.shelf["active"].to_numpy()
-        current = future.shelf["current_price"].to_numpy()
-        regular = np.where(np.isnan(future.regular_price), current, future.regular_price)[:, active]
-        before, after = plain.units(regular), Anchored(plain, anchor).units(regular)
-        correction = np.ones(future.price.shape)
-        correction[:, active] = np.divide(after, before, out=np.ones(after.shape), where=before > 0)
-        return correction
 
 
 @dataclass(frozen=True)
@@ -76,56 +55,91 @@ class Auto(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
+        whole = [Form.of(kind.fit(history, options), history, options) for kind in FORMS]
         halves = history.halves()
         fits = [tuple(kind.fit(half, options) for half in halves) for kind in FORMS]
-        whole = [Form(kind.fit(history, options)).anchored(history, options) for kind in FORMS]
-        odds = 0.0
-        if halves:
-            odds += held_out_odds(history, halves, *(Guess.of(history, halves, f) for f in fits))
-        if (first := whole[0].anchor) and (second := whole[1].anchor):
-            odds += float(np.clip(second.evidence - first.evidence, -PRICES_SAY, PRICES_SAY))
-        standings = standing(odds)
-        forms = tuple(
-            replace(form, weight=weight, credible=credible)
-            for form, (weight, credible) in zip(whole, standings, strict=True)
+        first, second = (form.anchor for form in whole)
+        standings = contest(
+            history, fits, second.evidence - first.evidence if first and second else 0
         )
-        trials = tuple(
-            cls(
-                tuple(
-                    Form(pair[number], *each).anchored(half, options)
-                    for pair, each in zip(fits, standings, strict=True)
-                    if each[0]
+        trials = []
+        for number, half in enumerate(halves):
+            # These only choose and score prices, so they need no form that merely forecasts.
+            forms = (
+                replace(
+                    Form.of(pair[number], half, options), standing=replace(each, voice=each.weight)
                 )
+                for pair, each in zip(fits, standings, strict=True)
+                if each.weight
             )
-            for number, half in enumerate(halves)
-        )
-        return cls(forms, trials)
+            trials.append(cls(tuple(forms)))
+        ranked = zip(whole, standings, strict=True)
+        return cls(tuple(replace(form, standing=each) for form, each in ranked), tuple(trials))
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
-        forms = (Form(f.demand.refit(history, options), f.weight, f.credible) for f in self._used)
-        return Auto(tuple(form.anchored(history, options) for form in forms))
+        return Auto(
+            tuple(
+                replace(
+                    Form.of(form.demand.refit(history, options), history, options),
+                    standing=form.standing,
+                )
+                for form in self.forms
+            )
+        )
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return self.trials
 
     def forecast(self, future: Panel) -> Forecast:
-        weights = [form.weight for form in self._used]
-        forecasts = [form.forecast(future) for form in self._used]
+        """Every form has a voice on season, level and offers. Regular prices act as in a plan."""
+        ordinary = _ordinary_period(future, after=0)
+        effects = np.ones((1 + len(self.forms), *future.price.shape))
+        if (active := future.shelf["active"].to_numpy()).any():
+            current = future.shelf["current_price"].to_numpy()[active]
+            regular = future.regular_price[:, active]
+            prices = np.vstack([current, np.where(np.isnan(regular), current, regular)])
+            plain = [form.demand.response(ordinary) for form in self.forms]
+            for effect, response in zip(
+                effects, [self._combined(plain, current), *plain], strict=True
+            ):
+                units = response.units(prices)
+                effect[:, active] = (units[1:] + TINY) / (units[0] + TINY)
+        forecasts = [form.demand.forecast(future) for form in self.forms]
+        voices = np.array([form.standing.voice for form in self.forms])[:, None, None]
+        weights = voices * effects[0] / effects[1:]
         return Forecast(
-            np.average([each.mean for each in forecasts], axis=0, weights=weights),
-            np.average([each.variance for each in forecasts], axis=0, weights=weights),
+            (weights * [each.mean for each in forecasts]).sum(axis=0),
+            (weights * [each.variance for each in forecasts]).sum(axis=0),
             forecasts[0].whole,
         )
 
     def response(self, outlook: Panel) -> Response:
-        return blended([(form.weight, form.response(outlook)) for form in self._used])
+        current = outlook.shelf.filter("active")["current_price"].to_numpy()
+        return self._combined([form.demand.response(outlook) for form in self.forms], current)
+
+    def _combined(self, plain: list[Response], current: Floats) -> Response:
+        """The weighted forms, each scaled to the baseline that all the voices forecast."""
+        units = [response.units(current) for response in plain]
+        baseline = np.average(units, axis=0, weights=[f.standing.voice for f in self.forms])
+        return blended(
+            [
+                (form.standing.weight, form.anchored(scaled(response, baseline / (own + TINY))))
+                for form, response, own in zip(self.forms, plain, units, strict=True)
+                if form.standing.weight
+            ]
+        )
 
     def judge(self, outlook: Panel) -> Response:
-        return blended([(form.weight, form.demand.response(outlook)) for form in self._used])
+        return blended([(f.standing.weight, f.demand.response(outlook)) for f in self._used])
 
     def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
         return tuple(
-            Opinion(form.demand.name, form.weight, form.credible, form.response(outlook))
+            Opinion(
+                form.demand.name,
+                form.standing.weight,
+                form.standing.credible,
+                form.anchored(form.demand.response(outlook)),
+            )
             for form in self.forms
         )
 
@@ -141,11 +155,11 @@ class Auto(Demand):
     def title(self) -> str:
         if len(self._used) == 1:
             return f"auto ({self._used[0].demand.name})"
-        return f"auto ({', '.join(f'{f.weight:.0%} {f.demand.name}' for f in self._used)})"
+        return f"auto ({', '.join(f'{f.standing.weight:.0%} {f.demand.name}' for f in self._used)})"
 
     @property
     def _used(self) -> list[Form]:
-        return [form for form in self.forms if form.weight]
+        return [form for form in self.forms if form.standing.weight]
 
 
 def _ordinary_period(panel: Panel, after: int) -> Panel:

@@ -1,0 +1,67 @@
+from itertools import product
+
+import numpy as np
+import polars as pl
+import pytest
+
+import shelfprice
+from shelfprice.simulate import Conditions, market
+from shelfprice.simulate.shoppers import KINDS
+from tests.cli.commands import run
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_best_prices_equal_brute_force(kind):
+    truth, changes = market(kind, items=3, zones=1, weeks=10), (-0.1, 0.0, 0.1)
+    lifts = [
+        truth.lift(
+            truth.shelf.with_columns(price=(pl.col("current_price") * (1 + pl.Series(c))).round(2))
+        )
+        for c in product(changes, repeat=3)
+    ]
+    assert truth.lift(truth.best_prices(changes)) == pytest.approx(max(lifts), abs=2e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_little_is_to_be_gained_where_nothing_is_mispriced(kind):
+    right, wrong = (
+        market(kind, zones=1, weeks=10, conditions=Conditions(mispricing=off)).best_lift
+        for off in (0, 0.15)
+    )
+    assert 0 <= right < wrong / 3
+
+
+def test_offers_come_with_the_season_and_with_displays():
+    sales = market(seed=1).sales.with_columns(offer=pl.col("price") < pl.col("regular_price"))
+    weeks = sales.group_by("date").agg(
+        pl.col("offer").mean(), pl.col("units").filter(~pl.col("offer")).mean()
+    )
+    assert np.corrcoef(weeks["offer"], weeks["units"])[0, 1] > 0.2
+    assert sales.filter("offer")["display"].mean() == pytest.approx(0.6, abs=0.05)
+    assert market(seed=1).sales.equals(sales.drop("offer"))
+
+
+def test_mistakes_are_named():
+    with pytest.raises(shelfprice.InputError, match="mixed-logit"):
+        market("mixed logit")
+    with pytest.raises(shelfprice.InputError, match="noise"):
+        Conditions(nose=1)
+
+
+def test_the_command_scores_prices(tmp_path, capsys):
+    truth = market("linear", seed=2)
+    truth.best_prices().write_csv(tmp_path / "best.csv")
+    run(
+        "simulate",
+        "linear",
+        "--seed",
+        2,
+        "--out",
+        tmp_path / "s.csv",
+        "--score",
+        tmp_path / "best.csv",
+    )
+    said = capsys.readouterr().out
+    assert "simulated" in said
+    assert said.count(f"{truth.best_lift:+.2%}") == 2
+    assert shelfprice.read_sales(tmp_path / "s.csv").frame.height == truth.sales.height
