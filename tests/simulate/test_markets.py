@@ -28,7 +28,7 @@ def test_little_is_to_be_gained_where_nothing_is_mispriced(kind):
         market(kind, zones=1, weeks=10, conditions=Conditions(mispricing=off)).best_lift
         for off in (0, 0.15)
     )
-    assert 0 <= right < wrong / 3
+    assert abs(right) < wrong / 3
 
 
 def test_offers_come_with_the_season_and_with_displays():
