@@ -1,8 +1,9 @@
 """The default solver against the paper's SDP on SCS, and the linearised MIP on HiGHS.
 
-Each other method runs under a time cap. The default then runs to the gap that the method reached,
-or to --gap if the method proved nothing. Gaps are measured from the best plan known. SCS is timed
-without CVXPY's set-up, and its value is taken for a bound unless a feasible plan beats it.
+Each other method runs under a time cap. The default then runs to the gap that the method reached.
+Where a method proved nothing, the default runs to the gap of the solved SDP, or to --gap for HiGHS.
+Gaps are measured from the best plan known. SCS is timed without CVXPY's set-up, and its value is
+taken for a bound unless a feasible plan beats it.
 """
 
 import argparse
@@ -55,11 +56,13 @@ def on_scs(problem, reference, seconds):
 
 
 def methods(problem, best, effort):
-    """Each method's name, bound and seconds."""
-    yield "SDP on SCS", *on_scs(problem, best.choice, effort.seconds)
-    for name, solver in (("MIP on HiGHS", "milp"), ("SDP at low rank", "sdp")):
-        found, seconds, _ = timed(problem, effort, solver)
-        yield name, found.bound, seconds
+    """Each method's name, bound and seconds, and the gap that it was heading for."""
+    low_rank, seconds, _ = timed(problem, effort, "sdp")
+    solved = max(relative_gap(best.value, low_rank.bound), effort.gap)
+    yield "SDP at low rank", low_rank.bound, seconds, solved
+    yield "SDP on SCS", *on_scs(problem, best.choice, effort.seconds), solved
+    linearised, seconds, _ = timed(problem, effort, "milp")
+    yield "MIP on HiGHS", linearised.bound, seconds, effort.gap
 
 
 def main():
@@ -75,9 +78,9 @@ def main():
     print("|---|---|--:|--:|--:|--:|--:|")
     for name, problem in instances(args.items, args.seed):
         best = solve(problem, effort)
-        for method, bound, seconds in methods(problem, best, effort):
+        for method, bound, seconds, aim in methods(problem, best, effort):
             valid = best.value - 1e-9 * abs(best.value) <= bound < np.inf
-            gap = relative_gap(best.value, bound) if valid else args.gap
+            gap = relative_gap(best.value, bound) if valid else aim
             ours, our_seconds, _ = timed(problem, Effort(gap, args.seconds), "default")
             reached = f"{gap:.3%}" if valid else "no valid bound"
             print(

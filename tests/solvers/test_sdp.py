@@ -7,12 +7,14 @@ from shelfprice.errors import InputError
 from shelfprice.solvers import Effort, solve
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.problem import Limit, Measure
+from shelfprice.solvers.quadratic import signs
 from shelfprice.solvers.search import Goal
 from shelfprice.solvers.semidefinite import rounding
 from shelfprice.solvers.semidefinite.certificate import certify
 from shelfprice.solvers.semidefinite.low_rank import LowRank
 from shelfprice.solvers.semidefinite.programme import Programme
-from tests.solvers.cases import check, frustrated, random_problem
+from shelfprice.solvers.structures import Additive
+from tests.solvers.cases import check, every_choice, frustrated, in_whole_units, random_problem
 
 
 def bounds(problem, exclusive, rounds):
@@ -35,6 +37,18 @@ def test_the_bound_holds_converged_or_not(seed):
     problem = random_problem(seed)
     best = solve(problem, Effort(), "enumerate").value
     assert min(bounds(problem, exclusive=seed % 2, rounds=3)) >= best
+
+
+def test_each_side_covers_its_measure_at_every_choice():
+    for seed in range(200, 230):
+        problem = replace(random_problem(seed), pairs=())
+        problem = in_whole_units(problem) if isinstance(problem.structure, Additive) else problem
+        block, choices = Block.of(problem), every_choice(problem)
+        programme, picks = Programme(block, choices[seed % len(choices)]), np.array(signs(block))
+        rebates = [block.measures.rebate(pick) for pick in picks]
+        for choice in np.random.default_rng(seed).choice(choices, 20):
+            sides = programme.values(np.eye(block.live.shape[1])[choice].reshape(-1, 1))[0]
+            assert (sides >= picks @ block.totals(choice) + rebates - 1e-7).all()
 
 
 def test_exclusive_options_tighten_the_papers_relaxation():

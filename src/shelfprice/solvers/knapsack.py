@@ -73,7 +73,7 @@ def balance(
 
 @njit(cache=True)
 def _strain(
-    sack: Knapsack, pairs: Pairs, choice: Ints, used: Floats, v: int, k: int, move: bool
+    sack: Knapsack, pairs: Pairs, choice: Ints, used: Floats, v: int, k: int, move: np.bool_
 ) -> float:
     """How much further from feasible the move takes the choice. Makes it if `move`."""
     strain, now = 0.0, choice[v]
@@ -102,6 +102,7 @@ def mend(
 
     `moves` lists (variable, option), the most promising first. Where no one move helps, two may.
     """
+    # Literal flags would make Numba compile `_strain` once for each.
     used, yes, no = np.zeros(len(sack.low)), np.bool_(True), np.bool_(False)
     for _ in range(steps):
         best, one, two, tried = 0.0, -1, -1, 0

@@ -93,7 +93,9 @@ class Linearised:
                 f"{COLUMNS:,}. Use a coarser ladder, or leave out --solver."
             )
         self._edges = ends[:, 0] * count + ends[:, 1]
-        self._add_columns((live[ends[:, 0], :, None] & live[ends[:, 1], None]).ravel() * 1.0)
+        self._add_columns(
+            (live[ends[:, 0], :, None] & live[ends[:, 1], None]).ravel().astype(float)
+        )
         same, every = sparse.eye_array(width), np.ones((1, width))
         for end, within in enumerate([sparse.kron(same, every), sparse.kron(every, same)]):
             options = (ends[:, end, None] * width + np.arange(width)).ravel()

@@ -30,7 +30,7 @@ def signs(block: Block) -> list[Floats]:
     measures = block.measures
     floors = [(0, 1)] + [(m, 1) for m in np.flatnonzero(np.isfinite(measures.low))]
     caps = [(m, -1) for m in np.flatnonzero(np.isfinite(measures.high))]
-    return [sign * np.eye(1, len(measures), m)[0] for m, sign in floors + caps]
+    return [sign * np.eye(1, len(measures), int(m))[0] for m, sign in floors + caps]
 
 
 def side(block: Block, weight: Floats, bonus: Floats, reference: Ints) -> Side:

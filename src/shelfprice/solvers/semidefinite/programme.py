@@ -55,7 +55,7 @@ class Programme:
         used = np.flatnonzero(np.diff(left.indptr) * multipliers[self.owner])
         scaled = left[used] * (multipliers[self.owner[used], None] / 2)
         half = _fastest(sparse.csr_array(scaled)).T @ _fastest(right[used])
-        half = half.toarray() if sparse.issparse(half) else half
+        half = half if isinstance(half, np.ndarray) else half.toarray()
         return np.ascontiguousarray(half + half.T)
 
     def interaction(self) -> Floats:
