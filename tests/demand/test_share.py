@@ -131,6 +131,13 @@ def test_missing_rows_and_sold_out_cells_are_not_zero_sales():
     )
 
 
+def test_records_that_start_late_do_not_bend_the_market_size():
+    history = Chain(channels=3).history()
+    for series, start in enumerate(range(5, 65, 5)):
+        history.units[:start, series] = history.price[:start, series] = np.nan
+    assert fit(history).surface.share.item() == pytest.approx(0.5, abs=0.1)
+
+
 def test_rivals_gain_when_a_row_goes_off_sale():
     history = Chain().history()
     model, future = fit(history), outlook(history)

@@ -54,7 +54,8 @@ class Design:
         reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
         memory = 7 if history.frequency == "daily" else 1
         seen = np.flatnonzero(history.usable.any(axis=1))
-        sold = grid.spread(np.where(history.usable, history.units, 0).sum(axis=0))
+        sold = np.where(history.usable, history.units, 0).sum(axis=0)
+        sold = grid.spread(sold / np.maximum(history.usable.sum(axis=0), 1))
         span = _span(history)
         span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
         return cls(
@@ -93,14 +94,19 @@ class Design:
             cells[grid.arena, grid.slot, position, grid.zone] = values
         kinds = [kind for kind, _ in features]
         offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
+        present = grid.spread(self._present(panel))
+        # Rows also come and go in the records alone. With a column of its own, that cannot bend
+        # the share that buys, which prices must show.
+        on_sale = np.einsum("ajz,ajzt->azt", self.weight, present)[:, None] - 1
+        offered = np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers])
         return Columns(
-            present=grid.spread(self._present(panel)),
+            present=present,
             move=grid.spread(move if self.form == "mci" else np.expm1(move)),
             cells=cells,
-            markets=np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers]),
+            markets=np.concatenate([on_sale, offered], axis=1),
             calendar=np.hstack(list(blocks.values())),
             cell_kinds=kinds,
-            size_kinds=[f"market {kinds[at]}" for at in offers]
+            size_kinds=["range", *(f"market {kinds[at]}" for at in offers)]
             + [kind for kind, block in blocks.items() for _ in block.T],
         )
 
@@ -189,7 +195,7 @@ def _span(panel: Panel) -> Ints:
     """The first and last period with a price. The first is the later where there is none."""
     priced, length = np.isfinite(panel.price), len(panel.dates)
     ends = np.stack([priced.argmax(axis=0), length - 1 - priced[::-1].argmax(axis=0)])
-    return np.where(priced.any(axis=0), ends, [[length], [-length - 99]])
+    return np.where(priced.any(axis=0), ends, [[length], [-np.iinfo(np.int32).max]])
 
 
 def _grace(panel: Panel) -> int:

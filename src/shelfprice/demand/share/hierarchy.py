@@ -21,6 +21,7 @@ BELIEFS = SHARED_BELIEFS | {
     "market driver": Belief(0, 0.05, 0.02, learn_doubt=True),
     "market cut": Belief(0, 0.05, 0.02, learn_doubt=True),
     "market dip": Belief(0, 0.05, 0.02, learn_doubt=True),
+    "range": Belief(0, 0.4, 0.1),
     "trend": Belief(0, 0.04, 0.04),
 }
 BOUNDS = {
@@ -29,7 +30,7 @@ BOUNDS = {
     "independence": (0.2, 1.0),
     "share": (0.01, 0.95),
 }
-UNPENALISED = ("price", "dearness", "channel", "independence", "share")
+UNPENALISED = ("price", "dearness", "channel", "independence", "share", "range")
 PINNED = 1e10  # A precision that no data outweigh.
 NEARLY_ZERO = 1e-4
 MOST_PASSES = 6
