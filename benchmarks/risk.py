@@ -110,7 +110,7 @@ def row(first, second, gains):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="Markets in the paper's study.")
-    parser.add_argument("--markets", type=int, default=5, help="Of each kind in the second table.")
+    parser.add_argument("--markets", type=int, default=4, help="Of each kind in the second table.")
     parser.add_argument("--models", nargs="+", default=["loglog", "additive"])
     parser.add_argument("--first-seed", type=int, default=0)
     args = parser.parse_args()

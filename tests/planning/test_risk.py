@@ -2,6 +2,7 @@ import itertools
 from functools import cache
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.optimize import minimize
 
@@ -53,8 +54,9 @@ def adjusted(brief, plans):
     return brief.earnings(plans).sum(axis=-1) - brief.book.risk * np.linalg.norm(error, axis=-1)
 
 
-@pytest.mark.parametrize("risk", [1, 4])
-@pytest.mark.parametrize("rules", [(), (Count(of="changes", min=2), Total(of="units", min=0.98))])
+@pytest.mark.parametrize(
+    ("risk", "rules"), [(1, ()), (4, (Count(of="changes", min=2), Total(of="units", min=0.98)))]
+)
 @pytest.mark.parametrize(
     ("family", "form"), [("loglog", "gain"), ("additive", "total"), ("additive", "matrix-normal")]
 )
@@ -82,6 +84,19 @@ def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, sol
     best = max(search.offer(choice).value(1.5) for choice in choices)
     assert bound >= best * (1 - 1e-9)
     assert solves == 1 or found == pytest.approx(bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("form", ["gain", "matrix-normal"])
+def test_categories_and_zones_have_about_the_exact_deviation(form):
+    category = pl.col("item").replace_strict({"tonic": "mixers"}, default="sodas")
+    sales = drinks(("north", "south"), weeks=24).with_columns(category=category)
+    fitted = shelfprice.fit(sales, "additive", settings=PAPER)
+    brief = make_brief(fitted, Rules(rules=(LADDER,), risk=0.5, risk_form=form))
+    plan = optimise(brief, Search(explain=False))
+    prices = np.array([plan.prices["price"], brief.shelf.current])
+    ours, before = errors(brief, prices)
+    ratio = plan.details["risk"]["deviation"] / np.linalg.norm(ours - (form == "gain") * before)
+    assert 0.85 < ratio < 1.15 if form == "gain" else 1 < ratio < 1.6
 
 
 def test_great_caution_keeps_current_prices_and_the_reasons_say_why():

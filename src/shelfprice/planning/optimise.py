@@ -18,7 +18,7 @@ from shelfprice.planning.pricer import NO_OBJECTIVE, Outcome, Pricer
 from shelfprice.planning.probes import probe
 from shelfprice.planning.reasons import Reasoner
 from shelfprice.planning.result import PlanResult
-from shelfprice.planning.risk.choice import Choice, check_risk, on_ranges, with_risk
+from shelfprice.planning.risk.choice import Choice, check_risk, explain_risk, on_ranges, with_risk
 from shelfprice.planning.risk.setting import Setting
 from shelfprice.planning.tradeoffs import Solved, tradeoffs
 from shelfprice.progress import track
@@ -63,8 +63,8 @@ def optimise(brief: Brief, search: Search) -> PlanResult:
     reasons = Reasoner(brief, setting.clauses, prices, probes, choice.restraint).reasons()
     plan = assemble(brief, prices, probes, reasons, effort.seed)
     if search.explain:
-        exhibits = (*_tradeoffs(solved, prices, effort), *choice.exhibits(brief), *plan.exhibits)
-        plan = replace(plan, exhibits=exhibits)
+        exhibits = _tradeoffs(solved, prices, effort) + explain_risk(solved, choice, effort)
+        plan = replace(plan, exhibits=(*exhibits, *plan.exhibits))
     plan = with_breaches(plan, setting.brief, prices, "bent")
     objective = plan.objective - choice.risk * choice.deviation
     bounded = bool(np.isfinite(solution.bound))
@@ -86,7 +86,7 @@ def _settle(solved: Solved, search: Search) -> tuple[Setting, Choice]:
     brief, effort = solved.brief, search.effort
     setting = Setting(brief, solved.clauses, search.solver, effort.seed)
     choice = Choice(solved.pricer.grid(solved.clauses), solved.prices, solved.outcome.solution)
-    choice = with_risk(setting, choice, effort, search.explain)
+    choice = with_risk(setting, choice, effort)
     if not brief.book.continuous:
         return setting, choice
     setting = setting.off_ladders()

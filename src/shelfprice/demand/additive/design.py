@@ -136,7 +136,7 @@ def _means(values: Floats, product: Ints, default: "Floats | float") -> Floats:
     return np.where(counts > 0, totals / np.maximum(counts, 1), default)
 
 
-def _sources(revenue: Floats, rivals: int) -> Ints:
+def _sources(revenue: np.ndarray, rivals: int) -> Ints:
     best = np.argsort(-revenue, kind="stable")[: rivals + 1]
     others = [np.sort(best[best != own][: len(best) - 1]) for own in range(len(revenue))]
     return np.column_stack([np.arange(len(revenue)), np.array(others, dtype=np.int64)])

@@ -97,7 +97,7 @@ class AddedEffects(Response):
         return Additive(self.base, Effects(target, source, by_link @ features))
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
-        return {CLIPPED: (self.unclipped(prices) < -1e-9).any(axis=0)}
+        return {CLIPPED: self.unclipped(prices).min(axis=0) < -1e-9}
 
     @property
     def unknowns(self) -> int:

@@ -1,6 +1,6 @@
 """From the prices with the best forecast to those that the risk settings ask for."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,14 +9,15 @@ from shelfprice.errors import InputError, some
 from shelfprice.exhibits import Exhibit
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.pricer import Grid
-from shelfprice.planning.risk.hedge import FEWEST_SOLVES, Budget
+from shelfprice.planning.risk.hedge import FEWEST_SOLVES, Budget, Hedge
 from shelfprice.planning.risk.path import LEVELS, held_out_gains, risk_exhibits, trace
 from shelfprice.planning.risk.ranges import refine, with_prices
 from shelfprice.planning.risk.setting import Setting
+from shelfprice.planning.tradeoffs import Solved
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Effort, Solution
 
-CHEAP = 10_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
+CHEAP = 5_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
 CHEAP_SECONDS = 4.0
 _SUBJECTS = {"gain": "its gain", "total": "the total", "matrix-normal": "the total (matrix normal)"}
 
@@ -31,7 +32,7 @@ class Choice:
     risk: float = 0.0
     deviation: float = 0.0
     held_out: Floats | None = None  # The gain at each level, where the data chose among them.
-    path: dict[float, Floats] = field(default_factory=dict)  # The prices at each level.
+    hedge: Hedge | None = None  # The search on the ladders, with what it has found.
 
     @property
     def restraint(self) -> str:
@@ -39,11 +40,6 @@ class Choice:
         if self.risk:
             return f"which is too uncertain for risk = {self.risk:g}"
         return "which is within the solver's gap"
-
-    def exhibits(self, brief: Brief) -> list[Exhibit]:
-        if not self.path:
-            return []
-        return risk_exhibits(brief, self.path | {self.risk: self.prices}, self.risk, self.held_out)
 
     def details(self, brief: Brief) -> dict[str, object]:
         """For summary.json."""
@@ -80,29 +76,34 @@ def check_risk(brief: Brief) -> None:
         )
 
 
-def with_risk(setting: Setting, plain: Choice, effort: Effort, explain: bool) -> Choice:
-    """Auto and the path may each take a quarter of `effort.seconds`, besides the search."""
-    brief, grid, choice = setting.brief, plain.grid, plain
-    risk, aside = brief.book.risk, replace(effort, seconds=effort.seconds / 4)
-    quick = replace(setting, solver="default")
+def with_risk(setting: Setting, plain: Choice, effort: Effort) -> Choice:
+    """Choosing the level may take a quarter of `effort.seconds`, besides the search."""
+    risk, grid, gains = setting.brief.book.risk, plain.grid, None
     if not risk:
+        return plain
+    if risk == "auto":
+        aside = replace(effort, seconds=effort.seconds / 4)
+        gains = held_out_gains(replace(setting, solver="default"), grid, plain.prices, aside)
+        risk = LEVELS[int(gains.argmax())]
+    hedge, level = setting.hedge(grid, plain.prices), float(risk)
+    solution = hedge.solve(level, effort, plain.solution.bound) if level else plain.solution
+    choice = np.asarray(solution.choice)
+    return Choice(grid, grid.prices(choice), solution, level, hedge.deviation(choice), gains, hedge)
+
+
+def explain_risk(solved: Solved, choice: Choice, effort: Effort) -> list[Exhibit]:
+    """The plan at other levels of risk. If no risk was asked for, only where that is cheap."""
+    brief, grid = solved.brief, solved.pricer.grid(solved.clauses)
+    hedge, seconds = choice.hedge, effort.seconds / 4
+    if hedge is None:
         size = (np.bincount(brief.response.groups) ** 2).sum() * grid.rungs.shape[1]
-        if not (explain and brief.response.unknowns and size <= CHEAP):
-            return plain
-        aside = replace(aside, seconds=min(aside.seconds, CHEAP_SECONDS))
-    elif risk == "auto":
-        gains = held_out_gains(quick, grid, plain.prices, aside)
-        risk, choice = LEVELS[int(gains.argmax())], replace(choice, held_out=gains)
-    hedge = (setting if risk else quick).hedge(grid, plain.prices)
-    if risk := float(risk):
-        solution = hedge.solve(risk, effort, plain.solution.bound)
-        best = hedge.best(risk)
-        choice = replace(choice, prices=grid.prices(best.choice), solution=solution)
-        choice = replace(choice, risk=risk, deviation=best.deviation)
-    if not explain:
-        return choice
-    trace(hedge, aside)
-    return replace(choice, path={level: grid.prices(hedge.best(level).choice) for level in LEVELS})
+        if size > CHEAP or not brief.response.unknowns:
+            return []
+        hedge = Setting(brief, solved.clauses, seed=effort.seed).hedge(grid, solved.prices)
+        seconds = min(seconds, CHEAP_SECONDS)
+    trace(hedge, replace(effort, seconds=seconds))
+    plans = {level: grid.prices(hedge.best(level).choice) for level in LEVELS}
+    return risk_exhibits(brief, plans | {choice.risk: choice.prices}, choice.risk, choice.held_out)
 
 
 def on_ranges(setting: Setting, choice: Choice, effort: Effort) -> Choice:

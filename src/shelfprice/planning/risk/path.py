@@ -56,7 +56,7 @@ def risk_exhibits(
     reach, changes = Z80 * np.std(draws, axis=0), prices / current - 1
     table = pl.DataFrame({"risk": levels, "gain": gain, "low": gain - reach, "high": gain + reach})
     text = (
-        f"The model's own figure for the gain in {brief.book.objective} at each setting of `risk`, "
+        f"The model's own figure for the gain in {brief.book.objective} at each level of risk, "
         "with an 80% range for estimation error. Unlike the headline, it is not corrected for the "
         "optimiser's optimism. The marker is this plan; the others are quick searches."
     )
@@ -86,7 +86,7 @@ def _price_exhibit(brief: Brief, levels: list[float], changes: Floats, chosen: f
     return Exhibit(
         "risk_prices",
         "Prices against risk",
-        "Each item's price change at each setting of `risk`, as a mean over its zones and "
+        "Each item's price change at each level of risk, as a mean over its zones and "
         "channels. A change that lasts far to the right rests on firm evidence.",
         table.sort(
             pl.col("change").abs().sum().over("item"), "item", descending=True, maintain_order=True
