@@ -138,6 +138,12 @@ def test_records_that_start_late_do_not_bend_the_market_size():
     assert fit(history).surface.share.item() == pytest.approx(0.5, abs=0.1)
 
 
+def test_a_category_that_has_stopped_selling_has_an_empty_response():
+    history = Chain(periods=5).history()
+    history = replace(history, shelf=history.shelf.with_columns(active=False))
+    assert fit(history).response(outlook(history)).a.shape == (4, 0)
+
+
 def test_rivals_gain_when_a_row_goes_off_sale():
     history = Chain().history()
     model, future = fit(history), outlook(history)

@@ -74,7 +74,8 @@ class Equations:
         cells = evidence.columns.reshape(arenas, len(every), *evidence.columns.shape[1:])
         root = evidence.root.reshape(arenas, len(every), *evidence.root.shape[1:])
         rows, columns = self.place[:, :, None], self.place[:, None, :]
-        np.add.at(self.gram, (slice(None), rows, columns), _gram(cells))
+        for arena, blocks in zip(self.gram, _gram(cells), strict=True):
+            np.add.at(arena, (rows, columns), blocks)
         scale = 1 / np.sqrt((root**2).sum(axis=1, keepdims=True) + 1e-30)
         means = self._side_by_side(cells, root * scale)
         indices = self._indices(every)

@@ -47,7 +47,7 @@ class Fit:
         expected = np.tile(self.hierarchy.expected[places.mean], (arenas, 1))
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
-        self.zones = ZoneSlopes(self.seen.any(axis=3))
+        self.zones = ZoneSlopes(self.seen.sum(axis=3) > 0)
         self._after_coefficients()
         self._predict()
 
@@ -180,12 +180,14 @@ class Fit:
     def _learn_lumpiness(self, gaps: Floats, apart: Floats, residual: Floats) -> None:
         # Gaps are free of every shared shock, so they are the better guide.
         if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
-            evidence = gaps / np.sqrt(np.maximum(apart, 1e-6)), self.lumpiness / self.counting
+            residual = gaps / np.sqrt(np.maximum(apart, 1e-6))
         else:
-            evidence, compared = (residual, self.lumpiness / self.counting), self.seen
-        values, mean, seen = (each.reshape(-1, gaps.shape[-1]) for each in (*evidence, compared))
-        before = self.lumpiness
-        self.lumpiness = learn_lumpiness(values, mean, seen, before, self.unit)
+            compared = self.seen
+        before, flat = self.lumpiness, (-1, gaps.shape[-1])
+        mean = before / self.counting.reshape(flat)
+        self.lumpiness = learn_lumpiness(
+            residual.reshape(flat), mean, compared.reshape(flat), before, self.unit
+        )
         self.counting *= self.lumpiness / before
 
     def _fit_totals(self, learn: bool) -> None:

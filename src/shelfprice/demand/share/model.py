@@ -114,7 +114,7 @@ class Share(Demand):
         blank = FittedAttraction(
             design.form, market, size[:, markets], shares, current, nest, independence, doubt=doubt
         )
-        return blank.through(doubt.prices, shares, doubt.sensitivity)
+        return blank.through(doubt.prices, shares, doubt.sensitivity) if active.any() else blank
 
     def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
         design, active = self.surface.design, shelf.filter("active")
