@@ -8,12 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.solvers.forms.base import Form, Links, Piece
+from shelfprice.solvers.forms.base import Form, Links, Majorant, Piece
 from shelfprice.solvers.kernels import add_lines
 from shelfprice.solvers.structures import Shares
 
 STEEP = 1e4  # Where a total pull can vary by more than this factor, differences lose their digits.
 TINY = 1e-300
+
+# Tables by period to be summed over rows, or pairs of them to be multiplied over rows and links.
+Term = Floats | tuple[Floats, Floats]
 
 
 class Groups:
@@ -34,17 +37,17 @@ class Groups:
         """For each line, the sum of its group."""
         return self.sums(values)[self.of]
 
+    def spread(self, pull: Floats, extra: float) -> Floats:
+        """For each line, the most that `extra` and its group's pulls can sum to, over the least."""
+        least, most = (extra + self.around(end) for end in extremes(pull))
+        return most / np.maximum(least, 1e-30 * most + TINY)
+
 
 def add_up(values: Floats, index: Ints, count: int) -> Floats:
     total = np.zeros((count, *values.shape[1:]))
     lines = np.ascontiguousarray(values).reshape(len(values), total[0].size)
     add_lines(total.reshape(count, -1), index, lines, np.ones(len(index)))
     return total
-
-
-def as_terms(*tables: Floats) -> Floats:
-    """Each period of each table becomes one term of a majorant."""
-    return np.ascontiguousarray(np.concatenate(tables, axis=1).transpose(1, 0, 2))
 
 
 def extremes(table: Floats) -> tuple[Floats, Floats]:
@@ -123,9 +126,20 @@ class Attraction(Form):
         return table[np.arange(len(table)), :, choice[self.links.variable], None]
 
     def pulls(self, choice: Ints) -> Floats:
-        """(R, T, n) for one choice or a stack of n."""
+        """(R, n, T) for one choice or a stack of n."""
         options = np.atleast_2d(choice).T[self.links.variable]
-        return self.pull[np.arange(len(options))[:, None], :, options].transpose(0, 2, 1)
+        lines = np.arange(len(options))[:, None] * self.pull.shape[2] + options
+        return self._by_option.take(lines, axis=0)
+
+    @cached_property
+    def _by_option(self) -> Floats:
+        return np.ascontiguousarray(self.pull.transpose(0, 2, 1)).reshape(-1, self.pull.shape[1])
+
+    def units(self, draw: Floats) -> Floats:
+        """(n, R) from what each row draws of its market, laid out as by `pulls`."""
+        markets = self.markets
+        portion = self.size[markets.first].transpose(0, 2, 1) / (1 + markets.sums(draw)[:-1])
+        return np.einsum("rnt,rnt->rn", draw, portion[markets.of]).T
 
     def live_pull(self, live: Bools, now: Floats) -> Floats:
         """Dead options take the pull of the reference, so that they widen no range."""
@@ -135,8 +149,10 @@ class Attraction(Form):
     def nests(self) -> Groups:
         return Groups(self.nest)
 
-    def crude(self, weight: Floats, pull: Floats) -> Floats:
+    def crude(self, weight: Floats, pull: Floats, wanted: Bools) -> Floats:
         """(R, T, K) At least weight · quantity: every rival is at the end that suits the row."""
+        if not wanted.any():
+            return np.zeros(pull.shape)
         power, units = self.independence, []
         for end, rounding in zip(extremes(pull), (-4e-15, 4e-15), strict=True):
             nest = self.nests.around(end)
@@ -144,4 +160,50 @@ class Attraction(Form):
             others = self.markets.around(draw) * (1 + rounding) - nest**power
             nest = np.maximum(pull + (nest * (1 + rounding) - end).clip(0), TINY)
             units.append(pull * nest ** (power - 1) / (1 + others.clip(0) + nest**power))
-        return self.size * weight * np.where(weight > 0, *units)
+        return wanted * self.size * weight * np.where(weight > 0, *units)
+
+    def divided(self, surplus: Floats, total: Floats, change: Floats) -> list[Term]:
+        """At least Σ surplus / (total + the market's Σ change). That divisor is at least 1."""
+        movers = self.movers
+        change = movers.sums(change)
+        low, high = extremes(change)
+        fall, rise = self._of_rivals(low), self._of_rivals(high)
+        moved = np.maximum(total + change[movers.of], 1)
+        single, slope, curve = _reciprocal(surplus, moved, fall, rise)
+        terms: list[Term] = [single, (slope, change[self.link_mover])]
+        if curve.any():  # The square of a sum is at most Σ width · Σ (change² / width).
+            squares = change**2 / np.maximum(high - low, TINY)
+            terms.append((curve * (rise - fall), squares[self.link_mover]))
+        return terms
+
+    def _of_rivals(self, by_mover: Floats) -> Floats:
+        """For each row, the sum over the other variables of its market."""
+        own = by_mover[self.movers.of]
+        once = np.zeros(own.shape)
+        once[self.movers.first] = by_mover[:-1]
+        return self.markets.around(once) - own
+
+    def assemble(self, *terms: Term) -> Majorant:
+        single = np.zeros(self.pull.shape)
+        for term in terms:
+            single += 0 if isinstance(term, tuple) else term
+        sides = zip(*(term for term in terms if isinstance(term, tuple)), strict=True)
+        left, right = (np.concatenate([each.transpose(1, 0, 2) for each in side]) for side in sides)
+        return Majorant(single.sum(axis=1), np.ascontiguousarray(left), np.ascontiguousarray(right))
+
+
+def _reciprocal(
+    surplus: Floats, total: Floats, fall: Floats, rise: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """a, b and c such that surplus / (total + x) ≤ a + b x + c x² for x from `fall` to `rise`.
+
+    A loss takes a tangent, at zero unless that one changes sign within the range. A gain takes
+    the parabola that touches at zero, or the secant where the range is wide.
+    """
+    least, most = np.maximum(total + fall, 1), total + rise
+    gain = surplus > 0
+    secant = gain & (most > 2 * least)
+    touch = np.where(gain, total, np.maximum(total, most / 2))
+    first, second = np.where(secant, least, touch), np.where(secant, most, touch)
+    slope = -surplus / (first * second)
+    return slope * (total - first - second), slope, -slope / least * (gain & ~secant)

@@ -1,9 +1,8 @@
 """Bounds for attraction demand with nests.
 
-As without nests, a market's worth is that at the reference plus a term for each row that moves. A
-row has two: its surplus over the mean of its nest, and what it adds to the pull of the nest. Each
-is multiplied by a factor whose logarithm is convex in the pulls, so tangents bound it from below
-and Jensen's inequality from above.
+As without nests, a market's worth is that at the reference plus a term for each row that moves.
+Where the pulls range little, those terms are bounded to the third order. Where they range widely,
+`shares_nested_wide` bounds them to the second order, but far more closely at the ends of a ladder.
 """
 
 from collections.abc import Callable
@@ -18,10 +17,13 @@ from shelfprice.solvers.forms.shares_base import (
     TINY,
     Attraction,
     Groups,
+    Term,
     add_up,
-    as_terms,
     extremes,
 )
+from shelfprice.solvers.forms.shares_nested_wide import Centred, separated
+
+WIDE = 2.3  # From this ratio of the most to the least pull of a nest.
 
 
 class NestedForm(Attraction):
@@ -35,10 +37,9 @@ class NestedForm(Attraction):
         return self.mates.find(self.key(self.nest[self.links.row], self.links.source))
 
     def quantities(self, choice: Ints) -> Floats:
-        pull = self.pulls(choice)
-        draw = pull * self._damping(self.nests.around(pull))
-        units = (self.size * draw / (1 + self.markets.around(draw))).sum(axis=1).T
-        return units if choice.ndim > 1 else units[0]
+        pull, nests = self.pulls(choice), self.nests
+        damping = np.maximum(nests.sums(pull)[:-1], TINY) ** (self.independence[nests.first] - 1)
+        return self.units(pull * damping[nests.of]).reshape(*choice.shape[:-1], len(self.market))
 
     def _damping(self, nest: Floats) -> Floats:
         return np.maximum(nest, TINY) ** (self.independence - 1)
@@ -58,46 +59,44 @@ class NestedForm(Attraction):
         return own, (self.size[row] * draw / total[self.link_mover]).sum(axis=1)
 
     def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
-        markets, nests, weights = self.markets, self.nests, weight[:, None]
-        now = self.at(self.pull, reference)
-        everywhere = self.live_pull(live, now)
-        steep = self._steep(everywhere)
-        pull, nest = np.where(steep, now, everywhere), nests.around(now)
-        # `growth` is a row's change of pull over the pull of its nest.
-        scale = np.divide(1, nest, out=np.zeros(nest.shape), where=nest > TINY)
-        growth, power = (pull - now) * scale, self.independence
-        draw = nest**power
-        share = draw / (1 + markets.around(draw * now * scale))
-        earned = self.whole * self.at(weights, reference) * now * scale
-        mean, level = nests.around(earned), markets.around(earned * share)
-        rate = self.size * share * ~steep
-        within = rate * (weights * pull * scale - earned - mean * growth)
-        across = rate * (mean - level) * power * growth
+        weights, now = weight[:, None], self.at(self.pull, reference)
+        pull = self.live_pull(live, now)
+        spread = self.nests.spread(pull, 0)
+        steep, wide = (self.markets.around(1.0 * (spread > most)) > 0 for most in (STEEP, WIDE))
+        centred = Centred.of(self, weights, np.where(steep, now, pull), reference)
+        rate = self.size * centred.draw / centred.total
+        terms: list[Term] = [rate * centred.earned * ~steep, self.crude(weights, pull, steep)]
+        if (far := wide & ~steep).any():
+            terms += separated(self, centred, far)
+        if not far.all():
+            terms += self._near(centred, ~wide)
+        return self.assemble(*terms)
+
+    def _near(self, centred: Centred, wanted: Bools) -> list[Term]:
+        """A row has a surplus over the mean of its nest, and adds to the pull of the nest.
+
+        Each is multiplied by a factor whose logarithm is convex in the pulls, so tangents bound it
+        from below and Jensen's inequality from above.
+        """
+        markets, nests, power = self.markets, self.nests, self.independence
+        share, growth = centred.draw / centred.total, centred.growth * wanted
+        within = wanted * self.size * share * (centred.surplus - centred.lead * growth)
+        across = self.size * share * centred.lead * power * growth
         # Without damping the two factors are one, and the two terms may cancel.
         within, across = within + across * (power == 1), across * (power < 1)
         shrunk = share * _jensen(lambda x: np.expm1(power * np.log1p(x)), growth, nests)
         crowd = -share * power * growth, -_jensen(np.log1p, shrunk, markets)
-        single, lefts, rights = rate * earned, [], []
+        terms: list[Term] = []
         for worth, slope, logarithm in (
             (within, power - 1, lambda x: (power - 1) * np.log1p(x)),
             (across, (power - 1) / 2, lambda x: _log_secant(x, power)),
         ):
-            own, cross = self._gather(crowd[0], slope * growth)
-            lefts.append(np.minimum(worth, 0) * np.exp(own))
-            rights.append(cross)
+            own, tangent = self._gather(crowd[0], slope * growth)
+            loss = np.minimum(worth, 0) * np.exp(own)
             own, cross = self._gather(crowd[1], _jensen(logarithm, growth, nests))
-            lift, cross = self._above_exp(cross)
-            lefts.append(np.maximum(worth, 0) * np.exp(own))
-            rights.append(cross)
-            single = single + lefts[-2] + lefts[-1] * lift
-        if steep.any():
-            single = np.where(steep, self.crude(weights, everywhere), single)
-        return Majorant(single.sum(axis=1), as_terms(*lefts), as_terms(*rights))
-
-    def _steep(self, pull: Floats) -> Bools:
-        """Whether some nest of the row's market can all but vanish."""
-        least, most = (self.nests.around(end) for end in extremes(pull))
-        return self.markets.around(1.0 * (most > STEEP * least)) > 0
+            gain, (lift, above) = np.maximum(worth, 0) * np.exp(own), self._above_exp(cross)
+            terms += [loss, (loss, tangent), gain * lift, (gain, above)]
+        return terms
 
     def _gather(self, by_market: Floats, by_nest: Floats) -> tuple[Floats, Floats]:
         """Sum what rows do to their market and nest, for each row's own variable and each link."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.omnichannel.columns import Columns
-from shelfprice.solvers.search import Search
 from shelfprice.solvers.omnichannel.dual import Dual, Planes
 from shelfprice.solvers.omnichannel.swaps import Neighbourhood, deepen
+from shelfprice.solvers.search import Search
 
 SWAPS = 4000  # Those of least loss. A proof reaches only as far as their losses do.
 STEPS = 200_000  # For the swaps at one node.

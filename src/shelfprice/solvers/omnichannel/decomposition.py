@@ -11,14 +11,14 @@ from shelfprice.solvers.block import Block
 from shelfprice.solvers.forms.shares import SharesForm
 from shelfprice.solvers.forms.shares_base import add_up
 from shelfprice.solvers.omnichannel.columns import Columns
-from shelfprice.solvers.schedule import Method, solve_in_parts
-from shelfprice.solvers.structures import Shares
 from shelfprice.solvers.omnichannel.layout import Layout
 from shelfprice.solvers.omnichannel.programme import solve_knapsacks
 from shelfprice.solvers.omnichannel.swaps import compile_swaps
 from shelfprice.solvers.omnichannel.tables import by_tables, has_small_markets
 from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.search import Goal, Outcome, Search
+from shelfprice.solvers.structures import Shares
 
 
 def solve(problem: Problem, effort: Effort) -> Solution | None:

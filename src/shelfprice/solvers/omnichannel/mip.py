@@ -14,10 +14,10 @@ from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.default import solve_block
 from shelfprice.solvers.forms.shares import SharesForm
-from shelfprice.solvers.schedule import Method, solve_in_parts
-from shelfprice.solvers.structures import Shares
 from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.search import Goal, Outcome, Search
+from shelfprice.solvers.structures import Shares
 
 STEEPEST = 1e5  # With larger pulls y is lost in the tolerances of HiGHS, and its bound with it.
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.omnichannel.columns import Columns
-from shelfprice.solvers.search import Search
 from shelfprice.solvers.omnichannel.dual import Planes
 from shelfprice.solvers.omnichannel.swaps import Neighbourhood
+from shelfprice.solvers.search import Search
 
 MOST_STATES = 20_000_000  # Over all stages. Past these the knapsack keeps the bound of its LP.
 

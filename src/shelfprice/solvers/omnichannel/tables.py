@@ -6,10 +6,10 @@ from shelfprice.solvers.block import Block
 from shelfprice.solvers.default import solve_block
 from shelfprice.solvers.omnichannel.branching import Branching
 from shelfprice.solvers.omnichannel.columns import Columns
-from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.omnichannel.layout import Layout
 from shelfprice.solvers.omnichannel.swaps import compile_swaps
 from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.search import Goal, Outcome, Search
 from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, Structure
 
