@@ -7,6 +7,7 @@ from shelfprice.arrays import Bools, Floats
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural, some
 from shelfprice.planning.brief import Brief
+from shelfprice.planning.channels.balance import balance_exhibits
 from shelfprice.planning.doubts import UNSETTLED, caution_column, plan_warnings, row_cautions
 from shelfprice.planning.lift import estimate_lift
 from shelfprice.planning.opinions import Verdicts
@@ -37,7 +38,7 @@ def assemble(
         horizon=brief.horizon,
         evidence=Evidence(probes.curves(), _mean_elasticities(brief), _history(brief)),
         warnings=(*verdicts.warnings(), *plan_warnings(brief, lift, cautions)),
-        exhibits=(*verdicts.exhibits(), *model.exhibits),
+        exhibits=(*balance_exhibits(brief, prices), *verdicts.exhibits(), *model.exhibits),
         notes=(*_notes(brief), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
         details={"models": {each.name: each.demand.title for each in model.on_sale}},

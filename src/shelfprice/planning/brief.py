@@ -18,7 +18,7 @@ from shelfprice.demand.stacked import stacked
 from shelfprice.errors import InputError, plural
 from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.clauses import Sum
-from shelfprice.rules.policy import Policy, apply_rules
+from shelfprice.rules.policy import Policy, apply_rules, holding
 from shelfprice.rules.shelf import Goal, Shelf
 
 DEFAULT_PERIODS = 4
@@ -33,10 +33,12 @@ class Brief:
     response: Response
     horizon: str
     outlooks: tuple[Panel, ...]  # Of each category on sale.
+    held: Floats | None = None  # Prices that are already settled, and NaN for the others.
 
     @cached_property
     def policy(self) -> Policy:
-        return apply_rules(self.book, self.shelf)
+        policy = apply_rules(self.book, self.shelf)
+        return policy if self.held is None else holding(policy, self.held)
 
     @cached_property
     def rows(self) -> np.ndarray:

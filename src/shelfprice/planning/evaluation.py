@@ -19,14 +19,14 @@ from shelfprice.planning.result import PlanResult
 from shelfprice.rules.clauses import Window
 
 
-def read_prices(table: Table, shelf: pl.DataFrame) -> Floats:
+def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Floats:
     """A price for each row of the shelf, NaN where the table gives none.
 
     A table without a zone or channel column sets the price in all of them.
     """
     keys = [key for key in KEYS if key == "item" or table.find(key)]
-    prices = table.numbers("price")
-    table.refuse("price", prices <= 0, "is not a price. Give one above zero")
+    prices = table.numbers(column)
+    table.refuse(column, prices <= 0, "is not a price. Give one above zero")
     given = pl.DataFrame([table.ids(key).alias(key) for key in keys]).with_columns(price=prices)
     known = shelf.select(keys).unique().with_columns(known=True)
     table.refuse(

@@ -1,7 +1,7 @@
 """Rules applied to a shelf: ladders and clauses, and the check of prices against them."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,10 +14,11 @@ from shelfprice.rules.book import ONLINE, Rules, blaming
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window
-from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.ladder import Ladder, padded
 from shelfprice.rules.shelf import Shelf
 
 ONE_ONLINE_PRICE = "one online price"
+HELD = "store prices held"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,29 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
     candidates = build_candidates(shelf, ladders, clauses, locked)
     clauses += [clause for clause in candidates.clauses if clause.rule in soft]
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
+
+
+def holding(policy: Policy, held: Floats) -> Policy:
+    """Fix the rows that have a price in `held`. Rules on those rows alone no longer apply."""
+    fixed = np.isfinite(held)
+
+    def on_free_rows(clause: Window) -> Window:
+        return replace(clause, slack=np.where(fixed[clause.rows], np.inf, clause.slack))
+
+    ladders = {each: on_free_rows(each) for each in policy.candidates.clauses}
+    clauses = [
+        ladders.get(each) or on_free_rows(each) if isinstance(each, Window) else each
+        for each in policy.clauses
+        if not fixed[each.rows].all()
+    ]
+    clauses.append(Window(HELD, np.flatnonzero(fixed), held[fixed], held[fixed]))
+    rungs = [
+        [price] if np.isfinite(price) else ladder[np.isfinite(ladder)]
+        for price, ladder in zip(held, policy.candidates.prices, strict=True)
+    ]
+    prices = padded([np.asarray(each) for each in rungs])
+    candidates = replace(policy.candidates, prices=prices, clauses=list(ladders.values()))
+    return replace(policy, candidates=candidates, clauses=clauses)
 
 
 def _with_distinct_labels(rules: tuple[Rule, ...]) -> list[Rule]:

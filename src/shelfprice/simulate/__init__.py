@@ -1,7 +1,8 @@
 """Simulated markets whose truth is known, for examples, tests and benchmarks."""
 
 from shelfprice.simulate.chains import write_chain
+from shelfprice.simulate.channels import Omnichannel, omnichannel
 from shelfprice.simulate.history import Conditions
 from shelfprice.simulate.markets import Market, market
 
-__all__ = ["Conditions", "Market", "market", "write_chain"]
+__all__ = ["Conditions", "Market", "Omnichannel", "market", "omnichannel", "write_chain"]

@@ -1,0 +1,62 @@
+"""Day-to-day pricing across stores and online."""
+
+from typing import Unpack
+
+import numpy as np
+
+from shelfprice.api.plans import Plan, as_model, brief_of
+from shelfprice.api.sales import Reading, read_options
+from shelfprice.data.options import Source
+from shelfprice.data.sales import Sales
+from shelfprice.data.tables import read_table
+from shelfprice.demand.model import FittedModel
+from shelfprice.planning.channels import matching, repricing
+from shelfprice.planning.evaluation import read_prices
+from shelfprice.planning.optimise import Search
+from shelfprice.rules.book import RulesSource, as_rules
+from shelfprice.solvers.problem import Effort
+
+
+def match_prices(
+    model: "Source | Sales | FittedModel",
+    rules: RulesSource = None,
+    *,
+    within: float = 0.01,
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    **options: Unpack[Reading],
+) -> Plan:
+    """The best prices, with one price in stores and online for the items where that is cheap.
+
+    An item is matched if that costs at most `within` of its profit. See `tables["price_match"]`.
+    """
+    search = Search(effort=Effort(gap, time_limit))
+    brief = brief_of(as_model(model, None, None, options), as_rules(rules), None)
+    return Plan._of(matching.match_prices(brief, search, within))
+
+
+def reprice(
+    model: "Source | FittedModel",
+    prices: "Source | Plan | None" = None,
+    rules: RulesSource = None,
+    *,
+    competitors: "Source | None" = None,
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    **options: Unpack[Reading],
+) -> Plan:
+    """The best online prices, with the stores held at `prices`, or else at their current ones.
+
+    `competitors` has item, the competitors' new prices, and optionally zone and channel.
+    `options` describe those tables, and `margin` fills in unknown costs.
+    """
+    search, spelling = Search(effort=Effort(gap, time_limit), explain=False), read_options(options)
+    fitted = as_model(model, None, None, {"margin": options.get("margin")})
+    if competitors is not None:
+        fitted = repricing.with_competitors(fitted, read_table(competitors, spelling))
+    brief = brief_of(fitted, as_rules(rules), None)
+    in_effect = np.full(len(brief.shelf), np.nan)
+    if prices is not None:
+        table = read_table(prices.prices if isinstance(prices, Plan) else prices, spelling)
+        in_effect = read_prices(table, brief.shelf.frame)
+    return Plan._of(repricing.reprice(brief, in_effect, search))

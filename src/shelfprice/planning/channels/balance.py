@@ -1,0 +1,65 @@
+"""Where rules hold an online price away from its balance with the stores' prices.
+
+Free of rules, the best online margin is a weighted mean over zones of the store margin plus the
+difference in price sensitivity: equation 5.20 of Harsha, Subramanian and Ettl.
+"""
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.exhibits import Chart, Exhibit
+from shelfprice.planning.brief import Brief
+from shelfprice.rules.policy import online_rows
+
+BINDING = 0.02  # A smaller distance is put down to rounding to a rung.
+TEXT = (
+    "With no rules, the best online price follows from the store prices (equation 5.20 of Harsha, "
+    "Subramanian and Ettl). An item off the diagonal is held by a rule or a ladder, online or in "
+    "its stores. The price list names it."
+)
+
+
+def balance_exhibits(brief: Brief, prices: Floats) -> tuple[Exhibit, ...]:
+    online = np.isin(brief.rows, online_rows(brief.book, brief.shelf))
+    if online.all() or not online.any() or brief.book.objective == "units":
+        return ()
+    net = 1 + brief.book.tax
+    markup, units = _markups(brief, prices), brief.response.units(prices)
+    rows = brief.shelf.frame.select("item", "zone", "channel").with_columns(
+        online=online,
+        price=prices,
+        surplus=net * brief.shelf.worth(brief.book.objective, brief.rows, prices) - markup,
+        weight=units / markup,
+    )
+    rows = rows.filter(pl.col("surplus").is_finite(), pl.col("weight") > 0)
+    stores = rows.filter(~pl.col("online")).group_by("item", "zone", maintain_order=True)
+    pairs = rows.filter("online").join(
+        stores.agg(in_store=pl.col("surplus").mean()), ["item", "zone"], maintain_order="left"
+    )
+    if pairs.is_empty():
+        return ()
+    off = ((pl.col("in_store") - pl.col("surplus")) * pl.col("weight")).sum() / pl.sum("weight")
+    table = pairs.group_by("item", "channel", maintain_order=True).agg(
+        online_price=pl.first("price"), balanced_price=pl.first("price") + off
+    )
+    held = (pl.col("balanced_price") / pl.col("online_price") - 1).abs() > BINDING
+    table = table.with_columns(rules_bind=pl.when(held).then(pl.lit("yes")).otherwise(pl.lit("no")))
+    chart = Chart("scatter", "balanced_price", ("online_price",), diagonal=True)
+    formats = dict.fromkeys(("online_price", "balanced_price"), "money")
+    title = "Where rules bind between channels"
+    return (Exhibit("channel_balance", title, TEXT, table, chart, formats),)  # type: ignore[arg-type]
+
+
+def _markups(brief: Brief, prices: Floats) -> Floats:
+    """Each row's pull over its slope: 1/b under MNL. NaN where the equation does not apply."""
+    from shelfprice.demand.auto.attraction import attraction_of  # Numba is slow to import.
+
+    markup, names = np.full(len(prices), np.nan), brief.shelf.frame["category"]
+    for category, outlook in zip(brief.model.on_sale, brief.outlooks, strict=True):
+        attraction, weight = attraction_of(category.demand, outlook)
+        if attraction is not None and attraction.nest is None and weight >= 0.5:
+            rows = np.flatnonzero(names == category.name)
+            sensitivity = attraction.sensitivity(prices[rows]).mean(axis=0)
+            markup[rows] = prices[rows] / np.where(sensitivity > 0, sensitivity, np.nan)
+    return markup

@@ -1,0 +1,65 @@
+"""New online prices when a competitor moves, with store prices held and no refit."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from shelfprice.arrays import Floats
+from shelfprice.data.tables import Table
+from shelfprice.demand.model import FittedModel
+from shelfprice.errors import InputError, plural, some
+from shelfprice.planning.brief import Brief
+from shelfprice.planning.evaluation import read_prices
+from shelfprice.planning.optimise import Search, optimise
+from shelfprice.planning.result import PlanResult
+from shelfprice.rules.policy import online_rows
+
+
+def with_competitors(model: FittedModel, table: Table) -> FittedModel:
+    """The model with the competitors' latest prices. A blank cell keeps the last one known."""
+    known = [name for name in model.shelf.columns if name.startswith("competitor")]
+    headers = {
+        name: header
+        for name in known
+        if (header := table.header(model.layout.headers.get(name, name)) or table.header(name))
+    }
+    if not headers:
+        raise InputError(
+            f"{table.name} has none of the model's competitor columns ({some(known) or 'it has none'}). "
+            "Name them as in the sales, and fit on sales that have competitor_* columns."
+        )
+    shelf = model.shelf
+    for name, header in headers.items():
+        given = table.filter(table.frame[header].is_not_null())
+        latest = pl.Series(read_prices(given, shelf, header)).fill_nan(None)
+        shelf = shelf.with_columns(latest.fill_null(shelf[name]).alias(name))
+    parts = shelf.partition_by("category", as_dict=True)
+    return replace(
+        model, categories=tuple(replace(c, shelf=parts[c.name,]) for c in model.categories)
+    )
+
+
+def reprice(brief: Brief, in_effect: Floats, search: Search) -> PlanResult:
+    """`in_effect` is NaN where the price is the model's current one."""
+    online = np.isin(brief.rows, online_rows(brief.book, brief.shelf))
+    if not online.any():
+        raise InputError(
+            "No row is sold online. Check the channel column, or name the online channels in the "
+            'rules: online = ["shop"].'
+        )
+    before = np.where(np.isnan(in_effect), brief.shelf.current, in_effect)
+    plan = optimise(replace(brief, held=np.where(online, np.nan, before)), search)
+    after = plan.prices["price"].to_numpy()
+    moved = plan.prices.filter(after != before).n_unique(["item", "channel"])
+    gain = float((brief.earnings(after) - brief.earnings(before)).sum())
+    note = (
+        f"Store prices are held, and {plural(moved, 'online price')} moved. By the model's own "
+        f"forecast that adds {gain:,.2f} {brief.book.objective} over the prices in effect."
+    )
+    return replace(
+        plan,
+        prices=plan.prices.with_columns(price_in_effect=before),
+        notes=(note, *plan.notes),
+        details={**plan.details, "repriced": {"prices": moved, "gain": gain}},
+    )
