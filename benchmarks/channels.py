@@ -52,9 +52,8 @@ def timings(items):
         started = time.perf_counter()
         found = call()
         whole, search = time.perf_counter() - started, found.seconds["solve"]
-        print(
-            f"| {name} | {found.status} | {1000 * search / items:.1f} | {1000 * whole / items:.1f} |"
-        )
+        times = " | ".join(f"{1000 * seconds / items:.1f}" for seconds in (search, whole))
+        print(f"| {name} | {found.status} | {times} |")
 
 
 def main():

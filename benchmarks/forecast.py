@@ -6,6 +6,7 @@ regression for each series and one LightGBM for the category. All run on one thr
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 
 import lightgbm
@@ -15,15 +16,15 @@ from threadpoolctl import threadpool_limits
 from shelfprice.data.options import ReadOptions
 from shelfprice.data.panel import category_panel
 from shelfprice.data.reading import read_sales
-from shelfprice.demand.base import FitOptions
-from shelfprice.demand.loglog import LogLog
+from shelfprice.demand.families import family
 
 HELD_OUT = 8
 TARGETS = {"COLD CEREAL": 29, "BAG SNACKS": 30}
 
 
-def fit_loglog(panel, origin):
-    model = LogLog.fit(panel.periods(0, origin), FitOptions())
+def fit_ours(name, panel, origin):
+    kind = family(name)
+    model = kind.fit(panel.periods(0, origin), kind.options())
 
     def predict():
         forecast = model.forecast(panel.periods(origin))
@@ -103,15 +104,18 @@ def score(fit, panel):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds frat/")
-    folder = parser.parse_args().data / "frat"
+    parser.add_argument("--models", nargs="*", default=["auto", "loglog", "share", "additive"])
+    args = parser.parse_args()
+    folder = args.data / "frat"
     options = ReadOptions(items=folder / "product-lookup-table.csv")
     sales = read_sales(folder / "transactions.csv.gz", options)
-    models = {"loglog": fit_loglog, "OLS for each series": fit_ols, "LightGBM": fit_lightgbm}
+    models = {name: partial(fit_ours, name) for name in args.models}
+    models |= {"OLS for each series": fit_ols, "LightGBM": fit_lightgbm}
     print("| Category (target WMAPE) | Model | WMAPE | Bias | 80% interval covers | Fit, s |")
     print("|---|---|--:|--:|--:|--:|")
     for category, target in TARGETS.items():
         panel = category_panel(sales, category)
-        fit_loglog(panel, HELD_OUT)  # Compiles the kernels, outside the timing.
+        fit_ours("auto", panel, HELD_OUT)  # Compiles the kernels, outside the timing.
         for name, fit in models.items():
             with threadpool_limits(1):
                 cells = " | ".join(score(fit, panel))

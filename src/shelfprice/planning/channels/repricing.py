@@ -26,8 +26,9 @@ def with_competitors(model: FittedModel, table: Table) -> FittedModel:
     }
     if not headers:
         raise InputError(
-            f"{table.name} has none of the model's competitor columns ({some(known) or 'it has none'}). "
-            "Name them as in the sales, and fit on sales that have competitor_* columns."
+            f"{table.name} has none of the model's competitor columns. Name one {some(known)}."
+            if known
+            else "The model knows no competitor. Fit it on sales that have competitor_* columns."
         )
     shelf = model.shelf
     for name, header in headers.items():
