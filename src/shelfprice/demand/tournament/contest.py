@@ -25,12 +25,13 @@ MANY_ZONES = 8
 class Pace:
     folds: int
     opening: tuple[int, ...]  # The folds of the first two rounds.
+    spared: int  # So many of the best price-aware candidates are never hopeless.
     tuned: int  # The most candidates whose other settings are tried.
     finalists: int  # The most settings that go through every fold.
 
 
-THOROUGH = Pace(folds=5, opening=(0, -1), tuned=4, finalists=5)
-BRISK = Pace(folds=3, opening=(0,), tuned=2, finalists=3)  # Many zones make each fold say more.
+THOROUGH = Pace(folds=5, opening=(0, -1), spared=4, tuned=5, finalists=7)
+BRISK = Pace(folds=3, opening=(0,), spared=2, tuned=2, finalists=3)  # Each fold says more.
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Contest:
         self._unfit: set[str] = set()
 
     def rank(self, product: int) -> list[Trial]:
-        """Each candidate's best trial: finalists first, then by error. Empty with no fold to use."""
+        """Each candidate's best trial, finalists first. Empty if there is no fold to use."""
         folds = {
             number: fold
             for number, fold in enumerate(self.folds)
@@ -169,8 +170,10 @@ class Contest:
 
     def _hopeful(self, ranked: list[Trial]) -> list[Trial]:
         """Those near the best that may set prices."""
-        pricing = [self._error(each) for each in ranked if each.entry.model not in BASELINES]
-        return [each for each in ranked if self._error(each) <= HOPELESS * min(pricing or [np.inf])]
+        best = {each.entry.model: self._error(each) for each in reversed(ranked)}
+        pricing = sorted(error for name, error in best.items() if name not in BASELINES) or [np.inf]
+        worst = max(HOPELESS * pricing[0], *pricing[: self.pace.spared])
+        return [each for each in ranked if self._error(each) <= worst]
 
     def _error(self, trial: Trial) -> float:
         error = trial.errors[self.options.metric]

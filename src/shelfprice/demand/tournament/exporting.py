@@ -11,6 +11,7 @@ from shelfprice.demand.tournament.regressors import Foreign, Linear, Neighbours,
 from shelfprice.solvers.blackbox import Regressor
 
 CHECKED_ROWS = 500
+LIGHTGBM_ZERO = float(np.float32(1e-35))  # It reads any number this close to zero as zero.
 
 
 class Tree(NamedTuple):
@@ -119,6 +120,8 @@ def _lightgbm_tree(root: dict[str, Any]) -> Tree:
             lines.append((0, 0.0, -1, -1, False, node["leaf_value"]))
             continue
         threshold, children = float(node["threshold"]), (len(nodes), len(nodes) + 1)
+        if threshold == -LIGHTGBM_ZERO:
+            threshold = float(np.nextafter(threshold, -1))
         # Where training saw no missing value, LightGBM reads one as zero.
         missing = node["default_left"] if node["missing_type"] == "NaN" else threshold >= 0
         lines.append((node["split_feature"], threshold, *children, missing, 0.0))
