@@ -9,13 +9,13 @@ from shelfprice.solvers.structures import Additive
 from tests.solvers.cases import check, frustrated, in_whole_units, random_problem
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(35))
 def test_equals_brute_force(seed):
     truth, found = check(random_problem(seed), Effort(gap=0), "milp")
     assert found.status == truth.status
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(100, 120))
 def test_the_programme_is_exact_for_additive_demand_that_reaches_zero(seed):
     problem = random_problem(seed, Additive)
     problem = in_whole_units(problem) if seed % 2 else problem

@@ -5,6 +5,7 @@ the z at either end. That implies equations 21 and 22 of the paper, and is tight
 """
 
 import time
+from typing import Any
 
 import highspy
 import numpy as np
@@ -17,7 +18,15 @@ from shelfprice.solvers.forms.additive import AdditiveForm
 from shelfprice.solvers.graph import Graph
 from shelfprice.solvers.quadratic import lines, pairing, side, signs
 
-COLUMNS = 1_000_000  # More would take gigabytes.
+COLUMNS = 200_000  # With more, HiGHS takes gigabytes and overruns its time limit.
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",  # It has returned wrong verdicts.
+    "mip_feasibility_tolerance": 1e-8,
+    # These two overrun the time limit on large programmes.
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 class Linearised:
@@ -26,9 +35,8 @@ class Linearised:
     def __init__(self, block: Block, reference: Ints) -> None:
         self.block, self._picks = block, signs(block)
         self._highs, self._columns = highspy.Highs(), 0
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")  # It has returned wrong verdicts.
-        self._highs.setOptionValue("mip_feasibility_tolerance", 1e-8)
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._add_options()
         self._add_products()

@@ -3,13 +3,14 @@
 import numpy as np
 
 from shelfprice.solvers.block import Block
-from shelfprice.solvers.branching import seek
+from shelfprice.solvers.branching import branch, seek
 from shelfprice.solvers.linearised import Linearised
 from shelfprice.solvers.problem import Effort, Problem, Solution
 from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.search import Goal, Outcome, Search
 from shelfprice.solvers.structures import Additive, LogAdditive
 
+ROUNDS = 8  # Refinements of a relaxed programme. Later ones gain little but a choice cut off.
 SLIP = 1e-6  # HiGHS's bound may fall this share below its own choice, by its tolerances.
 
 
@@ -32,7 +33,7 @@ def _solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
         if choice is not None:
             search.offer(choice)
         if search.choice is None and bound == -np.inf:
-            seek(search)  # Only the search's own proof counts as infeasible.
+            _finish(search)  # Only the search's own proof counts as infeasible.
             break
         untried = search.choice is not None and search.choice.tobytes() not in tried
         if untried and bound < search.value - SLIP * max(abs(search.value), 1):
@@ -40,6 +41,16 @@ def _solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
         search.bound = min(search.bound, max(bound, search.value))
         if choice is None:
             break
+        if len(tried) == ROUNDS:
+            _finish(search)
+            break
         tried.add(choice.tobytes())
         model.refine(choice)
     return search.outcome
+
+
+def _finish(search: Search) -> None:
+    if search.choice is None:
+        seek(search)
+    if search.choice is not None and not search.settled:
+        branch(search)
