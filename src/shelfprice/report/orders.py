@@ -39,8 +39,8 @@ def _advice(plan: OrderResult) -> str:
     target = "exactly" if plan.exact_service and plan.bound is not None else "or beaten"
     return (
         f"Order {_total(plan, 'quantity'):,.0f} units of "
-        f"{plural(plan.orders['item'].n_unique(), 'item')} at the prices below, for an expected "
-        f"profit of {plan.objective:,.2f}. At current prices it would be "
+        f"{plural(plan.orders['item'].n_unique(), 'item')} for {plan.horizon}. At the prices "
+        f"below, expected profit is {plan.objective:,.2f}. At current prices it would be "
         f"{plan.current_profit:,.2f}. Every service target is met {target}."
     )
 
@@ -49,12 +49,10 @@ def _proof(plan: OrderResult) -> str:
     cases = f" Rounding up to whole cases costs {plan.case_cost:,.2f}." * (plan.case_cost >= 0.005)
     if plan.bound is None:
         return f"No bound on the best profit is known.{cases}"
-    if plan.status == "optimal" and plan.bound - plan.objective < 0.005:
-        return "Under the model, no other allowed prices and quantities earn more."
-    return (
-        "Under the model, no other allowed prices and quantities earn over "
-        f"{plan.bound - plan.objective:,.2f} more.{cases}"
-    )
+    room = plan.bound - plan.objective - plan.case_cost
+    start = "Before orders are rounded" if cases else "Under the model"
+    more = f"more than {room:,.2f} extra" if room >= 0.005 else "more"
+    return f"{start}, no other allowed prices and quantities earn {more}.{cases}"
 
 
 def _figures(plan: OrderResult) -> list[tuple[str, str]]:

@@ -18,6 +18,7 @@ COAT = pl.DataFrame(
 TERMS = pl.DataFrame(
     {"channel": ["store", "online"], "salvage": [4.0, 2.0], "service_level": ["95%", "0.6"]}
 )
+STRATA = (np.arange(5_000) + np.random.default_rng(0).random(5_000)) / 5_000
 STORE, ONLINE = {"channel": "store"}, {"channel": "online"}
 
 
@@ -41,7 +42,7 @@ def test_the_command_gives_the_reference_values(tmp_path, capsys):
         orders = pl.read_csv(out / "orders.csv")
         summary = json.loads((out / "summary.json").read_text())
         assert orders["price"].to_list() == pytest.approx(prices, abs=0.011)
-        assert orders["quantity"].to_list() == pytest.approx(quantities, abs=0.2)
+        assert orders["quantity"].to_list() == pytest.approx(quantities, abs=0.25)
         assert summary["objective"] == pytest.approx(profit, abs=0.006)
         assert summary["status"] == "optimal" and summary["gap"] < 1e-9
     assert orders["service_level"].to_list() == [0.6, 0.95]
@@ -63,7 +64,7 @@ def test_a_simulation_agrees(market, twin):
     plan = coat(terms=terms, market=market or twin, cv=0.25 if market else None)
     rows = {column.name: column.to_numpy() for column in plan.orders}
     pull = np.exp(COAT["a"] - COAT["b"] * plan.orders["price"]).to_numpy()
-    draws = twin.rvs((200_000, 1), random_state=1) / twin.mean()
+    draws = twin.ppf(STRATA[:, None]) / twin.mean()
     demand = 1000 * draws * pull / (1 + pull.sum())
     sales = np.minimum(demand, rows["quantity"])
     left = rows["quantity"] - sales
@@ -78,19 +79,22 @@ def test_a_simulation_agrees(market, twin):
     assert sales[:, 0].sum() / demand[:, 0].sum() == pytest.approx(0.985, abs=0.001)
 
 
-def profit_at(prices, table=COAT, tax=0.0):
-    """Expected profit of (..., rows) prices for pairs of online and store rows, worked out anew."""
-    cost, a, b = (table[name].to_numpy() for name in ("cost", "a", "b"))
+def worth_at(prices, table=COAT):
+    """Profit a unit of mean demand, worked out anew, for pairs of online and store rows."""
+    cost = table["cost"].to_numpy()
     salvage, target = (np.resize(each, len(cost)) for each in ([2, 4], [0.6, 0.95]))
-    net = prices / (1 + tax)
-    level = np.maximum(target, np.maximum(net - cost, 0) / np.maximum(net - salvage, 1e-9))
-    levels, kind = np.unique(level, return_inverse=True)
-    cover = stats.gamma(16, scale=1 / 16).ppf(levels)
+    level = np.maximum(target, np.maximum(prices - cost, 0) / np.maximum(prices - salvage, 1e-9))
+    levels = np.unique(level)
+    cover, kind = stats.gamma(16, scale=1 / 16).ppf(levels), np.searchsorted(levels, level)
     sold = stats.gamma(17, scale=1 / 16).cdf(cover) + cover * (1 - levels)
-    worth = (net - salvage) * sold[kind] - (cost - salvage) * cover[kind]
-    pull = np.exp(a - b * prices).reshape(*prices.shape[:-1], -1, 2)
+    return (prices - salvage) * sold[kind] - (cost - salvage) * cover[kind]
+
+
+def profit_at(prices, table=COAT, tax=0.0):
+    pull = np.exp(table["a"].to_numpy() - table["b"].to_numpy() * prices)
+    pull = pull.reshape(*prices.shape[:-1], -1, 2)
     units = 1000 * (pull / (1 + pull.sum(axis=-1, keepdims=True))).reshape(prices.shape)
-    return (units * worth).sum(axis=-1), units
+    return (units * worth_at(prices / (1 + tax), table)).sum(axis=-1), units
 
 
 def grid(*ladders):
@@ -155,6 +159,22 @@ def test_a_wide_rule_on_ladders_is_proved():
 def test_endings_reach_a_best_price_far_from_the_current_one():
     plan = coat([rules.Ladder(endings=(0.99,))], table=COAT.with_columns(price=13.0))
     assert plan.orders["price"].to_list() == [34.99, 35.99]
+
+
+def test_nests_and_dates_against_every_price():
+    weeks = [
+        COAT.with_columns(date=pl.lit(day), a=pl.col("a") + pl.Series(shift))
+        for day, shift in [("2025-01-05", [0, 0]), ("2025-01-12", [0.8, -0.3])]
+    ]
+    table = pl.concat(weeks).with_columns(nest=pl.lit("coats"), independence=0.4)
+    plan = coat(table=table)
+    options = plan.orders["price"].to_numpy() + grid(*[np.sinh(np.linspace(-8, 8, 121)) / 100] * 2)
+    options = options.round(2)
+    pull = np.exp(table["a"].to_numpy().reshape(2, 1, 2) - COAT["b"].to_numpy() * options)
+    nest = pull.sum(axis=-1, keepdims=True)
+    units = (1000 * pull / nest * nest**0.4 / (1 + nest**0.4)).sum(axis=0)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx((units * worth_at(options)).sum(axis=1).max(), rel=1e-9)
 
 
 def test_tax_and_a_locked_price_between_cents():

@@ -85,7 +85,7 @@ class Allowed:
         runs = [
             np.column_stack([np.arange(len(low)), _up(np.maximum(low, cost)), _down(top)])[plain]
         ]
-        for each in np.flatnonzero(~plain):
+        for each in np.flatnonzero(~plain).tolist():
             own = self._runs(each, max(low[each], cost[each]), top[each])
             own = own if len(own) else self._runs(each, low[each], top[each])
             if not len(own):
@@ -178,7 +178,7 @@ class Allowed:
         runs = []
         for start, end in stretches:
             if _up(start) <= _down(end):
-                runs.append((_up(start), _down(end)))
+                runs.append((float(_up(start)), float(_down(end))))
             elif abs(end - start) <= EPSILON:  # A kept price need not be in whole cents.
                 runs.append((start, start))
         return np.array(list(dict.fromkeys(runs)))

@@ -9,36 +9,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Floats
 from shelfprice.errors import InputError, RuleConflict
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.optimise import Search, choose
 from shelfprice.planning.orders.allowed import Allowed, listed_prices
+from shelfprice.planning.orders.tables import Choice, Tables
 from shelfprice.planning.pricer import Pricer
 from shelfprice.rules.candidates import edge_prices
-from shelfprice.rules.clauses import EPSILON, Clause, Sum, Window
+from shelfprice.rules.clauses import Clause, Sum, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, padded
 from shelfprice.rules.policy import find_breaches
-from shelfprice.solvers.newsvendor import Answer, Markets, Rungs, Season, Stocking, solve
-from shelfprice.solvers.newsvendor.rungs import evenly
+from shelfprice.solvers.newsvendor import Answer, Markets, Season, Stocking, solve
 from shelfprice.solvers.problem import Effort, relative_gap
 
-LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
-STEPS = 16  # Of a table that has to skip prices.
-ZOOMS = 6
 WIDE = np.linspace(0.5, 2.0, 61)  # Multiples of the current price, on which rules are bent.
 COARSE = (
     "Prices without a ladder were tried in steps of 2.5%, from half to twice the current ones. "
     "If others might do, list them in a ladder."
 )
-
-
-@dataclass(frozen=True)
-class Choice:
-    prices: Floats
-    value: float
-    bound: float
-    season: Season
 
 
 @dataclass(frozen=True)
@@ -101,66 +90,17 @@ class Chooser:
         self, allowed: Allowed, season: Season, answer: Answer, start: Floats | None
     ) -> Choice | None:
         sums = [clause for clause in allowed.clauses if isinstance(clause, Sum)]
-        rungs, best, bound = season.rungs, None, answer.bound
-        low, high = rungs.ends
-        if answer.prices is not None and not self._broken(sums, answer.prices):
-            best = Choice(answer.prices, answer.value, bound, season)
-            if relative_gap(answer.value, bound) <= self.effort.gap:
-                return best
-            if all(clause.unit == "price" for clause in sums):
-                low, high = answer.low, answer.high
-        known = [each for each in (answer.prices, start) if each is not None]
-        known += [self.brief.shelf.current] * (best is None)
-        if complete := (high - low).max() < LONGEST_TABLE:
-            table = evenly(low, high, max((high - low).max(), 1))
-        else:
-            table = self._first_table(allowed, rungs, known, low, high)
-        for _ in range(ZOOMS):
-            pricer = self._pricer(allowed, rungs, table, known)
-            effort = replace(self.effort, seconds=self.effort.seconds / (2 if complete else 8))
-            outcome = pricer.best(
-                allowed.clauses, self._profit, effort, known[0] if known else None
-            )
-            bound = min(bound, outcome.solution.bound) if complete else bound
-            if outcome.prices is not None and (best is None or outcome.solution.value > best.value):
-                best = Choice(outcome.prices, outcome.solution.value, bound, season)
-            if best is None or complete or np.diff(table).max() <= 1:
-                break
-            known = [best.prices, *known[-1:]]
-            at = self._rungs_near(allowed, rungs, best.prices)
-            reach = np.maximum(2 * np.diff(table).max(axis=1), STEPS // 2)
-            table = evenly(np.maximum(at - reach, low), np.minimum(at + reach, high), STEPS)
-        return best and replace(best, bound=max(bound, best.value))
-
-    @property
-    def _profit(self) -> Sum:
-        rows = self.brief.rows
-        return Sum("profit", rows, weight=lambda p: self.stocking.worth(rows[:, None], p)[0])
-
-    def _rungs_near(self, allowed: Allowed, rungs: Rungs, prices: Floats) -> Ints:
-        wanted = np.bincount(allowed.variable, prices) / np.bincount(allowed.variable)
-        return np.minimum(rungs.at_least(np.arange(len(wanted)), wanted), rungs.ends[1])
-
-    def _first_table(
-        self, allowed: Allowed, rungs: Rungs, known: list[Floats], low: Ints, high: Ints
-    ) -> Ints:
-        """Rungs spread over the prices known to be of interest, and well beyond."""
-        ends = np.min(known, axis=0) / 3, np.max(known, axis=0) * 2
-        first, last = (np.clip(self._rungs_near(allowed, rungs, e), low, high) for e in ends)
-        return evenly(first, last, 2 * STEPS)
-
-    def _pricer(self, allowed: Allowed, rungs: Rungs, table: Ints, known: list[Floats]) -> Pricer:
-        """On the table's rungs and those of the known prices, exactly so where they are allowed."""
-        near = [self._rungs_near(allowed, rungs, each) for each in known]
-        prices = rungs.price(np.column_stack([table, *near]))
-        lowest, highest = (rungs.price(end) for end in rungs.ends)
-        ladders, exact = [], np.array(known)
-        for each, rows in enumerate(allowed.members):
-            own = exact[:, rows].ravel() if allowed.by_the_cent[each] else np.empty(0)
-            inside = (own > lowest[each] - 0.01 + EPSILON) & (own < highest[each] + 0.01 - EPSILON)
-            ladders.append(np.union1d(prices[each], own[inside]))
-        brief = self.brief
-        return Pricer(brief.response, padded(ladders)[allowed.variable], brief.shelf.current)
+        tables = Tables(allowed, season, *season.rungs.ends, self.effort)
+        if answer.prices is None or self._broken(sums, answer.prices):
+            known = [p for p in (start, answer.prices, self.brief.shelf.current) if p is not None]
+            return tables.search(known, answer.bound)
+        found = Choice(answer.prices, answer.value, answer.bound, season)
+        if relative_gap(found.value, found.bound) <= self.effort.gap:
+            return found
+        # The ranges that are left hold the best prices only if no wider sum rules those out.
+        if all(clause.unit == "price" for clause in sums):
+            tables = replace(tables, low=answer.low, high=answer.high)
+        return tables.search([found.prices], found.bound, found)
 
     def _bent(self, firm: Floats | None) -> tuple[list[Clause], Floats | None]:
         """The clauses once soft rules have bent, and prices that obey them. Raises a conflict."""

@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.arrays import Bools, Floats
 from shelfprice.data.sales import KEYS
+from shelfprice.demand.importing.shelf import UNDATED
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.doubts import caution_column, plan_warnings, row_cautions
@@ -22,6 +23,7 @@ from shelfprice.solvers.newsvendor.noise import Noise
 from shelfprice.solvers.problem import Effort, relative_gap
 
 NOTHING = 0.005  # Profit that rounds to no cent.
+DUST = 1e-6  # Of money or units: rounding error, even where the total is 0.
 HOPELESS = "cannot make a profit"
 PASSES = 3  # Forecast errors depend on the prices, and the prices a little on them.
 SETTLED = 0.02
@@ -78,12 +80,14 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
     # Exact service forbids the very rounding that cases force, so its bound says nothing of them.
     bounded = not (request.exact_service and np.isfinite(terms.case_pack).any())
     bound = max(choice.bound, objective) if bounded else np.inf
-    gap = relative_gap(objective, bound)
+    gap = relative_gap(objective, bound) if bound - objective > DUST else 0.0
     row_spread, spread, joint_spread = stock.spreads(markets.market)
     hopeless = _hopeless(choice, loose)
     cautions = row_cautions(brief, choice.prices, _at_bound(choice, loose) & ~hopeless)
     losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
     bent = find_breaches(brief.policy.checks, brief.shelf, choice.prices, loose.demand)
+    undated = brief.model.last_date == UNDATED and brief.model.periods is not None
+    horizon = plural(len(brief.outlooks[0].dates), "period") if undated else brief.horizon
     return OrderResult(
         orders=_table(brief, stock, terms, row_spread, caution_column(brief, losing | cautions)),
         status="optimal" if gap <= max(request.effort.gap, 1e-9) else "feasible",
@@ -100,7 +104,7 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
         case_cost=case_cost,
         service_costs=loose.service_curve(),
         exact_service=request.exact_service,
-        horizon=brief.horizon,
+        horizon=horizon,
         unprofitable=tuple(brief.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)),
         bent_rules=bent,
         warnings=(
@@ -158,7 +162,7 @@ def _hopeless(choice: Choice, stock: Stock) -> Bools:
 def _at_bound(choice: Choice, stock: Stock) -> Bools:
     season = choice.season
     low, high = (season.rungs.price(end)[season.variable] for end in season.rungs.ends)
-    return ((choice.prices == low) | (choice.prices == high)) & (low < high) & (stock.demand > 0)
+    return ((choice.prices == low) | (choice.prices == high)) & (low < high) & (stock.demand > DUST)
 
 
 def _table(

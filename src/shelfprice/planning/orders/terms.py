@@ -161,7 +161,7 @@ def _check_complete(table: Table, terms: Terms, shelf: pl.DataFrame, unused: pl.
                 for key, known in ((key, shelf[key].unique().sort()) for key in KEYS)
                 if len(stray := unused[key].filter(~unused[key].is_in(known.implode())))
             ]
-            names = some(_name(shelf, row) for row in lacking)
+            names = some(_name(shelf, row) for row in lacking.tolist())
             raise InputError(
                 f"{table.name} has no {name} for {names}. {remedy}{''.join(hints[:1])}"
             )

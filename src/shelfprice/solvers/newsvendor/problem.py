@@ -64,10 +64,12 @@ class Markets:
 
     def ceilings(self, floor: Floats) -> Floats:
         """A price past which each row has nothing to gain. Infinite where profit has no peak."""
-        a, b = self.a.max(axis=0), self.b
+        a, b, faded = self.a.max(axis=0), self.b, np.array(FADED)
+        if self.nest is not None and self.independence is not None:
+            faded = faded / self.independence[self.nest]
         with np.errstate(all="ignore"):
             mci = np.maximum(floor, a ** (1 / b)) * FURTHEST * b / np.maximum(b - 1, 0)
-            linear, mnl = np.maximum(floor, a / b), np.maximum(floor, a / b) + FADED / b
+            linear, mnl = np.maximum(floor, a / b), np.maximum(floor, a / b) + faded / b
         ceiling = np.select([self.form == "mci", self.form == "linear"], [mci, linear], mnl)
         return np.where(b > (self.form == "mci"), np.minimum(ceiling + 0.01, 1e12), np.inf)
 

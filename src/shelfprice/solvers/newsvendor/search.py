@@ -16,9 +16,10 @@ FINEST_GAP = 1e-11
 CROWDED = 200  # A part with more boxes settles for the gap that was asked.
 HOPELESS = 1_000  # With more still, it is given up.
 STALLED = 0.95  # A box that keeps this much of its width is cut in two.
-SLICES = (6, 48)  # Few slices do the least work, and many need the fewest rounds.
+SLICES = (8, 48)  # Few slices do the least work, and many need the fewest rounds.
 ROUND_SIZE = 20_000  # Slices a round, which are about as dear as the round's overhead.
 BATCH = 4_000  # Rows at a time, to stay in the processor's cache.
+WIDE_ROUNDS = 2  # The first ranges may span powers of ten, and are sliced by ratio.
 FEWEST_ROUNDS = 12  # However late it is: before them, the choices are poor.
 
 
@@ -30,7 +31,7 @@ def solve(season: Season, effort: Effort = Effort()) -> Answer:  # noqa: B008
         crowd = np.bincount(boxes.part)[boxes.part]
         late = rounds >= FEWEST_ROUNDS and time.monotonic() > deadline
         if len(boxes := search.give_up(boxes, late | (crowd > HOPELESS))):
-            boxes, rounds = search.round(boxes), rounds + 1
+            boxes, rounds = search.round(boxes, wide=rounds < WIDE_ROUNDS), rounds + 1
     return search.answer()
 
 
@@ -62,13 +63,12 @@ class _Search:
             np.maximum.at(self.high, left.variable, left.high)
         return boxes.take(~which)
 
-    def round(self, boxes: Boxes) -> Boxes:
+    def round(self, boxes: Boxes, *, wide: bool) -> Boxes:
         load = np.cumsum(self.parts.rows.counts[boxes.part]) * len(self.season.markets.a)
         wanted = SLICES[1] if self.season.markets.nest is not None else ROUND_SIZE // load[-1]
         slices = min(np.clip(wanted, *SLICES), max((boxes.high - boxes.low).max(), 1))
         batch = load // BATCH
-        # The first ranges may span several powers of ten.
-        cut = self.season.rungs.by_ratio if np.isinf(boxes.bound).all() else evenly
+        cut = self.season.rungs.by_ratio if wide else evenly
         batches = (boxes.take(batch == each) for each in np.unique(batch))
         surveys = (Survey(each, cut(each.low, each.high, int(slices))) for each in batches)
         return Boxes.joined([piece for survey in surveys for piece in self._follow(survey)])

@@ -46,8 +46,12 @@ class Survey:
         prices = self.season.rungs.price(self.knots)[self.slot]
         worth, gain = self.season.stocking.worth(self.rows[:, None], prices)
         pull, fall, markup = self.season.markets.curves(self.rows, prices)
-        (slow, fast), (short, long) = _between(fall), _between(markup)
-        low, high = worth[:, :-1] - gain[:, 1:] * long, worth[:, 1:] - gain[:, :-1] * short
+        slow, fast = np.minimum(*_ends(fall)), np.maximum(*_ends(fall))
+        # The slope is worth - gain · markup. In a slice, worth lies between its tangent and its
+        # chord and the markup is a straight line, so the bounds are met at the ends.
+        (first, last), (least, most), (start, end) = _ends(worth), _ends(gain), _ends(markup)
+        low = np.minimum(first - most * start, first + least * np.diff(prices) - most * end)
+        high = np.maximum(first - least * start, last - least * end)
         # Between neighbouring rungs there is no price, so the curve may as well be straight.
         straight = (np.diff(self.knots) <= 1)[self.slot]
         drop = -np.diff(pull)
@@ -72,7 +76,8 @@ class Survey:
     def bound(self) -> Floats:
         """Each market and period at its own best, as if no prices were shared."""
         first = self.rivalry.markets.first
-        return np.bincount(self.box[first], (self.size[:, first] * self.most).sum(axis=0))
+        earned = (self.size[:, first] * self.most).sum(axis=0)
+        return np.bincount(self.box[first], earned).astype(float)
 
     @cached_property
     def scores(self) -> Floats:
@@ -116,9 +121,9 @@ class Survey:
         return self._by_slot(margin * np.where(margin > 0, light, heavy)) >= 0
 
 
-def _between(values: Floats) -> Range:
-    pairs = values[..., :-1], values[..., 1:]
-    return np.minimum(*pairs), np.maximum(*pairs)
+def _ends(values: Floats) -> tuple[Floats, Floats]:
+    """Of each slice."""
+    return values[..., :-1], values[..., 1:]
 
 
 def _leading(flags: Bools) -> Ints:

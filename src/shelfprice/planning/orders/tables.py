@@ -1,0 +1,87 @@
+"""A season's prices by the general solver, which takes any rule but needs prices listed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfprice.arrays import Floats, Ints
+from shelfprice.planning.orders.allowed import CENT, Allowed
+from shelfprice.planning.pricer import Outcome, Pricer
+from shelfprice.rules.clauses import EPSILON, Sum
+from shelfprice.rules.ladder import padded
+from shelfprice.solvers.newsvendor import Season
+from shelfprice.solvers.newsvendor.rungs import evenly
+from shelfprice.solvers.problem import Effort
+
+LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
+STEPS = 16  # Of a table that has to skip prices.
+ZOOMS = 6
+
+
+@dataclass(frozen=True)
+class Choice:
+    prices: Floats
+    value: float
+    bound: float
+    season: Season
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Searches each variable's rungs from `low` to `high`."""
+
+    allowed: Allowed
+    season: Season
+    low: Ints
+    high: Ints
+    effort: Effort
+
+    def search(
+        self, known: list[Floats], bound: float, best: Choice | None = None
+    ) -> Choice | None:
+        """`known` are prices of interest, the likeliest first."""
+        widest = int((self.high - self.low).max())
+        if widest < LONGEST_TABLE:
+            outcome = self._best_on(evenly(self.low, self.high, max(widest, 1)), known, 1 / 2)
+            return self._better(best, outcome, min(bound, outcome.solution.bound))
+        ends = np.min(known, axis=0) / 3, np.max(known, axis=0) * 2
+        table = evenly(self._near(ends[0]), self._near(ends[1]), 2 * STEPS)
+        for _ in range(ZOOMS):
+            best = self._better(best, self._best_on(table, known, 1 / (2 * ZOOMS)), bound)
+            step = np.diff(table).max(axis=1)
+            if best is None or step.max() <= 1:
+                break
+            known = [best.prices, known[-1]]
+            middle, reach = self._near(best.prices), np.maximum(2 * step, STEPS // 2)
+            first, last = (np.clip(middle + each, self.low, self.high) for each in (-reach, reach))
+            table = evenly(first, last, STEPS)
+        return best
+
+    def _better(self, best: Choice | None, outcome: Outcome, bound: float) -> Choice | None:
+        if outcome.prices is not None and (best is None or outcome.solution.value > best.value):
+            best = Choice(outcome.prices, outcome.solution.value, bound, self.season)
+        return best and replace(best, bound=max(bound, best.value))
+
+    def _near(self, prices: Floats) -> Ints:
+        variable = self.allowed.variable
+        wanted = np.bincount(variable, prices) / np.bincount(variable)
+        rungs = self.season.rungs.at_least(np.arange(len(wanted)), wanted)
+        return np.clip(rungs, self.low, self.high)
+
+    def _best_on(self, table: Ints, known: list[Floats], time_share: float) -> Outcome:
+        """On the table's rungs and the known prices, which a kept price may put between cents."""
+        allowed, rungs, brief = self.allowed, self.season.rungs, self.allowed.brief
+        prices = rungs.price(np.column_stack([table, *map(self._near, known)]))
+        under, over = (
+            rungs.price(self.low) - CENT + EPSILON,
+            rungs.price(self.high) + CENT - EPSILON,
+        )
+        ladders, exact = [], np.array(known)
+        for each, rows in enumerate(allowed.members):
+            own = exact[:, rows].ravel() if allowed.by_the_cent[each] else np.empty(0)
+            ladders.append(np.union1d(prices[each], own[(own > under[each]) & (own < over[each])]))
+        pricer = Pricer(brief.response, padded(ladders)[allowed.variable], brief.shelf.current)
+        worth = self.season.stocking.worth
+        profit = Sum("profit", brief.rows, weight=lambda own: worth(brief.rows[:, None], own)[0])
+        effort = replace(self.effort, seconds=self.effort.seconds * time_share)
+        return pricer.best(allowed.clauses, profit, effort, known[0])
