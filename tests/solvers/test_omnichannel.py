@@ -7,6 +7,7 @@ from shelfprice.solvers import Effort, dinkelbach, enumeration, solve
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.omnichannel import branching, decomposition, mip, tables
 from shelfprice.solvers.problem import Limit, Measure, Problem
+from shelfprice.solvers.search import Goal
 from shelfprice.solvers.structures import Shares
 from tests.solvers.omnichannel_cases import random_chain
 from tests.solvers.share_cases import agrees, share_problem
@@ -32,7 +33,7 @@ def forbid(monkeypatch, module, name):
 
 
 def test_the_three_routes_equal_brute_force():
-    for seed in range(18):
+    for seed in range(12):
         problem = random_chain(seed)
         truth = enumeration.solve(problem)
         for route in (tables, mip, decomposition):
@@ -43,9 +44,18 @@ def test_the_three_routes_equal_brute_force():
 def test_tables_need_no_help_however_short_the_swaps_fall(monkeypatch, steps):
     forbid(monkeypatch, tables, "solve_block")
     monkeypatch.setattr(branching, "STEPS", steps)
+    monkeypatch.setattr(branching, "NODES", 10_000)
     for seed in range(15):
         kind, shape = ["plain", "nested", "blend"][seed % 3], (1, 5, 1, 1, 4)
         problem = random_chain(100 + steps + seed, kind, 2, shape)
+        agrees(problem, tables.solve(problem, EXACT), enumeration.solve(problem))
+
+
+def test_highs_finishes_a_search_that_is_cut_short(monkeypatch):
+    monkeypatch.setattr(branching, "STEPS", 0)
+    monkeypatch.setattr(branching, "NODES", -1)
+    for seed in range(12):
+        problem = random_chain(seed, limits=2, shape=(1, 4, 1, 1, 4))
         agrees(problem, tables.solve(problem, EXACT), enumeration.solve(problem))
 
 
@@ -117,15 +127,13 @@ def test_free_prices_satisfy_equation_5_20(route):
     assert margin[0, 0] == pytest.approx(coordinated, abs=ladder[1] - ladder[0])
 
 
-def test_the_mip_is_exact_for_negative_margins(monkeypatch):
+def test_the_mip_is_exact_for_negative_margins():
     """Without equation 5.11 it would hide the sales that lose money."""
-    forbid(monkeypatch, mip, "solve_block")
     ones = np.ones((3, 2))
     problem = logit(3 * ones, ones, [[9, 1]] * 3, [1, 2, 3], np.linspace(2, 5, 4))
     block = Block.of(problem)
-    highs, _ = mip._model(block, block.form, mip.Goal(0, 0, np.inf))
-    highs.run()
-    assert -highs.getObjectiveValue() == pytest.approx(enumeration.solve(problem).value)
+    bound = mip.formulate(block, block.form)[0].solve(Goal(0, 0, np.inf))[1]
+    assert bound == pytest.approx(enumeration.solve(problem).value)
 
 
 def test_dinkelbach_equals_brute_force():

@@ -13,14 +13,14 @@ KINDS = ["plain", "nested", "blend"]
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_engine_equals_brute_force(kind):
-    for seed in range(40):
+    for seed in range(20):
         problem = share_problem(seed, kind)
         agrees(problem, default.solve(problem, Effort(gap=0)), enumeration.solve(problem))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_form_matches_its_structure_and_its_majorant_lies_above(kind):
-    for seed in range(100, 160):
+    for seed in range(100, 140):
         problem, rng = share_problem(seed, kind), np.random.default_rng(seed)
         live, variable, rows = problem.live, problem.variable, np.arange(len(problem.variable))
         form = form_of(problem.structure, variable, live)

@@ -8,10 +8,13 @@ import numpy as np
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.omnichannel.columns import Columns
 from shelfprice.solvers.omnichannel.dual import Dual, Planes
+from shelfprice.solvers.omnichannel.highs import Programme, Rows
 from shelfprice.solvers.omnichannel.swaps import Neighbourhood, deepen
 from shelfprice.solvers.search import Search
 
 SWAPS = 4000  # Those of least loss. A proof reaches only as far as their losses do.
+NODES = 20  # And two for each item. Most searches take a handful.
+CORE = 20_000  # The most columns that HiGHS is given after that.
 STEPS = 200_000  # For the swaps at one node.
 
 
@@ -26,9 +29,10 @@ class Branching:
     def _floor(self) -> float:
         return max(self.search.cutoff, self.planes.least)
 
-    def run(self, nodes: int) -> float:
+    def run(self) -> float:
         """Returns the bound. Dives to a leaf, and then takes up the most promising node."""
         root, order = self.columns, count()
+        nodes = NODES + 2 * len(root.items.first)
         everything = np.ones(len(root.zone), bool)
         heap = [(-np.inf, next(order), root, everything, np.eye(1, len(root.low))[0])]
         node = heap.pop()
@@ -45,7 +49,26 @@ class Branching:
             if done >= nodes or self.search.goal.late:
                 heapq.heappush(heap, node)
                 break
-        return max(self._closed, -heap[0][0] if heap else -np.inf)
+        bound = -heap[0][0] if heap else -np.inf
+        goal = self.search.goal
+        if bound > self._floor and goal.nodes > nodes and not goal.late:
+            slots = np.concatenate([np.unique(each.slot[kept]) for _, _, each, kept, _ in heap])
+            bound = min(bound, self._finish(root.only(np.isin(root.slot, slots)), multipliers))
+        return max(self._closed, bound)
+
+    def _finish(self, columns: Columns, multipliers: Floats) -> float:
+        """Many limits or many ties need cuts more than branches, so HiGHS takes what is left."""
+        if columns.hopeless:
+            return -np.inf
+        dual = self.planes(columns, multipliers, self.search.cutoff)
+        floor, reach = self._floor, dual.bound - sum(columns.losses(dual.multipliers))
+        core = columns.only(reach > floor)
+        if core.hopeless or len(core.zone) > CORE:
+            return dual.bound
+        values, bound = _programme(core, self.planes.scale).solve(self.search.goal)
+        if values is not None:
+            self.search.offer(core.choice(np.flatnonzero(values[: len(core.zone)] > 0.5)))
+        return min(dual.bound, max(bound, reach[reach <= floor].max(initial=-np.inf)))
 
     def _expand(
         self, columns: Columns, multipliers: Floats, above: float
@@ -101,6 +124,20 @@ class Branching:
         if proven >= near.bound - self._floor:
             return min(self._floor, top - proven)
         return top - proven
+
+
+def _programme(columns: Columns, scale: Floats) -> Programme:
+    """A binary for each column, and then one for each setting."""
+    rows, count = Rows(), len(columns.zone)
+    taken, chosen = np.arange(count), count + np.arange(len(columns.slots.first))
+    unit = np.append(1, scale[1:] / 100)
+    totals = rows.open(unit.shape, columns.low / unit, columns.high / unit)
+    rows.put(totals[:, None], taken, columns.yields / unit[:, None])
+    cells = rows.open(columns.cells.first.shape, 0, 0)
+    rows.put(cells[columns.cells.of], taken, 1)
+    rows.put(cells, chosen[columns.slots.of], -1)
+    rows.put(rows.open(columns.items.first.shape, 1, 1)[columns.items.of], chosen, 1)
+    return Programme(rows, count + len(chosen), np.append(taken, chosen))
 
 
 def _agree(columns: Columns, dual: Dual) -> bool:

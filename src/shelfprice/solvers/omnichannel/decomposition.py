@@ -38,17 +38,19 @@ def by_decomposition(block: Block, goal: Goal, known: Outcome) -> Outcome:
         if (choice := chain.best()) is not None:
             search.offer(choice)
         search.bound = search.value
-    elif (layout := Layout.of(block)) and _has_one_goal(layout):
-        if columns := Columns.of(layout, goal):
-            bound = -np.inf if columns.hopeless else solve_knapsacks(columns, search)
-            search.bound = min(search.bound, bound)
+    elif columns := _with_one_goal(block, goal):
+        bound = -np.inf if columns.hopeless else solve_knapsacks(columns, search)
+        search.bound = min(search.bound, bound)
     return search.outcome if search.settled else by_tables(block, goal, search.outcome)
 
 
-def _has_one_goal(layout: Layout) -> bool:
-    measures, linking = layout.block.measures, layout.linking
-    sides = np.isfinite([measures.low[linking], measures.high[linking]]).sum()
-    return len(layout.settings) == 1 and linking.sum() == 2 and sides == 1
+def _with_one_goal(block: Block, goal: Goal) -> Columns | None:
+    """The tables of one item whose zones are linked by a single floor or cap."""
+    layout = Layout.of(block)
+    if layout is None or len(layout.settings) > 1 or layout.linking.sum() != 2:
+        return None
+    sides = np.isfinite([block.measures.low, block.measures.high])[:, layout.linking]
+    return Columns.of(layout, goal) if sides.sum() == 1 else None
 
 
 class Chain:

@@ -7,6 +7,7 @@ import numpy as np
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.omnichannel.columns import Columns
+from shelfprice.solvers.omnichannel.highs import quiet_highs
 from shelfprice.solvers.search import Goal
 
 BOX = 1e4  # The largest multiplier, with every measure in units of its own range.
@@ -34,12 +35,10 @@ class Planes:
         end = np.minimum.reduceat(np.add.reduceat(least, slots, axis=1), columns.items.first, 1)
         self.least = float(end[0].sum()) - 1e-9 * (1 + self._size[0])  # Below every pick.
         self.scale = np.maximum((top - end).sum(axis=1), 1e-6 * self._size + 1e-12)
-        self._lp = highspy.Highs()
-        self._lp.setOptionValue("output_flag", False)
-        self._lp.setOptionValue("presolve", "off")
+        self._lp = quiet_highs()
 
     def __call__(self, columns: Columns, multipliers: Floats, cutoff: float) -> Dual:
-        """Lower the bound from these multipliers until it is down to `cutoff`, or can fall no more."""
+        """Lower the bound from these multipliers, until it is down to `cutoff` or stalls."""
         picks, mix, known = [], np.ones(1), set()
         lowest, centre, aim, origin = np.inf, multipliers, multipliers, None
         for _ in range(30 + 30 * len(multipliers)):

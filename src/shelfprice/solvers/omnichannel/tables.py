@@ -15,7 +15,6 @@ from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, 
 
 MOST_RIVALS = 8  # The most rows that may move one row.
 MOST_LIMITS = 12  # The most that may link zones. Cutting planes are slow with more.
-NODES = 400  # After these the general engine has its turn.
 
 
 def solve(problem: Problem, effort: Effort) -> Solution | None:
@@ -26,7 +25,7 @@ def solve(problem: Problem, effort: Effort) -> Solution | None:
     if all(measure.weight is None for measure in measures):
         return None  # Without demand there are no zones to tabulate.
     compile_swaps()
-    return solve_in_parts(problem, effort, Method(by_tables))
+    return solve_in_parts(problem, effort, Method(by_tables, glances=True))
 
 
 def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
@@ -34,7 +33,7 @@ def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
     search = Search(block, goal, known)
     layout = None if search.settled else Layout.of(block)
     if layout and layout.linking.sum() <= 1 + MOST_LIMITS and (columns := Columns.of(layout, goal)):
-        bound = -np.inf if columns.hopeless else Branching(columns, search).run(NODES)
+        bound = -np.inf if columns.hopeless else Branching(columns, search).run()
         search.bound = min(search.bound, bound)
     if search.settled or (goal.late and search.choice is not None and search.bound < np.inf):
         return search.outcome
