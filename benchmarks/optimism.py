@@ -15,7 +15,7 @@ from shelfprice.simulate.markets import LADDER
 
 USUAL = {"items": 10, "noise": 0.1, "weeks": 200}
 VARIED = {"items": (5, 10, 20), "noise": (0.05, 0.2), "weeks": (100, 400, 800)}
-SETTINGS = {"transforms": ["x"], "method": "ols", "holidays": None}
+SETTINGS = {"transforms": ["x"], "learner": "ols", "calendar": False, "drift": False}
 
 
 def trial(items, noise, weeks, seed):

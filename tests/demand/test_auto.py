@@ -121,3 +121,20 @@ def test_the_quick_slope_errors_equal_finite_differences():
     assert response.slopes(*asked) == pytest.approx(Response.slopes(response, *asked), rel=1e-4)
     slow = Response.slope_errors(response, *asked).toarray()
     assert response.slope_errors(*asked).toarray() == pytest.approx(slow, abs=1e-6)
+
+
+def test_log_log_demand_bends_only_where_the_sales_do():
+    straight = priced("constant-elasticity")[1].categories[0].demand.forms[0].demand
+    model = shelfprice.fit(market("linear", seed=3).sales, "loglog")
+    brief = make_brief(model, Rules())
+    response, current = brief.response, brief.shelf.current
+    assert straight.response(brief.outlooks[0]).bends.strength.min() > -0.05
+    assert response.bends.strength.max() < -2
+    ladder = current[:, None] * np.linspace(0.2, 2, 10)
+    sold = [response.units(np.r_[price, current[1:]])[0] for price in ladder[0]]
+    assert (np.diff(sold) < 0).all()
+    options = np.arange(len(current)) % 10
+    prices = ladder[brief.rows, options]
+    assert response.tabulate(ladder).quantities(options) == pytest.approx(response.units(prices))
+    asked = (prices, current, brief.rows // 12)
+    assert response.slopes(*asked) == pytest.approx(Response.slopes(response, *asked), rel=1e-3)

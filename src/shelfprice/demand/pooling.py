@@ -10,6 +10,7 @@ from shelfprice.arrays import Floats, Ints
 
 CONVICTION = 2.0  # The starting spreads count as this many well-measured members.
 TAIL = 3.0  # Degrees of freedom of a sparse coefficient's Student prior.
+PROOF = 3.0  # Standard errors.
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Belief:
     spread: float  # Of members around that mean. The data revise it.
     learn_doubt: bool = False  # For kinds with many columns, such as holidays.
     sparse: bool = False  # Most are near zero and a few are well above it.
+    on_proof: bool = False  # Held at zero until the data clearly put its group below zero.
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,11 @@ class Prior:
         stretch = self.stretch.copy()
         for index, belief in enumerate(self.beliefs):
             own = self.kind == index
+            if belief.on_proof:
+                size = _proven(pooled, int(own.argmax()), doubt[index])
+                doubt[index] = max(size, belief.doubt) ** 2
+                spread[index] = max(size / 4, belief.spread) ** 2
+                continue
             measured = 1 - left[:, own] / variance[:, own]
             spread[index] = revise(squares[:, own] / stretch[:, own], measured, belief.spread)
             if belief.sparse:
@@ -92,6 +99,14 @@ class Prior:
                 measured = 1 - np.diag(pooled.group_covariance)[own] / doubt[index]
                 doubt[index] = revise(pooled.group_mean[own] ** 2, measured, belief.doubt)
         return replace(self, group_variance=doubt, member_variance=spread, stretch=stretch)
+
+
+def _proven(pooled: Pooled, column: int, prior_variance: float) -> float:
+    """How far below zero the data alone put a group's mean, or 0 if that may be chance."""
+    variance = pooled.group_covariance[column, column]
+    precision = max(1 / variance - 1 / prior_variance, 1e-12)
+    below = -pooled.group_mean[column] / variance / precision
+    return float(below) if below * np.sqrt(precision) > PROOF else 0.0
 
 
 def revise(squares: Floats, measured: Floats, spread: float) -> float:

@@ -10,7 +10,7 @@ from shelfprice.planning.result import Lift
 
 DRAWS = 100
 Z80 = 1.2816
-UNMODELLED = 0.1  # The relative error of a gain that no amount of history removes.
+UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 
 
 def estimate_lift(brief: Brief, prices: Floats, verdicts: Verdicts, seed: int) -> Lift:

@@ -13,10 +13,12 @@ from scipy import sparse
 from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.demand.calendar import Calendar
+from shelfprice.demand.loglog.response import bend
 from shelfprice.demand.loglog.rivals import Rivals
 from shelfprice.demand.pooling import Belief
 
 PRICE, RIVAL_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
+BEND = 3  # So does this one, in a design that has it.
 REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
 MOST_PAIRED_DRIVERS = 3
 
@@ -24,6 +26,7 @@ BELIEFS = {
     "price": Belief(-1.8, 1.5, 0.5),
     "rival prices": Belief(0.3, 0.7, 0.25),
     "other channels": Belief(0.2, 0.5, 0.25),
+    "bend": Belief(0, 0.01, 0.003, on_proof=True),
     "cut": Belief(0, 0.12, 0.08, learn_doubt=True),
     "cut squared": Belief(0, 0.2, 0.2, learn_doubt=True),
     "on offer": Belief(0, 0.015, 0.01, learn_doubt=True),
@@ -67,9 +70,10 @@ class Design:
     last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
     first_date: str
     periods: int
+    bends: bool = False  # Demand may grow more elastic as the price rises.
 
     @classmethod
-    def of(cls, history: Panel, country: str | None) -> Self:
+    def of(cls, history: Panel, country: str | None, bends: bool = False) -> Self:
         product = history.codes("item", "channel")
         last = _fill(history.regular_price.T)[:, -1]
         never_priced = history.shelf["current_price"].to_numpy()
@@ -87,6 +91,7 @@ class Design:
             last_cuts=np.pad(_cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
             first_date=str(history.dates[0]),
             periods=len(history.dates),
+            bends=bends,
         )
 
     def steps(self, panel: Panel) -> Ints:
@@ -130,6 +135,7 @@ class Design:
             ("price", log_price),
             ("rival prices", by_share @ log_price),
             ("other channels", self._over_rivals(self.rivals.same_item) @ log_price),
+            *([("bend", bend(log_price))] if self.bends else []),
             ("cut", cut),
             ("cut squared", cut**2),
             ("on offer", np.clip(cut / REAL_CUT, 0, 1)),

@@ -7,9 +7,10 @@ import numpy as np
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.level import learn_drift, smooth
-from shelfprice.demand.loglog.design import PRICE, Design, membership
+from shelfprice.demand.loglog.design import BEND, PRICE, Design, membership
 from shelfprice.demand.loglog.equations import normal_equations
 from shelfprice.demand.loglog.noise import Noise, learn_lumpiness, learn_zone_noise
+from shelfprice.demand.loglog.response import BEND_REACH
 from shelfprice.demand.pooling import Prior, revise
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 6
@@ -101,6 +102,9 @@ class Fit:
         along = covariance[:, PRICE] / covariance[:, PRICE, PRICE, None]
         self.coefficients = self.pooled.coefficients - excess[:, None] * along
         self.held = excess > 0
+        if self.design.bends:  # However deep a cut, a deeper one must sell no less.
+            sharpest = self.coefficients[:, PRICE] / -np.expm1(-BEND_REACH)
+            self.coefficients[:, BEND] = np.clip(self.coefficients[:, BEND], 0.9 * sharpest, 0)
         self.explained = self.start[:, None] + self.design.effects(self.columns, self.coefficients)
         self.explained += self.zone_slope[:, None] * self.columns.log_price
 

@@ -6,16 +6,16 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from shelfprice.arrays import Floats
+from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.diagnostics import price_flags
 from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.level import Level
-from shelfprice.demand.loglog.design import OTHER_CHANNELS, PRICE, RIVAL_PRICES, Design
+from shelfprice.demand.loglog.design import BEND, OTHER_CHANNELS, PRICE, RIVAL_PRICES, Design
 from shelfprice.demand.loglog.fitting import Fit
 from shelfprice.demand.loglog.noise import Noise
-from shelfprice.demand.loglog.response import ConstantElasticities, Posterior
+from shelfprice.demand.loglog.response import Bends, ConstantElasticities, Posterior
 from shelfprice.errors import InputError
 
 WRONG_SIGN = (
@@ -48,7 +48,7 @@ class LogLog(Demand):
                 "There are no sales to learn from: every period of a category is missing or sold "
                 "out. Check the stockout column, or leave the category out."
             )
-        fit = Fit(history, Design.of(history, options.holidays))
+        fit = Fit(history, Design.of(history, options.holidays, bends=True))
         fit.run()
         terms = _elasticity_terms(fit)
         held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)
@@ -104,7 +104,14 @@ class LogLog(Demand):
             ),
             posterior=replace(self.posterior, zone=self.posterior.zone[series]),
             terms=terms[kept],
+            bends=self._bends(series),
         )
+
+    def _bends(self, series: Ints) -> Bends | None:
+        if not self.design.bends:
+            return None
+        strength = self.coefficients[self.design.product[series], BEND]
+        return Bends(strength, self.design.reference[series])
 
     def _own_variance(self) -> Floats:
         """Of each series' own elasticity."""

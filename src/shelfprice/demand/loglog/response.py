@@ -12,6 +12,29 @@ from shelfprice.arrays import Floats, Ints
 from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Effects, LogAdditive
 
+BEND_REACH = 0.5  # In log price. Beyond it the elasticity changes no further.
+
+
+def bend(move: Floats) -> Floats:
+    """Of a move in log price: a curve that is flat at zero, and whose slope is the price change."""
+    near = np.clip(move, -BEND_REACH, BEND_REACH)
+    return np.expm1(near) * (1 + move - near) - near
+
+
+@dataclass(frozen=True)
+class Bends:
+    """A price 10% above the centre adds a tenth of `strength` to the row's own elasticity."""
+
+    strength: Floats  # (R,), at most 0.
+    centre: Floats  # (R,) in log price.
+
+    def effect(self, prices: Floats) -> Floats:
+        return self.strength * bend(np.log(prices) - self.centre)
+
+    def elasticity(self, prices: Floats) -> Floats:
+        move = np.clip(np.log(prices) - self.centre, -BEND_REACH, BEND_REACH)
+        return self.strength * np.expm1(move)
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -39,13 +62,14 @@ class Posterior:
 
 @dataclass(frozen=True)
 class ConstantElasticities(Response):
-    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j]."""
+    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j], times any bend."""
 
     base: Floats  # (R,) units at the reference prices.
     reference: Floats  # (R,)
     elasticities: sparse.csr_array  # (R, R)
     posterior: Posterior | None = None
     terms: Ints | None = None  # The posterior's term behind each stored elasticity.
+    bends: Bends | None = None
 
     @cached_property
     def groups(self) -> Ints:
@@ -55,12 +79,15 @@ class ConstantElasticities(Response):
 
     def units(self, prices: Floats) -> Floats:
         changes = np.log(prices / self.reference).reshape(-1, max(len(self.base), 1))
-        return self.base * np.exp(self.elasticities @ changes.T).T.reshape(prices.shape)
+        effect = (self.elasticities @ changes.T).T.reshape(prices.shape)
+        return self.base * np.exp(effect + self._bent(prices))
 
     def tabulate(self, ladder: Floats) -> LogAdditive:
         source = self.elasticities.indices.astype(np.int64)
         changes = np.log(ladder / self.reference[:, None])
         table = self.elasticities.data[:, None] * changes[source]
+        if self.bends is not None:
+            table[self._own] += self._bent(ladder.T).T
         return LogAdditive(self.base, Effects(self._targets, source, table))
 
     @property
@@ -78,7 +105,9 @@ class ConstantElasticities(Response):
         return replace(self, elasticities=moved)
 
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        return np.bincount(together, (worth * self.units(prices)) @ self.elasticities)
+        earned = worth * self.units(prices)
+        bent = 0.0 if self.bends is None else earned * self.bends.elasticity(prices)
+        return np.bincount(together, earned @ self.elasticities + bent)
 
     def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
         if self.posterior is None or self.terms is None:
@@ -94,6 +123,11 @@ class ConstantElasticities(Response):
             sparse.csr_array((earned * self.posterior.zone, (together, np.arange(len(earned))))),
         ]
         return sparse.csr_array(sparse.hstack(blocks))
+
+    def _bent(self, prices: Floats) -> Floats | float:
+        if self.bends is None:
+            return 0.0
+        return self.bends.effect(prices) - self.bends.effect(self.reference)
 
     @cached_property
     def _targets(self) -> Ints:
