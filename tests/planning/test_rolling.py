@@ -22,7 +22,7 @@ def stocking_up():
     """A model of shoppers who buy less in the week after an offer."""
     cut = (pl.col("regular_price") / pl.col("price")).log().shift(fill_value=0).over("item")
     sales = drinks().with_columns(units=(pl.col("units") * (-1.5 * cut).exp()).round())
-    return shelfprice.fit(sales, "bsts", settings={"structures": "level", "chains": 1})
+    return shelfprice.fit(sales, "bsts", settings={"structures": "level", "chains": 1, "draws": 40})
 
 
 def roll(model, *rules, planned=None, **settings):

@@ -109,7 +109,7 @@ class Exploration:
             series = np.bincount(count_steps(dates.min(), dates, frequency), values - values.mean())
             lags = min(LAGS[frequency], len(values) // 2)
             if series.std() > 1e-9:
-                whole, partial = _correlations(series, lags)
+                whole, partial = _correlations(series.astype(float), lags)
                 # Bartlett's formula: the bound widens with the correlations at shorter lags.
                 bound = Z95 * np.sqrt((2 * np.cumsum(whole[:-1] ** 2) - 1) / len(values))
                 figures = zip(whole[1:], partial, -bound, bound, strict=True)

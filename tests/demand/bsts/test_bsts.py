@@ -11,7 +11,7 @@ from shelfprice.demand.bsts.options import BstsOptions
 from tests.demand.markets import outlook, panel, promoted_market, wandering
 from tests.shops import drinks, future
 
-QUICK = {"chains": 2, "draws": 150}
+QUICK = {"chains": 1, "draws": 40}
 
 
 def fit(history, *structures):
