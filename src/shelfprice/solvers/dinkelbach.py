@@ -34,7 +34,7 @@ def solve(problem: Problem, effort: Effort) -> Solution | None:
         drawn = 1 + np.bincount(market, pull[each, choice])
         return (np.bincount(market, earning[each, choice]) / drawn)[market]
 
-    level, busy = levels(choice), shares.size.any(axis=0)[market]
+    level, busy = levels(choice), shares.size.sum(axis=0)[market] > 0
     while True:
         surplus = np.where(live, earning - level[:, None] * pull, -np.inf)
         trial = np.where(

@@ -62,7 +62,7 @@ class NestedForm(Attraction):
         weights, now = weight[:, None], self.at(self.pull, reference)
         pull = self.live_pull(live, now)
         spread = self.nests.spread(pull, 0)
-        steep, wide = (self.markets.around(1.0 * (spread > most)) > 0 for most in (STEEP, WIDE))
+        steep, wide = (self.markets.around((spread - most).clip(0)) > 0 for most in (STEEP, WIDE))
         centred = Centred.of(self, weights, np.where(steep, now, pull), reference)
         rate = self.size * centred.draw / centred.total
         terms: list[Term] = [rate * centred.earned * ~steep, self.crude(weights, pull, steep)]

@@ -61,7 +61,7 @@ class Branching:
         if columns.hopeless:
             return -np.inf
         dual = self.planes(columns, multipliers, self.search.cutoff)
-        floor, reach = self._floor, dual.bound - sum(columns.losses(dual.multipliers))
+        floor, reach = self._floor, dual.bound - np.add(*columns.losses(dual.multipliers))
         core = columns.only(reach > floor)
         if core.hopeless or len(core.zone) > CORE:
             return dual.bound
@@ -86,7 +86,7 @@ class Branching:
         if bound <= self._floor:
             self._set_aside(bound)
             return None
-        loss = sum(columns.losses(dual.multipliers))
+        loss = np.add(*columns.losses(dual.multipliers))
         kept = dual.bound - loss > self._floor
         self._set_aside(min(bound, dual.bound - loss[~kept].min(initial=np.inf)))
         if (

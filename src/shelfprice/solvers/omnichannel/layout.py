@@ -34,7 +34,7 @@ class Layout:
         if not shared.any():
             return None
         rows, local = count + np.arange(len(links.variable)), ~shared[links.source]
-        owned = ~shared[links.variable] | (links.total(1.0 * local) == 0)
+        owned = ~shared[links.variable] | (links.total(local.astype(float)) == 0)
         ends = block.ends[~shared[block.ends].any(axis=1)]
         zone = connected(
             np.concatenate([rows[links.row[local]], rows[owned], ends[:, 0]]),

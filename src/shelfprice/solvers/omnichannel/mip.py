@@ -55,7 +55,7 @@ def formulate(block: Block, form: SharesForm) -> tuple[Programme, Ints]:
     rows.put(rows.open((len(z), 1), 1, 1), z, 1)  # (5.12)
     partnered = rows.open(block.allowed.shape[:2], -np.inf, 0)
     rows.put(partnered, z[block.ends[:, 0]], 1)
-    rows.put(partnered[..., None], z[block.ends[:, 1], None], -1.0 * block.allowed)
+    rows.put(partnered[..., None], z[block.ends[:, 1], None], -block.allowed.astype(float))
     return Programme(rows, int(x.max()) + 1, z[z >= 0]), z
 
 

@@ -1,7 +1,7 @@
 """One goal across zones: a multiple-choice knapsack for each online price, by dynamic programming.
 
-As in Pisinger's "A minimal algorithm for the multiple-choice knapsack problem", the programme
-starts from the LP's answer and takes in zones in the order of how little a change would lose.
+The programme starts from the LP's answer, and takes in zones in the order of how little a change
+would lose. It ends when no change is left that could pay.
 """
 
 import numpy as np
