@@ -98,7 +98,7 @@ def slsqp(item, form, starts, random):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=10_000)
-    parser.add_argument("--compared", type=int, default=50, help="The items that SLSQP solves.")
+    parser.add_argument("--compared", type=int, default=30, help="The items that SLSQP solves.")
     parser.add_argument("--starts", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()

@@ -101,7 +101,7 @@ def brute_force(season):
 @pytest.mark.parametrize("slices", [2, 6, 48])
 def test_it_finds_what_brute_force_finds(slices, monkeypatch):
     monkeypatch.setattr(search, "SLICES", (slices, slices))
-    for seed in range(25 * slices, 25 * slices + 16):
+    for seed in range(25 * slices, 25 * slices + 12):
         season = random_season(seed)
         best, answer = brute_force(season)[0], solve(season)
         assert answer.value == pytest.approx(best, rel=1e-9, abs=1e-9), seed

@@ -1,6 +1,7 @@
 """`order` from end to end, against reference values, simulation and a search of every price."""
 
 import json
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -22,8 +23,14 @@ STRATA = (np.arange(5_000) + np.random.default_rng(0).random(5_000)) / 5_000
 STORE, ONLINE = {"channel": "store"}, {"channel": "online"}
 
 
+@cache
+def usual_model():
+    return shelfprice.import_model(COAT, "mnl")
+
+
 def coat(book=None, terms=TERMS, table=COAT, form="mnl", **options):
-    return order(shelfprice.import_model(table, form), terms, book, **({"cv": 0.25} | options))
+    model = usual_model() if table is COAT else shelfprice.import_model(table, form)
+    return order(model, terms, book, **({"cv": 0.25} | options))
 
 
 def test_the_command_gives_the_reference_values(tmp_path, capsys):
