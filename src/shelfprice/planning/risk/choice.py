@@ -17,7 +17,7 @@ from shelfprice.planning.tradeoffs import Solved
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Effort, Solution
 
-CHEAP = 5_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
+CHEAP = 8_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
 CHEAP_SECONDS = 4.0
 _SUBJECTS = {"gain": "its gain", "total": "the total", "matrix-normal": "the total (matrix normal)"}
 
