@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.arrays import Bools, Dates, Floats, Ints
 from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
+from shelfprice.errors import InputError
 
 PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
 RUN: dict[Frequency, int] = {"daily": 7, "weekly": 3, "monthly": 1}
@@ -33,6 +34,13 @@ class Panel:
     def usable(self) -> Bools:
         """Cells whose sales show demand: reported, and not sold out."""
         return np.isfinite(self.units) & ~self.stockout
+
+    def require_sales(self) -> None:
+        if not self.usable.any():
+            raise InputError(
+                f"There are no sales to learn from in the category '{self.shelf['category'][0]}': "
+                "every period is missing or sold out. Check the stockout column, or leave it out."
+            )
 
     def codes(self, *columns: str) -> Ints:
         return group_codes(self.shelf, *columns)

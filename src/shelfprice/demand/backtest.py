@@ -28,8 +28,12 @@ class Backtest:
     @property
     def scores(self) -> pl.DataFrame:
         """WMAPE, bias, the coverage of the 80% interval, and a recent average's WMAPE."""
+        return self.scores_by("category")
+
+    def scores_by(self, *columns: str) -> pl.DataFrame:
+        """The same for each item, zone, channel or date, say."""
         actual, total = pl.col("actual"), pl.col("actual").sum()
-        return self.forecasts.group_by("category", maintain_order=True).agg(
+        return self.forecasts.group_by(columns, maintain_order=True).agg(
             model=pl.col("model").first(),
             rows=pl.len(),
             wmape=(pl.col("units") - actual).abs().sum() / total,
@@ -47,6 +51,9 @@ class Backtest:
             f"80% intervals cover {row['coverage']:.0%}"
             for row in self.scores.iter_rows(named=True)
         ]
+        if self.forecasts["channel"].n_unique() > 1:
+            errors = self.scores_by("channel").select("channel", "wmape").iter_rows()
+            lines.append(f"  By channel: {', '.join(f'{name} {e:.1%}' for name, e in errors)}")
         return "\n".join([*lines, *self.notes])
 
 

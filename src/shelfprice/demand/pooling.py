@@ -61,12 +61,12 @@ class Prior:
     def pool(self, gram: Floats, moment: Floats) -> Pooled:
         """Combine normal equations of shapes (members, columns, columns), (members, columns)."""
         variance = self.member_variance[self.kind] * self.stretch
-        covariance = _invert(gram, 1 / variance)
+        covariance = invert(gram, 1 / variance)
         alone = np.einsum("mij,mj->mi", covariance, moment)
         group_precision = 1 / self.group_variance[self.kind]
         evidence = -np.einsum("mi,mij,mj->ij", 1 / variance, covariance, 1 / variance)
         added = group_precision + (1 / variance).sum(axis=0)
-        group_covariance = _invert(evidence[None], added[None])[0]
+        group_covariance = invert(evidence[None], added[None])[0]
         expected = np.array([belief.mean for belief in self.beliefs])[self.kind]
         mean = group_covariance @ ((alone / variance).sum(axis=0) + group_precision * expected)
         coefficients = alone + np.einsum("mij,mj->mi", covariance, mean / variance)
@@ -114,7 +114,7 @@ def revise(squares: Floats, measured: Floats, spread: float) -> float:
     return float((squares.sum() + CONVICTION * spread**2) / (max(measured.sum(), 0) + CONVICTION))
 
 
-def _invert(matrices: Floats, diagonals: Floats) -> Floats:
+def invert(matrices: Floats, diagonals: Floats) -> Floats:
     """Inverses of symmetric matrices, made positive definite by adding the diagonals."""
     inverses = np.empty_like(matrices)
     for index, (matrix, diagonal) in enumerate(zip(matrices, diagonals, strict=True)):

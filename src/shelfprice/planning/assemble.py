@@ -37,7 +37,7 @@ def assemble(
         lift=lift,
         horizon=brief.horizon,
         evidence=Evidence(probes.curves(), _mean_elasticities(brief), _history(brief)),
-        warnings=(*verdicts.warnings(), *plan_warnings(brief, lift, cautions)),
+        warnings=(*verdicts.warnings(), *plan_warnings(brief, prices, lift, cautions)),
         exhibits=(*balance_exhibits(brief, prices), *verdicts.exhibits(), *model.exhibits),
         notes=(*_notes(brief), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},

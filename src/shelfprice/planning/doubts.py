@@ -9,6 +9,7 @@ from shelfprice.planning.brief import Brief
 from shelfprice.planning.result import Lift
 
 POOR_FORECAST = 0.6
+MOSTLY = 0.8
 UNSEEN = "outside the prices ever seen"
 AT_BOUND = "held only by a bound"
 UNSETTLED = "a move that the data do not settle"
@@ -24,6 +25,9 @@ _FLAGS = {
     "inseparable": "The price always moved with another price or a promotion, so their effects "
     "cannot be told apart",
     "sign": "Sales seemed to rise with price, so the price response was held to a plausible sign",
+    "uncertain": "The sales hardly show the size of the market, so how many shoppers a higher price "
+    "sends to other items or channels is partly assumed",
+    "unconverged": "The sampler had not settled, so estimates may change with more draws",
 }
 
 
@@ -51,7 +55,9 @@ def caution_column(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
     return ["; ".join(each for each, on in zip(phrases, row, strict=True) if on) for row in table]
 
 
-def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[str]:
+def plan_warnings(
+    brief: Brief, prices: Floats, lift: Lift, cautions: dict[str, Bools]
+) -> list[str]:
     warnings = []
     if lift.expected <= 0 < lift.model:
         warnings.append(
@@ -62,7 +68,17 @@ def plan_warnings(brief: Brief, lift: Lift, cautions: dict[str, Bools]) -> list[
         warnings.append(
             "The range of the gain includes a loss. Test these prices in a few stores first."
         )
-    warnings += [*brief.model.warnings, *brief.policy.warnings]
+    if (prices > brief.shelf.current).mean() > MOSTLY:
+        warnings.append(
+            "Most prices rise. A sales history does not show shoppers who leave slowly, or "
+            "competitors who answer. To hold your price image, add an `average_price` rule."
+        )
+    return warnings + shelf_warnings(brief, cautions)
+
+
+def shelf_warnings(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
+    """What to distrust in the data, the rules, the model and single prices."""
+    warnings = [*brief.model.warnings, *brief.policy.warnings]
     for phrase, rows in cautions.items():
         if count := int(rows.sum()):
             items = brief.shelf.titles.filter(rows).unique(maintain_order=True)

@@ -19,7 +19,7 @@ def describe_moves(brief: Brief, prices: Floats) -> list[str]:
     shelf, texts = brief.shelf, []
     moves = zip(prices / shelf.current - 1, shelf.units, brief.response.units(prices), strict=True)
     for change, before, after in moves:
-        units = f", units {after / before - 1:+.0%}" if before > 0 else ""
+        units = f", units {after / before - 1:+z.0%}" if before > 0 else ""
         way = "Up" if change > 0 else "Down"
         texts.append(f"{way} {abs(change):.1%}{units}." if change else "Unchanged.")
     return texts

@@ -15,7 +15,6 @@ from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.diagnostics import price_flags
 from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.level import Drift, Level, learn_drift, smooth
-from shelfprice.errors import InputError
 
 RISING = "sells more at a higher price in this model, probably for a reason the data do not show"
 
@@ -38,11 +37,7 @@ class AdditiveDemand(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
-        if not history.usable.any():
-            raise InputError(
-                "There are no sales to learn from: every period of a category is missing or sold "
-                "out. Check the stockout column, or leave the category out."
-            )
+        history.require_sales()
         settings = AdditiveOptions.of(options)
         design = Design.of(history, settings)
         regressions = Regressions(history, design, settings.learner)

@@ -14,7 +14,7 @@ from scipy.special import expit
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand
-from shelfprice.demand.loglog.design import membership
+from shelfprice.demand.features import membership
 
 MOVED = 0.04  # In log price, from the usual one.
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.

@@ -21,7 +21,6 @@ from shelfprice.demand.level import Level, smooth
 from shelfprice.demand.loglog.design import PRICE, Design
 from shelfprice.demand.loglog.equations import normal_equations
 from shelfprice.demand.loglog.fitting import TINY, Fit
-from shelfprice.errors import InputError
 
 CALENDAR = ("wave", "month", "holiday")
 
@@ -30,11 +29,7 @@ class Evidence:
     """A product is an item in one channel. Arrays are (products, periods) unless they say not."""
 
     def __init__(self, history: Panel, options: BstsOptions) -> None:
-        if not history.usable.any():
-            raise InputError(
-                f"There are no sales to learn from in '{history.shelf['category'][0]}': every "
-                "period is missing or sold out. Check the stockout column, or leave it out."
-            )
+        history.require_sales()
         self.history, self.options = history, options
         self.fit = fit = Fit(history, Design.of(history, options.holidays))
         fit.run()

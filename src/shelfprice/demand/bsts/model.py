@@ -20,7 +20,7 @@ from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.loglog import ConstantElasticities, LogLog
 from shelfprice.demand.loglog.design import PRICE
 from shelfprice.demand.loglog.fitting import FLATTEST
-from shelfprice.demand.loglog.model import WRONG_SIGN, _elasticity_terms
+from shelfprice.demand.loglog.model import WRONG_SIGN, elasticity_terms
 from shelfprice.demand.loglog.response import Posterior
 from shelfprice.exhibits import Exhibit
 from shelfprice.progress import track
@@ -105,7 +105,7 @@ def _estimate(evidence: Evidence, product: int, structure: str) -> Estimate:
 
 def _equation(evidence: Evidence, estimates: list[Estimate], flags: tuple[Flag, ...]) -> LogLog:
     fit = evidence.fit
-    terms = _elasticity_terms(fit)
+    terms = elasticity_terms(fit)
     coefficients = np.array([each.coefficients for each in estimates])
     covariance = terms @ np.array([each.covariance for each in estimates]) @ terms.mT
     strength, directions = np.linalg.eigh(covariance)

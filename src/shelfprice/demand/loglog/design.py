@@ -11,15 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.arrays import Floats, Ints
-from shelfprice.data.panel import Panel, count_steps
+from shelfprice.data.panel import Panel
 from shelfprice.demand.calendar import Calendar
+from shelfprice.demand.features import REAL_CUT, Remembered, cuts, filled, membership, relative
 from shelfprice.demand.loglog.response import bend
 from shelfprice.demand.loglog.rivals import Rivals
 from shelfprice.demand.pooling import Belief
 
 PRICE, RIVAL_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
 BEND = 3  # So does this one, in a design that has it.
-REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
 MOST_PAIRED_DRIVERS = 3
 
 BELIEFS = {
@@ -58,50 +58,32 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Design:
-    """What is kept of the history, so that any panel gives columns with the same meaning."""
-
+class Design(Remembered):
     product: Ints  # (series,)
     rivals: Rivals
     calendar: Calendar
     reference: Floats  # (series,) log of the last regular price.
-    drivers: dict[str, float]  # Each driver's scale.
-    competitors: dict[str, Floats]  # Log of each competitor's last price; NaN if never seen.
-    last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
-    first_date: str
-    periods: int
     bends: bool = False  # Demand may grow more elastic as the price rises.
 
     @classmethod
     def of(cls, history: Panel, country: str | None, bends: bool = False) -> Self:
         product = history.codes("item", "channel")
-        last = _fill(history.regular_price.T)[:, -1]
+        last = filled(history.regular_price.T)[:, -1]
         never_priced = history.shelf["current_price"].to_numpy()
-        memory = 7 if history.frequency == "daily" else 1
         seen = np.flatnonzero(history.usable.any(axis=1))
         return cls(
             product=product,
             rivals=Rivals.of(history, product),
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
             reference=np.log(np.where(np.isnan(last), never_priced, last)),
-            drivers={name: _scale(values) for name, values in history.drivers.items()},
-            competitors={
-                name: np.log(_fill(values.T)[:, -1]) for name, values in history.competitors.items()
-            },
-            last_cuts=np.pad(_cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
-            first_date=str(history.dates[0]),
-            periods=len(history.dates),
+            **cls.fields_of(history),
             bends=bends,
         )
 
-    def steps(self, panel: Panel) -> Ints:
-        """The panel's periods, counted from the history's first."""
-        return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
-
     def columns(self, panel: Panel) -> Columns:
         # A rival with no row is taken to stand at its nearest known regular price.
-        price = np.where(np.isnan(panel.price.T), _fill(panel.regular_price.T), panel.price.T)
-        log_price = _relative(price, self.reference)
+        price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
+        log_price = relative(price, self.reference)
         features = self._cell_features(panel, log_price)
         blocks = self.calendar.features(panel.dates)
         cells = np.empty((len(price), len(features), len(panel.dates)), dtype=np.float32)
@@ -130,7 +112,7 @@ class Design:
 
     def _cell_features(self, panel: Panel, log_price: Floats) -> list[tuple[str, Floats]]:
         by_share = self._over_rivals(self.rivals.share)
-        cut = _cuts(panel)
+        cut = cuts(panel)
         features = [
             ("price", log_price),
             ("rival prices", by_share @ log_price),
@@ -139,11 +121,11 @@ class Design:
             ("cut", cut),
             ("cut squared", cut**2),
             ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
-            ("dip", self._recent(cut, follows=self.steps(panel)[0] == self.periods)),
+            ("dip", self.dip(panel, cut)),
             ("rival cuts", by_share @ cut),
             ("chain cut", self._chain_wide(cut, panel)),
         ]
-        drivers = [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
+        drivers = self.scaled_drivers(panel)
         for values in drivers:
             features += [
                 ("driver", values),
@@ -153,8 +135,7 @@ class Design:
             ]
         pairs = combinations(drivers[:MOST_PAIRED_DRIVERS], 2)
         features += [("two drivers", first * second) for first, second in pairs]
-        for name, last in self.competitors.items():
-            features.append(("competitor", _relative(_fill(panel.competitors[name].T), last)))
+        features += [("competitor", move) for move in self.competitor_moves(panel)]
         return features
 
     def _chain_wide(self, values: Floats, panel: Panel) -> Floats:
@@ -163,41 +144,3 @@ class Design:
         on_sale = members @ np.isfinite(panel.price.T).astype(float)
         several = np.bincount(self.product)[:, None] > 1
         return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
-
-    def _recent(self, cut: Floats, follows: bool) -> Floats:
-        """The mean cut of the periods just before each: shoppers who stocked up buy less."""
-        memory, length = self.last_cuts.shape[1], cut.shape[1]
-        joined = np.hstack([self.last_cuts * follows, cut])
-        return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
-
-
-def membership(product: Ints) -> sparse.csr_array:
-    """(products, series): multiplying by it sums over each product's series."""
-    return sparse.csr_array((np.ones(len(product)), (product, np.arange(len(product)))))
-
-
-def _cuts(panel: Panel) -> Floats:
-    return np.ascontiguousarray(np.fmax(np.log(panel.regular_price / panel.price), 0).T)
-
-
-def _relative(price: Floats, reference: Floats) -> Floats:
-    change = np.log(price) - reference[:, None]
-    return np.ascontiguousarray(np.where(np.isfinite(change), change, 0))
-
-
-def _scale(driver: Floats) -> float:
-    """The typical size of a driver when it is on, so that priors do not depend on its unit."""
-    on = driver[driver != 0]
-    if not on.size:
-        return 1.0
-    always_on = on.size == driver.size and on.std() > 1e-6 * np.abs(on).mean()
-    return float(2 * on.std() if always_on else np.sqrt(np.mean(on**2)))
-
-
-def _fill(values: Floats) -> Floats:
-    """Carry known values forward through gaps, and the first one back to the start."""
-    known = ~np.isnan(values)
-    if known.all():
-        return values
-    source = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
-    return np.take_along_axis(values, np.maximum.accumulate(source, axis=1), axis=1)

@@ -6,8 +6,9 @@ import numpy as np
 
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.demand.features import membership
 from shelfprice.demand.level import learn_drift, smooth
-from shelfprice.demand.loglog.design import BEND, PRICE, Design, membership
+from shelfprice.demand.loglog.design import BEND, PRICE, Design
 from shelfprice.demand.loglog.equations import normal_equations
 from shelfprice.demand.loglog.noise import Noise, learn_lumpiness, learn_zone_noise
 from shelfprice.demand.loglog.response import BEND_REACH

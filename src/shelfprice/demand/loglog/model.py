@@ -16,7 +16,6 @@ from shelfprice.demand.loglog.design import BEND, OTHER_CHANNELS, PRICE, RIVAL_P
 from shelfprice.demand.loglog.fitting import Fit
 from shelfprice.demand.loglog.noise import Noise
 from shelfprice.demand.loglog.response import Bends, ConstantElasticities, Posterior
-from shelfprice.errors import InputError
 
 WRONG_SIGN = (
     "has its elasticity held just below zero, because it or its category sold no less at higher "
@@ -43,14 +42,10 @@ class LogLog(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
-        if not history.usable.any():
-            raise InputError(
-                "There are no sales to learn from: every period of a category is missing or sold "
-                "out. Check the stockout column, or leave the category out."
-            )
+        history.require_sales()
         fit = Fit(history, Design.of(history, options.holidays, bends=True))
         fit.run()
-        terms = _elasticity_terms(fit)
+        terms = elasticity_terms(fit)
         held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)
         return cls(
             design=fit.design,
@@ -119,7 +114,7 @@ class LogLog(Demand):
         return (loadings**2).sum(axis=1)[self.design.product] + self.posterior.zone**2
 
 
-def _elasticity_terms(fit: Fit) -> Floats:
+def elasticity_terms(fit: Fit) -> Floats:
     """(products, terms, columns): how coefficients add up to own and cross elasticities."""
     rivals, first_rival = fit.design.rivals, fit.columns.cells.shape[1]
     products, columns = fit.coefficients.shape

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.data.panel import PERIODS_A_YEAR, Panel, count_steps
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.calendar import Calendar
-from shelfprice.demand.loglog.design import REAL_CUT, _cuts, _fill, _relative, _scale
+from shelfprice.demand.features import REAL_CUT, Remembered, cuts, filled, relative
 from shelfprice.demand.share.grid import Grid
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.response import Form
@@ -32,9 +32,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Design:
-    """What is kept of the history, so that any panel gives columns with the same meaning."""
-
+class Design(Remembered):
     form: Form
     grid: Grid
     calendar: Calendar
@@ -42,17 +40,11 @@ class Design:
     traits: Floats  # (arenas, slots, traits, zones) what a slope depends on: 1, dearness, channel.
     weight: Floats  # (arenas, slots, zones) each series' usual part of its market's sales.
     span: Ints  # (2, series) the first and last period on sale.
-    drivers: dict[str, float]  # Each driver's scale.
-    competitors: dict[str, Floats]  # Log of each competitor's last price; NaN if never seen.
-    last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
-    first_date: str
-    periods: int
 
     @classmethod
     def of(cls, history: Panel, options: ShareOptions) -> Self:
-        grid, last = Grid.of(history, options), _fill(history.regular_price.T)[:, -1]
+        grid, last = Grid.of(history, options), filled(history.regular_price.T)[:, -1]
         reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
-        memory = 7 if history.frequency == "daily" else 1
         seen = np.flatnonzero(history.usable.any(axis=1))
         sold = np.where(history.usable, history.units, 0).sum(axis=0)
         sold = grid.spread(sold / np.maximum(history.usable.sum(axis=0), 1))
@@ -68,24 +60,14 @@ class Design:
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
             span=span,
-            drivers={name: _scale(values) for name, values in history.drivers.items()},
-            competitors={
-                name: np.log(_fill(values.T)[:, -1]) for name, values in history.competitors.items()
-            },
-            last_cuts=np.pad(_cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
-            first_date=str(history.dates[0]),
-            periods=len(history.dates),
+            **cls.fields_of(history),
         )
-
-    def steps(self, panel: Panel) -> Ints:
-        """The panel's periods, counted from the history's first."""
-        return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
 
     def columns(self, panel: Panel) -> Columns:
         grid, steps = self.grid, self.steps(panel)
         # A rival with no row is taken to stand at its nearest known regular price.
-        price = np.where(np.isnan(panel.price.T), _fill(panel.regular_price.T), panel.price.T)
-        move = _relative(price, np.log(self.reference))
+        price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
+        move = relative(price, np.log(self.reference))
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         features = self._cell_features(panel, blocks)
         arenas, slots, zones = grid.shape
@@ -126,11 +108,10 @@ class Design:
 
     def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> list[tuple[str, Floats]]:
         """In the order in which they most deserve a coefficient for each slot."""
-        cut = _cuts(panel)
-        drivers = [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
+        cut = cuts(panel)
+        drivers = self.scaled_drivers(panel)
         features = [*(("driver", values) for values in drivers), ("cut", cut)]
-        for name, last in self.competitors.items():
-            features.append(("competitor", _relative(_fill(panel.competitors[name].T), last)))
+        features += [("competitor", move) for move in self.competitor_moves(panel)]
         if "weekday" in blocks:  # Day 0 of the calendar was a Thursday.
             features.append(("own season", blocks["weekday"][:, 2:4].sum(axis=1)))
         if "wave" in blocks:
@@ -138,16 +119,11 @@ class Design:
             features += [("own season", wave) for wave in yearly.T]
         return [
             *features,
-            ("dip", self._recent(cut, follows=self.steps(panel)[0] == self.periods)),
+            ("dip", self.dip(panel, cut)),
             *(("driver and cut", values * cut) for values in drivers),
             ("cut squared", cut**2),
             ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
         ]
-
-    def _recent(self, cut: Floats, follows: bool) -> Floats:
-        memory, length = self.last_cuts.shape[1], cut.shape[1]
-        joined = np.hstack([self.last_cuts * follows, cut])
-        return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats
 from shelfprice.demand.loglog.design import BELIEFS as SHARED_BELIEFS
-from shelfprice.demand.pooling import Belief, _invert, revise
+from shelfprice.demand.pooling import Belief, invert, revise
 from shelfprice.demand.share.design import Places
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.surface import FLATTEST
@@ -90,11 +90,11 @@ class Hierarchy:
                 self.doubt[means] = revise(solution.means[means] ** 2, settled[means], belief.doubt)
 
     def _pool(self, gram: Floats, moment: Floats, penalty: Floats) -> Solution:
-        covariance = _invert(gram, penalty + 1 / self.spread)
+        covariance = invert(gram, penalty + 1 / self.spread)
         toward = self.tie / self.spread[:, None]
         leaning = covariance @ toward
         alone = np.einsum("aij,aj->ai", covariance, moment)
         evidence = toward.T @ (len(gram) * self.tie - leaning.sum(axis=0))
-        mean_covariance = _invert(evidence[None], 1 / self.doubt[None])[0]
+        mean_covariance = invert(evidence[None], 1 / self.doubt[None])[0]
         means = mean_covariance @ (alone.sum(axis=0) @ toward + self.expected / self.doubt)
         return Solution(alone + leaning @ means, covariance, leaning, means, mean_covariance)

@@ -24,7 +24,6 @@ from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.posterior import SHARE, Doubt, FittedAttraction
 from shelfprice.demand.share.response import TINY, like_periods
 from shelfprice.demand.share.surface import FLATTEST, WEAKEST, Choices, Surface
-from shelfprice.errors import InputError
 from shelfprice.exhibits import Exhibit
 
 VAGUE = 0.1  # Standard deviation of the share that buys, above which it is flagged.
@@ -53,11 +52,7 @@ class Share(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
-        if not history.usable.any():
-            raise InputError(
-                "There are no sales to learn from: every period of a category is missing or sold "
-                "out. Check the stockout column, or leave the category out."
-            )
+        history.require_sales()
         fit = _best_fit(history, ShareOptions.of(options))
         posterior = _posterior(fit)
         return cls(

@@ -58,7 +58,7 @@ class Attraction(Response):
         if self.form != "linear":
             return {}
         priced_out = (self.a > 0) & (self.a <= self.b * prices)
-        return {"is forecast to sell nothing at this price": priced_out.sum(axis=0) > 0}
+        return {"forecast to sell nothing at this price": priced_out.sum(axis=0) > 0}
 
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
         return np.bincount(together, self.row_slopes(prices, worth)).astype(float)

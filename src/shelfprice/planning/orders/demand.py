@@ -8,8 +8,7 @@ import polars as pl
 
 from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel
-from shelfprice.demand.auto.anchor import Anchored
-from shelfprice.demand.base import Response
+from shelfprice.demand.auto.attraction import attraction_of
 from shelfprice.demand.model import CategoryModel
 from shelfprice.demand.share.importing import GivenAttraction
 from shelfprice.demand.share.response import Attraction, like_periods
@@ -44,14 +43,8 @@ def with_attraction(brief: Brief) -> tuple[Brief, Markets, list[str]]:
 
 
 def _attraction(category: CategoryModel, outlook: Panel) -> tuple[Attraction, float]:
-    response: Response = category.demand.response(outlook)
-    weight = 1.0
-    for opinion in category.demand.opinions(outlook):
-        if opinion.form == "share":
-            response, weight = opinion.response, opinion.weight
-    if isinstance(response, Anchored):
-        response = response.plain.shifted(response.anchor.centre)
-    if not isinstance(response, Attraction):
+    response, weight = attraction_of(category.demand, outlook)
+    if response is None:
         raise InputError(
             f"Orders need an attraction model, but this one is '{category.demand.title}'. Fit with "
             "--model share, or import with --form mnl, mci or linear-attraction."

@@ -11,12 +11,11 @@ from shelfprice.data.sales import KEYS
 from shelfprice.demand.importing.shelf import UNDATED
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.brief import Brief
-from shelfprice.planning.doubts import caution_column, plan_warnings, row_cautions
+from shelfprice.planning.doubts import caution_column, row_cautions, shelf_warnings
 from shelfprice.planning.orders.choosing import Choice, Chooser
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
 from shelfprice.planning.orders.outcome import Stock
 from shelfprice.planning.orders.terms import Terms
-from shelfprice.planning.result import Lift
 from shelfprice.rules.policy import find_breaches, show_amount
 from shelfprice.solvers.newsvendor import Stocking
 from shelfprice.solvers.newsvendor.noise import Noise
@@ -112,7 +111,7 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
             *_bent_warnings(bent),
             *doubts,
             *terms.warnings,
-            *plan_warnings(brief, Lift(0.0, None, None, 0.0), cautions),
+            *shelf_warnings(brief, cautions),
         ),
         notes=(_demand_note(request.uncertainty, stated), *brief.model.notes),
         seconds={"read": brief.model.seconds[0], "fit": brief.model.seconds[1], "solve": seconds},

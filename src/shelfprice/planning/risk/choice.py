@@ -72,7 +72,7 @@ def check_risk(brief: Brief) -> None:
         raise InputError(
             f"{brief.book.source or 'The rules'}: risk = {brief.book.risk} needs a model that "
             f"measures its own error, and '{blind[0].demand.name}' does not{where}. Set risk = 0, "
-            "or fit the model loglog, share or additive."
+            "or fit the model auto, loglog, share, additive or bsts."
         )
 
 
