@@ -2,7 +2,7 @@
 
 The baseline is the paper's procedure at its best: build the features of every allowed plan in
 batches, and call scikit-learn's `predict`. It is timed on a sample of those plans and scaled, and
-its time leaves out listing the plans. Both sides use the same extra trees, the paper's usual winner.
+its time leaves out listing the plans. Both use the same extra trees, the paper's usual winner.
 """
 
 import argparse
@@ -98,7 +98,8 @@ def main():
     ours, theirs = forests(cereals(arguments.data), arguments.trees)
     solved(ours, "model_2")  # Compiles the kernels, outside the timing.
     print(
-        "| Rules | Plans | Status | Profit | Ours, s | Best sampled | `predict`, s | Ratio | Paper |"
+        "| Rules | Plans | Status | Profit | Ours, s | Best sampled | `predict`, s | Ratio "
+        "| Paper |"
     )
     print("|---|--:|---|--:|--:|--:|--:|--:|---|")
     for name, paper in PAPER.items():
@@ -112,7 +113,8 @@ def main():
     for name in PAPER if arguments.model else ():
         solution, seconds = solved(shelfprice.load(arguments.model), name)
         print(
-            f"| {name}, winners | | {solution.status} | {solution.value:.2f} | {seconds:.2f} | | | | |"
+            f"| {name}, winners | | {solution.status} | {solution.value:.2f} "
+            f"| {seconds:.2f} | | | | |"
         )
 
 

@@ -2,7 +2,7 @@
 
 Their data are 12 cereals in store 25027 of dunnhumby's Breakfast at the Frat, for 104 weeks. Their
 scores appear to be RMSPE on log units, in the validation that chose the winner. Ours are given on
-those terms, and on the last 8 weeks, which chose nothing. The baseline there is their simple average.
+those terms, and on the last 8 weeks, which chose nothing. Their simple average is the baseline.
 """
 
 import argparse

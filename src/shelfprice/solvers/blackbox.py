@@ -8,8 +8,10 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.structures import Structure
+from shelfprice.solvers.trees.kernels import live_ends
 
-LANES = 50_000  # Lines of features built at a time, to bound memory.
+LINES = 2_048  # Of features, built at a time. More would not stay in the processor's cache.
+BLACK_BOX_LINES = 65_536  # Another library's `predict` costs much to call.
 
 
 class Regressor(ABC):
@@ -52,12 +54,15 @@ class Regression:
         """(n, m), where each row's sources take the options (n, m, 1 + J)."""
         count, lines, width = picked.shape
         line, picked = np.repeat(np.arange(count), lines), picked.reshape(-1, width)
-        step = max(1, LANES // self.scale.shape[2])
-        chunks = [
-            self._predict(line[first : first + step], picked[first : first + step])
-            for first in range(0, len(line), step)
-        ]
-        return np.concatenate([np.empty(0), *chunks]).reshape(count, lines)
+        quantities = np.empty(len(line))
+        for some in self._chunks(len(line)):
+            quantities[some] = self._predict(line[some], picked[some])
+        return quantities.reshape(count, lines)
+
+    def _chunks(self, count: int) -> list[slice]:
+        lines = BLACK_BOX_LINES if self.regressor.opaque else LINES
+        step = max(1, lines // self.scale.shape[2])
+        return [slice(first, first + step) for first in range(0, count, step)]
 
     def _predict(self, line: Ints, picked: Ints) -> Floats:
         slots, option = np.arange(picked.shape[1]), picked[:, 0]
@@ -71,19 +76,19 @@ class Regression:
 
         `live` is (sources, K, m). The result is (n, K, m), and zero where `wanted` (n, K) is not.
         """
-        # In this order, neighbouring lines differ least, which is what makes trees quick.
-        line, option, node = np.nonzero(live[self.sources[:, 0]] & wanted[:, :, None])
         rivals = live[self.sources[:, 1:]]
-        low, high = (end[line, :, node] for end in live_ends(self.cross, rivals))
-        least, most = (
-            end.sum(axis=1)[line, node] + self.pool[line, 0, option]
-            for end in live_ends(self.pool[:, 1:], rivals)
-        )
-        boxes = self._features(line, option, low, most), self._features(line, option, high, least)
+        low, high = live_ends(self.cross, rivals)
+        least, most = (end.sum(axis=1) for end in live_ends(self.pool[:, 1:], rivals))
+        # In this order, neighbouring lines differ least, which is what makes trees quick.
+        cells = np.array(np.nonzero(live[self.sources[:, 0]] & wanted[:, :, None]))
         extremes = np.zeros((*wanted.shape, live.shape[2]))
-        extremes[line, option, node] = self._total(
-            line, option, sign * self.regressor.most(*boxes, sign)
-        )
+        for some in self._chunks(cells.shape[1]):
+            line, option, node = cells[:, some]
+            own = self.pool[line, 0, option]
+            lows = self._features(line, option, low[line, :, node], own + most[line, node])
+            highs = self._features(line, option, high[line, :, node], own + least[line, node])
+            predicted = sign * self.regressor.most(lows, highs, sign)
+            extremes[line, option, node] = self._total(line, option, predicted)
         return extremes
 
     def _features(self, line: Ints, option: Ints, cross: Floats, pool: Floats) -> Floats:
@@ -97,12 +102,6 @@ class Regression:
     def _total(self, line: Ints, option: Ints, predicted: Floats) -> Floats:
         scale = self.scale[line, option].T
         return (scale * np.exp(np.clip(predicted, *self.limits)).reshape(scale.shape)).sum(axis=0)
-
-
-def live_ends(table: Floats, live: Bools) -> tuple[Floats, Floats]:
-    """(..., m) The least and most of a table (..., K) over m sets of live options (..., K, m)."""
-    values = table[..., None]
-    return np.where(live, values, np.inf).min(axis=-2), np.where(live, values, -np.inf).max(axis=-2)
 
 
 @dataclass(frozen=True)

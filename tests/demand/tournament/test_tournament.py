@@ -112,7 +112,7 @@ def test_a_winner_that_ignores_price_sets_the_level_but_not_the_response():
     history, _ = promoted_market(3, items=2, zones=1, periods=40)
     model = fit(history, "naive")
     assert model.tables["winners"].select("winner", "prices_by").row(0) == ("naive", "loglog")
-    assert [flag.kind for flag in model.flags].count("blind") == 2
+    assert [flag.kind for flag in model.flags].count("second-best") == 2
     assert model.forecast(outlook(history)).mean == pytest.approx(history.units[[-1] * 4])
     response, current = model.response(outlook(history)), history.regular_price[-1]
     assert response.units(current) == pytest.approx(4 * history.units[-1])

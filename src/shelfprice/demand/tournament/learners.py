@@ -18,6 +18,7 @@ from shelfprice.solvers.blackbox import Regressor
 TREES = 100  # Of a boosted ensemble.
 FOREST = 60
 LEARNING_RATE = 0.06
+NEAR_FEATURES = 10
 MOST_POINTS = 2_000  # That nearest neighbours keep: each prediction visits them all.
 
 Setting = dict[str, float]
@@ -62,8 +63,11 @@ def _linear(lesson: Lesson, penalty: float) -> Regressor:
 
 
 def _neighbours(lesson: Lesson, neighbours: int) -> Regressor:
-    latest = slice(-MOST_POINTS, None)
-    return Neighbours.of(lesson.features[latest], lesson.targets[latest], lesson.scale, neighbours)
+    """Distance counts only the features that go most with sales, which keeps plans provable."""
+    strength = np.abs((lesson.targets - lesson.targets.mean()) @ lesson.features) * lesson.scale
+    strength[np.argsort(-strength, kind="stable")[NEAR_FEATURES:]] = 0
+    scale, latest = lesson.scale * strength / (strength.max() or 1), slice(-MOST_POINTS, None)
+    return Neighbours.of(lesson.features[latest], lesson.targets[latest], scale, neighbours)
 
 
 def _scikit_trees(module: str, kind: str, lesson: Lesson, **setting: Any) -> Regressor:

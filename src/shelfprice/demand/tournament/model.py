@@ -155,7 +155,7 @@ def _findings(flags: tuple[Flag, ...], lineup: Lineup, items: list[str]) -> tupl
     found = list(flags)
     for item, pick in zip(items, lineup.picks, strict=True):
         if pick.leader is not None:
-            found.append(Flag(item, "blind", BLIND))
+            found.append(Flag(item, "second-best", BLIND))
         if isinstance(pick.pricer, str):
             found += [flag for flag in lineup.families[pick.pricer].flags if flag.item == item]
     return tuple(dict.fromkeys(found))

@@ -87,36 +87,39 @@ class Neighbours(Regressor):
 
     count: int
     scale: Floats  # (features,)
-    points: np.ndarray  # (m, features), in single precision.
+    points: np.ndarray  # (m, features whose scale is not 0), in single precision.
     targets: Floats  # (m,), in descending order.
 
     @classmethod
     def of(cls, features: Floats, targets: Floats, scale: Floats, count: int) -> Self:
         order = np.argsort(-targets, kind="stable")
-        points = features[order].astype(np.float32)
+        points = features[order][:, scale > 0].astype(np.float32)
         return cls(min(count, len(targets)), scale, points, targets[order])
 
     def __post_init__(self) -> None:
-        if self.points.shape != (len(self.targets), len(self.scale)) or not self.count > 0:
+        shape = len(self.targets), (self.scale > 0).sum()
+        if self.points.shape != shape or not 0 < self.count <= len(self.targets):
             raise ValueError("the arrays of the neighbours differ in size")
 
     def predict(self, features: Floats) -> Floats:
-        scaled = np.ascontiguousarray(features * self.scale)
+        scaled = self._scaled(features)
         return best_neighbours(self._columns, self.targets, self.count, scaled, scaled)
 
     def most(self, low: Floats, high: Floats, sign: float) -> Floats:
-        order = slice(None, None, int(sign))
+        order, boxes = slice(None, None, int(sign)), (self._scaled(low), self._scaled(high))
         columns = np.ascontiguousarray(self._columns[:, order])
-        boxes = (np.ascontiguousarray(each * self.scale) for each in (low, high))
         most = best_neighbours(columns, sign * self.targets[order], self.count, *boxes)
-        if sign < 0:  # Ties in distance fell the other way.
-            point = (low == high).all(axis=1)
+        if sign < 0:  # At a point, ties in distance fell the other way.
+            point = (boxes[0] == boxes[1]).all(axis=1)
             most[point] = -self.predict(low[point])
         return most
 
+    def _scaled(self, features: Floats) -> Floats:
+        return np.ascontiguousarray(features[:, self.scale > 0] * self.scale[self.scale > 0])
+
     @cached_property
     def _columns(self) -> Floats:
-        return np.ascontiguousarray((self.points * self.scale).T)
+        return np.ascontiguousarray((self.points * self.scale[self.scale > 0]).T)
 
 
 @dataclass(frozen=True)

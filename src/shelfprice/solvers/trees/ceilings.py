@@ -3,18 +3,17 @@
 A node is a set of live options, and m nodes have the shape (V, K, m).
 """
 
-from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.solvers.blackbox import live_ends
 from shelfprice.solvers.forms.base import Form
 from shelfprice.solvers.forms.blend import BlendForm
 from shelfprice.solvers.forms.regression import RegressionForm, ScaledForm
-from shelfprice.solvers.forms.shares_base import Attraction, add_up
+from shelfprice.solvers.forms.shares_base import TINY, Attraction, add_up
 from shelfprice.solvers.forms.summed import Summed
+from shelfprice.solvers.trees.kernels import live_ends
 
 
 @singledispatch
@@ -66,11 +65,18 @@ def _summed(form: Summed, weight: Floats, nodes: Bools) -> Floats:
 
 @ceilings.register
 def _attraction(form: Attraction, weight: Floats, nodes: Bools) -> Floats:
-    """Each node passes for further periods."""
-    rows, periods, width = form.pull.shape
-    live = nodes[form.links.variable].transpose(0, 2, 1)[:, None]
-    pull = form.pull[:, :, None]
-    pull = np.where(live, pull, np.take_along_axis(pull, live.argmax(axis=3)[..., None], axis=3))
-    longer = replace(form, size=np.repeat(form.size, nodes.shape[2], axis=1))
-    most = longer.crude(weight[:, None], pull.reshape(rows, -1, width))
-    return most.reshape(rows, periods, -1, width).sum(axis=1).transpose(0, 2, 1)
+    """A share is highest when its rivals pull least. Arrays run (rows, periods, options, nodes)."""
+    most, power = np.zeros((*weight.shape, nodes.shape[2])), form.independence
+    live = np.repeat(nodes[form.links.variable, None], form.pull.shape[1], axis=1)
+    for sign, end in zip((1, -1), live_ends(form.pull, live), strict=True):
+        if not len(rows := np.flatnonzero((sign * weight > 0).any(axis=1))):
+            continue
+        nest, rounding = form.nests.around(end), 1 - sign * 4e-15  # Of the differences below.
+        market = form.markets.around(end * np.maximum(nest, TINY) ** (power - 1))
+        others = (rounding * market - nest**power).clip(0)[rows, :, None]
+        pull = form.pull[rows, ..., None]
+        nest = np.maximum(pull + (rounding * nest - end).clip(0)[rows, :, None], TINY)
+        draw = nest ** power[rows, ..., None]
+        units = (form.size[rows, ..., None] * pull / nest * draw / (1 + others + draw)).sum(axis=1)
+        most[rows] += sign * (sign * weight[rows, :, None]).clip(0) * units
+    return most

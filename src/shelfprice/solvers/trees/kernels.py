@@ -7,6 +7,7 @@ import numpy as np
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.compiled import njit
 
+TIE = 1e-9  # More than rounding can move a distance.
 BLOCK = 64  # Boxes that go down a tree side by side.
 
 
@@ -18,6 +19,30 @@ class Nodes(NamedTuple):
     number: Floats  # A leaf's value. At a split, features up to this go left.
     right: Ints
     missing_left: Bools
+
+
+def live_ends(table: Floats, live: Bools) -> tuple[Floats, Floats]:
+    """(..., m) The least and most of a table (..., K) over m sets of live options (..., K, m)."""
+    lines, (width, count) = table.size // table.shape[-1], live.shape[-2:]
+    flat = np.array(table, dtype=float, order="C").reshape(lines, width)
+    low, high = _live_ends(flat, np.ascontiguousarray(live).reshape(lines, width, count))
+    return low.reshape(*table.shape[:-1], count), high.reshape(*table.shape[:-1], count)
+
+
+@njit(cache=True)
+def _live_ends(table: Floats, live: Bools) -> tuple[Floats, Floats]:
+    lines, width, count = live.shape
+    low, high = np.empty((lines, count)), np.empty((lines, count))
+    for line in range(lines):
+        least, most = low[line], high[line]
+        for node in range(count):
+            least[node], most[node] = np.inf, -np.inf
+        for option in range(width):
+            value, open_ = table[line, option], live[line, option]
+            for node in range(count):
+                least[node] = value if open_[node] & (value < least[node]) else least[node]
+                most[node] = value if open_[node] & (value > most[node]) else most[node]
+    return low, high
 
 
 @njit(cache=True)
@@ -105,26 +130,30 @@ def best_neighbours(points: Floats, targets: Floats, k: int, low: Floats, high: 
     Targets come in descending order. In a box that is one point, ties go to the earlier.
     """
     total, size = np.zeros(len(low)), len(targets)
-    near, far, least = np.empty(size), np.empty(size), np.empty(k)
+    distance, slack, least = np.empty(size), np.empty(size), np.empty(k)
     for line in range(len(low)):
-        near[:], far[:], least[:] = 0.0, 0.0, np.inf
+        distance[:], slack[:], least[:] = 0.0, 0.0, np.inf
         for f in range(len(points)):
-            start, end, column = low[line, f], high[line, f], points[f]
+            centre, column = (low[line, f] + high[line, f]) / 2, points[f]
             for point in range(size):
-                below, above = start - column[point], column[point] - end
-                gap, reach = max(max(below, above), 0.0), min(below, above)
-                near[point] += gap * gap
-                far[point] += reach * reach
+                distance[point] += (column[point] - centre) ** 2
+        # Only differences in distance matter, and those to one point are linear in the features.
+        nearest = distance.argmin()
+        for f in range(len(points)):
+            width, column = high[line, f] - low[line, f], points[f]
+            for point in range(size if width > 0 else 0):
+                slack[point] += width * abs(column[point] - column[nearest]) + TIE
         for point in range(size):
-            if far[point] < least[k - 1]:
+            far = distance[point] + slack[point]
+            if far < least[k - 1]:
                 place = k - 1
-                while place and least[place - 1] > far[point]:
+                while place and least[place - 1] > far:
                     least[place] = least[place - 1]
                     place -= 1
-                least[place] = far[point]
+                least[place] = far
         taken = 0
         for point in range(size):
-            if near[point] <= least[k - 1] and taken < k:
+            if taken < k and distance[point] - slack[point] <= least[k - 1]:
                 total[line] += targets[point]
                 taken += 1
     return total / k

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.solvers.blackbox import live_ends
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.trees.kernels import live_ends
 
 LARGEST_BATCH = 1024
 CELLS = 1_500_000  # Links × options × nodes in a batch.
