@@ -117,3 +117,13 @@ def test_categories_and_filters_keep_each_row_with_its_own_figures():
 def test_bad_tables_are_refused(items, links, message):
     with pytest.raises(InputError, match=message):
         shelfprice.import_model(items, "loglog", elasticities=links)
+
+
+def test_a_model_without_dates_needs_none_to_predict():
+    table = pl.DataFrame({"item": ["tea"], "price": [2.0], "units": [100], "cost": [1.0]})
+    slopes = pl.DataFrame({"item": ["tea"], "price_of": ["tea"], "elasticity": [-2.0]})
+    model = shelfprice.import_model(table, "loglog", elasticities=slopes)
+    assert model.predict(pl.DataFrame({"item": ["tea"], "price": [4.0]}))["units"][
+        0
+    ] == pytest.approx(25)
+    assert shelfprice.optimize(model).horizon == "1 period"

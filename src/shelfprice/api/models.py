@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from datetime import timedelta
 from typing import Any, Self, Unpack
 
 import polars as pl
@@ -38,7 +39,8 @@ class Model(FittedModel):
         self, future: Source, *, quantile: float | None = None, **options: Unpack[Reading]
     ) -> pl.DataFrame:
         """The rows of `future` in order, with `units`, `units_low` and `units_high`."""
-        rows = read_future(future, self.layout, read_options(options))
+        undated = None if self.dated else self.last_date + timedelta(weeks=1)
+        rows = read_future(future, self.layout, read_options(options), undated=undated)
         return prediction.predict(self, rows, quantile)
 
     def save(self, folder: PathLike) -> None:

@@ -1,6 +1,7 @@
 """Tables of periods to come: prices to forecast at, or planned drivers."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import polars as pl
 
@@ -29,15 +30,25 @@ class Future:
 
 
 def read_future(
-    source: Source, layout: Layout, options: ReadOptions | None = None, *, needs_price: bool = True
+    source: Source,
+    layout: Layout,
+    options: ReadOptions | None = None,
+    *,
+    needs_price: bool = True,
+    undated: date | None = None,
 ) -> Future:
-    """Read under the headers that a model was fitted with, or under the roles' own names."""
+    """Read under the headers that a model was fitted with, or under the roles' own names.
+
+    `undated` is the date of a table that has none, if the model needs none.
+    """
     table = _under_fitted_headers(read_table(source, options), layout)
     # A few dates seldom show whether the day comes first, so the history settles it.
     order = table.options.date_format or layout.date_format
-    frame = table.dates(
-        "date", Calendar(order, layout.frequency, set(layout.long_years))
-    ).to_frame()
+    if table.find("date") or undated is None:
+        dates = table.dates("date", Calendar(order, layout.frequency, set(layout.long_years)))
+    else:
+        dates = pl.repeat(undated, len(table), eager=True).alias("date")
+    frame = dates.to_frame()
     if layout.summed or layout.frequency == "monthly":
         frame = frame.select(period_start(pl.col("date"), layout.frequency))
     for key in KEYS:

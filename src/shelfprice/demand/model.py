@@ -14,6 +14,7 @@ from shelfprice.demand.outlook import steady_outlook
 from shelfprice.errors import plural
 from shelfprice.exhibits import Exhibit
 
+UNDATED = date(2023, 12, 31)  # A model without dates still counts its periods from somewhere.
 HISTORY = pl.Schema(
     {
         "item": pl.String,
@@ -85,6 +86,11 @@ class FittedModel:
         return tuple(_as_one(exhibits) for exhibits in by_name.values())
 
     @property
+    def dated(self) -> bool:
+        """False for a model imported from a table without dates."""
+        return self.periods is None or self.last_date != UNDATED
+
+    @property
     def on_sale(self) -> list[CategoryModel]:
         return [category for category in self.categories if category.shelf["active"].any()]
 
@@ -93,7 +99,7 @@ class FittedModel:
         return category.demand.response(steady_outlook(category.shelf, self.layout, origin, 1))
 
     def __repr__(self) -> str:
-        lines = [f"Demand by category, from history to {self.last_date}"]
+        lines = ["Demand by category" + f", from history to {self.last_date}" * (not self.periods)]
         for category in self.categories:
             error = "" if category.error is None else f", held-out error {category.error:.1%}"
             size = ", ".join(plural(category.shelf[key].n_unique(), key) for key in KEYS[:2])

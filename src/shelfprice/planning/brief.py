@@ -106,6 +106,7 @@ def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -
         with blaming("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
     horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
+    horizon = horizon if model.dated else plural(periods, "period")
     return Brief(model, book, shelf, response, horizon, tuple(outlooks))
 
 

@@ -25,8 +25,8 @@ _FLAGS = {
     "inseparable": "The price always moved with another price or a promotion, so their effects "
     "cannot be told apart",
     "sign": "Sales seemed to rise with price, so the price response was held to a plausible sign",
-    "uncertain": "The sales hardly show the size of the market, so how many shoppers a higher price "
-    "sends to other items or channels is partly assumed",
+    "uncertain": "The sales hardly show the size of the market, so how many shoppers a "
+    "higher price sends to other items or channels is partly assumed",
     "unconverged": "The sampler had not settled, so estimates may change with more draws",
 }
 

@@ -12,6 +12,7 @@ from shelfprice.demand.base import Opinion, Response
 from shelfprice.errors import some
 from shelfprice.exhibits import Exhibit
 from shelfprice.planning.brief import Brief
+from shelfprice.planning.optimism import to_baseline
 
 DISSENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
 SCHEMA = {
@@ -37,7 +38,7 @@ class Verdicts:
         earned, lines = self.brief.earnings(both), []
         for category, rows, opinion in self._opinions:
             units = opinion.response.units(both[:, rows])
-            units *= self.brief.shelf.units[rows] / np.maximum(units[0], 1e-300)
+            units *= to_baseline(self.brief, opinion.response, rows)
             before, after = (self._worth(both)[:, rows] * units).sum(axis=1)
             ours = float(np.diff(earned[:, rows].sum(axis=1))[0])
             lines.append(
@@ -146,7 +147,7 @@ class Verdicts:
         """Each product's part of the gain: its move, times the objective's slope halfway."""
         current, product = self.brief.shelf.current, self._product[rows]
         halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)[rows]
-        scale = self.brief.shelf.units[rows] / np.maximum(response.units(current[rows]), 1e-300)
+        scale = to_baseline(self.brief, response, rows)
         worth = self._worth(np.stack([current, halfway, self.prices]))[:, rows] * scale
         direct = (worth[2] - worth[0]) * response.units(halfway[rows])
         # A product may rise in some zones and fall in others, so each way has its own slope.

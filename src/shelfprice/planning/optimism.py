@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats
+from shelfprice.arrays import Floats, Ints
 from shelfprice.demand.base import Response
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.pricer import Pricer
@@ -41,17 +41,22 @@ def optimism(brief: Brief, prices: Floats) -> float:
 def gain_by_row(brief: Brief, prices: Floats, response: Response) -> Floats:
     """The gain at (..., R) prices by another response, scaled to the brief's own baseline."""
     gain = brief.earnings(prices, response) - brief.earnings(brief.shelf.current, response)
-    return gain * _to_baseline(brief, response)
+    return gain * to_baseline(brief, response)
 
 
-def _to_baseline(brief: Brief, response: Response) -> Floats:
-    units = response.units(brief.shelf.current)
-    return np.divide(brief.shelf.units, units, out=np.ones(len(units)), where=units > 0)
+def to_baseline(brief: Brief, response: Response, rows: Ints | slice = slice(None)) -> Floats:
+    """What brings each row's units at current prices to the brief's, within a factor of two.
+
+    A form that forecasts next to nothing for a row would otherwise have its changes blown up.
+    """
+    units = response.units(brief.shelf.current[rows])
+    ratio = np.divide(brief.shelf.units[rows], units, out=np.ones(len(units)), where=units > 0)
+    return np.clip(ratio, 0.5, 2.0)
 
 
 def _choose(brief: Brief, response: Response) -> Floats | None:
     """Under all the rules, or failing that under those on single and tied prices."""
-    policy, scale = brief.policy, _to_baseline(brief, response)
+    policy, scale = brief.policy, to_baseline(brief, response)
     pricer = Pricer(response, policy.candidates.prices, brief.shelf.current)
     every = [_scaled(each, scale) if isinstance(each, Sum) else each for each in policy.clauses]
     plain: list[Clause] = [each for each in policy.hard if not isinstance(each, Sum)]

@@ -81,7 +81,8 @@ def build_candidates(
         f"{shelf.names(borrowed)} must share prices but have no rung in common, so they draw on "
         "each other's ladders, within the range that all of them cover."
     ]
-    source = [DEFAULT_LADDER if number < 0 else ladders[number][0].label for number in chosen]
+    labels = [*(ladder.label for ladder, _ in ladders), DEFAULT_LADDER]
+    source = [labels[number] for number in chosen]
     return Candidates(padded(rungs), source, on_ladder, warnings if len(borrowed) else [])
 
 
@@ -99,13 +100,13 @@ def _own_rungs(
     start = np.where(low > 0, low, np.minimum(shelf.current, high) * OPEN_ENDED[0] / 0.9)
     stop = np.where(high < np.inf, high, np.maximum(shelf.current, low) * OPEN_ENDED[1] / 1.1)
     start, stop = 0.9 * np.minimum(start, stop), 1.1 * np.maximum(start, stop)
-    rungs = []
+    rungs, labels = [], [ladder.label for ladder in ladders]
     for row, terms in enumerate(_cautious_terms(shelf)):
         if chosen[row] < 0:
             rungs.append(cautious_rungs(*terms))
             continue
         ladder = ladders[chosen[row]]
-        with blaming(f"rule '{ladder.label}', {shelf.labels[row]}"):
+        with blaming(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
             rungs.append(ladder.rungs(shelf.current[row], start[row], stop[row]))
             if not len(rungs[-1]):
                 rungs[-1] = ladder.rungs(shelf.current[row], start[row] - 1, stop[row] + 1)

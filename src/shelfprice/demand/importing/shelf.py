@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 
 import polars as pl
 
@@ -14,9 +13,7 @@ from shelfprice.data.sales import ALL, KEYS, Layout
 from shelfprice.data.shelf import assume_margin
 from shelfprice.data.tables import Table
 from shelfprice.demand.base import Demand
-from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
-
-UNDATED = date(2023, 12, 31)  # A model without dates still counts its periods from somewhere.
+from shelfprice.demand.model import HISTORY, UNDATED, CategoryModel, FittedModel
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from shelfprice.data.sales import KEYS, Frequency
 from shelfprice.data.tables import Table
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.forecast import Forecast
-from shelfprice.demand.importing.shelf import UNDATED, Listing, read_listing
-from shelfprice.demand.model import FittedModel
+from shelfprice.demand.importing.shelf import Listing, read_listing
+from shelfprice.demand.model import UNDATED, FittedModel
 from shelfprice.demand.share.response import STRONGEST, Attraction, Form, pulls
 from shelfprice.errors import InputError, plural
 from shelfprice.solvers.structures import market_shares

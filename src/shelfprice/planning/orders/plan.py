@@ -8,7 +8,6 @@ import polars as pl
 
 from shelfprice.arrays import Bools, Floats
 from shelfprice.data.sales import KEYS
-from shelfprice.demand.importing.shelf import UNDATED
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.doubts import caution_column, row_cautions, shelf_warnings
@@ -85,8 +84,7 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
     cautions = row_cautions(brief, choice.prices, _at_bound(choice, loose) & ~hopeless)
     losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
     bent = find_breaches(brief.policy.checks, brief.shelf, choice.prices, loose.demand)
-    undated = brief.model.last_date == UNDATED and brief.model.periods is not None
-    horizon = plural(len(brief.outlooks[0].dates), "period") if undated else brief.horizon
+
     return OrderResult(
         orders=_table(brief, stock, terms, row_spread, caution_column(brief, losing | cautions)),
         status="optimal" if gap <= max(request.effort.gap, 1e-9) else "feasible",
@@ -103,7 +101,7 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
         case_cost=case_cost,
         service_costs=loose.service_curve(),
         exact_service=request.exact_service,
-        horizon=horizon,
+        horizon=brief.horizon,
         unprofitable=tuple(brief.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)),
         bent_rules=bent,
         warnings=(
