@@ -30,7 +30,9 @@ class Stacked(Response):
 
     def tabulate(self, ladder: Floats) -> Structure:
         pieces = zip(self.parts, np.split(ladder, self.starts[1:-1]), strict=True)
-        return stack([part.tabulate(piece) for part, piece in pieces])
+        return stack(
+            [part.tabulate(piece) for part, piece in pieces], np.diff(self.starts).tolist()
+        )
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         found: dict[str, Bools] = {}

@@ -100,22 +100,26 @@ def _own_rungs(
     start = np.where(low > 0, low, np.minimum(shelf.current, high) * OPEN_ENDED[0] / 0.9)
     stop = np.where(high < np.inf, high, np.maximum(shelf.current, low) * OPEN_ENDED[1] / 1.1)
     start, stop = 0.9 * np.minimum(start, stop), 1.1 * np.maximum(start, stop)
-    rungs, labels = [], [ladder.label for ladder in ladders]
-    for row, terms in enumerate(_cautious_terms(shelf)):
+    labels = [ladder.label for ladder in ladders]
+
+    def rungs_of(row: int) -> Floats:
         if chosen[row] < 0:
-            rungs.append(cautious_rungs(*terms))
-            continue
-        ladder = ladders[chosen[row]]
+            return cautious_rungs(*terms[row])
+        ladder, current = ladders[chosen[row]], shelf.current[row]
         with blaming(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
-            rungs.append(ladder.rungs(shelf.current[row], start[row], stop[row]))
-            if not len(rungs[-1]):
-                rungs[-1] = ladder.rungs(shelf.current[row], start[row] - 1, stop[row] + 1)
-            if not len(rungs[-1]):
-                raise InputError(
-                    f"no price near {shelf.current[row]:.2f} has those endings. "
-                    "Write cents as a fraction: 0.99."
-                )
-    return rungs
+            for margin in (0, 1):
+                if len(rungs := ladder.rungs(current, start[row] - margin, stop[row] + margin)):
+                    return rungs
+            raise InputError(
+                f"no price near {current:.2f} has those endings. Write cents as a fraction: 0.99."
+            )
+
+    # Zones mostly repeat each other's terms, so each distinct ladder is built once.
+    terms = _cautious_terms(shelf)
+    keys = np.column_stack([chosen, start, stop, shelf.current, terms * (chosen < 0)[:, None]])
+    _, first, kind = np.unique(np.nan_to_num(keys, nan=-1), True, True, axis=0)
+    built = {int(kind[row]): rungs_of(row) for row in np.sort(first).tolist()}
+    return [built[each] for each in kind.tolist()]
 
 
 def _share_rungs(

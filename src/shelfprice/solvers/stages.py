@@ -36,7 +36,7 @@ def solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
         branch(search, 1 if large else BRIEF)
     stages = [_price_limits, _decompose, branch]
     far = search.bound - search.value > 10 * LOOSE * abs(search.value)
-    stages.insert(0 if far and not components(block, limits=False).any() else 2, _convexify)
+    stages.insert(0 if far and not search.limited else 2, _convexify)
     for stage in stages:
         if search.settled or (goal.late and search.bound < np.inf):
             break
