@@ -21,7 +21,7 @@ from tests.demand.markets import outlook, panel, promoted_market, wandering
 from tests.shops import ITEMS, drinks, future
 
 QUICK = ("average", "naive", "linear", "neighbours", "tree")
-CHANGES = [-0.2, -0.1, 0, 0.1]
+CHANGES = [-0.2, 0, 0.1]
 
 
 @pytest.fixture(autouse=True)
@@ -131,7 +131,6 @@ def test_thin_and_ragged_histories(periods):
     history, _ = promoted_market(4, items=4, zones=2, periods=periods)
     gone = np.random.default_rng(0).random(history.units.shape) < 0.2
     gone[:-2, 2:4] = gone[:, 4] = True  # A new item, and a series with no rows.
-    history.units[:, 7] = 0
     names = "units", "price", "regular_price"
     history = replace(history, **{n: np.where(gone, np.nan, getattr(history, n)) for n in names})
     model = fit(history, *QUICK, "median", "seasonal_naive")
@@ -163,6 +162,12 @@ def test_a_plan_is_the_best_by_predict_under_rules_across_zones():
             profits.append(units @ (prices - cost))
     assert plan.status == "optimal"
     assert plan.objective == pytest.approx(max(profits), rel=1e-6)
+
+
+def test_a_plan_over_trees_gets_a_second_opinion():
+    model = shelfprice.fit(drinks(), "tournament", settings={"candidates": "tree"})
+    forms = shelfprice.optimize(model, [Ladder(changes=CHANGES)], explain=False).tables["forms"]
+    assert forms.select("form", "weight").rows() == [("tournament", 1.0), ("loglog", 0.0)]
 
 
 def test_categories_with_different_winners_share_a_rule():

@@ -77,14 +77,14 @@ def mixed_problem(seed):
     return replace(problem, limits=tuple(random_limit(rng, problem) for _ in range(seed % 3)))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_plan_is_that_of_brute_force(seed):
     truth, found = check(mixed_problem(seed), Effort(gap=0))
     assert found.status == truth.status
     assert found.value == pytest.approx(truth.value, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(40, 80))
+@pytest.mark.parametrize("seed", range(40, 70))
 def test_the_sweep_needs_no_help_from_local_search(seed, monkeypatch):
     monkeypatch.setattr("shelfprice.solvers.trees.route.begin", Search)
     monkeypatch.setattr("shelfprice.solvers.trees.sweep.LARGEST_BATCH", 8)

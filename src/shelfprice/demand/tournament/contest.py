@@ -19,6 +19,7 @@ SHORTEST_TRAINING = 8
 MOST_LINES = 2_000  # That a regressor learns from in a fold.
 HOPELESS = 1.3  # Times the best error after the opening round.
 MANY_ZONES = 8
+HASTE = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Contest:
             past = history.periods(0, max(origin, 0))
             if origin >= max(length // 2, SHORTEST_TRAINING) and past.usable.any():
                 earlier = self.folds[0].training.families if self.folds else {}
-                training = Training(past, given, MOST_LINES, earlier)
+                training = Training(past, given, MOST_LINES, earlier, HASTE)
                 self.folds.append(Fold(training, history.periods(origin, origin + window)))
         self._unfit: set[str] = set()
 

@@ -18,6 +18,7 @@ from shelfprice.solvers.blackbox import Regressor
 TREES = 100  # Of a boosted ensemble.
 FOREST = 60
 LEARNING_RATE = 0.06
+ANCHORED = 0.6  # The part of a plain regression's elasticity that trees start from.
 NEAR_FEATURES = 10
 MOST_POINTS = 2_000  # That nearest neighbours keep: each prediction visits them all.
 
@@ -125,33 +126,38 @@ def _grid(name: str, *values: float) -> tuple[Setting, ...]:
     return tuple({name: value} for value in values)
 
 
+def _anchored(settings: tuple[Setting, ...]) -> tuple[Setting, ...]:
+    """Steps fit a smooth response poorly, so each starts from one. The first also goes without."""
+    return (*(each | {"anchored": ANCHORED} for each in settings), settings[0])
+
+
+def _depths(*depths: int) -> tuple[Setting, ...]:
+    return _anchored(_grid("max_depth", *depths))
+
+
 _forest = partial(_scikit_trees, "sklearn.ensemble", n_estimators=FOREST, max_features=0.5)
 _histogram = partial(_scikit_trees, max_iter=TREES, learning_rate=LEARNING_RATE, max_bins=63)
 _lightgbm = partial(_boosted, min_child_samples=1, subsample_freq=1, verbose=-1)
 
 LEARNERS = {
     "linear": Learner(_linear, _grid("penalty", 30, 0.001, 5, 100)),
-    "neighbours": Learner(_neighbours, _grid("neighbours", 5, 3, 10)),
+    "neighbours": Learner(_neighbours, _anchored(_grid("neighbours", 5, 3, 10))),
     "tree": Learner(
-        partial(_scikit_trees, "sklearn.tree", "DecisionTreeRegressor"), _grid("max_depth", 4, 3, 5)
+        partial(_scikit_trees, "sklearn.tree", "DecisionTreeRegressor"), _depths(4, 3, 5)
     ),
-    "random_forest": Learner(
-        partial(_forest, "RandomForestRegressor"), _grid("max_depth", 5, 3, 4)
-    ),
-    "extra_trees": Learner(partial(_forest, "ExtraTreesRegressor"), _grid("max_depth", 5, 3, 4)),
+    "random_forest": Learner(partial(_forest, "RandomForestRegressor"), _depths(5, 3, 4)),
+    "extra_trees": Learner(partial(_forest, "ExtraTreesRegressor"), _depths(5, 3, 4)),
     "gbm": Learner(
         _gradient_boosting,
-        tuple({"max_depth": d, "subsample": s} for d, s in ((3, 0.7), (4, 0.8), (5, 0.8))),
+        _anchored(tuple({"max_depth": d, "subsample": s} for d, s in ((3, 0.7), (4, 0.8)))),
     ),
-    "xgboost": Learner(partial(_boosted, "xgboost", "XGBRegressor"), _grid("max_depth", 3, 4, 5)),
-    "lightgbm": Learner(
-        partial(_lightgbm, "lightgbm", "LGBMRegressor"), _grid("max_depth", 3, 4, 5)
-    ),
+    "xgboost": Learner(partial(_boosted, "xgboost", "XGBRegressor"), _depths(3, 4, 5)),
+    "lightgbm": Learner(partial(_lightgbm, "lightgbm", "LGBMRegressor"), _depths(3, 4, 5)),
     "hist_gbm": Learner(
         partial(
             _histogram, "sklearn.ensemble", "HistGradientBoostingRegressor", early_stopping=False
         ),
-        _grid("max_depth", 3, 4, 5),
+        _depths(3, 4, 5),
     ),
 }
 

@@ -8,7 +8,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.base import Demand, FitOptions, Flag, Response
+from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
 from shelfprice.demand.diagnostics import price_flags
 from shelfprice.demand.fitting import HELD_OUT
 from shelfprice.demand.forecast import Forecast
@@ -23,6 +23,7 @@ from shelfprice.exhibits import Exhibit
 from shelfprice.progress import track
 
 MOST_LINES = 12_000  # That a winner learns from.
+WITNESSES = ("loglog", "share")
 TRIED_CUT = 0.8
 LEAST_RESPONSE = 1.02  # A model that sells no more than this at that cut ignores price.
 BLIND = (
@@ -40,6 +41,7 @@ class Tournament(Demand):
 
     verdicts: tuple[Verdict, ...]  # One a product: an item in a channel.
     lineup: Lineup
+    witnesses: dict[str, bool]  # Smooth forms that judge a plan, and whether each is credible.
     metric: str
     tables: dict[str, pl.DataFrame]
     findings: tuple[Flag, ...]
@@ -67,7 +69,10 @@ class Tournament(Demand):
                 boards.append(ranked)
                 importances.append(_importances(ranked, contest, product))
             held_out = _held_out_errors(verdicts, contest, history, cut)
-            lineup = Lineup.of(verdicts, Training(history, options, MOST_LINES))
+            training, witnesses = Training(history, options, MOST_LINES), _witnesses(boards)
+            for name in witnesses:
+                training.fit(Entry(name), 0)
+            lineup = Lineup.of(verdicts, training)
         lines = {
             "winners": [
                 [standings.winner_line(*each)]
@@ -78,12 +83,13 @@ class Tournament(Demand):
         }
         tables = {name: standings.table(name, each, products) for name, each in lines.items()}
         findings = _findings(flags, lineup, products["item"].to_list())
-        return cls(tuple(verdicts), lineup, own.metric, tables, findings)
+        return cls(tuple(verdicts), lineup, witnesses, own.metric, tables, findings)
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
         with threadpool_limits(1):
             training = Training(history, options, MOST_LINES, self.lineup.families)
-            return replace(self, lineup=Lineup.of(self.verdicts, training), tables={})
+            lineup = Lineup.of(self.verdicts, training)
+        return replace(self, lineup=lineup, witnesses={}, tables={})
 
     def forecast(self, future: Panel) -> Forecast:
         return self.lineup.forecast(future)
@@ -93,6 +99,14 @@ class Tournament(Demand):
 
     def judge(self, outlook: Panel) -> Response:
         return self.lineup.response(outlook, lambda family: family.judge(outlook))
+
+    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+        """Trees err alike on both halves of a history, so only another form can show their bias."""
+        others = [
+            Opinion(name, 0.0, credible, self.lineup.families[name].response(outlook))
+            for name, credible in self.witnesses.items()
+        ]
+        return (Opinion(self.name, 1.0, True, self.response(outlook)), *others) if others else ()
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -122,8 +136,19 @@ def _responds(learnt: Learnt, contest: Contest, trial: Trial, product: int) -> b
     for factor in (1.0, TRIED_CUT):
         price = regular * np.where(features.product == product, factor, 1.0)
         panel = replace(fold.test, price=price, regular_price=regular)
-        sold.append(Periods(panel, features, {}).mean(replace(learnt, elasticity=0.0), product))
+        sold.append(Periods(panel, features, {}).mean(replace(learnt, tail=0.0), product))
     return bool(sold[1].sum() > LEAST_RESPONSE * sold[0].sum())
+
+
+def _witnesses(boards: list[list[Trial]]) -> dict[str, bool]:
+    """A form is ruled out if it was dropped early for most products."""
+    dropped: dict[str, list[bool]] = {FALLBACK: []}
+    for ranked in boards:
+        for trial in ranked:
+            if trial.entry.model in WITNESSES:
+                early = len(trial.forecasts) < len(ranked[0].forecasts)
+                dropped.setdefault(trial.entry.model, []).append(early)
+    return {name: 2 * sum(each) <= len(each) for name, each in dropped.items()}
 
 
 def _importances(ranked: list[Trial], contest: Contest, product: int) -> list[standings.Line]:

@@ -50,7 +50,8 @@ def importance_lines(trial: Trial, training: Training, product: int) -> list[Lin
     features, rng = training.features, np.random.default_rng(training.options.seed)
     lines = rng.permutation(training.lesson(product).features)[:SHUFFLED_LINES]
     shuffled = np.where(np.eye(lines.shape[1], dtype=bool)[:, None], rng.permutation(lines), lines)
-    moves = ((trial.learnt.logs(shuffled) - trial.learnt.logs(lines)) ** 2).mean(axis=1)
+    anchored = trial.learnt.anchor * (shuffled[..., 0] - lines[:, 0])
+    moves = ((trial.learnt.logs(shuffled) - trial.learnt.logs(lines) + anchored) ** 2).mean(axis=1)
     rivals = training.history.shelf[features.rivals[features.members[product]].max(axis=0).clip(0)]
     named = "price of {} ({})" if rivals["channel"].n_unique() > 1 else "price of {}"
     prices = [named.format(*each) for each in rivals.select("item", "channel").rows()]

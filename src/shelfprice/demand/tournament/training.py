@@ -1,7 +1,7 @@
 """Fit any candidate to one run of history, and forecast with it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,12 +39,13 @@ class Learnt:
     regressor: Regressor
     limits: tuple[float, float]
     smear: float
+    anchor: float  # An elasticity that the regressor only corrects, or 0.
     dearest: float  # The highest price feature seen.
-    elasticity: float  # Past that price, where trees and neighbours see no further change.
+    tail: float  # A further elasticity past it, where trees and neighbours see no change.
 
     def scale(self, usual_units: Floats, price_feature: Floats) -> Floats:
         beyond = np.maximum(price_feature - self.dearest, 0)
-        return self.smear * np.exp(usual_units + self.elasticity * beyond)
+        return self.smear * np.exp(usual_units + self.anchor * price_feature + self.tail * beyond)
 
     def logs(self, lines: Floats) -> Floats:
         predicted = self.regressor.predict(lines.reshape(-1, lines.shape[-1]))
@@ -89,6 +90,7 @@ class Training:
     given: FitOptions
     most_lines: int  # A regressor learns from a sample of this many cells.
     earlier: Mapping[str, Demand] = field(default_factory=dict)  # Families to keep the form of.
+    haste: Mapping[str, dict[str, int]] = field(default_factory=dict)  # Their quicker settings.
     families: dict[str, Demand] = field(default_factory=dict)
     _lesson: tuple[int, Lesson] | None = None  # Of the last product asked for.
 
@@ -120,22 +122,27 @@ class Training:
         if entry.model in BASELINES:
             series = self.features.members[product]
             return BASELINES[entry.model].learn(self.history, series, **entry.setting)
-        lesson = self.lesson(product)
-        regressor = learners(self.options.regressors)[entry.model].learn(lesson, **entry.setting)
+        lesson, setting = self.lesson(product), dict(entry.setting)
+        elasticity = min(float(self.features.elasticity[product]), 0.0)
+        anchor = elasticity * setting.pop("anchored", 0)
+        lesson = replace(lesson, targets=lesson.targets - anchor * lesson.features[:, 0])
+        regressor = learners(self.options.regressors)[entry.model].learn(lesson, **setting)
         flat = not isinstance(regressor, Linear)
         return Learnt(
             regressor,
             (float(lesson.targets.min()) - BELOW_SEEN, float(lesson.targets.max()) + ABOVE_SEEN),
             entry.smear,
+            anchor,
             float(lesson.features[:, 0].max()),
-            min(float(self.features.elasticity[product]), -1.0) * flat,
+            (min(elasticity, -1.0) - anchor) * flat,
         )
 
     def _family(self, name: str) -> str:
         if name not in self.families:
             kind = family(name)
             learn = self.earlier[name].refit if name in self.earlier else kind.fit
-            self.families[name] = learn(self.history, kind.options.of(self.given))
+            options = kind.options.of(self.given).model_copy(update=self.haste.get(name))
+            self.families[name] = learn(self.history, options)
         return name
 
     def lesson(self, product: int) -> Lesson:

@@ -22,7 +22,7 @@ def ceilings(form: Form, weight: Floats, nodes: Bools) -> Floats:
 
     A form of no kind below gets one bound for all the nodes, from its majorant.
     """
-    live, links = nodes.any(axis=2), form.links
+    live, links = nodes.max(axis=2), form.links
     majorant = form.majorant(weight, live, live.argmax(axis=1))
     most = majorant.single.copy()
     for left, right in zip(majorant.left, majorant.right, strict=True):

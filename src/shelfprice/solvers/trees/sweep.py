@@ -24,7 +24,7 @@ class Sweep:
         weighted = np.bincount(measures.measure, measures.weight.any(axis=1), len(measures))
         self.plain = 1 + np.flatnonzero(weighted[1:] == 0)  # The limits that need no quantities.
         self._sums = []
-        for measure in self.plain:
+        for measure in self.plain.tolist():
             table = block.blend(np.eye(1, len(measures), measure)[0])[1]
             counted = np.flatnonzero(table.any(axis=1))
             rounding = 1e-13 * np.abs(table).sum()
