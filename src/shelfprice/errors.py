@@ -1,6 +1,7 @@
 """Errors that a user can mend. Each carries the exit code of the command line."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 
@@ -28,6 +29,36 @@ class RuleConflict(ShelfpriceError):
     ) -> None:
         super().__init__(message)
         self.rules, self.items, self.mends = tuple(rules), tuple(items), dict(mends or {})
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A category that was left out, so that the others could be finished."""
+
+    category: str
+    error: ShelfpriceError
+
+    def __str__(self) -> str:
+        return f"{self.category}: {self.error}"
+
+
+class PartlyDone(ShelfpriceError):
+    """How a command ends once it has written what it could."""
+
+    exit_code = 4
+
+    def __init__(self, failures: Sequence[Failure]) -> None:
+        lines = [f"{count_categories(len(failures))} failed. The others are finished."]
+        super().__init__("\n  ".join([*lines, *map(str, failures)]))
+
+
+def end_on(failures: Sequence[Failure]) -> None:
+    if failures:
+        raise PartlyDone(failures)
+
+
+def count_categories(count: int) -> str:
+    return "1 category" if count == 1 else f"{count:,} categories"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -24,18 +24,19 @@ from shelfprice.progress import announce
 
 PathLike = str | os.PathLike[str]
 
+SCRATCH_SUFFIX = ".shelfprice-scratch"
 _RECORD = ".shelfprice"
 _Run = dict[str, str]  # The digest of each file that one run wrote, by its relative path.
 
 
-class _WriteError(InputError):
+class WriteError(InputError):
     """The system refused a write."""
 
 
 @contextmanager
 def whole_file(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has finished."""
-    with _explained(path):
+    with explained(path):
         target = Path(os.path.realpath(path))
         if target.is_dir():
             raise InputError(f"Cannot write {path}: it is a folder. Give the name of a file.")
@@ -55,7 +56,7 @@ def whole_folder(path: PathLike) -> Iterator[Path]:
     Other files stay. One that has the name of an output, or an output that was edited since, is
     renamed: prices.xlsx becomes prices.kept-1.xlsx.
     """
-    with _explained(path):
+    with explained(path):
         target = Path(os.path.realpath(path))
         _require_folder(target)
         beside = not target.exists() or _is_swappable(target, _read_record(target))
@@ -66,8 +67,24 @@ def whole_folder(path: PathLike) -> Iterator[Path]:
             _publish(draft, target, may_swap=beside)
 
 
+def scratch_for(output: PathLike) -> Path:
+    """Where the unfinished work towards an output is kept: beside it, or failing that in it."""
+    target = Path(os.path.realpath(output))
+    is_barred = target.is_dir() and not os.access(target.parent, os.W_OK)
+    place = target if is_barred or os.path.ismount(target) else target.parent
+    return place / f".{target.name}{SCRATCH_SUFFIX}"
+
+
+def is_intact(folder: Path) -> bool:
+    """Whether `whole_folder` wrote here, and every file is still as it was written."""
+    runs = _read_record(folder.resolve())
+    return bool(runs) and all(
+        file_digest(folder / name) == run[name] for run in runs for name in run
+    )
+
+
 def _publish(draft: Path, target: Path, may_swap: bool) -> None:
-    written = {name: _digest(draft / name) for name in _files(draft)}
+    written = {name: file_digest(draft / name) for name in _files(draft)}
     runs = _read_record(target)
     # A plan does not supersede a model saved in the same folder: they share no file.
     superseded = [run for run in runs if run.keys() & written.keys()]
@@ -100,7 +117,7 @@ def _replace_in_place(draft: Path, target: Path, written: _Run, earlier: _Run) -
     for name in sorted(earlier.keys() | written.keys()):
         file = target / name
         if file.is_file() or file.is_symlink():
-            ours = _digest(file) in (earlier.get(name), written.get(name))
+            ours = file_digest(file) in (earlier.get(name), written.get(name))
             moves.append((file, retired / name if ours else _spare_name(file)))
     if (record := target / _RECORD).exists():
         moves.append((record, retired / _RECORD if _read_record(target) else _spare_name(record)))
@@ -141,7 +158,7 @@ def _is_swappable(folder: Path, runs: list[_Run]) -> bool:
     def is_ours(entry: Path) -> bool:
         name = entry.relative_to(folder)
         if name in digests:
-            return _digest(entry) == digests[name]
+            return file_digest(entry) == digests[name]
         return name == Path(_RECORD) or (name in folders and not entry.is_symlink())
 
     return all(map(is_ours, folder.rglob("*")))
@@ -173,7 +190,7 @@ def _files(folder: Path) -> list[str]:
     return sorted(name for name in found if name != _RECORD)
 
 
-def _digest(file: Path) -> str:
+def file_digest(file: Path) -> str:
     if file.is_symlink() or not file.is_file():
         return ""
     with file.open("rb") as stream:
@@ -229,10 +246,11 @@ def _uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def _explained(path: PathLike) -> Iterator[None]:
+def explained(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write at or below `path` into advice."""
     try:
         yield
-    except (OSError, _WriteError) as failure:
+    except (OSError, WriteError) as failure:
         # A file written within a folder is reported under the folder's name, not the scratch one.
         error = failure if isinstance(failure, OSError) else failure.__cause__
         remedy = (
@@ -241,4 +259,4 @@ def _explained(path: PathLike) -> Iterator[None]:
             else "Check the disk and its free space, or choose another place."
         )
         cause = getattr(error, "strerror", None) or error
-        raise _WriteError(f"Cannot write {path}: {cause}. {remedy}") from error
+        raise WriteError(f"Cannot write {path}: {cause}. {remedy}") from error

@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 
 import shelfprice
 from shelfprice import InputError
+from shelfprice.demand.archive import Archive
 from tests.shops import drinks_model, future
 
 
@@ -41,8 +43,24 @@ def test_a_newer_format_asks_for_an_upgrade(folder):
 @pytest.mark.parametrize(
     "kind", ["pathlib.Path", "demand.storage.Path", "demand.storage.load_model"]
 )
-def test_only_model_records_are_ever_built(folder, kind):
-    record = {"record": kind, "fields": {}}
-    (folder / "categories" / "0" / "record.json").write_text(json.dumps(record))
-    with pytest.raises(InputError, match="not part of a model"):
+def test_only_model_records_are_ever_built(tmp_path, kind):
+    with pytest.raises(ValueError, match="not part of a model"):
+        Archive(tmp_path).unpack({"record": kind, "fields": {}})
+
+
+def test_a_changed_number_or_a_lost_manifest_is_noticed(folder):
+    arrays = folder / "categories" / "0" / "arrays.npz"
+    whole = arrays.read_bytes()
+    with np.load(arrays) as stored:
+        doubled = {name: each * 2 if each.dtype == float else each for name, each in stored.items()}
+    np.savez(arrays, **doubled)
+    with pytest.raises(InputError, match=r"arrays\.npz is missing, or is not as it was saved"):
         shelfprice.load(folder)
+    arrays.write_bytes(whole)
+    manifest = folder / "model.json"
+    manifest.write_text(manifest.read_text().replace('"chain": false', '"chain": true'))
+    with pytest.raises(InputError, match="damaged"):
+        shelfprice.load(folder)
+    manifest.unlink()
+    with pytest.raises(InputError, match="damaged"):
+        shelfprice.optimize(folder)

@@ -1,9 +1,10 @@
 """Fitting, testing, saving and using demand models."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Self, Unpack
+from typing import Any, Unpack
 
 import polars as pl
 
@@ -11,24 +12,21 @@ from shelfprice.api.sales import Reading, read_options, read_sales
 from shelfprice.data.future import read_future
 from shelfprice.data.options import Source
 from shelfprice.data.sales import Sales
+from shelfprice.data.splitting import needs_splitting
 from shelfprice.demand import prediction
-from shelfprice.demand.backtest import Backtest, run_backtest
 from shelfprice.demand.families import DEFAULT_FAMILY, family, family_options
-from shelfprice.demand.fitting import fit_sales
-from shelfprice.demand.model import FittedModel
-from shelfprice.demand.storage import load_model, save_model
+from shelfprice.demand.storage import ChainModel, load_model, on_disk, save_model
 from shelfprice.files import PathLike
+from shelfprice.runner.crew import Crew
+from shelfprice.runner.fitting import ChainBacktest, Job, backtest_all, fit_all, job_of
+from shelfprice.runner.workspace import Workspace
 
 Settings = Mapping[str, Any]  # holidays, seed, and those of the model's family.
 
 
 @dataclass(frozen=True, repr=False)
-class Model(FittedModel):
-    """How demand responds to prices. See `elasticities`, `flags` and `shelf`."""
-
-    @classmethod
-    def _of(cls, model: FittedModel) -> Self:
-        return cls(**{each.name: getattr(model, each.name) for each in fields(model)})
+class Model(ChainModel):
+    """How demand responds to prices. See `elasticities`, `flags`, `shelf` and `failures`."""
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -46,6 +44,8 @@ class Model(FittedModel):
     def save(self, folder: PathLike) -> None:
         """Write a model folder, for `load` and the command line."""
         save_model(self, folder)
+        if (stored := on_disk(self)) and isinstance(stored.owner, Workspace):
+            stored.owner.finish()
 
 
 def fit(
@@ -53,11 +53,33 @@ def fit(
     model: str = DEFAULT_FAMILY,
     *,
     settings: Settings | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scratch: PathLike | None = None,
     **options: Unpack[Reading],
 ) -> Model:
-    """Learn how demand responds to prices, category by category."""
+    """Learn how demand responds to prices, category by category. See `failures` for any left out.
+
+    Categories go to `workers` processes (default: every core), or to the Dask cluster at
+    `scheduler`. A chain's finished categories are kept in `scratch`, so that a run can resume.
+    """
+    with Crew(workers, scheduler, scratch) as crew:
+        return fit_with(crew, sales, model, settings, options, to_save=True)
+
+
+def fit_with(
+    crew: Crew,
+    sales: "Source | Sales",
+    model: str,
+    settings: Settings | None,
+    options: Reading,
+    *,
+    to_save: bool = False,
+) -> Model:
     kind = family(model)
-    return Model._of(fit_sales(read_sales(sales, **options), kind, family_options(kind, settings)))
+    chosen = family_options(kind, settings)
+    with _job(sales, options, crew) as job:
+        return Model._of(fit_all(job, kind, chosen, to_save=to_save))
 
 
 def backtest(
@@ -66,11 +88,25 @@ def backtest(
     *,
     periods: int = 8,
     settings: Settings | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scratch: PathLike | None = None,
     **options: Unpack[Reading],
-) -> Backtest:
-    """Hold out the last periods, and forecast them with their prices and drivers known."""
+) -> ChainBacktest:
+    """Hold out the last periods, and forecast them with their prices and drivers known.
+
+    `workers`, `scheduler` and `scratch` are as in `fit`.
+    """
     kind = family(model)
-    return run_backtest(read_sales(sales, **options), kind, family_options(kind, settings), periods)
+    chosen = family_options(kind, settings)
+    with Crew(workers, scheduler, scratch) as crew, _job(sales, options, crew) as job:
+        return backtest_all(job, kind, chosen, periods)
+
+
+def _job(sales: "Source | Sales", options: Reading, crew: Crew) -> AbstractContextManager[Job]:
+    if isinstance(sales, Sales) or not needs_splitting(sales):
+        sales = read_sales(sales, **options)
+    return job_of(sales, read_options(options), crew)
 
 
 def load(folder: PathLike) -> Model:

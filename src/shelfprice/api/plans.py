@@ -1,40 +1,39 @@
 """Choosing and judging prices."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from html import escape
-from typing import Any, Self, Unpack
+from typing import Any, Unpack, cast
 
 import polars as pl
 
-from shelfprice.api.models import Settings, fit
+from shelfprice.api.models import Settings, fit_with
 from shelfprice.api.sales import Reading, read_options, refuse_options
-from shelfprice.data.future import read_future
+from shelfprice.data.future import Future, read_future
 from shelfprice.data.options import Source
 from shelfprice.data.sales import Sales
 from shelfprice.data.tables import read_table
 from shelfprice.demand.families import DEFAULT_FAMILY
 from shelfprice.demand.model import FittedModel, with_margin
-from shelfprice.demand.storage import is_model, load_model
+from shelfprice.demand.storage import ChainModel, in_memory, is_model, load_model, on_disk
+from shelfprice.errors import InputError
 from shelfprice.files import PathLike
 from shelfprice.planning import evaluation
 from shelfprice.planning.brief import Brief, make_brief
-from shelfprice.planning.optimise import Search, optimise
-from shelfprice.planning.result import PlanResult
-from shelfprice.planning.rolling import with_rolling_prices
-from shelfprice.report.outputs import summary, write_plan
+from shelfprice.planning.optimise import Search
+from shelfprice.report.outputs import summary
 from shelfprice.report.text import describe
 from shelfprice.rules.book import Rules, RulesSource, as_rules
+from shelfprice.runner.combining import ChainPlan
+from shelfprice.runner.crew import Crew
+from shelfprice.runner.groups import Terms
+from shelfprice.runner.pricing import price
 from shelfprice.solvers.problem import Effort
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(PlanResult):
-    """Prices with their forecast, proof and reasons. See `prices`, `lift` and `warnings`."""
-
-    @classmethod
-    def _of(cls, plan: PlanResult) -> Self:
-        return cls(**{each.name: getattr(plan, each.name) for each in fields(plan)})
+class Plan(ChainPlan):
+    """Prices with their forecast and proof. See `prices`, `lift`, `warnings`, `failures`."""
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -45,10 +44,6 @@ class Plan(PlanResult):
     def tables(self) -> dict[str, pl.DataFrame]:
         """The report's other tables by name, such as rule_costs, frontier and bent_rules."""
         return {exhibit.name: exhibit.table for exhibit in self.exhibits}
-
-    def save(self, folder: PathLike) -> None:
-        """Write report.html, prices.csv, prices.xlsx and summary.json."""
-        write_plan(self, folder)
 
     def __repr__(self) -> str:
         return describe(self)
@@ -69,6 +64,9 @@ def optimize(
     time_limit: float = 60.0,
     explain: bool = True,
     rolling: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scratch: PathLike | None = None,
     **options: Unpack[Reading],
 ) -> Plan:
     """The best prices under the rules, from sales or from a model or its folder.
@@ -77,13 +75,14 @@ def optimize(
     the coming periods. The search stops at `gap`, or after `time_limit` seconds.
     `explain=False` skips the further solves that cost the rules and trace the frontier.
     `rolling=True` adds the table rolling_prices, with a price for each period.
+    `workers`, `scheduler` and `scratch` are as in `fit`. In a chain, the time is for each category.
     """
     search = Search(solver, Effort(gap, time_limit, int((settings or {}).get("seed", 0))), explain)
     book = as_rules(rules)
-    fitted = as_model(source, model, settings, options)
-    brief = brief_of(fitted, book, planned)
-    plan = optimise(brief, search)
-    return Plan._of(with_rolling_prices(plan, brief, search) if rolling else plan)
+    with Crew(workers, scheduler, scratch) as crew:
+        fitted, margin = _opened(source, model, settings, options, crew)
+        terms = Terms(book, search, _drivers(planned, fitted), rolling, margin)
+        return Plan._of(price(fitted, terms, crew))
 
 
 def evaluate(
@@ -111,16 +110,40 @@ def as_model(
     settings: Settings | None,
     options: Reading,
 ) -> FittedModel:
-    """Open a model, or fit one to sales."""
-    if isinstance(source, str | os.PathLike) and is_model(source):
-        source = load_model(source)
+    """Open a model, or fit one to sales, for a job that needs every category at once."""
+    with Crew() as crew:
+        fitted, margin = _opened(source, model, settings, options, crew)
+    if fitted.failures and not (isinstance(source, FittedModel) or _is_model_folder(source)):
+        raise InputError(str(fitted.failures[0]))
+    return in_memory(fitted) if margin is None else with_margin(in_memory(fitted), margin)
+
+
+def _opened(
+    source: "Source | Sales | FittedModel",
+    model: str | None,
+    settings: Settings | None,
+    options: Reading,
+    crew: Crew,
+) -> tuple[ChainModel, float | None]:
+    """The model, and a margin that its categories on disk are still to be given."""
+    if _is_model_folder(source):
+        source = load_model(cast(PathLike, source))
     if not isinstance(source, FittedModel):
-        return fit(source, model or DEFAULT_FAMILY, settings=settings, **options)
+        return fit_with(crew, source, model or DEFAULT_FAMILY, settings, options), None
     margin = read_options(options).margin
     refuse_options({**options, "model": model, "margin": None}, "a fitted model")
-    return source if margin is None else with_margin(source, margin)
+    if margin is not None and not on_disk(source):
+        source, margin = with_margin(source, margin), None
+    return source if isinstance(source, ChainModel) else ChainModel._of(source), margin
+
+
+def _is_model_folder(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and is_model(source)
 
 
 def brief_of(model: FittedModel, book: Rules, planned: "Source | None") -> Brief:
-    drivers = None if planned is None else read_future(planned, model.layout, needs_price=False)
-    return make_brief(model, book, drivers)
+    return make_brief(model, book, _drivers(planned, model))
+
+
+def _drivers(planned: "Source | None", model: FittedModel) -> Future | None:
+    return None if planned is None else read_future(planned, model.layout, needs_price=False)

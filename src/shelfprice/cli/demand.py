@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, ModelFolder, SalesFile
+from shelfprice.cli.options import Keywords, ModelFolder, SalesFile, resumable
+from shelfprice.errors import end_on
 
 SHOWN_FLAGS = 12
 
@@ -30,10 +31,11 @@ def fit(
     out: Annotated[Path, Option(metavar="MODEL", help="The model folder to write.")],
     fitting: Keywords,
     reading: Keywords,
+    running: Keywords,
     spelling: Keywords,
 ) -> None:
     """Learn how demand responds to prices."""
-    model = shelfprice.fit(sales, **fitting, **reading, **spelling)
+    model = shelfprice.fit(sales, **fitting, **reading, **spelling, **resumable(running, out))
     model.save(out)
     print(model, *model.notes, sep="\n")
     for warning in model.warnings:
@@ -43,12 +45,14 @@ def fit(
     if model.flags.height > SHOWN_FLAGS:
         print(f"All {model.flags.height:,} such warnings are in {out / 'flags.csv'}.")
     print(f"Wrote {out}; see its elasticities.csv.")
+    end_on(model.failures)
 
 
 def backtest(
     sales: SalesFile,
     fitting: Keywords,
     reading: Keywords,
+    running: Keywords,
     spelling: Keywords,
     periods: Annotated[int, Option(help="How many of the last periods to hold out.")] = 8,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write every forecast here.")] = None,
@@ -56,10 +60,13 @@ def backtest(
     """Forecast the last periods with a model that has not seen them."""
     from shelfprice.data.writing import write_table
 
-    result = shelfprice.backtest(sales, periods=periods, **fitting, **reading, **spelling)
+    result = shelfprice.backtest(
+        sales, periods=periods, **fitting, **reading, **spelling, **resumable(running, out)
+    )
     print(result)
     if out:
         write_table(result.forecasts, out)
+    end_on(result.failures)
 
 
 def predict(

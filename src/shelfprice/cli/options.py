@@ -94,10 +94,29 @@ def fitting(
     return given(model=model, settings=settings)
 
 
+def running(
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Processes to use. Default: every core.")
+    ] = None,
+    scheduler: Annotated[str | None, _text("ADDRESS", "Run on this Dask cluster.")] = None,
+    scratch: Annotated[
+        Path | None, _text("DIR", "Where a chain keeps work to resume from. Default: beside --out.")
+    ] = None,
+) -> Keywords:
+    return given(workers=workers, scheduler=scheduler, scratch=scratch)
+
+
+def resumable(running: Keywords, out: Path | None) -> Keywords:
+    from shelfprice.files import scratch_for
+
+    return given(scratch=out and scratch_for(out)) | running
+
+
 GROUPS: dict[str, Callable[..., Keywords]] = {
     "spelling": spelling,
     "reading": reading,
     "fitting": fitting,
+    "running": running,
 }
 
 

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, Margin, ModelFolder, OutFolder, RulesFile, given
+from shelfprice.cli.options import (
+    Keywords,
+    Margin,
+    ModelFolder,
+    OutFolder,
+    RulesFile,
+    given,
+    resumable,
+)
+from shelfprice.errors import end_on
 
 if TYPE_CHECKING:
     from shelfprice import Plan
@@ -18,24 +27,29 @@ Planned = Annotated[
 
 
 def optimize(
-    source: Annotated[Path, Argument(metavar="SALES|MODEL", help="An export, or a model folder.")],
+    source: Annotated[
+        Path, Argument(metavar="SALES|MODEL", help="An export, a Parquet folder or a model.")
+    ],
     out: OutFolder,
     fitting: Keywords,
     reading: Keywords,
+    running: Keywords,
     spelling: Keywords,
     rules: RulesFile = None,
     solver: Annotated[
         str, Option(metavar="NAME", help="default, milp, sdp, decomposition or enumerate.")
     ] = "default",
     gap: Annotated[float, Option(metavar="G", help="Stop this close to the best.")] = 1e-4,
-    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
+    time_limit: Annotated[
+        float, Option(metavar="S", help="Seconds to search; in a chain, each category.")
+    ] = 60.0,
     planned: Planned = None,
     explain: Annotated[bool, Option(help="Cost each rule and trace the frontier.")] = True,
     rolling: Annotated[bool, Option("--rolling", help="Also set a price for each period.")] = False,
 ) -> None:
     """Find the best prices under your rules, and write a report."""
     search = given(solver=solver, gap=gap, time_limit=time_limit, planned=planned, explain=explain)
-    search |= {"rolling": rolling}
+    search |= {"rolling": rolling} | resumable(running, out)
     deliver(shelfprice.optimize(source, rules, **(search | fitting | reading | spelling)), out)
 
 
@@ -57,6 +71,7 @@ def evaluate(
 def deliver(plan: "Plan", out: Path) -> None:
     plan.save(out)
     print(f"{plan}\n\nOpen {out / 'report.html'}")
+    end_on(plan.failures)
 
 
 COMMANDS = {"optimize": optimize, "evaluate": evaluate}

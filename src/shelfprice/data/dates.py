@@ -30,6 +30,7 @@ class Calendar:
     period: str | None = None
     long_years: set[int] = field(default_factory=set)  # Years with a week 53 that ISO lacks.
     doubts: list[str] = field(default_factory=list)
+    known: dict[str, date | None] = field(default_factory=dict)  # Read before, and kept to.
 
 
 class AmbiguousDateError(ValueError):
@@ -38,6 +39,12 @@ class AmbiguousDateError(ValueError):
 
 def read_dates(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
     """The date of each distinct text, or None where it has none."""
+    if not calendar.known.keys() >= set(texts):
+        calendar.known.update(zip(texts, _read_together(texts, calendar), strict=True))
+    return [calendar.known[text] for text in texts]
+
+
+def _read_together(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
     if calendar.format and "%" in calendar.format:
         return [_by_pattern(text, calendar.format) for text in texts]
     if texts and all(re.fullmatch(r"\d{1,4}", text) for text in texts):

@@ -34,7 +34,7 @@ def attribute_name(header: str) -> str:
 def read_lookups(sales: Table, keys: pl.DataFrame) -> list[Lookup]:
     sources = {"item": sales.options.items, "zone": sales.options.stores}
     return [
-        _read_lookup(source, sales, keys[key].unique(maintain_order=True))
+        _read_lookup(source, sales, keys[key].drop_nulls().unique(maintain_order=True))
         for key, source in sources.items()
         if source is not None
     ]
@@ -125,14 +125,36 @@ def _loose(text: str) -> str:
 
 def chosen_rows(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> pl.Series:
     """The rows that pass every --where."""
+    keep = passing(table, keys, lookups, wanted_values(table, keys, lookups))
+    if not keep.any():
+        raise nothing_passes(table)
+    return keep
+
+
+def nothing_passes(table: Table) -> InputError:
+    return InputError(
+        f"No row of {table.name} passes every --where ({some(table.options.where)}). Leave one out."
+    )
+
+
+def passing(
+    table: Table, keys: pl.DataFrame, lookups: list[Lookup], wanted: dict[str, list[str]]
+) -> pl.Series:
     keep = pl.repeat(True, len(table), eager=True)
+    for column, values in wanted.items():
+        keep &= _where_column(column, table, keys, lookups).is_in(values).fill_null(False)
+    return keep
+
+
+def wanted_values(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> dict[str, list[str]]:
+    """What each --where asks for, as the table spells it."""
+    matches: dict[str, list[str]] = {column: [] for column in table.options.where}
     for column, wanted in table.options.where.items():
         cells = _where_column(column, table, keys, lookups)
         present = cells.drop_nulls().unique(maintain_order=True).to_list()
         values = (
             wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
         )
-        matches = []
         for value in map(str, values):
             found = [text for text in present if text.casefold() == value.strip().casefold()]
             if not found:
@@ -140,14 +162,8 @@ def chosen_rows(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> pl.S
                     f"--where {column}={value} matches no row of {table.name}. "
                     f"{suggest(value, present)}"
                 )
-            matches += found
-        keep &= cells.is_in(matches).fill_null(False)
-    if not keep.any():
-        raise InputError(
-            f"No row of {table.name} passes every --where ({some(table.options.where)}). "
-            "Leave one out."
-        )
-    return keep
+            matches[column] += found
+    return matches
 
 
 def _where_column(name: str, table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> pl.Series:

@@ -9,6 +9,7 @@ import polars as pl
 from shelfprice.arrays import Bools, Dates, Floats, Ints
 from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
 from shelfprice.errors import InputError
+from shelfprice.limits import check_category
 
 PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
 RUN: dict[Frequency, int] = {"daily": 7, "weekly": 3, "monthly": 1}
@@ -108,6 +109,7 @@ def category_panel(sales: Sales, category: str) -> Panel:
     rows = sales.frame.filter(pl.col("category") == category)
     dates = rows["date"].to_numpy()
     length = int(count_steps(dates.min(), dates.max(keepdims=True), sales.layout.frequency)[0]) + 1
+    check_category(category, shelf["item"].n_unique(), shelf.height, length)
     grid = step_dates(dates.min(), np.arange(length), sales.layout.frequency)
     panel = overlay(blank_panel(shelf, grid, sales.layout), rows)
     return replace(panel, assumed_costs=sales.assumed_costs)

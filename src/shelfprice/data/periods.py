@@ -26,11 +26,15 @@ class Grain:
     invoice_lines: bool
     anonymous: bool  # Lines have no invoice or time, so two alike may well be two sales.
     days: pl.Series  # The table's distinct dates, in order.
+    weekday: int | None = None  # The usual one of a table that is read in parts.
 
 
-def find_grain(table: Table, keys: pl.DataFrame, days: pl.Series) -> Grain:
+def find_grain(
+    table: Table, keys: pl.DataFrame, days: pl.Series, dated: Table | None = None
+) -> Grain:
+    """Where `table` is only a part, `dated` has a row for each date of the whole."""
     found = _frequency(days)
-    marked = table.find("invoice") is not None or (found == "daily" and _has_times(table))
+    marked = table.find("invoice") is not None or (found == "daily" and _has_times(dated or table))
     lines = marked or (found == "daily" and _often_repeats(table, keys))
     if found == "daily" and not lines and _each_keeps_a_weekday(keys):
         found = "weekly"
@@ -82,9 +86,9 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
     """One row a period and series, in the same order."""
     remarks = table.remarks
     if grain.summed:
-        rows = _whole_periods(rows, grain, remarks)
+        rows = whole_periods(rows, grain, remarks)
     if grain.frequency == "weekly" and not grain.summed:
-        rows = _on_one_weekday(rows, remarks)
+        rows = _on_one_weekday(rows, grain.weekday, remarks)
     else:
         rows = rows.with_columns(period_start(pl.col("date"), grain.frequency))
     _warn_of_wide_gaps(rows, grain.frequency, remarks)
@@ -100,23 +104,24 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
     elif repeats.any():
         remarks.count("Added to another row of the same period and series", repeats.sum())
         if table.options.duplicates is None:
+            first = table.place(rows.filter(repeats)["row"][0]).removeprefix(f"{table.name}, ")
             remarks.warnings.append(
                 f"{table.name} repeats a date, item, zone and channel with other figures in "
-                f"{plural(int(repeats.sum()), 'row')} (see row {rows.filter(repeats)['row'][0]}). "
+                f"{plural(int(repeats.sum()), 'row')} (see {first}). "
                 "They were added up. Pass --duplicates last if they are corrections, or "
                 "--col zone=HEADER if they are different stores."
             )
     return _add_up(rows, (~repeats.fill_null(False)).cum_sum(), layout) if repeats.any() else rows
 
 
-def _on_one_weekday(rows: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+def _on_one_weekday(rows: pl.DataFrame, usual: int | None, remarks: Remarks) -> pl.DataFrame:
     weekdays = rows["date"].dt.weekday().cast(pl.Int32)
-    shift = (weekdays.mode().sort().head(1) - weekdays + 10) % 7 - 3
+    shift = ((usual or weekdays.mode().sort().head(1)) - weekdays + 10) % 7 - 3
     remarks.count("Moved to the usual day of the week", (shift != 0).sum())
     return rows.with_columns((rows["date"].cast(pl.Int32) + shift).cast(pl.Date))
 
 
-def _whole_periods(rows: pl.DataFrame, grain: Grain, remarks: Remarks) -> pl.DataFrame:
+def whole_periods(rows: pl.DataFrame, grain: Grain, remarks: Remarks) -> pl.DataFrame:
     """Leave out a first or last period that lacks trading days, as it would look like a slump."""
     weekdays = grain.days.dt.weekday().to_list()
     busiest = max(map(weekdays.count, range(1, 8)))

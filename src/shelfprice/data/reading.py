@@ -1,7 +1,7 @@
 """From a user's export to checked sales."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -9,15 +9,38 @@ from shelfprice.data.attributes import describe_series
 from shelfprice.data.cleaning import CELL, mend, without_duplicates
 from shelfprice.data.columns import Columns, assign_roles, is_outcome
 from shelfprice.data.dates import Calendar
-from shelfprice.data.lookups import chosen_rows, read_lookups
+from shelfprice.data.lookups import Lookup, chosen_rows, read_lookups
 from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.periods import find_grain, to_periods
+from shelfprice.data.periods import Grain, find_grain, to_periods
 from shelfprice.data.remarks import Remarks
 from shelfprice.data.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import ALL, KEYS, Layout, Sales
 from shelfprice.data.shelf import assume_margin, summarise, with_regular_prices
 from shelfprice.data.tables import Table, read_table
 from shelfprice.errors import InputError, some
+
+
+@dataclass(frozen=True)
+class Settled:
+    """What is decided for a table as a whole, so that its parts are all read alike."""
+
+    columns: Columns
+    calendar: Calendar
+    grain: Grain
+    lookups: list[Lookup]
+    category: str | None = None  # Of every row, in a part.
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(
+            frequency=self.grain.frequency,
+            headers=self.columns.headers,
+            drivers=self.columns.drivers,
+            competitors=self.columns.competitors,
+            date_format=self.calendar.format,
+            long_years=tuple(sorted(self.calendar.long_years)),
+            summed=self.grain.summed,
+        )
 
 
 def read_sales(source: Source, options: ReadOptions | None = None) -> Sales:
@@ -27,30 +50,16 @@ def read_sales(source: Source, options: ReadOptions | None = None) -> Sales:
     return replace(sales, seconds=time.perf_counter() - started)
 
 
-def sales_from_table(table: Table) -> Sales:
+def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
     """Check, mend and summarise a table that is already open."""
     remarks = Remarks([*table.remarks.notes], [*table.remarks.warnings])
     table = replace(table, remarks=remarks)
     remarks.count(f"Read from {table.name}", len(table))
-    columns = assign_roles(table)
-    calendar = Calendar(table.options.date_format)
-    keys = _keys(table, calendar)
-    days = keys["date"].unique().sort()
-    lookups = read_lookups(table, keys)
-    if table.options.where:
-        chosen = chosen_rows(table, keys, lookups)
-        remarks.count("Left out by --where", (~chosen).sum())
-        table, keys = table.filter(chosen), keys.filter(chosen)
-    grain = find_grain(table, keys, days)
-    layout = Layout(
-        frequency=grain.frequency,
-        headers=columns.headers,
-        drivers=columns.drivers,
-        competitors=columns.competitors,
-        date_format=calendar.format,
-        long_years=tuple(sorted(calendar.long_years)),
-        summed=grain.summed,
-    )
+    if settled is None:
+        table, keys, settled = _settle(table)
+    else:
+        keys = _keys(table, settled.calendar)
+    columns, grain, layout = settled.columns, settled.grain, settled.layout
     rows = keys.with_columns(table.rows, *_figures(table, columns))
     in_cents = _in_cents(rows)
     rows = mend(without_duplicates(rows, table, grain.anonymous), grain.invoice_lines, remarks)
@@ -59,7 +68,9 @@ def sales_from_table(table: Table) -> Sales:
             f"{table.name} has no row with both units and a price above zero. "
             f"{' '.join(remarks.notes)} Check the columns, or name them with --col."
         )
-    described, ignored = describe_series(table, keys, columns, lookups)
+    described, ignored = describe_series(table, keys, columns, settled.lookups)
+    if settled.category is not None:
+        described = described.with_columns(category=pl.lit(settled.category))
     rows = with_regular_prices(to_periods(rows, grain, layout, table), layout)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
     shelf = _with_attributes(summarise(rows, layout, in_cents, remarks), described)
@@ -77,6 +88,20 @@ def sales_from_table(table: Table) -> Sales:
         ignored=ignored,
         assumed_costs=assumed,
     )
+
+
+def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
+    """The rows that --where keeps, their keys, and how to read them."""
+    columns = assign_roles(table)
+    calendar = Calendar(table.options.date_format)
+    keys = _keys(table, calendar)
+    days = keys["date"].unique().sort()
+    lookups = read_lookups(table, keys)
+    if table.options.where:
+        chosen = chosen_rows(table, keys, lookups)
+        table.remarks.count("Left out by --where", (~chosen).sum())
+        table, keys = table.filter(chosen), keys.filter(chosen)
+    return table, keys, Settled(columns, calendar, find_grain(table, keys, days), lookups)
 
 
 def _keys(table: Table, calendar: Calendar) -> pl.DataFrame:

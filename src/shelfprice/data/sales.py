@@ -9,6 +9,7 @@ Frequency = Literal["daily", "weekly", "monthly"]
 
 KEYS = ["item", "zone", "channel"]
 ALL = "all"  # The zone, channel or category of data that has no such column.
+ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from shelfprice.data.remarks import Remarks
 from shelfprice.data.roles import KNOWN_HEADERS, squash, without_unit
 from shelfprice.data.writing import unguard
 from shelfprice.errors import InputError, some, suggest
+from shelfprice.limits import check_unpacked
 
 ROW = "\0row"  # No header can clash with this one.
 _TOP = 60  # The header is looked for in this many lines.
@@ -76,14 +77,25 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
+def unpack(stream: io.BufferedIOBase, name: str, packed: int) -> bytes:
+    """All that the stream holds, unless that passes the limit for a file of `packed` bytes."""
+    content = io.BytesIO()
+    while block := stream.read(1 << 24):
+        content.write(block)
+        check_unpacked(name, packed, content.tell())
+    return content.getvalue()
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
-            return gzip.decompress(data)
+            with gzip.open(io.BytesIO(data)) as stream:
+                return unpack(stream, path.name, len(data))
         if data.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 names = archive.namelist()
+                check_unpacked(path.name, len(data), sum(e.file_size for e in archive.infolist()))
                 return archive.read(names[0]) if len(names) == 1 else data
         return data
     except FileNotFoundError:

@@ -1,6 +1,7 @@
 """The one place where a user's table is opened, with typed columns and helpful errors."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
@@ -30,12 +31,19 @@ class Table:
     options: ReadOptions = field(default_factory=ReadOptions)
     separator: str = ""
     remarks: Remarks = field(default_factory=Remarks)
+    marks: Mapping[str, str] = field(default_factory=dict)  # Of the whole, if this is a part.
+    files: tuple[tuple[int, str], ...] = ()  # If several: what each adds to `rows`, and its name.
 
     def __len__(self) -> int:
         return self.frame.height
 
     def filter(self, keep: pl.Series) -> Self:
         return replace(self, frame=self.frame.filter(keep), rows=self.rows.filter(keep))
+
+    def place(self, row: int) -> str:
+        """Where the owner finds a row, such as 'sales.csv, row 7'."""
+        before, name = max((each for each in self.files if each[0] < row), default=(0, self.name))
+        return f"{name}, row {row - before}"
 
     def header(self, name: str) -> str | None:
         """The header that is spelt so, give or take case and punctuation."""
@@ -81,7 +89,7 @@ class Table:
         value = cells[places[0]]
         shown = "the cell" if value is None else f"'{str(value)[:60]}'"
         more = f" The same goes for {plural(len(places) - 1, 'more row')}." * (len(places) > 1)
-        where = f"{self.name}, row {self.rows[places[0]]}, column '{cells.name}'"
+        where = f"{self.place(self.rows[places[0]])}, column '{cells.name}'"
         raise InputError(f"{where}: {shown} {problem}.{more}")
 
     def text(self, column: str, *, blanks: bool = False) -> pl.Series:
@@ -105,11 +113,7 @@ class Table:
             "is an id damaged by a spreadsheet, which has lost digits. Export again with the "
             "column formatted as text",
         )
-        clean = distinct.str.normalize("NFC").str.replace_all("\u00a0", " ")
-        clean = clean.str.replace_all("\u200b", "").str.replace(r"^'(\d+)$", "$1")
-        if clean.str.contains(r"^\d+\.0$").all():
-            clean = clean.str.strip_suffix(".0")
-        return texts if clean.equals(distinct) else texts.replace(distinct, clean)
+        return clean_ids(texts, distinct)
 
     def numbers(self, column: str, *, blanks: bool = False) -> pl.Series:
         return self._filled(column, self._numbers(column, self._cells(column)), blanks)
@@ -128,14 +132,19 @@ class Table:
     def flags(self, column: str, *, blanks: bool = False) -> pl.Series:
         return self.levels(column, blanks=blanks) != 0
 
-    def dates(self, column: str = "date", calendar: Calendar | None = None) -> pl.Series:
-        """Dates without their time of day. Week and month numbers use a year column, if any."""
+    def dates(
+        self, column: str = "date", calendar: Calendar | None = None, *, blanks: bool = False
+    ) -> pl.Series:
+        """Dates without their time of day. Week and month numbers use a year column, if any.
+
+        With `blanks`, what is no date is null too.
+        """
         cells = self._cells(column)
         if cells.dtype in (pl.Date, pl.Datetime):
-            return self._filled(column, cells.dt.date(), blanks=False)
+            return self._filled(column, cells.dt.date(), blanks)
         calendar = calendar or Calendar(self.options.date_format)
-        texts = self._dated(column, calendar)
-        distinct = texts.unique(maintain_order=True)
+        texts = self._dated(column, calendar, blanks)
+        distinct = texts.drop_nulls().unique(maintain_order=True)
         days = distinct.str.replace(TIME, "")
         spellings = days.unique(maintain_order=True)
         try:
@@ -145,26 +154,26 @@ class Table:
             self.refuse(column, texts.str.replace(TIME, "") == text, problem)
             raise
         self.remarks.warnings.extend(calendar.doubts)
-        dates = texts.replace_strict(distinct, days.replace_strict(spellings, parsed))
+        dates = texts.replace_strict(distinct, days.replace_strict(spellings, parsed), default=None)
         self.refuse(
             column,
-            dates.is_null(),
+            dates.is_null() & (not blanks),
             "is not a date like the others. Write it as 2024-03-31, or set --date-format",
         )
         return dates.alias(column)
 
-    def _dated(self, column: str, calendar: Calendar) -> pl.Series:
+    def _dated(self, column: str, calendar: Calendar, blanks: bool) -> pl.Series:
         """The column's text, joined with the year where it holds bare weeks or months."""
-        texts = self.text(column)
+        texts = self.text(column, blanks=blanks)
         header = squash(self._cells(column).name)
         weekly = "week" in header or header == "wk"
         hinted = "weekly" if weekly else "monthly" if "month" in header else None
         calendar.period = hinted or calendar.period or self.options.period
         if not self.find("year") or not texts.str.contains(r"^(\D*\d\d?|\D+)$").all():
             return texts
-        years = self.text("year")
+        years = self.text("year", blanks=blanks)
         if header == "day" and self.header("month"):
-            return years + "-" + self.text("month") + "-" + texts
+            return years + "-" + self.text("month", blanks=blanks) + "-" + texts
         if calendar.period is None:
             self.refuse(column, texts.is_not_null(), "may be a week or a month. Set --period")
         return years + "-" + texts
@@ -210,7 +219,8 @@ class Table:
         """As the user says, else as the column shows, else as the rest of the table shows."""
         if self.separator and self.options.decimal:
             return self.options.decimal
-        if mark := numbers.decimal_mark(bare) or self.options.decimal:
+        settled = self.marks.get(self._cells(column).name)
+        if mark := settled or numbers.decimal_mark(bare) or self.options.decimal:
             return mark
         doubtful = distinct.filter(numbers.in_doubt(bare))
         if doubtful.is_empty():
@@ -218,7 +228,8 @@ class Table:
         if not self.separator and not doubtful.str.contains(",").any():
             return "."
         others = [cells.head(5000) for cells in self.frame if cells.dtype == pl.String]
-        if mark := numbers.decimal_mark(numbers.bare(pl.concat(others))):
+        elsewhere = next(iter(self.marks.values()), None)
+        if mark := elsewhere or numbers.decimal_mark(numbers.bare(pl.concat(others))):
             return mark
         if self.separator == ";" or doubtful.str.contains(",").any():
             self.refuse(
@@ -227,6 +238,16 @@ class Table:
                 "may hold a decimal mark or a thousands mark. Pass --decimal . or --decimal ,",
             )
         return "."
+
+
+def clean_ids(texts: pl.Series, distinct: pl.Series | None = None) -> pl.Series:
+    """Without what spreadsheets and web pages add to an id."""
+    distinct = texts.drop_nulls().unique() if distinct is None else distinct
+    clean = distinct.str.normalize("NFC").str.replace_all("\u00a0", " ")
+    clean = clean.str.replace_all("\u200b", "").str.replace(r"^'(\d+)$", "$1")
+    if clean.str.contains(r"^\d+\.0$").all():
+        clean = clean.str.strip_suffix(".0")
+    return texts if clean.equals(distinct) else texts.replace(distinct, clean)
 
 
 def read_table(source: Source, options: ReadOptions | None = None) -> Table:

@@ -1,6 +1,7 @@
 """Write tables in which users' text stays text."""
 
 import gzip
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
@@ -42,6 +43,13 @@ def write_table(frame: pl.DataFrame, path: PathLike) -> None:
                 guard(frame).write_csv(separator="\t" if plain.endswith(".tsv") else ",").encode()
             )
             scratch.write_bytes(data if name == plain else gzip.compress(data, mtime=0))
+
+
+def write_csv_parts(frames: Iterable[pl.DataFrame], path: PathLike) -> None:
+    """Write frames of the same columns as one CSV file, holding one at a time."""
+    with whole_file(path) as scratch, scratch.open("wb") as stream:
+        for frame in frames:
+            stream.write(guard(frame).write_csv(include_header=not stream.tell()).encode())
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:

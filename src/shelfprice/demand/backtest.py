@@ -61,13 +61,14 @@ def hold_out(
     panel: Panel, periods: int, fit: Callable[[Panel, FitOptions], Demand], options: FitOptions
 ) -> tuple[Demand, Forecast] | None:
     """Fit without the last periods, then forecast the whole panel. None if too little is left."""
-    if (early := _before(panel, periods)) is None:
+    if (early := before(panel, periods)) is None:
         return None
     demand = fit(early, options)
     return demand, demand.forecast(panel.hiding())
 
 
-def _before(panel: Panel, periods: int) -> Panel | None:
+def before(panel: Panel, periods: int) -> Panel | None:
+    """The history without its last periods. None if too little is left."""
     cut = len(panel.dates) - periods
     if cut < SHORTEST_HISTORY or not np.nansum(panel.units[:cut] * panel.usable[:cut]):
         return None
@@ -80,7 +81,7 @@ def run_backtest(sales: Sales, family: type[Demand], options: FitOptions, period
     frames, notes = [], []
     names = sales.shelf["category"].unique(maintain_order=True).to_list()
     own = category_options(
-        names, lambda name: _before(category_panel(sales, name), periods), family, options
+        names, lambda name: before(category_panel(sales, name), periods), family, options
     )
     for name in track(names, "Backtesting"):
         panel = category_panel(sales, name)

@@ -1,159 +1,210 @@
-"""A model as a folder of JSON, NumPy arrays and Parquet. Opening one never runs its code."""
+"""A model as a folder: a manifest with checksums, and an archive for each category.
 
+A chain's model has the same format, and is opened one category at a time.
+"""
+
+import hashlib
 import json
-from dataclasses import fields, is_dataclass
-from datetime import date
-from importlib import import_module
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, cast
 from zipfile import BadZipFile
 
-import numpy as np
 import polars as pl
-from scipy import sparse
 
-from shelfprice.data.writing import write_table
+from shelfprice.data.writing import write_csv_parts, write_table
+from shelfprice.demand.archive import Archive
 from shelfprice.demand.model import CategoryModel, FittedModel
-from shelfprice.errors import InputError, ShelfpriceError
+from shelfprice.errors import Failure, InputError, ShelfpriceError
 from shelfprice.files import PathLike, whole_folder
 
 FORMAT = 1
 MANIFEST = "model.json"
 _ABOUT = ("layout", "last_date", "notes", "warnings", "periods")
-_PACKAGES = ("data.", "demand.")  # The only places that a stored record may come from.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One category on disk, with what the reader said of its rows."""
+
+    name: str
+    folder: Path = field(compare=False)
+    checksums: dict[str, str]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    elasticities: Path | None = field(default=None, compare=False)  # If a worker has them ready.
+
+    def read(self, columns: pl.Schema | None = None) -> CategoryModel:
+        """`columns` are those of the chain's shelf, which other categories may have added to."""
+        with _undamaged(self.folder.parents[1]):
+            category = Archive(self.folder, self.checksums).read()
+            if not isinstance(category, CategoryModel):
+                raise ValueError(f"{self.folder.name}/record.json holds no category")
+        if columns is None:
+            return category
+        shelf = pl.concat([pl.DataFrame(schema=columns), category.shelf], how="diagonal_relaxed")
+        return replace(category, shelf=shelf)
+
+
+@dataclass(frozen=True)
+class OnDisk(Sequence[CategoryModel]):
+    """Categories that are read when they are asked for, and not kept."""
+
+    entries: tuple[Entry, ...]
+    shelf: pl.DataFrame
+    owner: object = None  # Whatever must live for the files to stay.
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, slice):
+            return tuple(entry.read(self.shelf.schema) for entry in self.entries[at])
+        return self.entries[at].read(self.shelf.schema)
+
+    def as_categories(self) -> tuple[CategoryModel, ...]:
+        return cast(tuple[CategoryModel, ...], self)
+
+
+@dataclass(frozen=True, repr=False)
+class ChainModel(FittedModel):
+    """A model of any size, with the categories that could not be fitted."""
+
+    failures: tuple[Failure, ...] = ()
+
+    @classmethod
+    def _of(cls, model: FittedModel) -> Self:
+        return cls(**{each.name: getattr(model, each.name) for each in fields(model)})
+
+    @cached_property
+    def shelf(self) -> pl.DataFrame:
+        """One row an item, zone and channel, with its current price, cost and attributes."""
+        if stored := on_disk(self):
+            return stored.shelf
+        return pl.concat([category.shelf for category in self.categories])
+
+    def __repr__(self) -> str:
+        return "\n  Failed: ".join([super().__repr__(), *map(str, self.failures)])
+
+
+def on_disk(model: FittedModel) -> OnDisk | None:
+    categories: Sequence[CategoryModel] = model.categories
+    return categories if isinstance(categories, OnDisk) else None
 
 
 def is_model(path: PathLike) -> bool:
-    return (Path(path) / MANIFEST).is_file()
+    """Even a damaged one, which should not be taken for a folder of sales."""
+    folder = Path(path)
+    return (folder / MANIFEST).is_file() or (folder / "categories/0/record.json").is_file()
 
 
 def save_model(model: FittedModel, path: PathLike) -> None:
     with whole_folder(path) as folder:
         write_model(model, folder)
-        write_table(model.elasticities, folder / "elasticities.csv")
+        write_csv_parts(_elasticities(model), folder / "elasticities.csv")
         write_table(model.flags, folder / "flags.csv")
         for exhibit in model.exhibits:
             write_table(exhibit.table, folder / f"{exhibit.name}.csv")
 
 
+def _elasticities(model: FittedModel) -> Iterator[pl.DataFrame]:
+    stored = on_disk(model)
+    for number in range(len(model.categories)):
+        if stored and (ready := stored.entries[number].elasticities):
+            yield pl.read_parquet(ready.read_bytes())
+        elif (alone := replace(model, categories=(model.categories[number],))).on_sale:
+            yield alone.elasticities
+
+
 def write_model(model: FittedModel, folder: Path) -> None:
-    for number, category in enumerate(model.categories):
-        _Archive(folder / "categories" / str(number)).write(category)
-    about = {name: getattr(model, name) for name in _ABOUT}
+    stored, listed = on_disk(model), []
+    for number in range(len(model.categories)):
+        place = folder / "categories" / str(number)
+        if stored:
+            entry = stored.entries[number]
+            Archive(entry.folder, entry.checksums).copy_to(place)
+        else:
+            (archive := Archive(place)).write(category := model.categories[number])
+            entry = Entry(category.name, place, archive.checksums)
+        listed.append(
+            {key: getattr(entry, key) for key in ("name", "checksums", "notes", "warnings")}
+        )
+    failures = model.failures if isinstance(model, ChainModel) else ()
+    about = Archive(folder / "about")
+    about.write({name: getattr(model, name) for name in _ABOUT} | {"shelf": model.shelf})
     manifest = {
         "format": FORMAT,
-        "categories": [category.name for category in model.categories],
-        "about": _Archive(folder).pack(about),
+        "chain": stored is not None,
+        "categories": listed,
+        "failures": [[each.category, str(each.error)] for each in failures],
+        "about": about.checksums,
     }
-    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+    text = json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1)
+    (folder / MANIFEST).write_text(text, encoding="utf-8")
 
 
-def load_model(path: PathLike) -> FittedModel:
-    folder = Path(path)
+def load_model(path: PathLike) -> ChainModel:
+    model, is_chain = open_model(path)
+    return model if is_chain else in_memory(model)
+
+
+def in_memory(model: ChainModel) -> ChainModel:
+    return replace(model, categories=tuple(model.categories)) if on_disk(model) else model
+
+
+def open_model(path: PathLike) -> tuple[ChainModel, bool]:
+    """The model with its categories checked but left on disk, and whether it is a chain's."""
+    folder = Path(path).absolute()
     if not is_model(folder):
         raise InputError(
-            f"{folder} is not a model folder: it has no {MANIFEST}. "
+            f"{path} is not a model folder: it has no {MANIFEST}. "
             "Make one with `shelfprice fit SALES --out MODEL`."
         )
-    try:
+    with _undamaged(folder):
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         if manifest["format"] > FORMAT:
             raise InputError(
-                f"{folder} has model format {manifest['format']}, and this shelfprice reads up to "
+                f"{path} has model format {manifest['format']}, and this shelfprice reads up to "
                 f"{FORMAT}. Upgrade shelfprice, or fit the model again."
             )
-        categories = tuple(
-            _Archive(folder / "categories" / str(number)).read()
-            for number in range(len(manifest["categories"]))
+        if manifest.pop("checksum") != _checksum(manifest):
+            raise ValueError(f"{MANIFEST} is not as it was saved")
+        entries = tuple(
+            Entry(
+                each["name"],
+                folder / "categories" / str(number),
+                each["checksums"],
+                tuple(each["notes"]),
+                tuple(each["warnings"]),
+            )
+            for number, each in enumerate(manifest["categories"])
         )
-        return FittedModel(categories, **_Archive(folder).unpack(manifest["about"]))
+        for entry in entries:
+            Archive(entry.folder, entry.checksums).check()
+        about = Archive(folder / "about", manifest["about"]).read()
+        categories = OnDisk(entries, about.pop("shelf")).as_categories()
+        failures = tuple(Failure(name, InputError(text)) for name, text in manifest["failures"])
+        return ChainModel(categories, **about, failures=failures), manifest["chain"]
+
+
+def _checksum(manifest: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(manifest).encode()).hexdigest()
+
+
+@contextmanager
+def _undamaged(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except ShelfpriceError:
         raise
     except (
-        *(OSError, EOFError, BadZipFile, pl.exceptions.PolarsError),
+        *(OSError, EOFError, BadZipFile, RecursionError, pl.exceptions.PolarsError),
         *(ValueError, LookupError, TypeError, AttributeError, ImportError),
     ) as error:
         raise InputError(
             f"The model in {folder} is damaged ({type(error).__name__}: {error}). "
             "Restore the folder from a copy, or fit the model again."
         ) from None
-
-
-class _Archive:
-    """Nested records as JSON, with their arrays and frames in files beside it."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.arrays: dict[str, Any] = {}
-        self.frames = 0
-
-    def write(self, record: object) -> None:
-        self.folder.mkdir(parents=True)
-        (self.folder / "record.json").write_text(json.dumps(self.pack(record)), encoding="utf-8")
-        np.savez(self.folder / "arrays.npz", allow_pickle=False, **self.arrays)
-
-    def read(self) -> CategoryModel:
-        with (self.folder / "arrays.npz").open("rb") as file:
-            self.arrays = dict(np.load(file, allow_pickle=False))
-        record = self.unpack(json.loads((self.folder / "record.json").read_text(encoding="utf-8")))
-        if not isinstance(record, CategoryModel):
-            raise ValueError(f"{self.folder.name}/record.json holds no category")
-        return record
-
-    def pack(self, value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.datetime64):
-            name = f"a{len(self.arrays)}"
-            self.arrays[name] = value
-            return {"array" if isinstance(value, np.ndarray) else "scalar": name}
-        if isinstance(value, sparse.csr_array):
-            return {"sparse": self.pack((value.data, value.indices, value.indptr, value.shape))}
-        if isinstance(value, pl.DataFrame):
-            self.frames += 1
-            value.write_parquet(self.folder / f"{self.frames}.parquet")
-            return {"frame": self.frames}
-        if is_dataclass(value):
-            kind = f"{type(value).__module__}.{type(value).__name__}".removeprefix("shelfprice.")
-            names = [each.name for each in fields(value) if each.metadata.get("stored", True)]
-            packed = {name: self.pack(getattr(value, name)) for name in names}
-            return {"record": kind, "fields": packed}
-        if isinstance(value, dict):
-            return {"dict": [[self.pack(key), self.pack(each)] for key, each in value.items()]}
-        if isinstance(value, tuple | list):
-            return [self.pack(each) for each in value]
-        if isinstance(value, date):
-            return {"date": value.isoformat()}
-        return value.item() if isinstance(value, np.generic) else value
-
-    def unpack(self, packed: Any) -> Any:
-        match packed:
-            case {"array": name}:
-                return self.arrays[name]
-            case {"scalar": name}:
-                return self.arrays[name][()]
-            case {"sparse": parts}:
-                *arrays, shape = self.unpack(parts)
-                matrix = sparse.csr_array(tuple(arrays), shape)
-                matrix.check_format()
-                return matrix
-            case {"frame": int(number)}:
-                return pl.read_parquet((self.folder / f"{number}.parquet").read_bytes())
-            case {"record": kind, "fields": values}:
-                return _record(kind)(**{name: self.unpack(each) for name, each in values.items()})
-            case {"dict": pairs}:
-                return {self.unpack(key): self.unpack(each) for key, each in pairs}
-            case {"date": text}:
-                return date.fromisoformat(text)
-            case list():
-                return tuple(self.unpack(each) for each in packed)
-            case dict():
-                raise ValueError("an entry of unknown kind")
-        return packed
-
-
-def _record(kind: str) -> Any:
-    module, _, name = kind.rpartition(".")
-    if kind.startswith(_PACKAGES):
-        found = getattr(import_module(f"shelfprice.{module}"), name)
-        if is_dataclass(found) and found.__module__ == f"shelfprice.{module}":
-            return found
-    raise ValueError(f"'{kind}' is not part of a model")

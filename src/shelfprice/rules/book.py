@@ -17,7 +17,6 @@ from shelfprice.rules.base import Rule
 from shelfprice.rules.kinds import KINDS
 from shelfprice.rules.shelf import Goal
 
-ONLINE = ("online", "web", "mobile", "app")
 MOST_RISK = 1_000_000
 
 

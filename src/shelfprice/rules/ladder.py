@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.errors import InputError
+from shelfprice.limits import LONGEST_LADDER
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import EPSILON, Clause
 from shelfprice.rules.shelf import Shelf
 
-LONGEST_LADDER = 2_000
 DEFAULT_LADDER = "default ladder"
 DEFAULT_REACH = 0.10
 PAST_SEEN = 0.05  # How far the default ladder goes beyond the prices ever seen.

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.data.sales import ONLINE
 from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
-from shelfprice.rules.book import ONLINE, Rules, blaming
+from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window

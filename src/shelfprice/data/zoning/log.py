@@ -12,13 +12,13 @@ from typing import cast
 
 import polars as pl
 
+from shelfprice.data.batches import batches
 from shelfprice.data.cleaning import CELL
 from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.periods import PERIOD_NOUN, Grain, _whole_periods, period_start
+from shelfprice.data.periods import PERIOD_NOUN, Grain, period_start, whole_periods
 from shelfprice.data.remarks import Remarks
 from shelfprice.data.sales import KEYS, Frequency
 from shelfprice.data.tables import Table
-from shelfprice.data.zoning.batches import batches
 from shelfprice.data.zoning.fates import COUNTED, OUTCOMES, UNPLACED, Fate, ends_as
 from shelfprice.data.zoning.lines import BY_UNITS, Attributes, log_columns, read_lines
 from shelfprice.data.zoning.network import FAR_KM
@@ -118,7 +118,7 @@ def _calendar(parked: _Parked, frequency: Frequency) -> pl.DataFrame:
     whole = days
     if frequency != "daily":
         grain = Grain(frequency, True, True, False, days["date"].unique().sort())
-        whole = _whole_periods(days, grain, Remarks(warnings=parked.remarks.warnings))
+        whole = whole_periods(days, grain, Remarks(warnings=parked.remarks.warnings))
     return days.with_columns(
         period_start(pl.col("date"), frequency), whole=pl.col("day").is_in(whole["day"].implode())
     )

@@ -13,11 +13,16 @@ from pathlib import Path
 import polars as pl
 
 from shelfprice.data.options import ReadOptions, Source
+from shelfprice.data.sources import unpack
 from shelfprice.data.tables import Table, read_table
 from shelfprice.errors import InputError
+from shelfprice.limits import check_unpacked
 
 BATCH_BYTES = 16_000_000
 BATCH_ROWS = 300_000
+LARGE_BYTES = 100_000_000  # Of text. Less is read in one piece.
+LARGE_ROWS = 2_000_000
+_USUAL_PACKING = 5
 _GZIP, _PARQUET, _WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -33,6 +38,29 @@ def batches(source: Source, options: ReadOptions, scratch: Path) -> Iterator[Tab
         if start and start not in _WORKBOOKS:
             return _text_batches(path, options, scratch / path.name)
     return iter([read_table(source, options)])
+
+
+def is_large(source: Source) -> bool:
+    """Whether reading the table in one piece would strain the memory of a laptop."""
+    if isinstance(source, pl.DataFrame):
+        return source.height > LARGE_ROWS
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = Path(source).expanduser()
+    start = _first_bytes(path)
+    if start == _PARQUET:
+        try:
+            return pl.scan_parquet(path, glob=False).select(pl.len()).collect().item() > LARGE_ROWS
+        except (pl.exceptions.PolarsError, OSError):
+            return False
+    if not start or start in _WORKBOOKS:
+        return False
+    size = path.stat().st_size
+    if start.startswith(_GZIP):
+        with path.open("rb") as stream:
+            stream.seek(-4, os.SEEK_END)  # The unpacked size, modulo 4 GB.
+            size = max(_USUAL_PACKING * size, int.from_bytes(stream.read(), "little"))
+    return size > LARGE_BYTES
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -81,6 +109,7 @@ def _renumbered(message: str, skipped: int) -> str:
 def _blocks(path: Path) -> Iterator[bytes]:
     """The file's bytes, unzipped. UTF-16 becomes UTF-8, which can be cut at any line end."""
     opener = gzip.open if _first_bytes(path).startswith(_GZIP) else open
+    packed = path.stat().st_size
     try:
         with opener(path, "rb") as stream:
             wide = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -88,14 +117,17 @@ def _blocks(path: Path) -> Iterator[bytes]:
             stream.seek(0)
             start = stream.read(200)
             if not wide and (b"\0" in start or start.startswith((_PARQUET, *_WORKBOOKS))):
-                yield start + stream.read()  # No safe place to cut is known.
+                stream.seek(0)
+                yield unpack(stream, path.name, packed)  # No safe place to cut is known.
                 return
             stream.seek(0)
             blocks = iter(partial(stream.read, BATCH_BYTES), b"")
             if wide:
                 yield codecs.BOM_UTF8
                 blocks = (text.encode() for text in codecs.iterdecode(blocks, "utf-16"))
-            yield from blocks
+            for block in blocks:
+                check_unpacked(path.name, packed, stream.tell(), whole=False)
+                yield block
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(f"{path.name} is damaged or cut short. Export it again.") from error
 

@@ -1,0 +1,217 @@
+"""Fit or backtest every category of a sales table, each by itself."""
+
+import inspect
+import json
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import TypeVar
+
+import polars as pl
+
+from shelfprice.data.census import parquet_bytes
+from shelfprice.data.options import ReadOptions, Source
+from shelfprice.data.panel import category_panel
+from shelfprice.data.parts import HeldPart, Part, held_parts
+from shelfprice.data.remarks import Remarks
+from shelfprice.data.sales import Sales
+from shelfprice.data.splitting import split
+from shelfprice.demand.backtest import Backtest, before, run_backtest
+from shelfprice.demand.base import Demand, FitOptions, Survey
+from shelfprice.demand.fitting import fit_sales
+from shelfprice.demand.model import FittedModel
+from shelfprice.demand.storage import (
+    ChainModel,
+    OnDisk,
+    in_memory,
+    on_disk,
+    open_model,
+    write_model,
+)
+from shelfprice.demand.survey import decide
+from shelfprice.errors import Failure, InputError, ShelfpriceError
+from shelfprice.runner.crew import Crew
+from shelfprice.runner.results import all_failed, kept
+
+Result = TypeVar("Result")
+_ELASTICITIES = "elasticities.parquet"
+
+
+@dataclass
+class Job:
+    """The categories of a table. Those that fail move from `parts` to `failures`."""
+
+    parts: Sequence[Part | HeldPart]
+    crew: Crew
+    failures: list[Failure] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+    seconds: float = 0.0  # Of reading.
+
+    def run(self, tasks: Sequence[Callable[[], Result]], label: str) -> list[Result]:
+        if len(tasks) == 1 and not self.failures and self.crew.scheduler is None:
+            return [tasks[0]()]  # With all the threads that it can use.
+        return self.keep(self.crew.run(tasks, label))
+
+    def keep(self, results: Sequence[Result | ShelfpriceError]) -> list[Result]:
+        pairs = list(zip(self.parts, results, strict=True))
+        self.failures += [Failure(p.name, r) for p, r in pairs if isinstance(r, ShelfpriceError)]
+        self.parts = [part for part, result in pairs if not isinstance(result, ShelfpriceError)]
+        if not self.parts:
+            raise all_failed(self.failures)
+        return [result for result in results if not isinstance(result, ShelfpriceError)]
+
+    @property
+    def is_held(self) -> bool:
+        return isinstance(self.parts[0], HeldPart)
+
+
+@contextmanager
+def job_of(source: "Source | Sales", options: ReadOptions, crew: Crew) -> Iterator[Job]:
+    if isinstance(source, Sales):
+        yield Job(held_parts(source), crew, seconds=source.seconds)
+        return
+    started, folder = perf_counter(), crew.workspace.folder / "split"
+    try:
+        found = split(source, options, folder)
+        if not found.parts:
+            raise all_failed(found.failures)
+        yield Job(found.parts, crew, found.failures, found.remarks, perf_counter() - started)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Fit:
+    part: Part | HeldPart
+    family: type[Demand]
+    options: FitOptions
+    with_elasticities: bool = field(default=False, compare=False)
+
+    def __call__(self) -> FittedModel:
+        return fit_sales(self.part.read(), self.family, self.options)
+
+    def write(self, folder: Path) -> None:
+        write_model(model := self(), folder)
+        if self.with_elasticities and model.on_sale:
+            (folder / _ELASTICITIES).write_bytes(parquet_bytes(model.elasticities))
+
+
+def fit_all(
+    job: Job, family: type[Demand], options: FitOptions, *, to_save: bool = False
+) -> ChainModel:
+    started = perf_counter()
+    own = _options(job, family, options, 0)
+    tasks = [Fit(part, family, own[part.name], to_save) for part in job.parts]
+    if job.is_held:
+        models = job.run(tasks, "Fitting demand")
+        model = replace(models[0], categories=tuple(each.categories[0] for each in models))
+    else:
+        models = [open_model(at)[0] for at in job.keep(kept(tasks, job.crew, "Fitting demand"))]
+        model = _joined(models, job)
+    return replace(
+        ChainModel._of(model),
+        last_date=max(each.last_date for each in models),
+        seconds=(job.seconds, perf_counter() - started),
+        failures=tuple(job.failures),
+    )
+
+
+def _joined(models: Sequence[FittedModel], job: Job) -> FittedModel:
+    """Models of one category each, left where they lie."""
+    last, entries = max(each.last_date for each in models), []
+    for model, stored in zip(models, filter(None, map(on_disk, models)), strict=True):
+        entry = replace(stored.entries[0], notes=model.notes, warnings=model.warnings)
+        ready = entry.folder.parents[1] / _ELASTICITIES
+        is_ready = ready.exists() and model.last_date == last
+        entries.append(replace(entry, elasticities=ready if is_ready else None))
+    shelf = pl.concat([model.shelf for model in models], how="diagonal_relaxed")
+    notes, warnings = tuple(job.remarks.notes), tuple(job.remarks.warnings)
+    categories = OnDisk(tuple(entries), shelf, job.crew.workspace).as_categories()
+    model = ChainModel(categories, models[0].layout, last, notes, warnings)
+    if len(models) > 1 or job.failures:
+        return model
+    job.crew.workspace.finish()
+    alone = in_memory(model)  # No chain after all.
+    return replace(alone, notes=notes + models[0].notes[1:], warnings=warnings + models[0].warnings)
+
+
+@dataclass(frozen=True, repr=False)
+class ChainBacktest(Backtest):
+    """`scores` has a row for each category; `forecasts` has every held-out row."""
+
+    failures: tuple[Failure, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\nFailed: ".join([super().__repr__(), *map(str, self.failures)])
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    part: Part | HeldPart
+    family: type[Demand]
+    options: FitOptions
+    periods: int
+
+    def __call__(self) -> Backtest:
+        sales = self.part.read()
+        try:
+            return run_backtest(sales, self.family, self.options, self.periods)
+        except InputError as error:
+            if before(category_panel(sales, self.part.name), self.periods) is not None:
+                raise
+            return Backtest(pl.DataFrame(), (f"Skipped {self.part.name}. {error}",))
+
+    def write(self, folder: Path) -> None:
+        result = self()
+        (folder / "forecasts.parquet").write_bytes(parquet_bytes(result.forecasts))
+        (folder / "notes.json").write_text(json.dumps(result.notes), encoding="utf-8")
+
+
+def backtest_all(
+    job: Job, family: type[Demand], options: FitOptions, periods: int
+) -> ChainBacktest:
+    own = _options(job, family, options, periods)
+    tasks = [HoldOut(part, family, own[part.name], periods) for part in job.parts]
+    if job.is_held:
+        results = job.run(tasks, "Backtesting")
+    else:
+        results = list(map(_read_backtest, job.keep(kept(tasks, job.crew, "Backtesting"))))
+        job.crew.workspace.finish()
+    notes = tuple(note for result in results for note in result.notes)
+    if not (frames := [result.forecasts for result in results if result.forecasts.height]):
+        raise InputError(notes[0])
+    return ChainBacktest(pl.concat(frames), notes, tuple(job.failures))
+
+
+def _read_backtest(folder: Path) -> Backtest:
+    notes = json.loads((folder / "notes.json").read_text(encoding="utf-8"))
+    return Backtest(pl.read_parquet((folder / "forecasts.parquet").read_bytes()), tuple(notes))
+
+
+def _options(
+    job: Job, family: type[Demand], options: FitOptions, held_out: int
+) -> dict[str, FitOptions]:
+    """What each category is fitted with, once a family that compares them has done so."""
+    surveys = {}
+    if (
+        len(job.parts) > 1
+        and inspect.getattr_static(family, "survey") is not vars(Demand)["survey"]
+    ):
+        tasks: list[Callable[[], Survey | None]] = [
+            partial(_survey, part, family, options, held_out) for part in job.parts
+        ]
+        found = job.run(tasks, "Comparing categories")
+        surveys = {p.name: s for p, s in zip(job.parts, found, strict=True) if s is not None}
+    return {part.name: options for part in job.parts} | decide(surveys, options)
+
+
+def _survey(
+    part: Part | HeldPart, family: type[Demand], options: FitOptions, held_out: int
+) -> Survey | None:
+    panel = category_panel(part.read(), part.name)
+    history = before(panel, held_out) if held_out else panel
+    return None if history is None else family.survey(history, options)
