@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,6 +26,19 @@ def test_the_programme_is_exact_for_additive_demand_that_reaches_zero(seed):
     assert bound == pytest.approx(solve(problem, Effort(), "enumerate").value, abs=1e-6)
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_the_programme_is_exact_in_any_unit_of_quantity(scale):
+    for seed in range(4):
+        problem = frustrated(seed, 4)
+        effects = problem.structure.effects
+        demand = Additive(np.full((2, 4), scale), replace(effects, table=effects.table * scale))
+        problem = replace(
+            problem, structure=demand, objective=replace(problem.objective, bonus=None)
+        )
+        _, bound = Linearised(Block.of(problem), np.zeros(4, int)).solve(0.0, 0.0, np.inf)
+        assert bound / scale == pytest.approx(solve(problem, Effort(), "enumerate").value / scale)
+
+
 @pytest.mark.parametrize("effort", [Effort(gap=0.1), Effort(seconds=0)])
 def test_bound_holds_when_stopped_early(effort):
     for seed in range(200, 210):
@@ -34,7 +49,8 @@ def test_bound_holds_when_stopped_early(effort):
 def test_a_wrong_verdict_of_highs_is_not_passed_on(bound, monkeypatch):
     monkeypatch.setattr(Linearised, "solve", lambda *_: (None, bound))
     for problem in [frustrated(0, 5), *map(random_problem, range(8))]:
-        check(problem, Effort(gap=0), "milp")
+        truth, found = check(problem, Effort(gap=0), "milp")
+        assert found.choice is None or found.status == truth.status
 
 
 def test_too_large_a_programme_is_refused(monkeypatch):

@@ -8,6 +8,7 @@ from scipy import stats
 
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs, Season, Stocking, search, solve
 from shelfprice.solvers.newsvendor.noise import FAMILIES, Gamma, Tabulated
+from shelfprice.solvers.problem import Effort
 from shelfprice.solvers.structures import market_shares
 
 
@@ -121,6 +122,20 @@ def test_a_search_that_gives_up_keeps_a_valid_bound_and_range(monkeypatch):
             assert (season.rungs.price(answer.low) <= prices).all()
             assert (season.rungs.price(answer.high) >= prices).all()
     assert unfinished
+
+
+def test_a_search_that_settles_for_its_gap_keeps_the_best_in_its_range(monkeypatch):
+    monkeypatch.setattr(search, "SLICES", (2, 2))
+    monkeypatch.setattr(search, "CROWDED", 0)
+    missed = 0
+    for seed in range(6):
+        season = random_season(seed)
+        (best, prices), answer = brute_force(season), solve(season, Effort(gap=0.5))
+        if answer.value < best - 1e-9:
+            missed += 1
+            assert (season.rungs.price(answer.low) <= prices).all()
+            assert (season.rungs.price(answer.high) >= prices).all()
+    assert missed
 
 
 def test_a_price_with_two_peaks_takes_the_higher():

@@ -146,6 +146,12 @@ def test_dinkelbach_equals_brute_force():
     assert taken >= 15
 
 
+def test_dinkelbach_leaves_a_price_at_which_everyone_buys():
+    for appeal in np.linspace(47, 47.5, 100):
+        problem = logit([[appeal]], [[10.0]], [[0.85]], [1.0], np.array([1.0, 5.0]))
+        assert dinkelbach.solve(problem, EXACT).choice[0] == 1
+
+
 def test_routes_decline_what_is_not_their_kind():
     nested = random_chain(0, "nested")
     assert mip.solve(nested, EXACT) is None

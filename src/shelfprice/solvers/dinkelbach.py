@@ -11,6 +11,8 @@ from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.problem import Effort, Problem, Solution
 from shelfprice.solvers.structures import Shares
 
+NUDGE = 1e-13  # Above rounding error, so that a huge pull cannot hold the search on one choice.
+
 
 def solve(problem: Problem, effort: Effort) -> Solution | None:
     shares, objective, live = problem.structure, problem.objective, problem.live
@@ -36,7 +38,8 @@ def solve(problem: Problem, effort: Effort) -> Solution | None:
 
     level, busy = levels(choice), shares.size.sum(axis=0)[market] > 0
     while True:
-        surplus = np.where(live, earning - level[:, None] * pull, -np.inf)
+        aim = level + NUDGE * np.abs(level)
+        surplus = np.where(live, earning - aim[:, None] * pull, -np.inf)
         trial = np.where(
             surplus.max(axis=1) > surplus[each, choice], surplus.argmax(axis=1), choice
         )

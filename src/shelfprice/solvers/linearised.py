@@ -41,6 +41,7 @@ class Linearised:
         self._add_options()
         self._add_products()
         self._clipped, self._first_sale = np.empty(0, np.int64), self._columns
+        self._lot = np.empty(0)  # The units in which each clipped row's sales are counted.
         if isinstance(block.form, AdditiveForm):
             self._add_hinges(block.form)
         self._shortfall = self._add_columns(np.array([np.inf]))
@@ -115,6 +116,7 @@ class Linearised:
         """Where rivals decide whether a row sells, give it a switch and sales in each period.
 
         Its sales over all periods are then split by its own option, for the weights to act on.
+        They count in lots of the most that it can sell, because HiGHS's tolerances are absolute.
         """
         links, live = form.links, self.block.live
         low, high = form.reach(live)
@@ -126,9 +128,11 @@ class Linearised:
         every = np.arange(len(form.own))
         effect = lines(form.own, every, links.variable, live, len(every))
         effect = effect + lines(form.cross, links.row, links.source, live, len(every))
-        effect, base = effect[np.tile(rows, len(form.base))], form.base[:, rows].ravel()
-        depth = (-least * open_)[:, rows].max(axis=2).clip(0).ravel()
         tops = (most * open_)[:, rows].clip(0)
+        lot = self._lot = tops.max(axis=(0, 2))
+        tops, base = tops / lot[:, None], (form.base[:, rows] / lot).ravel()
+        effect = sparse.vstack([effect[rows] / lot[:, None]] * len(form.base), "csr")
+        depth = ((-least * open_)[:, rows].max(axis=2).clip(0) / lot).ravel()
         by_option = self._unit_rows(self._add_columns(tops.sum(axis=0).ravel()), tops[0].size)
         sales = self._unit_rows(self._add_columns(tops.max(axis=2).ravel()), len(base))
         selling = self._unit_rows(self._add_columns(np.ones(len(base)), whole=True), len(base))
@@ -149,7 +153,7 @@ class Linearised:
         live = self.block.live
         count, width = live.shape
         weight, bonus = self.block.blend(pick)
-        on_sales = weight[self._clipped].ravel()
+        on_sales = (weight[self._clipped] * self._lot[:, None]).ravel()
         weight[self._clipped] = 0
         made = side(self.block, weight, bonus, reference)
         products = sparse.coo_array(made.left.T @ made.right)

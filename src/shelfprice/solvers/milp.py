@@ -27,6 +27,7 @@ def _solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
     if search.settled or goal.late:
         return search.outcome
     model = Linearised(block, search.root.reference if search.choice is None else search.choice)
+    trusted = search.bound
     tried: set[bytes] = set()  # These are cut off, so the model's bound covers only the rest.
     while not search.settled and not goal.late:
         choice, bound = model.solve(0.9 * goal.gap, 0.9 * goal.allowance, goal.deadline)
@@ -36,8 +37,11 @@ def _solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
             _finish(search)  # Only the search's own proof counts as infeasible.
             break
         untried = search.choice is not None and search.choice.tobytes() not in tried
-        if untried and bound < search.value - SLIP * max(abs(search.value), 1):
-            break  # A choice that HiGHS could have taken refutes its bound.
+        if untried and bound < search.value - SLIP * abs(search.value):
+            # A choice that HiGHS could have taken refutes its bound, and so its earlier ones too.
+            search.bound = trusted
+            _finish(search)
+            break
         search.bound = min(search.bound, max(bound, search.value))
         if choice is None:
             break

@@ -48,12 +48,14 @@ class _Search:
     def promising(self, boxes: Boxes, gap: float) -> Boxes:
         """Tighten the boxes, and drop those that hold nothing or nothing better."""
         low, high, alive = boxes.tightened(boxes.low, boxes.high)
-        crowded = np.bincount(boxes.part)[boxes.part] > CROWDED
-        enough = np.where(crowded, max(gap / 2, FINEST_GAP), FINEST_GAP)
-        value = self.value[boxes.part]
-        beaten = boxes.bound <= value + enough * np.abs(np.nan_to_num(value, neginf=0))
+        boxes, value = replace(boxes, low=low, high=high), self.value[boxes.part]
+        size = np.abs(np.nan_to_num(value, neginf=0))
+        beaten = boxes.bound <= value + FINEST_GAP * size
         np.maximum.at(self.bound, boxes.part[alive & beaten], boxes.bound[alive & beaten])
-        return replace(boxes, low=low, high=high).take(alive & ~beaten)
+        crowded = np.bincount(boxes.part)[boxes.part] > CROWDED
+        close = crowded & (boxes.bound <= value + gap / 2 * size)  # It may still hold the best.
+        kept = alive & ~beaten
+        return self.give_up(boxes.take(kept), close[kept])
 
     def give_up(self, boxes: Boxes, which: Bools) -> Boxes:
         if which.any():
