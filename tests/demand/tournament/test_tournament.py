@@ -55,7 +55,8 @@ def test_every_model_of_the_paper_competes():
     board = fit(history, *paper, metric="rmspe").tables["leaderboard"]
     assert len(paper) == 14
     assert sorted(board["model"]) == sorted(paper)
-    finalists = board.filter(pl.col("folds") == pl.col("folds").max())
+    assert board["opening_error"].is_finite().all()
+    finalists = board.drop_nulls("rmspe")
     assert finalists["rmspe"].is_sorted()
     assert finalists["rank"].max() == finalists.height < 14
 
@@ -117,6 +118,14 @@ def test_a_winner_that_ignores_price_sets_the_level_but_not_the_response():
     response, current = model.response(outlook(history)), history.regular_price[-1]
     assert response.units(current) == pytest.approx(4 * history.units[-1])
     assert (response.units(1.1 * current) < 0.95 * response.units(current)).all()
+
+
+def test_a_forecast_of_nothing_does_not_win_a_slow_seller():
+    rng = np.random.default_rng(0)
+    price = wandering(rng, (60, 1, 4))
+    board = fit(panel(rng.poisson(price**-2), price), "median", "loglog").tables["leaderboard"]
+    assert board["model"].to_list() == ["loglog", "median"]
+    assert board["wmape"][0] > board["wmape"][1]
 
 
 def test_a_regressor_that_found_no_response_sets_no_price():

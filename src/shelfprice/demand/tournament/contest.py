@@ -18,6 +18,7 @@ WINDOW = {"daily": 28, "weekly": 8, "monthly": 3}  # Periods that each fold fore
 SHORTEST_TRAINING = 8
 MOST_LINES = 2_000  # That a regressor learns from in a fold.
 HOPELESS = 1.3  # Times the best error after the opening round.
+FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow seller, but it is no mean.
 MANY_ZONES = 8
 HASTE = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
 
@@ -78,6 +79,9 @@ class Trial:
     entry: Entry
     forecasts: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # Actual, forecast.
     errors: dict[str, float] = field(default_factory=dict)
+    opening: float = np.nan  # Its error on the opening folds, which every trial runs.
+    share: float = 1.0  # Its total forecast over the total sold.
+    finalist: bool = False
     learnt: Learnt | None = None  # From its latest fold, if it is a regressor.
 
     def run(self, folds: dict[int, Fold], product: int) -> None:
@@ -99,7 +103,7 @@ class Trial:
         mean = np.maximum(smear * forecast, 1e-9)
         scatter = float(np.sum((actual - mean) ** 2 / mean - 1) / mean.sum())
         self.entry = replace(self.entry, smear=smear, scatter=float(np.clip(scatter, 1e-4, 10)))
-        self.errors = errors(actual, mean, forecast)
+        self.errors, self.share = errors(actual, mean, forecast), float(mean.sum() / actual.sum())
 
 
 class Contest:
@@ -128,30 +132,37 @@ class Contest:
         if not folds:
             return []
         numbers = [list(folds)[place] for place in self.pace.opening]
-        opening = {number: folds[number] for number in numbers}
-        grids = {name: self._settings(name) for name in self.options.entrants}
-        trials = self._round(
-            [Trial(Entry(n, grid[0])) for n, grid in grids.items()], opening, product
-        )
-        tunable = [
-            each.entry.model for each in self._hopeful(trials) if grids[each.entry.model][1:]
-        ]
-        for name in tunable[: self.pace.tuned]:
-            trials += [Trial(Entry(name, setting)) for setting in grids[name][1:]]
-        trials = self._round(trials, opening, product)
-        tuned = [each for each in self._hopeful(trials) if grids[each.entry.model][1:]]
+        trials = self._open({number: folds[number] for number in numbers}, product)
+        hopeful = self._hopeful(trials)
+        tuned = [each for each in hopeful if self._tunable(each)][: self.pace.finalists]
         # These cost little, or are fitted once for the whole category.
         plain = [
             each
             for each in trials
-            if not grids[each.entry.model][1:]
-            and (each.entry.model in BASELINES or each in self._hopeful(trials))
+            if not self._tunable(each) and (each.entry.model in BASELINES or each in hopeful)
         ]
-        finalists = self._round(tuned[: self.pace.finalists] + plain, folds, product)
+        finalists = self._round(tuned + plain, folds, product)
+        finalists.sort(key=lambda each: each.entry.model in BASELINES and each.share < FAR_TOO_LOW)
         best: dict[str, Trial] = {}
         for trial in finalists + trials:
+            trial.finalist = trial in finalists
             best.setdefault(trial.entry.model, trial)
         return list(best.values())
+
+    def _open(self, folds: dict[int, Fold], product: int) -> list[Trial]:
+        """Every candidate's first setting, and then the other settings of the best."""
+        trials = [Trial(Entry(name, self._settings(name)[0])) for name in self.options.entrants]
+        trials = self._round(trials, folds, product)
+        tunable = [each.entry.model for each in self._hopeful(trials) if self._tunable(each)]
+        for name in tunable[: self.pace.tuned]:
+            trials += [Trial(Entry(name, setting)) for setting in self._settings(name)[1:]]
+        trials = self._round(trials, folds, product)
+        for trial in trials:
+            trial.opening = self._error(trial)
+        return trials
+
+    def _tunable(self, trial: Trial) -> bool:
+        return len(self._settings(trial.entry.model)) > 1
 
     def _settings(self, name: str) -> tuple[Setting, ...]:
         if name in OUR_FAMILIES:

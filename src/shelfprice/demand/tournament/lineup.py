@@ -14,6 +14,8 @@ from shelfprice.demand.tournament.features import Features
 from shelfprice.demand.tournament.response import Seller, Winners
 from shelfprice.demand.tournament.training import Entry, Forecaster, Learnt, Periods, Training
 
+LOWEST_LEVEL = 0.1  # With no sales at all, every price would look as good as any other.
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -98,4 +100,4 @@ class Lineup:
                 led, priced = (periods.mean(each, product) for each in (pick.leader, pick.pricer))
                 levels[:, series] = np.where(priced > 0, led / np.maximum(priced, 1e-300), 1.0)
         levels[self.features.steps(future.dates) < len(self.features.base)] = 1.0
-        return levels
+        return np.maximum(levels, LOWEST_LEVEL)

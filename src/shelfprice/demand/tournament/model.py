@@ -146,8 +146,7 @@ def _witnesses(boards: list[list[Trial]]) -> dict[str, bool]:
     for ranked in boards:
         for trial in ranked:
             if trial.entry.model in WITNESSES:
-                early = len(trial.forecasts) < len(ranked[0].forecasts)
-                dropped.setdefault(trial.entry.model, []).append(early)
+                dropped.setdefault(trial.entry.model, []).append(not trial.finalist)
     return {name: 2 * sum(each) <= len(each) for name, each in dropped.items()}
 
 

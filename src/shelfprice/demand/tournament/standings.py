@@ -18,10 +18,12 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "winners": dict.fromkeys(["winner", "setting", "prices_by"], pl.String)
     | dict.fromkeys([*METRICS, *HELD_OUT_METRICS], pl.Float64),
     "leaderboard": {"rank": pl.Int64, "model": pl.String, "setting": pl.String, "folds": pl.Int64}
-    | dict.fromkeys(METRICS, pl.Float64),
+    | dict.fromkeys(["opening_error", *METRICS], pl.Float64),
     "importances": {"model": pl.String, "feature": pl.String, "importance": pl.Float64},
 }
-FORMATS: dict[str, Format] = dict.fromkeys([*METRICS, *HELD_OUT_METRICS, "importance"], "percent")
+FORMATS: dict[str, Format] = dict.fromkeys(
+    [*METRICS, *HELD_OUT_METRICS, "opening_error", "importance"], "percent"
+)
 
 Line = dict[str, Any]
 
@@ -39,7 +41,8 @@ def winner_line(verdict: Verdict, ranked: Sequence[Trial], held_out: Mapping[str
 def leaderboard_lines(ranked: Sequence[Trial]) -> list[Line]:
     return [
         {"rank": rank, "model": each.entry.model, "setting": _setting(each.entry)}
-        | {"folds": len(each.forecasts), **each.errors}
+        | {"folds": len(each.forecasts), "opening_error": each.opening}
+        | (each.errors if each.finalist else {})
         for rank, each in enumerate(ranked, 1)
     ]
 
@@ -84,9 +87,9 @@ def exhibits(tables: Mapping[str, pl.DataFrame], metric: str) -> tuple[Exhibit, 
         ),
         "leaderboard": (
             "Leaderboard",
-            "Each candidate at its best setting. One with fewer folds was dropped early, so its "
-            "errors cover other periods.",
-            Chart("bar", "model", (metric,), picker="item"),
+            "Each candidate at its best setting. All ran the opening folds. Those that were then "
+            "dropped have no other errors.",
+            Chart("bar", "model", ("opening_error", metric), picker="item"),
         ),
         "importances": (
             "What moves the forecast",
