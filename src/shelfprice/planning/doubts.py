@@ -27,6 +27,7 @@ _FLAGS = {
     "sign": "Sales seemed to rise with price, so the price response was held to a plausible sign",
     "uncertain": "The sales hardly show the size of the market, so how many shoppers a "
     "higher price sends to other items or channels is partly assumed",
+    "second-best": "The best forecaster ignores price, so the next best sets the price response",
     "unconverged": "The sampler had not settled, so estimates may change with more draws",
 }
 

@@ -39,6 +39,8 @@ def learn_lumpiness(
 
     Whole units always bring some counting noise, unless the residuals are too small to hold it.
     """
+    # A series that sells nothing has no residual to speak of, and would pass for noiseless.
+    seen = seen & (mean > unit / 5)
     both = seen[:, 1:] & seen[:, :-1]
     if both.sum() < POOLING:
         return current
