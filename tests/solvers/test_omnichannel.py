@@ -152,6 +152,13 @@ def test_dinkelbach_leaves_a_price_at_which_everyone_buys():
         assert dinkelbach.solve(problem, EXACT).choice[0] == 1
 
 
+def test_the_mip_leaves_steep_markets_to_the_engine(monkeypatch):
+    """At pulls of some thousands, HiGHS has called a plan optimal that was 1% short."""
+    forbid(monkeypatch, mip, "formulate")
+    problem = logit([[9.0, 8.0]], [[1.0, 1.0]], [[2.0, 3.0]], [100.0], np.array([0.5, 8.0, 9.0]))
+    agrees(problem, mip.solve(problem, EXACT), enumeration.solve(problem))
+
+
 def test_routes_decline_what_is_not_their_kind():
     nested = random_chain(0, "nested")
     assert mip.solve(nested, EXACT) is None

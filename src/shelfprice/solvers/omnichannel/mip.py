@@ -16,7 +16,7 @@ from shelfprice.solvers.schedule import Method, solve_in_parts
 from shelfprice.solvers.search import Goal, Outcome, Search
 from shelfprice.solvers.structures import Shares
 
-STEEPEST = 1e5  # With larger pulls y is lost in the tolerances of HiGHS, and its bound with it.
+STEEPEST = 300  # With larger pulls y is lost in the tolerances of HiGHS, and its bound with it.
 
 
 def solve(problem: Problem, effort: Effort) -> Solution | None:
