@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,10 +18,14 @@ def earnings(seed):
     chain = omnichannel(seed=seed)
     model = shelfprice.fit(chain.sales)
     # Each channel's team knows only its own sales, and takes each item on its own.
-    apart = chain.sales.with_columns(category=pl.format("{} {}", "item", "channel"))
+    apart = chain.sales.with_columns(item=pl.format("{}/{}", "item", "channel"))
+    alone = shelfprice.optimize(
+        apart.with_columns(category="item"), RULES, model="share", explain=False
+    )
+    alone = replace(alone, prices=alone.prices.with_columns(pl.col("item").str.replace("/.*", "")))
     plans = {
         "Together": shelfprice.optimize(model, RULES, explain=False),
-        "Each channel alone": shelfprice.optimize(apart, RULES, model="share", explain=False),
+        "Each channel alone": alone,
         "One price everywhere": shelfprice.optimize(
             model, [*RULES, SamePrice(per=["item"])], explain=False
         ),

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.rules import Change, Competitor, Gap, Ladder, Price, Total
+from shelfprice.rules import Change, Competitor, Gap, Ladder, Price, SamePrice, Total
 from shelfprice.simulate import omnichannel
 from tests.cli.commands import run
 
@@ -116,3 +116,25 @@ def test_mistakes_are_named():
         shelfprice.reprice(imported(), competitors=pl.DataFrame({"item": ["lamp"], "rival": [9]}))
     with pytest.raises(shelfprice.InputError, match="--within"):
         shelfprice.match_prices(imported(), within=5)
+
+
+def test_a_tie_never_takes_a_price_off_a_listed_ladder():
+    ladders = [
+        Ladder(prices=[19.0, 23.0]),
+        Ladder(prices=[17.0, 21.0], where={"channel": "online"}),
+    ]
+    with pytest.raises(shelfprice.RuleConflict, match="same_price"):
+        shelfprice.optimize(imported(), [*ladders, SamePrice(per=["item"])])
+    plan = shelfprice.optimize(imported(), [*ladders, SamePrice(per=["item"], priority=1)])
+    assert set(plan.prices.filter(channel="online")["price"]) <= {17, 21}
+    assert set(plan.prices.filter(channel="store")["price"]) <= {19, 23}
+
+
+def test_an_ordered_online_price_may_lose_in_a_small_dear_zone():
+    zones = {"zone": ["big", "remote"], "cost": [10.0, 35.0], "market_size": [10_000, 10]}
+    table = pl.DataFrame(
+        {"item": "x", "channel": "online", "price": 20.0, "a": 4.0, "b": 0.2} | zones
+    )
+    terms = pl.DataFrame({"channel": ["online"], "salvage": 2.0, "service_level": 0.9})
+    plan = shelfprice.order(shelfprice.import_model(table, "mnl"), terms, cv=0.25)
+    assert plan.orders["price"].max() < 25

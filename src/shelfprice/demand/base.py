@@ -120,6 +120,7 @@ class Opinion:
     weight: float  # In the response that is optimised.
     credible: bool  # Held-out periods do not rule it out.
     response: Response
+    weighed: bool = True  # Its response to prices was tested against the others'.
 
 
 class Survey(ABC):

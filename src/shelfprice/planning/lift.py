@@ -18,7 +18,7 @@ def estimate_lift(brief: Brief, prices: Floats, verdicts: Verdicts, seed: int) -
     claimed = float(gain_by_row(brief, prices, brief.response).sum())
     if not brief.replicas:
         return Lift(claimed / baseline, None, None, claimed / baseline)
-    excess = optimism(brief, prices)
+    excess = max(optimism(brief, prices), verdicts.dissent)
     draws = brief.response.draws(DRAWS, seed) if brief.response.unknowns else [brief.response]
     posterior = float(np.var([gain_by_row(brief, prices, draw).sum() for draw in draws]))
     # The halves show errors that the posterior leaves out, but they are a noisy witness.

@@ -20,6 +20,7 @@ SCHEMA = {
     "form": pl.String,
     "weight": pl.Float64,
     "credible": pl.Boolean,
+    "weighed": pl.Boolean,
     "gain": pl.Float64,
     "gain_optimised": pl.Float64,
     "baseline": pl.Float64,
@@ -47,6 +48,7 @@ class Verdicts:
                     opinion.form,
                     opinion.weight,
                     opinion.credible,
+                    opinion.weighed,
                     after - before,
                     ours,
                     before,
@@ -60,6 +62,15 @@ class Verdicts:
         apart = (pl.col("gain") - pl.col("gain_optimised")) ** 2
         spread = self.table.filter("credible").group_by("category", maintain_order=True)
         return float(spread.agg(apart.mean().sqrt())["gain"].sum()) ** 2
+
+    @property
+    def dissent(self) -> float:
+        """How far the credible forms' mean gain falls short, where nothing ranks them."""
+        unweighed = self.table.filter("credible", ~pl.col("weighed").all().over("category"))
+        short = (pl.col("gain_optimised") - pl.col("gain")).mean()
+        return float(
+            unweighed.group_by("category", maintain_order=True).agg(short=short)["short"].sum()
+        )
 
     @property
     def half_variance(self) -> float:

@@ -1,6 +1,6 @@
 """Give every row its ladder: the last one that matches, or else the default."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.errors import InputError
 from shelfprice.rules.book import blaming
 from shelfprice.rules.clauses import EPSILON, Clause, Tie, Window
@@ -58,15 +58,26 @@ def edge_prices(shelf: Shelf, clauses: Sequence[Clause]) -> Floats:
 
 
 def build_candidates(
-    shelf: Shelf, ladders: Sequence[tuple[Ladder, Ints]], clauses: Sequence[Clause], locked: Ints
+    shelf: Shelf,
+    ladders: Sequence[tuple[Ladder, Ints]],
+    clauses: Sequence[Clause],
+    locked: Ints,
+    soft: Container[str],
 ) -> Candidates:
+    """`soft` names the rules that may bend."""
     chosen = np.full(len(shelf), -1)
     for number, (_, rows) in enumerate(ladders):
         chosen[rows] = number
     rungs = _own_rungs(shelf, [ladder for ladder, _ in ladders], chosen, clauses)
     for row in locked:
         rungs[row] = np.union1d(rungs[row], shelf.current[row : row + 1])
-    borrowed = _share_rungs(shelf, rungs, chosen, clauses, locked)
+    ties = [clause for clause in clauses if isinstance(clause, Tie)]
+    hard = [tie for tie in ties if tie.rule not in soft]
+    relative = np.array([*(bool(ladder.changes) for ladder, _ in ladders), False])[chosen]
+    sharing = _Sharing(shelf, rungs, chosen >= 0, np.isin(np.arange(len(shelf)), locked))
+    borrowed = sharing.meet(hard, may_leave=relative)
+    if len(hard) < len(ties):
+        sharing.meet(ties, may_leave=np.zeros_like(relative))
     edges = edge_prices(shelf, clauses)
     on_ladder = []
     for number, (ladder, _) in enumerate(ladders):
@@ -122,28 +133,36 @@ def _own_rungs(
     return [built[each] for each in kind.tolist()]
 
 
-def _share_rungs(
-    shelf: Shelf, rungs: list[Floats], chosen: Ints, clauses: Sequence[Clause], locked: Ints
-) -> Ints:
-    """Let tied rows meet on a price. Returns the rows that had to leave a user's ladder."""
-    ties = [clause.rows for clause in clauses if isinstance(clause, Tie)]
-    terms, is_locked = _cautious_terms(shelf), np.isin(np.arange(len(shelf)), locked)
-    borrowed: list[int] = []
-    for rows in members_of(linked(len(shelf), ties)) if ties else []:
-        ruled = rows[chosen[rows] >= 0]
-        if len(rows) == 1:
-            continue
-        if is_locked[rows].any():
-            shared = np.unique(shelf.current[rows[is_locked[rows]]])
-            borrowed += [row for row in ruled if not np.isin(shared, rungs[row]).all()]
-        elif not len(ruled):
-            shared = _cautious_group(terms[rows])
-        elif not len(shared := reduce(np.intersect1d, [rungs[row] for row in ruled])):
-            shared = _overlap([rungs[row] for row in ruled])
-            borrowed += list(ruled) if len(shared) else []
-        for row in rows:
-            rungs[row] = np.union1d(rungs[row], shared)
-    return np.array(borrowed, dtype=np.int64)
+@dataclass(frozen=True)
+class _Sharing:
+    shelf: Shelf
+    rungs: list[Floats]  # Extended in place.
+    ruled: Bools  # The row has a ladder of the user's.
+    locked: Bools
+
+    def meet(self, ties: Sequence[Tie], may_leave: Bools) -> Ints:
+        """Let tied rows meet on a price. Returns the rows that had to leave a user's ladder."""
+        terms, rungs, left = _cautious_terms(self.shelf), self.rungs, []
+        labels = linked(len(self.shelf), [tie.rows for tie in ties])
+        for rows in members_of(labels) if ties else []:
+            if len(rows) == 1:
+                continue
+            ruled = rows[self.ruled[rows]]
+            if self.locked[rows].any():
+                shared = np.unique(self.shelf.current[rows[self.locked[rows]]])
+                leaving = [row for row in ruled if not np.isin(shared, rungs[row]).all()]
+            elif not len(ruled):
+                shared, leaving = _cautious_group(terms[rows]), []
+            elif len(shared := reduce(np.intersect1d, [rungs[row] for row in ruled])):
+                leaving = []
+            else:
+                shared, leaving = _overlap([rungs[row] for row in ruled]), list(ruled)
+            if not len(shared) or not may_leave[leaving].all():
+                continue  # The tie then bends, or is named in a conflict.
+            left += leaving
+            for row in rows:
+                rungs[row] = np.union1d(rungs[row], shared)
+        return np.array(left, dtype=np.int64)
 
 
 def _cautious_group(terms: Floats) -> Floats:

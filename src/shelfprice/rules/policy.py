@@ -65,7 +65,7 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
         if isinstance(rule, Lock):
             locked = np.union1d(locked, rows)
     soft = {rule.label for rule in rules if rule.priority is not None}
-    candidates = build_candidates(shelf, ladders, clauses, locked)
+    candidates = build_candidates(shelf, ladders, clauses, locked, soft)
     clauses += [clause for clause in candidates.clauses if clause.rule in soft]
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
 

@@ -19,6 +19,7 @@ MOST_RIVALS = 16
 LAGS = 3
 SMOOTHING = 0.2  # The weight of the last period in the level.
 SLIGHTEST_DISCOUNT = 0.015
+SURELY_AN_OFFER = 0.15
 HALF_A_CENT = 0.0051  # The current price is the last regular one, rounded.
 LONGEST_RUN = 12
 USUAL_ELASTICITY = -1.8
@@ -56,6 +57,7 @@ class Features:
     elasticity: Floats  # (products,) By plain regression.
     base: np.ndarray  # (periods, series) Log units less price and drivers. NaN where unknown.
     discount: np.ndarray  # (periods, series)
+    slightest: Floats  # A smaller cut is no offer, only a lower price.
 
     @classmethod
     def of(cls, history: Panel) -> Self:
@@ -72,6 +74,8 @@ class Features:
         usual_units = _series_means(base, product)
         size = history.shelf.get_column("size", default=None)
         sizes = np.ones(len(product)) if size is None else size.to_numpy().astype(float)
+        cut = 1 - history.price / history.regular_price
+        slightest = np.array([_slightest(cut[:, each]) for each in series_by_product(product)])
         return cls(
             start=history.dates[0],
             frequency=history.frequency,
@@ -89,7 +93,8 @@ class Features:
             usual_units=usual_units,
             elasticity=slopes[:, 0],
             base=(base - usual_units).astype(np.float32),
-            discount=_discount(history.price, history.regular_price).astype(np.float32),
+            discount=_discount(cut, slightest[product]).astype(np.float32),
+            slightest=slightest[product],
         )
 
     @cached_property
@@ -136,7 +141,7 @@ class Features:
         # After the history, any price below the last regular one is a discount.
         after, last = steps[:, None, None] >= len(self.base), self.last_regular[series, None]
         regular = np.where(after & ~(regular > last + HALF_A_CENT), last, regular)
-        discount = _discount(price, regular)
+        discount = _discount(1 - price / regular, self.slightest[series, None])
         drivers = [panel.drivers[name][:, series, None] for name in self.drivers]
         support = sum(
             panel.drivers[name][:, series, None] for name in self.drivers if name in SUPPORT
@@ -219,9 +224,15 @@ def _pooled(prices: Floats, present: Bools) -> Floats:
     return (prices * present).sum(axis=-1, keepdims=True)
 
 
-def _discount(price: Floats, regular: Floats) -> Floats:
-    cut = 1 - price / regular
-    return np.where(cut > SLIGHTEST_DISCOUNT, cut, 0.0)
+def _slightest(cuts: Floats) -> float:
+    """Where offers were all deep, a cut of 2% must not be credited with the lift of an offer."""
+    offers = cuts[cuts > SLIGHTEST_DISCOUNT]
+    usual = float(np.quantile(offers, 0.1, method="lower")) if len(offers) else 0.0
+    return float(np.clip(0.9 * usual, SLIGHTEST_DISCOUNT, SURELY_AN_OFFER))
+
+
+def _discount(cut: Floats, slightest: Floats) -> Floats:
+    return np.where(cut > slightest, cut, 0.0)
 
 
 def _series_means(values: Floats, product: Ints) -> Floats:

@@ -103,7 +103,9 @@ class Tournament(Demand):
     def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
         """Trees err alike on both halves of a history, so only another form can show their bias."""
         others = [
-            Opinion(name, 0.0, credible, self.lineup.families[name].response(outlook))
+            Opinion(
+                name, 0.0, credible, self.lineup.families[name].response(outlook), weighed=False
+            )
             for name, credible in self.witnesses.items()
         ]
         return (Opinion(self.name, 1.0, True, self.response(outlook)), *others) if others else ()

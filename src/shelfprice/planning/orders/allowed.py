@@ -78,7 +78,8 @@ class Allowed:
     def rungs(self, *, above_cost: bool) -> Rungs | None:
         """None if some variable has no price. `above_cost` binds wherever its own rules let it."""
         low, high = self._limits
-        cost = self._most(self.brief.shelf.cost) * (1 + self.brief.shelf.tax) * above_cost
+        # A shared price may lose in a small dear zone and still be the best for them all.
+        cost = -self._most(-self.brief.shelf.cost) * (1 + self.brief.shelf.tax) * above_cost
         top = np.minimum(high, self._ceilings(np.maximum(low, cost)))
         plain = self.by_the_cent & (_up(np.maximum(low, cost)) <= _down(top))
         plain[list(self._holes)] = False
