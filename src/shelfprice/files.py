@@ -9,11 +9,13 @@ import ctypes
 import hashlib
 import json
 import os
+import platform
 import shutil
 import signal
 import sys
 import tempfile
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -42,7 +44,7 @@ def whole_file(path: PathLike) -> Iterator[Path]:
             raise InputError(f"Cannot write {path}: it is a folder. Give the name of a file.")
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {path}: it is not a plain file. Give another name.")
-        with _scratch(target.parent) as scratch:
+        with _scratch(target.parent, target) as scratch:
             draft = scratch / Path(path).name
             yield draft
             _flush(draft)
@@ -60,7 +62,7 @@ def whole_folder(path: PathLike) -> Iterator[Path]:
         target = Path(os.path.realpath(path))
         _require_folder(target)
         beside = not target.exists() or _is_swappable(target, _read_record(target))
-        with _scratch(target.parent if beside else target) as scratch:
+        with _scratch(target.parent if beside else target, target) as scratch:
             draft = scratch / "new"
             draft.mkdir()
             yield draft
@@ -217,11 +219,25 @@ def _require_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _scratch(parent: Path) -> Iterator[Path]:
+def _scratch(parent: Path, target: Path) -> Iterator[Path]:
+    """Named for its machine, target and process, so that a later run can clear up after a kill."""
     _require_folder(parent)
     parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=parent, prefix=f"{_RECORD}-") as folder:
+    mark = f"{_RECORD}-{zlib.crc32(os.fsencode(platform.node() + target.name)):x}"
+    with tempfile.TemporaryDirectory(dir=parent, prefix=f"{mark}-{os.getpid()}-") as folder:
         yield Path(folder)
+    for left in parent.glob(f"{mark}-*-*"):
+        if _has_ended(left.name.split("-")[2]):
+            shutil.rmtree(left, ignore_errors=True)
+
+
+def _has_ended(process: str) -> bool:
+    try:
+        if os.name == "posix":  # Elsewhere, even signal 0 ends a process.
+            os.kill(int(process), 0)
+    except (OSError, ValueError, OverflowError) as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 @contextmanager

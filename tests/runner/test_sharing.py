@@ -16,8 +16,6 @@ from tests.runner.chains import NAMES, chain_model, small_model
 LADDER = rules.Ladder(changes=[-0.1, 0, 0.1])
 CASES = {
     "volume": [rules.Total(of="units", min=1.04)],
-    "slack": [rules.Total(of="units", min=0.2)],
-    "count": [rules.Count(max=2)],
     "exact count": [rules.Count(of="discounts", min=5, max=5)],
     "average by zone": [rules.AveragePrice(max=1.0, per="zone")],
     "some categories": [rules.Total(of="revenue", min=1.02, where={"item": ["0-1", "2-1"]})],

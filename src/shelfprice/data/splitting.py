@@ -239,7 +239,7 @@ class _Splitter:
         held.clear()
 
     def _failures(self) -> list[Failure]:
-        """A file that cannot be read is one category's loss only where each has a file or folder."""
+        """A file that cannot be read may leave categories partial, unless each has its own."""
         origins = [origins_of(pieces) for pieces in self.sorted.values()]
         one_each = all(len(each) == 1 for each in origins) and (
             len(set().union(*origins)) == len(origins)

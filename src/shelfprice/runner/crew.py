@@ -74,11 +74,13 @@ class Crew:
         expected = float("inf") if self.workers else 0.0
         while waiting and self._hands is None:
             if min(size, len(waiting)) > 1 and expected > WORTH_WORKERS:
-                self._hands = self._stack.enter_context(Pool(min(size, len(waiting))))
+                self._hands = self._stack.enter_context(Pool(size))
                 break
             started, number = perf_counter(), next(iter(waiting))
             yield number, waiting.pop(number)()
             expected = (perf_counter() - started) * len(waiting)
+        if isinstance(self._hands, Pool):
+            self._hands.grow(size)
         if waiting and self._hands is not None:
             yield from self._hands.finished(waiting)
 

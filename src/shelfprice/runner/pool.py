@@ -6,12 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from pickle import PicklingError
 from typing import Any, Self
 
 import loky
 from loky.backend import get_context
 
-from shelfprice.errors import ShelfpriceError
+from shelfprice.errors import InputError, ShelfpriceError
 
 _LIBRARIES = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM", "POLARS_MAX")
 ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
@@ -34,6 +35,15 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         self._executor.shutdown(kill_workers=True)
 
+    def grow(self, size: int) -> None:
+        if size > self.size:
+            self.size = size
+            self._restart()
+
+    def _restart(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+        self._executor = self._start()
+
     def _start(self) -> Any:
         terms = (os.getpid(), get_context().RLock())
         return loky.ProcessPoolExecutor(
@@ -47,8 +57,9 @@ class Pool:
             stopped: list[int] = []
             yield from self._until_a_death(tasks, waiting, stopped)
             for number in stopped:
-                again: list[int] = []
-                yield from self._until_a_death(tasks, [number], again)
+                alone, again = [number], list[int]()
+                while alone:
+                    yield from self._until_a_death(tasks, alone, again)
                 if again:
                     yield number, ShelfpriceError(DIED)
 
@@ -64,10 +75,14 @@ class Pool:
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     result = future.result()
                     yield running.pop(future), result
+        except PicklingError:
+            raise InputError(
+                "A rule or setting holds something that cannot be sent to another process. Keep "
+                "open files and connections out of its function, or use workers=1."
+            ) from None
         except BrokenExecutor:
             stopped += running.values()
-            self._executor.shutdown(kill_workers=True)
-            self._executor = self._start()
+            self._restart()
 
 
 def _prepare(parent: int, compiling: Any) -> None:
