@@ -5,7 +5,7 @@ from typing import Unpack
 
 from shelfprice.api.models import Model
 from shelfprice.api.sales import Reading, read_options
-from shelfprice.data.lookups import _open_beside
+from shelfprice.data.lookups import open_beside
 from shelfprice.data.options import ReadOptions, Source
 from shelfprice.data.tables import Table, read_table
 from shelfprice.demand.importing import import_form
@@ -25,7 +25,7 @@ def import_model(
     for name in ("drivers", "duplicates"):
         if getattr(options, name):
             raise InputError(f"The option '{name}' has no effect on an imported model. Drop it.")
-    links = None if elasticities is None else _open_beside(elasticities, options)
+    links = None if elasticities is None else open_beside(elasticities, options)
     if links is not None:
         links = _under_same_headers(links, options)
     return Model._of(import_form(read_table(table, options), form, links, options))

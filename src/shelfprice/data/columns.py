@@ -22,14 +22,14 @@ class Columns:
 
 
 def assign_roles(table: Table) -> Columns:
-    _check_named(table)
+    check_named(table)
     asked = [table.named(header, "--driver") for header in table.options.drivers]
     for role in ("date", "item", "units"):
         table.require(role)
     headers = {role: header for role in ROLES if (header := table.find(role))}
     if "revenue" not in headers:
         table.require("price")
-    competitors = _competitors(table)
+    competitors = competitor_columns(table)
     headers |= competitors
     drivers = [name for name in KNOWN_DRIVERS if name in headers]
     for header in asked:
@@ -52,7 +52,7 @@ def is_outcome(header: str) -> bool:
     return squash(header) in OUTCOMES
 
 
-def _check_named(table: Table) -> None:
+def check_named(table: Table) -> None:
     for role, header in table.options.columns.items():
         if role not in ROLES and not role.startswith("competitor"):
             raise InputError(
@@ -62,7 +62,7 @@ def _check_named(table: Table) -> None:
             table.named(header, f"--col {role}")
 
 
-def _competitors(table: Table) -> dict[str, str]:
+def competitor_columns(table: Table) -> dict[str, str]:
     """Columns named competitor_* that hold prices; a column of rivals' names is not one."""
     named = table.options.columns
     found = {role: table.find(role) for role in named if role.startswith("competitor")}

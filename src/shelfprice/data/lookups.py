@@ -43,7 +43,7 @@ def read_lookups(sales: Table, keys: pl.DataFrame) -> list[Lookup]:
 def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
     key = ids.name
     sold_under = sales.require(key)
-    table = _open_beside(source, sales.options)
+    table = open_beside(source, sales.options)
     key_header = table.header(sold_under) or table.find(key, "id")
     if key_header is None:
         raise InputError(
@@ -69,7 +69,7 @@ def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
     return Lookup(key, frame, names)
 
 
-def _open_beside(source: Source, options: ReadOptions) -> Table:
+def open_beside(source: Source, options: ReadOptions) -> Table:
     """Flags describe the sales file, so they reach a lookup table only if it needs them."""
     try:
         table = read_table(source)

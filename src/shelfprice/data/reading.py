@@ -73,7 +73,7 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
         described = described.with_columns(category=pl.lit(settled.category))
     rows = with_regular_prices(to_periods(rows, grain, layout, table), layout)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
-    shelf = _with_attributes(summarise(rows, layout, in_cents, remarks), described)
+    shelf = with_attributes(summarise(rows, layout, in_cents, remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
@@ -153,7 +153,7 @@ def _in_cents(rows: pl.DataFrame) -> bool:
     return (rows.select(whole.mean()).item() or 0) >= 0.9
 
 
-def _with_attributes(shelf: pl.DataFrame, described: pl.DataFrame) -> pl.DataFrame:
+def with_attributes(shelf: pl.DataFrame, described: pl.DataFrame) -> pl.DataFrame:
     if "cost" in described.columns:
         listed = shelf.select(KEYS).join(described, on=KEYS, maintain_order="left")["cost"]
         shelf = shelf.with_columns(pl.col("cost").fill_null(positive(listed)))

@@ -16,7 +16,7 @@ from shelfprice.exhibits import Exhibit
 from shelfprice.files import PathLike, whole_folder
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import wording
-from shelfprice.report.html import _render
+from shelfprice.report.html import render
 from shelfprice.report.outputs import summary
 from shelfprice.report.workbook import MOST_ROWS, plan_workbook
 
@@ -110,7 +110,7 @@ def chain_page(plan: PlanResult, chapters: Sequence[Chapter]) -> str:
         for total in wording.comparisons(plan)
     ]
     sentences = [wording.headline(plan), wording.uncertainty(plan), wording.moves(plan)]
-    return _render(
+    return render(
         "chain.html",
         [exhibit for exhibit in plan.exhibits if exhibit.name not in _NOT_DRAWN],
         {},

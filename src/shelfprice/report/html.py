@@ -13,7 +13,7 @@ from shelfprice.report import payload, wording
 
 def plan_page(plan: PlanResult) -> str:
     """The report of a plan: its gain, warnings, prices and evidence."""
-    return _render(
+    return render(
         "plan.html",
         plan.exhibits,
         payload.plan_data(plan),
@@ -35,7 +35,7 @@ def exhibit_page(
     notes: Sequence[str] = (),
 ) -> str:
     """A report made of exhibits, under headline `figures` given as (label, value)."""
-    return _render(
+    return render(
         "page.html",
         exhibits,
         {},
@@ -47,7 +47,7 @@ def exhibit_page(
     )
 
 
-def _render(
+def render(
     template: str, exhibits: Sequence[Exhibit], data: dict[str, Any], **fields: object
 ) -> str:
     data = data | {"exhibits": [payload.exhibit_data(exhibit) for exhibit in exhibits]}

@@ -60,7 +60,8 @@ class Ladder(Rule):
             cycles = np.array([_cycle(ending) for ending in self.endings])
             past = (prices[..., None] - np.array(self.endings)) % cycles
             return np.minimum(past, cycles - past).min(axis=-1)
-        rungs = padded([self.rungs(price, 0, np.inf) for price in current])
+        distinct, kind = np.unique(current, return_inverse=True)
+        rungs = padded([self.rungs(price, 0, np.inf) for price in distinct])[kind]
         return np.nanmin(np.abs(prices[:, :, None] - rungs[:, None, :]), axis=-1)
 
 

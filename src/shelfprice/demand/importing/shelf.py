@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from shelfprice.data.attributes import describe_series
-from shelfprice.data.columns import Columns, _check_named, _competitors
+from shelfprice.data.columns import Columns, check_named, competitor_columns
 from shelfprice.data.lookups import chosen_rows, read_lookups
-from shelfprice.data.reading import _with_attributes, positive
+from shelfprice.data.reading import positive, with_attributes
 from shelfprice.data.sales import ALL, KEYS, Layout
 from shelfprice.data.shelf import assume_margin
 from shelfprice.data.tables import Table
@@ -47,7 +47,7 @@ def read_listing(table: Table, figures: Sequence[str], *, dated: bool = False) -
 
     If `dated`, a row may come once for each date, and its last one in the table gives its price.
     """
-    _check_named(table)
+    check_named(table)
     table.remarks.count(f"Read from {table.name}", len(table))
     ids = [table.ids(key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS[1:]]
     keys = table.ids("item").to_frame().with_columns(ids)
@@ -64,7 +64,7 @@ def read_listing(table: Table, figures: Sequence[str], *, dated: bool = False) -
     rows = keys.with_columns(_prices(table, columns))
     shelf = rows.unique(KEYS, keep="last", maintain_order=True)
     shelf = shelf.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
-    shelf = _with_attributes(shelf.select(*KEYS, "category", *rows.columns[3:]), described)
+    shelf = with_attributes(shelf.select(*KEYS, "category", *rows.columns[3:]), described)
     shelf = assume_margin(shelf, table.options.margin, table.remarks)
     layout = Layout(headers=columns.headers, competitors=columns.competitors)
     return Listing(table, keys, shelf.sort("category", *KEYS), layout)
@@ -73,7 +73,7 @@ def read_listing(table: Table, figures: Sequence[str], *, dated: bool = False) -
 def _columns(table: Table, figures: Sequence[str]) -> Columns:
     table.require("price")
     roles = (*KEYS, "category", "price", "cost", "size", *figures)
-    competitors = _competitors(table)
+    competitors = competitor_columns(table)
     headers = {role: header for role in roles if (header := table.find(role))} | competitors
     others = tuple(header for header in table.frame.columns if header not in headers.values())
     return Columns(headers, (), tuple(competitors), others)

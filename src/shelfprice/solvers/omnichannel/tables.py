@@ -30,6 +30,8 @@ def solve(problem: Problem, effort: Effort) -> Solution | None:
 
 def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
     """What does not fit in tables, or is not settled by them, goes to the general engine."""
+    if (block.live.sum(axis=1) > 1).sum() == 1 and block.live.any(axis=1).all():
+        return _one_price(block)
     search = Search(block, goal, known)
     layout = None if search.settled else Layout.of(block)
     if layout and layout.linking.sum() <= 1 + MOST_LIMITS and (columns := Columns.of(layout, goal)):
@@ -38,6 +40,17 @@ def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
     if search.settled or (goal.late and search.choice is not None and search.bound < np.inf):
         return search.outcome
     return solve_block(block, goal, search.outcome)
+
+
+def _one_price(block: Block) -> Outcome:
+    """Where stores are held, only the online price is open, and trying each is quickest."""
+    open_one = int(block.live.sum(axis=1).argmax())
+    options = np.flatnonzero(block.live[open_one])
+    choices = np.tile(block.live.argmax(axis=1), (len(options), 1))
+    choices[:, open_one] = options
+    values = block.values(choices)
+    best = float(values.max())
+    return Outcome(choices[values.argmax()] if best > -np.inf else None, best, best)
 
 
 def has_small_markets(structure: Structure) -> bool:
