@@ -13,6 +13,8 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from shelfprice.errors import InputError
+
 _PACKAGES = ("data.", "demand.")  # The only places that a stored record may come from.
 
 
@@ -68,6 +70,8 @@ class Archive:
             self._put(f"{self.frames}.parquet", content.getvalue())
             return {"frame": self.frames}
         if is_dataclass(value):
+            if reason := getattr(value, "unsavable", None):
+                raise InputError(reason)
             kind = f"{type(value).__module__}.{type(value).__name__}".removeprefix("shelfprice.")
             names = [each.name for each in fields(value) if each.metadata.get("stored", True)]
             packed = {name: self.pack(getattr(value, name)) for name in names}

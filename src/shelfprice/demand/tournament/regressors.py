@@ -1,6 +1,6 @@
 """Fitted regressors as plain arrays, which need no library to predict and no pickle to save."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -127,8 +127,7 @@ class Foreign(Regressor):
     """A user's regressor that only its own code can run."""
 
     name: str
-    estimator: Any = field(metadata={"stored": False})
-    arrays: None = field(init=False, repr=False, compare=False)  # What saving would ask for.
+    estimator: Any
 
     def predict(self, features: Floats) -> Floats:
         predicted = np.asarray(self.estimator.predict(features), dtype=float).ravel()
@@ -139,10 +138,9 @@ class Foreign(Regressor):
             )
         return predicted
 
-    def __getattr__(self, name: str) -> Any:
-        if name != "arrays":
-            raise AttributeError(name)
-        raise InputError(
+    @property
+    def unsavable(self) -> str:
+        return (
             f"The model cannot be saved: it uses your regressor '{self.name}', which only pickle "
             "could store. Use the model in this Python session, or fit again without it."
         )
