@@ -64,7 +64,7 @@ def test_forms_that_disagree_are_reported_and_widen_the_range():
     wrong = replace(category, demand=replace(category.demand, forms=forms), halves=())
     doubted = shelfprice.optimize(replace(model, categories=(wrong,)), RULES, explain=False)
     assert "disagree" in doubted.warnings[0]
-    assert doubted.prices["caution"].str.contains("do not settle").any()
+    assert doubted.prices["caution"].str.contains("not settled").any()
     assert doubted.lift.high - doubted.lift.low > 2 * (plan.lift.high - plan.lift.low)
 
 

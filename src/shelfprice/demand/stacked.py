@@ -1,7 +1,6 @@
 """The responses of several categories as one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +13,7 @@ from shelfprice.solvers.structures import Structure
 @dataclass(frozen=True)
 class Stacked(Response):
     parts: tuple[Response, ...]
-
-    @cached_property
-    def starts(self) -> Ints:
-        return np.cumsum([0, *(len(part.groups) for part in self.parts)])
+    starts: Ints  # Each part's first row, and then the number of rows.
 
     @property
     def groups(self) -> Ints:
@@ -55,8 +51,10 @@ class Stacked(Response):
     def shifted(self, error: Floats) -> Response:
         errors = np.split(error, np.cumsum([part.unknowns for part in self.parts])[:-1])
         pieces = zip(self.parts, errors, strict=True)
-        return Stacked(tuple(part.shifted(piece) for part, piece in pieces))
+        return Stacked(tuple(part.shifted(piece) for part, piece in pieces), self.starts)
 
 
 def stacked(parts: list[Response]) -> Response:
-    return parts[0] if len(parts) == 1 else Stacked(tuple(parts))
+    if len(parts) == 1:
+        return parts[0]
+    return Stacked(tuple(parts), np.cumsum([0, *(len(part.groups) for part in parts)]))

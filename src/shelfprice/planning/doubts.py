@@ -12,9 +12,9 @@ POOR_FORECAST = 0.6
 MOSTLY = 0.8
 UNSEEN = "outside the prices ever seen"
 AT_BOUND = "held only by a bound"
-UNSETTLED = "a move that the data do not settle"
+UNSETTLED = "not settled by the data"
 _MEANING = {
-    UNSETTLED: "Half of the history, or another credible form of demand, expects a loss from it. "
+    UNSETTLED: "Half of the history, or another credible form of demand, expects a loss there. "
     "Keep the price, or test it.",
     UNSEEN: "The model is extrapolating there.",
     AT_BOUND: "The model would go further: test before you widen the ladder or the rule.",

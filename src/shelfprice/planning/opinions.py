@@ -127,7 +127,7 @@ class Verdicts:
             "how well it predicts the response to price changes in periods that it has not seen. "
             "This is the gain that each expects from the same prices."
         )
-        title = "The plan under each form of demand"
+        title = "Other forms of demand"
         return (
             Exhibit("forms", title, text, table, None, {"weight": "percent", "gain": "percent"}),
         )

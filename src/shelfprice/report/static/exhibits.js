@@ -105,7 +105,7 @@ function layOut(across, chart, chosen) {
   }
   const position = (row) => (across.numeric ? across.values[row] : dayNumber(across.values[row]));
   const rows = chosen.filter((row) => across.values[row] !== null).sort((a, b) => position(a) - position(b));
-  const room = { ...extent([chart.mark]), bounds: chart.kind === "line" ? "data" : "ticks" };
+  const room = extent([chart.mark]);
   const axis = across.numeric ? numberAxis(across.label, across.tick, room) : dateAxis(rows.map(position));
   return { rows, position, axis, mark: chart.mark };
 }
