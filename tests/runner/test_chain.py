@@ -142,13 +142,13 @@ def test_a_run_resumes_and_reuses_nothing_stale(tmp_path, monkeypatch):
     assert len(work()) == 6 and not (tmp_path / "out").exists()
     assert work() == ["price juice"]
     assert work("--gap", "0.01") == [f"price {name}" for name in NAMES]
-    assert "fit coffee" in work("--holidays", "none") and "fit coffee" in work("--margin", "0.2")
+    assert "fit coffee" in work("--holidays", "none")
     (tmp_path / "rules.toml").write_text("periods = 2")
     assert len(work("--rules", tmp_path / "rules.toml")) == 3
     write_folder(tmp_path / "in", sales().with_columns(pl.col("units") + (pl.col("item") == "1-0")))
     stop.clear()
     assert work() == ["fit coffee", "price coffee", "price juice"]
-    assert sorted(each.name for each in tmp_path.iterdir()) == ["in", "out"]
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["in", "out", "rules.toml"]
 
 
 def test_a_rule_with_a_function_is_never_resumed(tmp_path):

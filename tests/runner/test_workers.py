@@ -107,7 +107,7 @@ def test_a_kill_while_writing_leaves_earlier_outputs_and_later_no_litter(tmp_pat
             f"with whole_folder('out') as draft: (draft / 'a').write_text('{text}'); {ending}"
         )
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path)
-        return (tmp_path / "out" / "a").read_text(), len(os.listdir(tmp_path))
+        return (tmp_path / "out" / "a").read_text(), len(list(tmp_path.iterdir()))
 
     assert write("first") == ("first", 1)
     assert write("second", "os.kill(os.getpid(), 9)") == ("first", 2)

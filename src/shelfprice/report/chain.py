@@ -20,7 +20,7 @@ from shelfprice.report.html import render
 from shelfprice.report.outputs import summary
 from shelfprice.report.workbook import MOST_ROWS, plan_workbook
 
-MOST_CELLS = 500_000  # A larger workbook keeps only the columns below.
+MOST_CELLS = 200_000  # A larger workbook keeps only the columns below.
 _ESSENTIAL = [*KEYS, "category", "current_price", "price", "change"]
 _NOT_DRAWN = ("categories", "rolling_prices")
 _ROWS_AT_ONCE = 50_000

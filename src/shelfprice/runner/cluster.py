@@ -47,7 +47,7 @@ class Cluster:
         def version() -> str | None:  # Nested, so that it travels whole and needs no shelfprice.
             from importlib.util import find_spec
 
-            return find_spec("shelfprice") and __import__("shelfprice").__version__
+            return __import__("shelfprice").__version__ if find_spec("shelfprice") else None
 
         if set(self._client.run(version).values()) - {version()}:
             raise InputError(

@@ -12,6 +12,7 @@ import polars as pl
 from shelfprice.errors import Failure, some
 from shelfprice.exhibits import Exhibit
 from shelfprice.files import PathLike
+from shelfprice.planning.lift import UNMODELLED, Z80
 from shelfprice.planning.result import Evidence, Lift, PlanResult, Totals
 from shelfprice.report.chain import Chapter, categories_exhibit, write_chain
 from shelfprice.report.outputs import write_plan
@@ -131,6 +132,8 @@ def chain_lift(parts: list[Summary]) -> Lift:
     if np.isnan(own).any():
         return Lift(gain, None, None, float(model.sum()))
     reach = float(np.sqrt((1 - CORRELATION) * own @ own + CORRELATION * own.sum() ** 2))
+    # What no history removes is common to all, as within one plan.
+    reach = max(reach, min(Z80 * UNMODELLED * abs(float(model.sum())), float(own.sum())))
     return Lift(gain, gain - reach, gain + reach, float(model.sum()))
 
 
@@ -160,7 +163,7 @@ def _warnings(chapters: tuple[Chapter, ...]) -> list[str]:
         count = len({name for _, chapter, _ in cases for name in chapter.names})
         _, chapter, text = cases[0]
         more = count - len(chapter.names)
-        alike = f" The like holds in {more:,} more." if more else ""
+        alike = f" There is a similar warning in {more:,} more." if more else ""
         warnings.append(f"In {some(chapter.names, 3)}: {text}{alike}")
     if len(warnings) > MOST_WARNINGS:
         rest = len(warnings) - MOST_WARNINGS

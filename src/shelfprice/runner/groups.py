@@ -88,7 +88,7 @@ class Group:
             own.frame, own.units, own.tax, own.headers, self.others, self.is_forgiving
         )
         given = {each.name: getattr(brief, each.name) for each in fields(brief)}
-        return SharingBrief(**(given | {"shelf": shelf}), shares=shares or {})
+        return replace(SharingBrief(**given), shelf=shelf, shares=shares or {})
 
     def _model(self) -> FittedModel:
         stored = [member for member in self.members if isinstance(member, Entry)]

@@ -8,6 +8,7 @@ proposal for each group, checked against the sums themselves.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -24,7 +25,10 @@ from shelfprice.runner.results import Writer, kept
 from shelfprice.runner.spans import Key
 from shelfprice.solvers.problem import TOLERANCE
 
+Answer = TypeVar("Answer")
 ROUNDS = 30
+# With many sums and few groups the multipliers swing, so they are held near the best (Wentges).
+STEADINESS = 0.8
 REPAIRS, REPAIRERS = 4, 8  # Passes, and the groups that are offered what is left in each.
 NOISE = 1e-7  # Of a sum's size.
 
@@ -99,8 +103,7 @@ class Sharing:
     def _reach(self, held: Bools, new: Bools) -> None:
         """Gather proposals until a blend of them meets the new sums. Those that may bend, do."""
         for turn in range(ROUNDS + 1):
-            if (mix := self.menu.mix(held, new)) is None:
-                raise self._not_found()
+            mix = self._found(self.menu.mix(held, new))
             if not self.menu.misses(mix.use)[new].any():
                 return
             if turn == ROUNDS:
@@ -122,16 +125,21 @@ class Sharing:
         menu.high[sums] = np.maximum(menu.high, use + NOISE * menu.scale)[sums]
 
     def _improve(self) -> None:
+        steadiness = STEADINESS if len(self.keys) > max(2, len(self.groups) / 4) else 0.0
         for _ in range(ROUNDS):
             mix = self.menu.mix(self.levels >= 0)
             if mix is None or self._is_close(mix.value, 0.5):
                 return
-            proposals = self._propose(mix.multipliers, 1.0)
-            self.proofs.append((mix.multipliers, sum(each.bound for each in proposals)))
-            found = sum(each.value + mix.multipliers @ each.use for each in proposals)
-            gain = found - self.menu.least(mix.multipliers) - mix.value
-            if not self._add(proposals) or gain <= self.effort.gap * abs(mix.value) / 4:
+            best = min(self.proofs, key=lambda proof: proof[1] - self.menu.least(proof[0]))[0]
+            multipliers = steadiness * best + (1 - steadiness) * mix.multipliers
+            proposals = self._propose(multipliers, 1.0)
+            self.proofs.append((multipliers, sum(each.bound for each in proposals)))
+            found = sum(each.value + multipliers @ each.use for each in proposals)
+            gain = found - self.menu.least(multipliers) - mix.value
+            is_new = self._add(proposals)
+            if gain <= self.effort.gap * abs(mix.value) / 4 or not (is_new or steadiness):
                 return
+            steadiness *= is_new
 
     def _is_close(self, value: float, share: float) -> bool:
         return self.bound - value <= share * self.effort.gap * abs(value)
@@ -142,9 +150,8 @@ class Sharing:
         ranks = np.unique(self.levels, return_inverse=True)[1]
         weights = 1e3 ** np.minimum(ranks.max() - ranks, 3).astype(float)
         for turn in range(REPAIRS + 1):
-            chosen = menu.pick(*terms)
-            if (chosen := menu.pick(*terms, weights) if chosen is None else chosen) is None:
-                raise self._not_found()
+            best = menu.pick(*terms)
+            chosen = self._found(menu.pick(*terms, weights) if best is None else best)
             use = menu.uses[chosen].sum(axis=0)
             is_done = not menu.misses(use).any() and self._is_close(menu.values[chosen].sum(), 1)
             if is_done or turn == REPAIRS or not self._repair(menu.uses[chosen]):
@@ -186,6 +193,11 @@ class Sharing:
             facts += " In a chain this large, a rule within a category does not bend for that."
         remedy = "Ease the limit, widen the ladders, or give the rule a `priority`."
         return RuleConflict(f"{facts} {remedy}", names)
+
+    def _found(self, answer: Answer | None) -> Answer:
+        if answer is None:
+            raise self._not_found()
+        return answer
 
     def _not_found(self) -> InputError:
         names = dict.fromkeys(rule.label for rule in self.rules)
