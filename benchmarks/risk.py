@@ -17,7 +17,7 @@ import shelfprice
 from shelfprice.planning.brief import make_brief
 from shelfprice.planning.pricer import Pricer
 from shelfprice.planning.risk.hedge import Budget
-from shelfprice.planning.risk.path import LEVELS, held_out_gains
+from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains
 from shelfprice.planning.risk.setting import Setting
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
@@ -41,7 +41,7 @@ def plans(model, book):
     hedge = setting.hedge(grid, plain)
     for level in SHOWN[1:]:
         hedge.improve(level, Budget(EFFORT, 4))
-    auto = LEVELS[held_out_gains(setting, grid, plain, EFFORT).argmax()]
+    auto = favoured(held_out_gains(setting, grid, plain, EFFORT))
     return brief.shelf.frame, [grid.prices(hedge.best(each).choice) for each in (*SHOWN, auto)]
 
 
@@ -111,8 +111,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="Markets in the paper's study.")
     parser.add_argument("--markets", type=int, default=4, help="Of each kind in the second table.")
-    parser.add_argument("--models", nargs="+", default=["loglog", "additive"])
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--models", nargs="+", default=["auto", "additive"])
+    parser.add_argument("--first-seed", type=int, default=1000)
     args = parser.parse_args()
     if args.seeds:
         papers_study(range(args.first_seed, args.first_seed + args.seeds))

@@ -10,7 +10,7 @@ from shelfprice.exhibits import Exhibit
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.pricer import Grid
 from shelfprice.planning.risk.hedge import FEWEST_SOLVES, Budget, Hedge
-from shelfprice.planning.risk.path import LEVELS, held_out_gains, risk_exhibits, trace
+from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains, risk_exhibits, trace
 from shelfprice.planning.risk.ranges import refine, with_prices
 from shelfprice.planning.risk.setting import Setting
 from shelfprice.planning.tradeoffs import Solved
@@ -84,7 +84,7 @@ def with_risk(setting: Setting, plain: Choice, effort: Effort) -> Choice:
     if risk == "auto":
         aside = replace(effort, seconds=effort.seconds / 4)
         gains = held_out_gains(replace(setting, solver="default"), grid, plain.prices, aside)
-        risk = LEVELS[int(gains.argmax())]
+        risk = favoured(gains)
     hedge, level = setting.hedge(grid, plain.prices), float(risk)
     solution = hedge.solve(level, effort, plain.solution.bound) if level else plain.solution
     choice = np.asarray(solution.choice)

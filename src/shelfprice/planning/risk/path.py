@@ -17,6 +17,7 @@ from shelfprice.rules.clauses import Sum
 from shelfprice.solvers.problem import Effort
 
 LEVELS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0)
+MODERATE = (1.0, 1.5, 2.0)
 ROUGH_GAP = 1e-3
 ROUGH_SOLVES = 2  # For each level, which starts from the one before.
 DRAWS = 60
@@ -32,16 +33,26 @@ def trace(hedge: Hedge, effort: Effort) -> None:
 
 
 def held_out_gains(setting: Setting, grid: Grid, start: Floats, effort: Effort) -> Floats:
-    """For each level: choose prices on half of the evidence, and score them on the other half."""
+    """For each level: choose prices on half of the evidence, and score them on the other half.
+
+    The score is noisy, most of all for bold prices, so it is taken less one standard error.
+    """
     brief, gains = setting.brief, []
     # A total that the whole history meets may be out of reach by half of it.
     kept = [c for c in setting.clauses if not (isinstance(c, Sum) and c.weight is not None)]
     for chooser, judge in brief.replicas:
         hedge = replace(setting, clauses=kept).hedge(replace(grid, response=chooser), start)
         trace(hedge, replace(effort, seconds=effort.seconds / len(brief.replicas)))
-        prices = np.array([grid.prices(hedge.best(level).choice) for level in LEVELS])
-        gains.append(gain_by_row(brief, prices, judge).sum(axis=1))
+        plans = [hedge.best(level) for level in LEVELS]
+        prices = np.array([grid.prices(plan.choice) for plan in plans])
+        error = np.array([plan.deviation for plan in plans]) / np.sqrt(len(brief.replicas))
+        gains.append(gain_by_row(brief, prices, judge).sum(axis=1) - (error - error.min()))
     return np.mean(gains, axis=0)
+
+
+def favoured(gains: Floats) -> float:
+    """Two halves are a noisy judge, so they choose only among levels that seldom do harm."""
+    return max(MODERATE, key=lambda level: gains[LEVELS.index(level)])
 
 
 def risk_exhibits(
@@ -64,7 +75,7 @@ def risk_exhibits(
         table = table.with_columns(held_out_gain=held_out / baseline)
         text += (
             " The held-out gain is that of prices chosen on half of the evidence and scored on "
-            "the other half. Its highest point sets the risk."
+            "the other half, less its added standard error. Its highest point from 1 to 2 sets the risk."
         )
     shown = tuple(name for name in table.columns if name.endswith("gain"))
     formats = dict.fromkeys([*table.columns[1:], "mean_move"], "percent")
