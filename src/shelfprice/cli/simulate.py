@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import pairs
+from shelfprice.cli.options import Keywords, pairs
 from shelfprice.errors import InputError
 
 KINDS = "mixed-logit, constant-elasticity, logit, nested-logit or linear."
@@ -32,7 +32,8 @@ def simulate(
     from shelfprice.data.writing import write_table
 
     public = shelfprice.simulate
-    conditions = public.Conditions(**dict(pairs("--set", setting, "NAME=VALUE")))
+    given: Keywords = dict(pairs("--set", setting, "NAME=VALUE"))
+    conditions = public.Conditions(**given)
 
     def make(number: int) -> "shelfprice.simulate.Market":
         size = {"items": items, "zones": zones, "weeks": weeks}

@@ -74,7 +74,7 @@ class Panel:
         """
         run = RUN[self.frequency]
         odd = np.arange(len(self.dates))[::-1] // run % 2 == 1
-        selling = (self.usable & (self.units > 0)).any(axis=1)
+        selling = np.count_nonzero(self.usable & (self.units > 0), axis=1) > 0
         if min(selling[odd].sum(), selling[~odd].sum()) < FEWEST_IN_A_HALF:
             return ()
         return self.hiding(odd), self.hiding(~odd)

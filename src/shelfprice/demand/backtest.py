@@ -7,13 +7,11 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats
-from shelfprice.data.panel import Panel, category_panel
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.panel import Panel
+from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.forecast import Forecast
-from shelfprice.demand.survey import category_options
 from shelfprice.errors import InputError
-from shelfprice.progress import track
 
 SHORTEST_HISTORY = 6
 
@@ -75,28 +73,21 @@ def before(panel: Panel, periods: int) -> Panel | None:
     return panel.periods(0, cut)
 
 
-def run_backtest(sales: Sales, family: type[Demand], options: FitOptions, periods: int) -> Backtest:
+def run_backtest(panel: Panel, family: type[Demand], options: FitOptions, periods: int) -> Backtest:
+    """With too short a history there are no forecasts, and a note that says so."""
     if periods < 1:
         raise InputError(f"--periods is {periods}. Hold out at least 1 period.")
-    frames, notes = [], []
-    names = sales.shelf["category"].unique(maintain_order=True).to_list()
-    own = category_options(
-        names, lambda name: before(category_panel(sales, name), periods), family, options
-    )
-    for name in track(names, "Backtesting"):
-        panel = category_panel(sales, name)
-        if (result := hold_out(panel, periods, family.fit, own[name])) is None:
-            notes.append(f"Skipped {name}: too few periods of sales before the last {periods}.")
-            continue
-        frames.append(_held_out_rows(panel, periods, *result))
-        if skipped := int(np.isfinite(panel.units[-periods:]).sum()) - frames[-1].height:
-            notes.append(f"{name}: {skipped:,} rows are not scored, being sold out or new.")
-    if not sum(frame.height for frame in frames):
-        raise InputError(
-            f"The history is too short to hold out {periods} periods and keep {SHORTEST_HISTORY} "
-            "to learn from. Lower --periods, or export a longer history."
+    name = panel.shelf["category"][0]
+    if (result := hold_out(panel, periods, family.fit, options)) is None:
+        note = (
+            f"Skipped {name}. The history is too short to hold out {periods} periods and keep "
+            f"{SHORTEST_HISTORY} to learn from. Lower --periods, or export a longer history."
         )
-    return Backtest(pl.concat(frames), tuple(notes))
+        return Backtest(pl.DataFrame(), (note,))
+    rows = _held_out_rows(panel, periods, *result)
+    skipped = int(np.isfinite(panel.units[-periods:]).sum()) - rows.height
+    note = f"{name}: {skipped:,} rows are not scored, being sold out or new."
+    return Backtest(rows, (note,) if skipped else ())
 
 
 def scored_cells(panel: Panel, periods: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from importlib import import_module
+from typing import Any
 
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.errors import InputError, suggest
@@ -24,7 +25,7 @@ def family(name: str) -> type[Demand]:
     return getattr(import_module(module), title)
 
 
-def family_options(kind: type[Demand], settings: Mapping[str, object] | None) -> FitOptions:
+def family_options(kind: type[Demand], settings: Mapping[str, Any] | None) -> FitOptions:
     try:
         return kind.options(**(settings or {}))
     except InputError as error:

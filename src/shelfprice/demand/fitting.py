@@ -1,4 +1,4 @@
-"""Fit every category, and keep a record of how well each forecasts."""
+"""Fit a category, and keep a record of how well it forecasts."""
 
 from time import perf_counter
 
@@ -12,22 +12,15 @@ from shelfprice.data.sales import Sales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
-from shelfprice.demand.survey import category_options
-from shelfprice.progress import track
 
 HELD_OUT = 8
 
 
 def fit_sales(sales: Sales, family: type[Demand], options: FitOptions) -> FittedModel:
-    started = perf_counter()
-    names = sales.shelf["category"].unique(maintain_order=True).to_list()
-    own = category_options(names, lambda name: category_panel(sales, name), family, options)
-    categories = tuple(
-        fit_category(category_panel(sales, name), family, own[name])
-        for name in track(names, "Fitting demand")
-    )
+    """`sales` holds one category."""
+    started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
     return FittedModel(
-        categories,
+        (fit_category(panel, family, options),),
         sales.layout,
         last_date=sales.frame.select(pl.col("date").max()).item(),
         notes=sales.notes,

@@ -1,5 +1,6 @@
 """Fitted demand for every category of a sales table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -42,7 +43,7 @@ class CategoryModel:
 
 @dataclass(frozen=True, repr=False)
 class FittedModel:
-    categories: tuple[CategoryModel, ...]
+    categories: Sequence[CategoryModel]
     layout: Layout
     last_date: date
     notes: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, Self
 from zipfile import BadZipFile
 
 import polars as pl
@@ -65,9 +65,6 @@ class OnDisk(Sequence[CategoryModel]):
             return tuple(entry.read(self.shelf.schema) for entry in self.entries[at])
         return self.entries[at].read(self.shelf.schema)
 
-    def as_categories(self) -> tuple[CategoryModel, ...]:
-        return cast(tuple[CategoryModel, ...], self)
-
 
 @dataclass(frozen=True, repr=False)
 class ChainModel(FittedModel):
@@ -91,8 +88,7 @@ class ChainModel(FittedModel):
 
 
 def on_disk(model: FittedModel) -> OnDisk | None:
-    categories: Sequence[CategoryModel] = model.categories
-    return categories if isinstance(categories, OnDisk) else None
+    return model.categories if isinstance(model.categories, OnDisk) else None
 
 
 def is_model(path: PathLike) -> bool:
@@ -185,7 +181,7 @@ def open_model(path: PathLike) -> tuple[ChainModel, bool]:
         for entry in entries:
             Archive(entry.folder, entry.checksums).check()
         about = Archive(folder / "about", manifest["about"]).read()
-        categories = OnDisk(entries, about.pop("shelf")).as_categories()
+        categories = OnDisk(entries, about.pop("shelf"))
         failures = tuple(Failure(name, InputError(text)) for name, text in manifest["failures"])
         return ChainModel(categories, **about, failures=failures), manifest["chain"]
 

@@ -4,28 +4,9 @@ There are two steps, so that categories may be surveyed and fitted in separate p
 `Demand.survey` on each category, then `decide` on all the surveys.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 
-from shelfprice.data.panel import Panel
-from shelfprice.demand.base import Demand, FitOptions, Survey
-from shelfprice.progress import track
-
-
-def category_options(
-    names: Sequence[str],
-    history: Callable[[str], Panel | None],
-    family: type[Demand],
-    options: FitOptions,
-) -> dict[str, FitOptions]:
-    """The options to fit each category with. One whose `history` is None takes no part."""
-    surveys = {}
-    for name in track(names, "Comparing categories") if len(names) > 1 else ():
-        if (panel := history(name)) is None:
-            continue
-        if (survey := family.survey(panel, options)) is None:
-            break
-        surveys[name] = survey
-    return dict.fromkeys(names, options) | decide(surveys, options)
+from shelfprice.demand.base import FitOptions, Survey
 
 
 def decide(surveys: Mapping[str, Survey], options: FitOptions) -> dict[str, FitOptions]:

@@ -166,4 +166,4 @@ class Verdicts:
         takings = self.brief.shelf.units[rows] * current[rows] + 1e-300
         part = takings / np.bincount(way, takings)[way]
         indirect = response.slopes(halfway[rows], worth[1], way)[way] * part * move
-        return np.bincount(product, direct + indirect, self._product.max() + 1)
+        return np.bincount(product, direct + indirect, self._product.max() + 1).astype(float)

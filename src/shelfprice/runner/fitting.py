@@ -130,7 +130,7 @@ def _joined(models: Sequence[FittedModel], job: Job) -> FittedModel:
         entries.append(replace(entry, elasticities=ready if is_ready else None))
     shelf = pl.concat([model.shelf for model in models], how="diagonal_relaxed")
     notes, warnings = tuple(job.remarks.notes), tuple(job.remarks.warnings)
-    categories = OnDisk(tuple(entries), shelf, job.crew.workspace).as_categories()
+    categories = OnDisk(tuple(entries), shelf, job.crew.workspace)
     model = ChainModel(categories, models[0].layout, last, notes, warnings)
     if len(models) > 1 or job.failures:
         return model
@@ -157,13 +157,8 @@ class HoldOut:
     periods: int
 
     def __call__(self) -> Backtest:
-        sales = self.part.read()
-        try:
-            return run_backtest(sales, self.family, self.options, self.periods)
-        except InputError as error:
-            if before(category_panel(sales, self.part.name), self.periods) is not None:
-                raise
-            return Backtest(pl.DataFrame(), (f"Skipped {self.part.name}. {error}",))
+        panel = category_panel(self.part.read(), self.part.name)
+        return run_backtest(panel, self.family, self.options, self.periods)
 
     def write(self, folder: Path) -> None:
         result = self()

@@ -70,7 +70,7 @@ class Omnichannel:
         store = pl.Series(city * STORES_A_CITY + random.integers(STORES_A_CITY, size=size))
         address = pl.Series(postcodes[city, random.integers(POSTCODES_A_CITY, size=size)])
         lines = lines.drop("zone").with_columns(
-            date=pl.col("date") + pl.duration(days=pl.Series(random.integers(7, size=size))),
+            date=pl.col("date") + pl.duration(days=pl.lit(random.integers(7, size=size))),
             units=1,
             fulfilment=pl.when(online & collected)
             .then(pl.lit("pickup"))

@@ -82,7 +82,7 @@ class Problem:
             holds = holds & pair.allowed[choice[..., pair.first], choice[..., pair.second]]
         for limit in self.limits:
             holds = holds & limit.holds(limit.measure.value(options, quantities))
-        return holds
+        return np.asarray(holds)
 
 
 @dataclass(frozen=True)

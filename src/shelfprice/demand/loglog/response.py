@@ -107,7 +107,7 @@ class ConstantElasticities(Response):
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
         earned = worth * self.units(prices)
         bent = 0.0 if self.bends is None else earned * self.bends.elasticity(prices)
-        return np.bincount(together, earned @ self.elasticities + bent)
+        return np.bincount(together, earned @ self.elasticities + bent).astype(float)
 
     def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
         if self.posterior is None or self.terms is None:
@@ -124,9 +124,9 @@ class ConstantElasticities(Response):
         ]
         return sparse.csr_array(sparse.hstack(blocks))
 
-    def _bent(self, prices: Floats) -> Floats | float:
+    def _bent(self, prices: Floats) -> Floats:
         if self.bends is None:
-            return 0.0
+            return np.zeros(1)
         return self.bends.effect(prices) - self.bends.effect(self.reference)
 
     @cached_property

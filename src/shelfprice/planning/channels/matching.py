@@ -85,7 +85,7 @@ class _Matcher:
         queues: dict[int, list[str]] = {}
         for item, rows in sorted(self.items.items(), key=lambda each: -earned[each[1]].sum()):
             queues.setdefault(int(self._part[rows[0]]), []).append(item)
-        lines = []
+        lines: list[tuple[str, str, float | None, float | None]] = []
         for turn in track(range(max(map(len, queues.values()))), "Trying price matches"):
             asked = [queue[turn] for queue in queues.values() if turn < len(queue)]
             for item, (cost, prices) in self._costs(asked).items():

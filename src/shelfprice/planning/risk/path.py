@@ -75,7 +75,8 @@ def risk_exhibits(
         table = table.with_columns(held_out_gain=held_out / baseline)
         text += (
             " The held-out gain is that of prices chosen on half of the evidence and scored on "
-            "the other half, less its added standard error. Its highest point from 1 to 2 sets the risk."
+            "the other half, less its added standard error. Its highest point from 1 to 2 "
+            "sets the risk."
         )
     shown = tuple(name for name in table.columns if name.endswith("gain"))
     formats = dict.fromkeys([*table.columns[1:], "mean_move"], "percent")

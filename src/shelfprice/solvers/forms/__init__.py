@@ -18,7 +18,7 @@ FORMS: dict[type[Structure], Callable[[Any, Ints, Bools], Form]] = {
     Additive: AdditiveForm.of,
     LogAdditive: LogAdditiveForm.of,
     Shares: lambda shares, *rest: (NestedForm if shares.nested else SharesForm).of(shares, *rest),
-    Blend: lambda blend, *rest: BlendForm.of(blend, *rest, form_of),
+    Blend: lambda blend, variable, live: BlendForm.of(blend, variable, live, form_of),
     Regressions: RegressionForm.of,
     Scaled: lambda scaled, *rest: ScaledForm.of(form_of(scaled.structure, *rest), scaled.factor),
 }
