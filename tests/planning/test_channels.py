@@ -82,6 +82,22 @@ def test_repricing_holds_stores_and_follows_the_competitor():
     assert after.summary["repriced"]["prices"] == 1
 
 
+def test_repricing_may_keep_a_price_that_the_default_ladder_lacks():
+    in_effect = pl.DataFrame({"item": ["lamp"], "price": [23.5]})
+    plan = shelfprice.reprice(imported(), in_effect)
+    assert profit("lamp", 23.5, 23.5, 23.5) > profit("lamp", 23.5, 23.5, 22)
+    assert online_price(plan, "lamp") == 23.5
+    capped = shelfprice.reprice(imported(), in_effect, Price(where={"item": "lamp"}, max=18))
+    assert online_price(capped, "lamp") == 18
+    assert "gives up" in capped.notes[0]
+
+
+def test_a_leap_in_a_competitors_price_is_questioned():
+    rivals = pl.DataFrame({"item": ["lamp", "kettle"], "competitor_web": [2100.0, 19.0]})
+    warning = shelfprice.reprice(imported(), competitors=rivals).warnings[0]
+    assert "last price seen for lamp." in warning
+
+
 def test_the_balance_shows_where_rules_bind():
     fine = [Ladder(endings=list(np.arange(10) / 10)), Change(min=-0.3, max=0.6)]
     cap = Price(where={"item": "lamp", "channel": "online"}, max=19)
@@ -114,6 +130,9 @@ def test_a_log_becomes_prices_that_earn_and_answer_a_competitor(tmp_path, capsys
 def test_mistakes_are_named():
     with pytest.raises(shelfprice.InputError, match="competitor_web"):
         shelfprice.reprice(imported(), competitors=pl.DataFrame({"item": ["lamp"], "rival": [9]}))
+    prices = pl.DataFrame({"item": ["lamp"], "channel": ["Online"], "price": [21]})
+    with pytest.raises(shelfprice.InputError, match=r"column 'channel'.*Did you mean 'online'"):
+        shelfprice.reprice(imported(), prices)
     with pytest.raises(shelfprice.InputError, match="--within"):
         shelfprice.match_prices(imported(), within=5)
 

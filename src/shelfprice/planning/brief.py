@@ -18,7 +18,7 @@ from shelfprice.demand.stacked import stacked
 from shelfprice.errors import InputError, plural
 from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.clauses import Sum
-from shelfprice.rules.policy import Policy, apply_rules, holding
+from shelfprice.rules.policy import Policy, Standing, apply_rules, holding
 from shelfprice.rules.shelf import Goal, Shelf
 
 DEFAULT_PERIODS = 4
@@ -33,12 +33,12 @@ class Brief:
     response: Response
     horizon: str
     outlooks: tuple[Panel, ...]  # Of each category on sale.
-    held: Floats | None = None  # Prices that are already settled, and NaN for the others.
+    standing: Standing | None = None  # When only some prices are set again.
 
     @cached_property
     def policy(self) -> Policy:
         policy = apply_rules(self.book, self.shelf)
-        return policy if self.held is None else holding(policy, self.held)
+        return policy if self.standing is None else holding(policy, self.standing)
 
     @cached_property
     def rows(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import polars as pl
 from shelfprice.arrays import Floats
 from shelfprice.data.sales import KEYS
 from shelfprice.data.tables import Table
-from shelfprice.errors import plural
+from shelfprice.errors import plural, suggest
 from shelfprice.planning.assemble import assemble
 from shelfprice.planning.breaches import with_breaches
 from shelfprice.planning.brief import Brief
@@ -28,6 +28,13 @@ def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Flo
     prices = table.numbers(column)
     table.refuse(column, prices <= 0, "is not a price. Give one above zero")
     given = pl.DataFrame([table.ids(key).alias(key) for key in keys]).with_columns(price=prices)
+    for key in keys:
+        names = shelf[key].unique(maintain_order=True)
+        if (unknown := ~given[key].is_in(names.implode())).any():
+            hint = suggest(given[key].filter(unknown)[0], names)
+            table.refuse(
+                key, unknown, f"is not on sale in the model. {hint} Correct the row, or delete it"
+            )
     known = shelf.select(keys).unique().with_columns(known=True)
     table.refuse(
         "item",

@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.panel import group_codes
+from shelfprice.data.sales import ALL
 from shelfprice.demand.base import Opinion, Response
 from shelfprice.errors import some
 from shelfprice.exhibits import Exhibit
@@ -101,8 +102,10 @@ class Verdicts:
         if not doubters.height:
             return []
         views = some(
-            f"{row['category']} {row['gain'] / abs(row['baseline']):+.1%} by {row['form']} against "
+            f"the {row['form']} model expects {row['gain'] / abs(row['baseline']):+.1%} and not "
             f"{row['gain_optimised'] / abs(row['baseline']):+.1%}"
+            + f" in {row['category']}"
+            * (row["category"] != ALL)
             for row in doubters.iter_rows(named=True)
         )
         return [

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.sales import ONLINE
 from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
@@ -15,7 +15,7 @@ from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window
-from shelfprice.rules.ladder import Ladder, padded
+from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder, padded
 from shelfprice.rules.shelf import Shelf
 
 ONE_ONLINE_PRICE = "one online price"
@@ -70,9 +70,17 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
 
 
-def holding(policy: Policy, held: Floats) -> Policy:
-    """Fix the rows that have a price in `held`. Rules on those rows alone no longer apply."""
-    fixed = np.isfinite(held)
+@dataclass(frozen=True)
+class Standing:
+    """The prices in effect, and the rows that must keep them."""
+
+    prices: Floats
+    held: Bools
+
+
+def holding(policy: Policy, standing: Standing) -> Policy:
+    """Fix the held rows. Rules on those rows alone no longer apply."""
+    held, fixed = standing.prices, standing.held
 
     def on_free_rows(clause: Window) -> Window:
         return replace(clause, slack=np.where(fixed[clause.rows], np.inf, clause.slack))
@@ -84,12 +92,13 @@ def holding(policy: Policy, held: Floats) -> Policy:
         if not fixed[each.rows].all()
     ]
     clauses.append(Window(HELD, np.flatnonzero(fixed), held[fixed], held[fixed]))
-    rungs = [
-        [price] if np.isfinite(price) else ladder[np.isfinite(ladder)]
-        for price, ladder in zip(held, policy.candidates.prices, strict=True)
-    ]
-    prices = padded([np.asarray(each) for each in rungs])
-    candidates = replace(policy.candidates, prices=prices, clauses=list(ladders.values()))
+    rungs = [ladder[np.isfinite(ladder)] for ladder in policy.candidates.prices]
+    for row, price in enumerate(held):
+        if fixed[row]:
+            rungs[row] = np.array([price])
+        elif policy.candidates.source[row] == DEFAULT_LADDER:  # Only a rule may force a move.
+            rungs[row] = np.union1d(rungs[row], price)
+    candidates = replace(policy.candidates, prices=padded(rungs), clauses=list(ladders.values()))
     return replace(policy, candidates=candidates, clauses=clauses)
 
 

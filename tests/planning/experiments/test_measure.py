@@ -172,3 +172,11 @@ def test_the_command_goes_from_plan_to_result(tmp_path, monkeypatch):
     direct = shelfprice.measure(shelfprice.propose_test(plan, sales), sales, start="2025-01-19")
     assert (saved["gain"], saved["low"]) == pytest.approx((direct.gain, direct.low))
     assert saved["expected_gain"] == pytest.approx(plan.lift.expected)
+
+
+def test_costs_that_turn_past_profits_to_losses_are_named(proposal):
+    deal = pl.col("date").dt.week() % 6 == 0
+    funded = export().with_columns(price=pl.when(deal).then(0.8).otherwise("price"))
+    noisy = shelfprice.propose_test(PRICES, funded, gain=0.04)
+    assert any("made a loss" in each for each in noisy.warnings)
+    assert not any("made a loss" in each for each in proposal.warnings)

@@ -13,7 +13,9 @@ from shelfprice.planning.brief import Brief
 from shelfprice.planning.evaluation import read_prices
 from shelfprice.planning.optimise import Search, optimise
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.policy import online_rows
+from shelfprice.rules.policy import Standing, online_rows
+
+LEAP = 2  # A competitor's price that moves by more than this factor may be a slip.
 
 
 def with_competitors(model: FittedModel, table: Table) -> FittedModel:
@@ -30,15 +32,20 @@ def with_competitors(model: FittedModel, table: Table) -> FittedModel:
             if known
             else "The model knows no competitor. Fit it on sales that have competitor_* columns."
         )
-    shelf = model.shelf
+    shelf, warnings = model.shelf, []
     for name, header in headers.items():
         given = table.filter(table.frame[header].is_not_null())
         latest = pl.Series(read_prices(given, shelf, header)).fill_nan(None)
+        ratio = latest / shelf[name]
+        if len(leapt := shelf["item"].filter((ratio > LEAP) | (ratio < 1 / LEAP))):
+            warnings.append(
+                f"In {table.name}, '{header}' is over twice or under half the last price seen for "
+                f"{some(leapt.unique(maintain_order=True))}. Check the figures and pack sizes."
+            )
         shelf = shelf.with_columns(latest.fill_null(shelf[name]).alias(name))
     parts = shelf.partition_by("category", as_dict=True)
-    return replace(
-        model, categories=tuple(replace(c, shelf=parts[c.name,]) for c in model.categories)
-    )
+    categories = tuple(replace(each, shelf=parts[each.name,]) for each in model.categories)
+    return replace(model, categories=categories, warnings=(*warnings, *model.warnings))
 
 
 def reprice(brief: Brief, in_effect: Floats, search: Search) -> PlanResult:
@@ -50,13 +57,18 @@ def reprice(brief: Brief, in_effect: Floats, search: Search) -> PlanResult:
             'rules: online = ["shop"].'
         )
     before = np.where(np.isnan(in_effect), brief.shelf.current, in_effect)
-    plan = optimise(replace(brief, held=np.where(online, np.nan, before)), search)
+    plan = optimise(replace(brief, standing=Standing(before, held=~online)), search)
     after = plan.prices["price"].to_numpy()
     moved = plan.prices.filter(after != before).n_unique(["item", "channel"])
     gain = float((brief.earnings(after) - brief.earnings(before)).sum())
+    effect = (
+        f"adds {gain:,.2f} {brief.book.objective} over the prices in effect"
+        if gain >= 0
+        else f"gives up {-gain:,.2f} {brief.book.objective} against the prices in effect"
+    )
     note = (
         f"Store prices are held, and {plural(moved, 'online price')} moved. By the model's own "
-        f"forecast that adds {gain:,.2f} {brief.book.objective} over the prices in effect."
+        f"forecast that {effect}."
     )
     return replace(
         plan,

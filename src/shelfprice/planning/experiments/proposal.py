@@ -13,6 +13,7 @@ from shelfprice.planning.experiments.power import POWER, power_curve
 from shelfprice.planning.experiments.trial import CHANGED, Change, Groups, Trial
 
 SHORTEST_WEEKS = 4  # Shoppers take time to notice a price, and to run down what they stored.
+OFTEN = 0.05  # Losses in more of the periods than this suggest that costs have changed.
 HAND_PICKED = (
     "The test stores were not drawn at random. Whatever else sets them apart during the test, "
     "such as a refit or a recovery from a bad spell, is counted as an effect of the prices."
@@ -66,6 +67,12 @@ def propose(change: Change, sales: Sales, choice: Choice, confidence: float) -> 
         warnings.append(
             f"The sales cover {plural(earnings.weeks(now), 'week')}, so the chances of tests "
             "longer than half of that are extrapolated."
+        )
+    if (losing := (earnings.values < 0).sum() / np.isfinite(earnings.values).sum()) > OFTEN:
+        warnings.append(
+            f"At the plan's costs, stores made a loss in {losing:.0%} of past periods. If costs "
+            "were lower then, or suppliers funded the offers, this overstates the weeks "
+            "needed. Compare with --goal revenue."
         )
     notes = list(sales.notes)
     if unused := sorted(set(earnings.zones) - set(trial.stores["zone"])):
