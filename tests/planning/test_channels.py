@@ -137,6 +137,21 @@ def test_mistakes_are_named():
         shelfprice.match_prices(imported(), within=5)
 
 
+def test_percentages_written_as_whole_numbers_are_questioned():
+    for rule in Change(max=10), Ladder(changes=[0, 5, 10]):
+        plan = shelfprice.optimize(imported(), rule, explain=False)
+        assert any("If you meant 10%, write 0.1." in each for each in plan.warnings)
+
+
+def test_a_planned_table_that_would_change_nothing_is_refused():
+    chain = omnichannel(items=2, zones=3)
+    planned = chain.sales.tail(1).select(
+        "item", "zone", "channel", pl.col("date").dt.offset_by("1w"), rival=9.0
+    )
+    with pytest.raises(shelfprice.InputError, match="Name a column competitor_web"):
+        shelfprice.optimize(chain.sales, model="loglog", planned=planned)
+
+
 def test_a_tie_never_takes_a_price_off_a_listed_ladder():
     ladders = [
         Ladder(prices=[19.0, 23.0]),

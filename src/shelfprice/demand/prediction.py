@@ -8,7 +8,7 @@ from shelfprice.data.panel import count_steps, locate, overlay, steady_panel, st
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.outlook import with_regular_prices
-from shelfprice.errors import InputError
+from shelfprice.errors import InputError, some
 from shelfprice.progress import announce
 
 FURTHEST = 1_500  # Periods from the end of the history.
@@ -69,6 +69,12 @@ def predict(model: FittedModel, future: Future, quantile: float | None = None) -
 
 
 def planned_drivers(model: FittedModel, future: Future, periods: int) -> pl.DataFrame:
+    known = [*model.layout.drivers, *model.layout.competitors]
+    if not any(future.table.find(name) for name in known):
+        raise InputError(
+            f"{future.table.name} has none of the model's drivers or competitor prices. "
+            + (f"Name a column {some(known)}." if known else "The model has none: drop --planned.")
+        )
     rows = check_future(model, future)
     future.table.refuse(
         "date",

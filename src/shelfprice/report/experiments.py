@@ -16,6 +16,8 @@ from shelfprice.report.findings import Findings
 def proposal_findings(proposal: Proposal) -> Findings:
     trial, gain = proposal.trial, proposal.trial.change.gain
     unknown = "Over a year" if gain and gain > 0 else "No gain to prove"
+    if gain is None:
+        unknown = "Needs --gain"
     detectable = f"the smallest true gain that would be proved {POWER:.0%} of the time"
     power = Exhibit(
         "power",

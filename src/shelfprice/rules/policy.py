@@ -12,7 +12,7 @@ from shelfprice.data.sales import ONLINE
 from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
 from shelfprice.rules.book import Rules, blaming
-from shelfprice.rules.bounds import Lock
+from shelfprice.rules.bounds import Change, Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder, padded
@@ -20,6 +20,7 @@ from shelfprice.rules.shelf import Shelf
 
 ONE_ONLINE_PRICE = "one online price"
 HELD = "store prices held"
+LIKELY_PERCENT = 2  # A rise of 200% or more was probably meant as one of 2% or more.
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,11 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
             )
         if not len(rows) and shelf.is_whole:
             warnings.append(f"Rule '{rule.label}' matches only rows that have stopped selling.")
+        if (rise := _largest_rise(rule)) >= LIKELY_PERCENT:
+            warnings.append(
+                f"Rule '{rule.label}' allows a rise of {rise:,.0%}. If you meant {rise:g}%, write "
+                f"{rise / 100:g}."
+            )
         if isinstance(rule, Ladder):
             ladders.append((rule, rows))
         if isinstance(rule, Lock):
@@ -68,6 +74,12 @@ def apply_rules(book: Rules, shelf: Shelf) -> Policy:
     candidates = build_candidates(shelf, ladders, clauses, locked, soft)
     clauses += [clause for clause in candidates.clauses if clause.rule in soft]
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
+
+
+def _largest_rise(rule: Rule) -> float:
+    if isinstance(rule, Ladder):
+        return max(rule.changes, default=0)
+    return (rule.max or 0) if isinstance(rule, Change) else 0
 
 
 @dataclass(frozen=True)
