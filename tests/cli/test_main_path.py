@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from tests.cli.commands import run
-from tests.shops import drinks, future
+from tests.shops import drinks, drinks_model, future
 
 
 @pytest.fixture(autouse=True)
@@ -78,3 +78,11 @@ def test_help_loads_no_heavy_library():
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     assert "--margin" in printed
     assert printed.endswith("set()\n")
+
+
+def test_a_folder_where_a_table_belongs_is_named(tmp_path, capsys):
+    drinks_model().save(tmp_path / "model")
+    assert run("fit", tmp_path / "model", "--out", tmp_path / "again") == 2
+    assert "is a fitted model" in capsys.readouterr().err
+    assert run("inspect", tmp_path) == 2
+    assert "give one of its files" in capsys.readouterr().err

@@ -169,3 +169,18 @@ def test_an_edited_workbook_is_forecast_and_checked(tmp_path):
 def test_evaluate_refuses_doubtful_rows(items, prices, message):
     with pytest.raises(InputError, match=message):
         shelfprice.evaluate(drinks_model(), pl.DataFrame({"item": items, "price": prices}))
+
+
+def test_a_loss_that_the_rules_force_is_put_down_to_them():
+    plan = shelfprice.optimize(drinks_model(), [Ladder(changes=[-0.3])])
+    assert plan.lift.expected < 0
+    assert "cost of obeying them" in " ".join(repr(plan).split())
+
+
+def test_a_model_that_sells_more_at_higher_prices_is_doubted():
+    table = pl.DataFrame({"item": ["a", "b"], "price": 2.0, "units": 10, "cost": 1.0})
+    pairs = {"item": ["a", "a", "b", "b"], "price_of": ["a", "b", "a", "b"]}
+    for cross, doubted in ((0.5, False), (1.5, True)):
+        slopes = pl.DataFrame(pairs | {"elasticity": [-1.0, cross, cross, -1.0]})
+        plan = shelfprice.optimize(shelfprice.import_model(table, "loglog", elasticities=slopes))
+        assert any("raising every price" in each for each in plan.warnings) == doubted

@@ -101,6 +101,7 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
         )
         if grain.invoice_lines:
             remarks.notes.append("A period without an invoice line is unknown, not a zero sale.")
+            _warn_of_line_prices(rows, repeats, grain.frequency, remarks)
     elif repeats.any():
         remarks.count("Added to another row of the same period and series", repeats.sum())
         if table.options.duplicates is None:
@@ -112,6 +113,18 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
                 "--col zone=HEADER if they are different stores."
             )
     return _add_up(rows, (~repeats.fill_null(False)).cum_sum(), layout) if repeats.any() else rows
+
+
+def _warn_of_line_prices(
+    rows: pl.DataFrame, repeats: pl.Series, frequency: Frequency, remarks: Remarks
+) -> None:
+    differs = ((rows["price"] / rows["price"].shift() - 1).abs() > 0.05).filter(repeats)
+    if len(differs) > 20 and differs.sum() > 0.15 * len(differs):
+        remarks.warnings.append(
+            f"Lines of one item, zone and {PERIOD_NOUN[frequency]} often have different prices. If "
+            "large orders get a discount, that will pass for a response to price: read list "
+            "prices, or keep one kind of customer with --where."
+        )
 
 
 def _on_one_weekday(rows: pl.DataFrame, usual: int | None, remarks: Remarks) -> pl.DataFrame:

@@ -31,8 +31,8 @@ class Sales:
 
     `frame` has date (Date), item, zone, channel, category (String), units (at least 0), price and
     regular_price (above 0; inferred where the export has none), stockout (Boolean), then the
-    layout's drivers (never null) and competitors (null where unknown). Numbers are Float64. Dates
-    lie on one regular grid. A missing row is unknown, not a zero sale.
+    layout's drivers (never null) and competitors and cost (null where unknown). Numbers are
+    Float64. Dates lie on one regular grid. A missing row is unknown, not a zero sale.
 
     `shelf` has one row a series, sorted by category and KEYS: item, zone, channel, category,
     current_price, cost (null where unknown), lowest_seen, highest_seen, active (still on sale at

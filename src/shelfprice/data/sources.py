@@ -86,7 +86,18 @@ def unpack(stream: io.BufferedIOBase, name: str, packed: int) -> bytes:
     return content.getvalue()
 
 
+def refuse_model(folder: Path) -> None:
+    if (folder / "model.json").is_file():
+        raise InputError(f"{folder} is a fitted model, and a table is needed here. Give the file.")
+
+
 def _read_bytes(path: Path) -> bytes:
+    if path.is_dir():
+        refuse_model(path)
+        raise InputError(
+            f"{path} is a folder. Only fit, backtest and optimize read a whole one: give one of "
+            "its files."
+        )
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):

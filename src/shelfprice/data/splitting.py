@@ -27,7 +27,7 @@ from shelfprice.data.periods import find_grain
 from shelfprice.data.reading import Settled
 from shelfprice.data.remarks import Remarks
 from shelfprice.data.sales import ALL
-from shelfprice.data.sources import ROW
+from shelfprice.data.sources import ROW, refuse_model
 from shelfprice.data.tables import Table
 from shelfprice.errors import Failure, InputError, some
 from shelfprice.files import WriteError, explained, file_digest
@@ -63,6 +63,7 @@ def split(source: Source, options: ReadOptions, scratch: Path) -> Split:
 
 def _folder(source: Source) -> Path | None:
     if isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_dir():
+        refuse_model(path)
         return path.resolve()
     return None
 

@@ -19,12 +19,14 @@ _MEANING = {
     UNSEEN: "The model is extrapolating there.",
     AT_BOUND: "The model would go further: test before you widen the ladder or the rule.",
 }
+_ADVICE = "Keep those prices, or test them first."
 _FLAGS = {
     "borrowed": "Too little price movement to learn from, so the price response is borrowed from "
     "similar items",
     "inseparable": "The price always moved with another price or a promotion, so their effects "
     "cannot be told apart",
     "sign": "Sales seemed to rise with price, so the price response was held to a plausible sign",
+    "rising": "By the model, sales rise with the price, which is seldom true",
     "uncertain": "The sales hardly show the size of the market, so how many shoppers a "
     "higher price sends to other items or channels is partly assumed",
     "second-best": "The best forecaster ignores price, so the next best sets the price response",
@@ -69,17 +71,25 @@ def plan_warnings(
         warnings.append(
             "The range of the gain includes a loss. Test these prices in a few stores first."
         )
+    if names := _upside_down(brief):
+        warnings.append(
+            f"By the model, raising every price would sell more in the category {some(names)}. "
+            f"That is seldom true, so its effects between items are suspect. {_ADVICE}"
+        )
     if (prices > brief.shelf.current).mean() > MOSTLY:
         warnings.append(
             "Most prices rise. A sales history does not show shoppers who leave slowly, or "
-            "competitors who answer. To hold your price image, add an `average_price` rule."
+            "competitors who answer. To hold your price image, add a rule on the average price."
         )
     return warnings + shelf_warnings(brief, cautions)
 
 
 def shelf_warnings(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
     """What to distrust in the data, the rules, the model and single prices."""
-    warnings = [*brief.model.warnings, *brief.policy.warnings]
+    flagged = _flag_warnings(brief)
+    gravest = [flagged.pop(kind) for kind in ("rising", "sign", "borrowed") if kind in flagged]
+    warnings = [*brief.model.warnings, *(f"{each} {_ADVICE}" for each in gravest)]
+    warnings += brief.policy.warnings
     for phrase, rows in cautions.items():
         if count := int(rows.sum()):
             items = brief.shelf.titles.filter(rows).unique(maintain_order=True)
@@ -87,20 +97,29 @@ def shelf_warnings(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
                 f"{plural(count, 'price')} {'is' if count == 1 else 'are'} {phrase} "
                 f"({some(items, 3)}). {_MEANING.get(phrase, '')}".strip()
             )
-    return warnings + _model_warnings(brief)
-
-
-def _model_warnings(brief: Brief) -> list[str]:
-    flags = brief.model.flags.filter(pl.col("item").is_in(brief.shelf.frame["item"].to_list()))
-    warnings = []
-    for (kind,), rows in flags.group_by("kind", maintain_order=True):
-        flagged = brief.shelf.frame["item"].is_in(rows["item"].to_list())
-        items = brief.shelf.titles.filter(flagged).unique(maintain_order=True)
-        if kind in _FLAGS:
-            warnings.append(f"{_FLAGS[kind]}, for {plural(len(items), 'item')}: {some(items, 3)}.")
-        else:
-            warnings.append(f"{some(items)}: {rows['message'][0]}")
+    warnings += flagged.values()
     if poor := [each for each in brief.model.on_sale if (each.error or 0) > POOR_FORECAST]:
         errors = some(f"{each.name} ({each.error:.0%})" for each in poor)
         warnings.append(f"Forecasts of single rows missed widely on held-out periods: {errors}.")
+    return warnings
+
+
+def _upside_down(brief: Brief) -> list[str]:
+    """The categories that would sell more, at today's values, if all their prices rose."""
+    current = brief.shelf.current
+    more = (brief.response.units(1.01 * current) - brief.shelf.units) * current
+    totals = brief.shelf.frame.select("category", more=more).group_by(
+        "category", maintain_order=True
+    )
+    return totals.sum().filter(pl.col("more") > 1e-9)["category"].to_list()
+
+
+def _flag_warnings(brief: Brief) -> dict[str, str]:
+    flags = brief.model.flags.filter(pl.col("item").is_in(brief.shelf.frame["item"].to_list()))
+    warnings = {}
+    for (kind,), rows in flags.group_by("kind", maintain_order=True):
+        flagged = brief.shelf.frame["item"].is_in(rows["item"].to_list())
+        items = brief.shelf.titles.filter(flagged).unique(maintain_order=True)
+        what = _FLAGS.get(kind, f"The model raised the flag '{kind}'")
+        warnings[kind] = f"{what}, for {plural(len(items), 'item')}: {some(items, 3)}."
     return warnings

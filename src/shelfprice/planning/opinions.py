@@ -110,7 +110,7 @@ class Verdicts:
         )
         return [
             f"Forms of demand that fit the history disagree on the gain: {views}. Keep those "
-            "prices, or test them first with `shelfprice measure`."
+            "prices, or test them first."
         ]
 
     def exhibits(self) -> tuple[Exhibit, ...]:

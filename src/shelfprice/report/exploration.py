@@ -109,8 +109,8 @@ def _timing(found: Exploration, period: str) -> list[Exhibit]:
         _by_item(
             "sales_by_month",
             "Months",
-            "Each month's units against the item's own average. A month that is high in every year suggests a "
-            "season, unless the discounts below explain it.",
+            "Each month's units against the item's own average. A month that is high in every "
+            "year suggests a season, unless the discounts below explain it.",
             months.drop("discount"),
             Chart("heatmap", "month", ("year",), value="sales"),
         ),

@@ -110,7 +110,9 @@ def uncertainty(plan: PlanResult) -> str:
 
 
 def adjustment(plan: PlanResult) -> str:
-    """Why the totals and the headline differ, where they do."""
+    """Why the best plan loses, or why the totals and the headline differ."""
+    if plan.status == "optimal" and plan.lift.model < -1e-3 and "risk" not in plan.details:
+        return "The rules do not allow current prices, and this loss is the cost of obeying them."
     if percent(plan.lift.model) == percent(plan.lift.expected):
         return ""
     return (

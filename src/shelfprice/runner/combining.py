@@ -163,7 +163,7 @@ def _warnings(chapters: tuple[Chapter, ...]) -> list[str]:
         count = len({name for _, chapter, _ in cases for name in chapter.names})
         _, chapter, text = cases[0]
         more = count - len(chapter.names)
-        alike = f" There is a similar warning in {more:,} more." if more else ""
+        alike = f" There is a similar warning for {more:,} more of the categories." * bool(more)
         warnings.append(f"In {some(chapter.names, 3)}: {text}{alike}")
     if len(warnings) > MOST_WARNINGS:
         rest = len(warnings) - MOST_WARNINGS

@@ -76,13 +76,24 @@ class Crew:
             if min(size, len(waiting)) > 1 and expected > WORTH_WORKERS:
                 self._hands = self._stack.enter_context(Pool(size))
                 break
-            started, number = perf_counter(), next(iter(waiting))
-            yield number, waiting.pop(number)()
-            expected = (perf_counter() - started) * len(waiting)
+            number = next(iter(waiting))
+            result, seconds = _timed(waiting.pop(number))
+            yield number, result
+            expected = seconds * len(waiting)
         if isinstance(self._hands, Pool):
             self._hands.grow(size)
         if waiting and self._hands is not None:
             yield from self._hands.finished(waiting)
+
+
+def _timed(task: Callable[[], Result]) -> tuple[Result, float]:
+    """The time leaves out compiling, which the next task will not repeat."""
+    from numba.core import event
+
+    started, compiling = perf_counter(), list[float]()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        result = task()
+    return result, perf_counter() - started - sum(compiling)
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,12 @@ class Earnings:
 
 
 def store_earnings(sales: Sales, change: Change) -> Earnings:
-    """The goal at the prices really charged and the plan's costs, over the plan's rows."""
-    rows = sales.frame.join(change.prices.select(*KEYS, "cost"), on=KEYS, maintain_order="left")
+    """The goal at the prices really charged and each period's own cost, over the plan's rows."""
+    planned = change.prices.select(*KEYS, planned="cost")
+    known = pl.col("cost") > 0.01 * pl.col("price")
+    rows = sales.frame.join(planned, on=KEYS, maintain_order="left").with_columns(
+        cost=pl.when(known).then("cost").otherwise("planned")
+    )
     if rows.is_empty():
         raise InputError(
             f"{sales.source} has none of the plan's items in the plan's stores. Read it with the "

@@ -70,9 +70,9 @@ def propose(change: Change, sales: Sales, choice: Choice, confidence: float) -> 
         )
     if (losing := (earnings.values < 0).sum() / np.isfinite(earnings.values).sum()) > OFTEN:
         warnings.append(
-            f"At the plan's costs, stores made a loss in {losing:.0%} of past periods. If costs "
-            "were lower then, or suppliers funded the offers, this overstates the weeks "
-            "needed. Compare with --goal revenue."
+            f"Stores made a loss in {losing:.0%} of past periods. If costs were lower than the "
+            "sales show, or suppliers funded the offers, this overstates the weeks needed. "
+            "Compare with --goal revenue."
         )
     notes = list(sales.notes)
     if unused := sorted(set(earnings.zones) - set(trial.stores["zone"])):
