@@ -35,27 +35,30 @@ def make_chain(folder, categories, given):
     return folder.with_suffix(".csv") if given.csv else folder, rows
 
 
-def tree_memory(root):
+def tree_memory(root, busy):
+    """`busy` keeps each process's latest count of processor seconds."""
     total = 0
     with suppress(psutil.Error):
         for process in [root, *root.children(recursive=True)]:
             with suppress(psutil.Error):
                 total += process.memory_info().rss
+                busy[process.pid] = sum(process.cpu_times()[:2])
     return total
 
 
 def price(source, out, flags):
-    """Seconds, peak bytes and the summary. One worker means one thread, too."""
+    """Seconds, processor seconds, peak bytes and the summary. One worker means one thread, too."""
     command = [sys.executable, "-m", "shelfprice", "optimize", source, "--out", out, *flags]
     environment = os.environ | (ONE_THREAD if flags[:2] == ["--workers", "1"] else {})
-    started, peak = time.perf_counter(), 0
+    started, peak, busy = time.perf_counter(), 0, {}
     with psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         while process.poll() is None:
-            peak = max(peak, tree_memory(process))
-            time.sleep(0.2)
+            peak = max(peak, tree_memory(process, busy))
+            time.sleep(0.5)
     if process.returncode:
         raise SystemExit(f"shelfprice ended with exit code {process.returncode}.")
-    return time.perf_counter() - started, peak, json.loads((out / "summary.json").read_bytes())
+    summary = json.loads((out / "summary.json").read_bytes())
+    return time.perf_counter() - started, sum(busy.values()), peak, summary
 
 
 def main():
@@ -69,23 +72,23 @@ def main():
     given = parser.parse_args()
     tenth = max(given.categories // 10, 2)
     runs = [(tenth, ["--workers", "1"]), (tenth, ["--workers", "2"])] * (not given.whole_only)
-    print("| Categories | Rows | Workers | Seconds | Read | Fit | Solve | Peak GB | Gap |")
-    print("|--:" * 9 + "|")
+    print("| Categories | Rows | Workers | Seconds | CPU | Read | Fit | Solve | Peak GB | Gap |")
+    print("|--:" * 10 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         folder, times = Path(scratch), []
         (folder / "rules.toml").write_text(GOAL * given.goal)
         ruled = ["--rules", folder / "rules.toml"] * given.goal
         chains = {n: make_chain(folder / str(n), n, given) for n in {tenth, given.categories}}
-        price(
-            folder / str(tenth) / "0001.parquet", folder / "warm", []
-        )  # Compilation is not timed.
+        price(folder / str(tenth) / "0001.parquet", folder / "warm", [])  # Compiles, untimed.
         for number, (categories, flags) in enumerate([*runs, (given.categories, [])]):
             source, rows = chains[categories]
-            seconds, peak, summary = price(source, folder / f"out{number}", flags + ruled)
+            seconds, busy, peak, summary = price(source, folder / f"out{number}", flags + ruled)
             times.append(seconds)
             stages = " | ".join(f"{each:.0f}" for each in summary["seconds"].values())
             workers = flags[1] if flags else "default"
-            figures = f"{seconds:.0f} | {stages} | {peak / 1e9:.2f} | {summary['gap']:.1e}"
+            figures = (
+                f"{seconds:.0f} | {busy:.0f} | {stages} | {peak / 1e9:.2f} | {summary['gap']:.1e}"
+            )
             print(f"| {categories} | {rows:,} | {workers} | {figures} |", flush=True)
     if runs:
         one, two, whole = times

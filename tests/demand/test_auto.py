@@ -138,3 +138,22 @@ def test_log_log_demand_bends_only_where_the_sales_do():
     assert response.tabulate(ladder).quantities(options) == pytest.approx(response.units(prices))
     asked = (prices, current, brief.rows // 12)
     assert response.slopes(*asked) == pytest.approx(Response.slopes(response, *asked), rel=1e-3)
+
+
+def test_a_large_category_holds_its_contest_on_a_sample(monkeypatch):
+    monkeypatch.setattr("shelfprice.demand.auto.model.LARGE", 1_000)
+    monkeypatch.setattr("shelfprice.demand.auto.model.SAMPLE", 0)
+    truth = market(zones=16, seed=3)
+    plan = shelfprice.optimize(truth.sales, RULES, explain=False)
+    assert plan.tables["forms"]["form"].to_list() == ["share"]
+    assert truth.lift(plan.prices) > 0.8 * truth.best_lift
+    assert plan.lift.low < plan.lift.high
+
+
+def test_a_crowded_category_is_left_to_log_log_demand(monkeypatch):
+    monkeypatch.setattr("shelfprice.demand.auto.model.CROWDED", 2)
+    monkeypatch.setattr("shelfprice.demand.share.grid.MOST_COMPETING", 2)
+    sales = market(items=3, zones=2, weeks=30).sales
+    assert "auto (loglog)" in repr(shelfprice.fit(sales))
+    with pytest.raises(shelfprice.InputError, match="3 items would compete"):
+        shelfprice.fit(sales, "share")

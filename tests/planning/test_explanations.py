@@ -184,3 +184,13 @@ def test_a_model_that_sells_more_at_higher_prices_is_doubted():
         slopes = pl.DataFrame(pairs | {"elasticity": [-1.0, cross, cross, -1.0]})
         plan = shelfprice.optimize(shelfprice.import_model(table, "loglog", elasticities=slopes))
         assert any("raising every price" in each for each in plan.warnings) == doubted
+
+
+def test_an_item_that_sold_more_at_higher_prices_is_kept_or_its_gain_doubted():
+    rising = pl.when(item="tonic").then(40 * pl.col("price") ** 2).otherwise("units")
+    model = shelfprice.fit(drinks().with_columns(units=rising.round()), "loglog")
+    tonic = shelfprice.optimize(model).prices.filter(item="tonic").row(0, named=True)
+    assert tonic["price"] == tonic["current_price"]
+    assert "do not show" in tonic["reason"]
+    moved = shelfprice.optimize(model, [Ladder(changes=[0, 0.1]), Lock(where={"brand": "Fizz"})])
+    assert moved.lift.low < 0 < moved.lift.expected

@@ -46,12 +46,16 @@ class Panel:
     def codes(self, *columns: str) -> Ints:
         return group_codes(self.shelf, *columns)
 
+    def series(self, kept: Bools) -> Self:
+        return replace(self._cut((slice(None), kept)), shelf=self.shelf.filter(kept))
+
     def periods(self, start: int, stop: int | None = None) -> Self:
         """A run of periods. The shelf is kept whole, so models must not learn from it."""
-        cut = slice(start, stop)
+        return replace(self._cut((slice(start, stop), slice(None))), dates=self.dates[start:stop])
+
+    def _cut(self, cut: tuple[slice, slice | Bools]) -> Self:
         return replace(
             self,
-            dates=self.dates[cut],
             units=self.units[cut],
             price=self.price[cut],
             regular_price=self.regular_price[cut],

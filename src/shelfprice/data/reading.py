@@ -78,10 +78,9 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
     figures = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
+    figures.append("cost")
     return Sales(
-        frame=rows.select(*CELL, "category", *figures, "cost").sort(
-            "category", maintain_order=True
-        ),
+        frame=rows.select(*CELL, "category", *figures).sort("category", maintain_order=True),
         shelf=shelf.sort("category", *KEYS),
         layout=layout,
         notes=tuple(remarks.notes),

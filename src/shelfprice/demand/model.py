@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from shelfprice.arrays import Bools
 from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.elasticities import elasticity_table
@@ -74,6 +75,11 @@ class FittedModel:
         ]
         schema = dict.fromkeys(["category", "item", "kind", "message"], pl.String)
         return pl.DataFrame(rows, schema=schema, orient="row")
+
+    def is_confounded(self, items: pl.Series) -> Bools:
+        """Which of the items sold no less at higher prices: something unseen moved both."""
+        flagged = self.flags.filter(pl.col("kind").is_in(["sign", "rising"]))["item"]
+        return items.is_in(flagged.to_list()).to_numpy()
 
     @cached_property
     def exhibits(self) -> tuple[Exhibit, ...]:

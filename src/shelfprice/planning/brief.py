@@ -1,6 +1,6 @@
 """Everything that a plan starts from: the rows, their demand over the horizon, and the rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,10 @@ class Brief:
 
     @cached_property
     def policy(self) -> Policy:
-        policy = apply_rules(self.book, self.shelf)
+        shelf = self.shelf
+        if not self.book.rules:  # A rule may need any price to move.
+            shelf = replace(shelf, distrusted=self.model.is_confounded(shelf.frame["item"]))
+        policy = apply_rules(self.book, shelf)
         return policy if self.standing is None else holding(policy, self.standing)
 
     @cached_property

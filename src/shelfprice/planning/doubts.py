@@ -108,10 +108,16 @@ def _upside_down(brief: Brief) -> list[str]:
     """The categories that would sell more, at today's values, if all their prices rose."""
     current = brief.shelf.current
     more = (brief.response.units(1.01 * current) - brief.shelf.units) * current
-    totals = brief.shelf.frame.select("category", more=more).group_by(
-        "category", maintain_order=True
-    )
-    return totals.sum().filter(pl.col("more") > 1e-9)["category"].to_list()
+    rows = brief.shelf.frame.select("category", more=more)
+    totals = rows.group_by("category", maintain_order=True).sum()
+    return totals.filter(pl.col("more") > 1e-9)["category"].to_list()
+
+
+def suspect_rows(brief: Brief) -> Bools:
+    """Where the model fails a test of common sense, so that its own error is no guide."""
+    rows = brief.shelf.frame
+    upside_down = rows["category"].is_in(_upside_down(brief)).to_numpy()
+    return upside_down | brief.model.is_confounded(rows["item"])
 
 
 def _flag_warnings(brief: Brief) -> dict[str, str]:

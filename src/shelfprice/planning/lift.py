@@ -4,6 +4,7 @@ import numpy as np
 
 from shelfprice.arrays import Floats
 from shelfprice.planning.brief import Brief
+from shelfprice.planning.doubts import suspect_rows
 from shelfprice.planning.opinions import Verdicts
 from shelfprice.planning.optimism import gain_by_row, optimism
 from shelfprice.planning.result import Lift
@@ -20,9 +21,12 @@ def estimate_lift(brief: Brief, prices: Floats, verdicts: Verdicts, seed: int) -
         return Lift(claimed / baseline, None, None, claimed / baseline)
     excess = max(optimism(brief, prices), verdicts.dissent)
     draws = brief.response.draws(DRAWS, seed) if brief.response.unknowns else [brief.response]
-    posterior = float(np.var([gain_by_row(brief, prices, draw).sum() for draw in draws]))
+    both = np.stack([brief.shelf.current, prices])
+    posterior = float(np.var([np.diff(brief.earnings(both, draw).sum(axis=1)) for draw in draws]))
     # The halves show errors that the posterior leaves out, but they are a noisy witness.
     variance = max(posterior, verdicts.half_variance)
     variance += verdicts.form_variance + (UNMODELLED * claimed) ** 2
+    without = np.where(suspect_rows(brief), brief.shelf.current, prices)
+    variance += (claimed - gain_by_row(brief, without, brief.response).sum()) ** 2
     expected, reach = (claimed - excess) / baseline, Z80 * float(np.sqrt(variance)) / baseline
     return Lift(expected, expected - reach, expected + reach, claimed / baseline)

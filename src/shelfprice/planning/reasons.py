@@ -56,6 +56,10 @@ class Reasoner:
         return NOISE * float(np.abs(self.brief.earnings(self.prices)).sum())
 
     @cached_property
+    def _distrusted(self) -> Bools:
+        return self.brief.model.is_confounded(self.brief.shelf.frame["item"])
+
+    @cached_property
     def _locks(self) -> dict[int, str]:
         return {
             int(self.probes.variable[row]): clause.rule
@@ -90,6 +94,8 @@ class Reasoner:
             return f"{offer}, {self.restraint}.", False
         source = self.brief.policy.candidates.source[row]
         if source == DEFAULT_LADDER and on_ladder.sum() == 1:
+            if self._distrusted[row]:
+                return "Kept: its sales do not show how it responds to price. Test it.", False
             return "The default ladder has no other safe price with this ending.", False
         end = "top" if prices[probe] > self.prices[row] else "bottom"
         name = f"the {source}" if source == DEFAULT_LADDER else f"'{source}'"

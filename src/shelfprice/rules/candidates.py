@@ -100,6 +100,8 @@ def build_candidates(
 def _cautious_terms(shelf: Shelf) -> Floats:
     rows = np.arange(len(shelf))
     seen = [shelf.numbers(name, rows) for name in ("lowest_seen", "highest_seen")]
+    if shelf.distrusted is not None:
+        seen = [np.where(shelf.distrusted, -np.inf, each) for each in seen]
     return np.column_stack([shelf.current, shelf.cost * (1 + shelf.tax), *seen])
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
@@ -26,6 +26,7 @@ class Shelf:
     headers: Mapping[str, str] = field(default_factory=dict)  # Role -> the user's header.
     # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
     others: pl.DataFrame | None = None
+    distrusted: Bools | None = None  # Rows whose default ladder is the current price alone.
 
     def __len__(self) -> int:
         return self.frame.height

@@ -105,7 +105,10 @@ def market_shares(
 
 def group_totals(values: Floats, group: Ints) -> Floats:
     """For each row of (..., R) values, the total of its group."""
-    member = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    if values.size == len(group):
+        return np.bincount(group, values.ravel())[group].reshape(values.shape).astype(float)
+    rows = np.arange(len(group) + 1)
+    member = sparse.csc_array((np.ones(len(group)), group, rows), (group.max() + 1, len(group)))
     totals = member @ values.reshape(-1, len(group)).T
     return totals.T[:, group].reshape(values.shape)
 

@@ -22,6 +22,7 @@ from shelfprice.solvers.structures import Structure
 
 # A slope is the profit that a rise of 1% adds, in per cent of the product's revenue.
 SPREADS = np.geomspace(0.05, 2.0, 16)  # Of true slopes, equally likely before the data.
+MOST_PRODUCTS = 1_000  # The work grows with the cube of their number.
 COMMON = (0.0, 0.5, 1.5)  # All of a category's prices may be off together, by so many spreads.
 
 
@@ -40,7 +41,8 @@ class Anchor:
         current, cost = shelf["current_price"].to_numpy(), shelf["cost"].to_numpy()
         if not response.unknowns or not len(cost) or np.isnan(cost).any():
             return None
-        product = group_codes(shelf, "item", "channel")
+        if (product := group_codes(shelf, "item", "channel")).max() >= MOST_PRODUCTS:
+            return None
         revenue = np.bincount(product, response.units(current) * current)
         if not (selling := revenue > 1e-9 * revenue.max()).any():
             return None

@@ -15,9 +15,12 @@ from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
 from shelfprice.demand.forecast import Forecast
 from shelfprice.demand.loglog import LogLog
 from shelfprice.demand.share import Share, ShareOptions
+from shelfprice.demand.share.grid import channels_compete
 from shelfprice.exhibits import Exhibit
 
 FORMS: tuple[type[Demand], type[Demand]] = (LogLog, Share)
+CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
+LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's contest is held on a sample.
 TINY = 1e-200
 
 
@@ -38,6 +41,10 @@ class Form:
         response = demand.response(_ordinary_period(history, after=1))
         return cls(demand, Anchor.of(response, history.shelf.filter("active")))
 
+    def refit(self, history: Panel, options: FitOptions) -> Self:
+        fitted = self.of(self.demand.refit(history, options), history, options)
+        return replace(fitted, standing=self.standing)
+
     def anchored(self, plain: Response) -> Response:
         return plain if self.anchor is None else Anchored(plain, self.anchor)
 
@@ -55,6 +62,17 @@ class Auto(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
+        crowded = history.codes("item", "channel").max() >= CROWDED
+        if crowded and not channels_compete(history, AutoOptions.of(options)):
+            return cls((Form.of(LogLog.fit(history, options), history, options),))
+        if (sample := _fullest_zones(history)) is None:
+            return cls._contested(history, options)
+        chosen = cls._contested(sample, options)._used
+        forms = (replace(f, standing=replace(f.standing, voice=f.standing.weight)) for f in chosen)
+        return cls(tuple(form.refit(history, options) for form in forms))
+
+    @classmethod
+    def _contested(cls, history: Panel, options: FitOptions) -> Self:
         whole = [Form.of(kind.fit(history, options), history, options) for kind in FORMS]
         halves = history.halves()
         fits = [tuple(kind.fit(half, options) for half in halves) for kind in FORMS]
@@ -77,15 +95,7 @@ class Auto(Demand):
         return cls(tuple(replace(form, standing=each) for form, each in ranked), tuple(trials))
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
-        return Auto(
-            tuple(
-                replace(
-                    Form.of(form.demand.refit(history, options), history, options),
-                    standing=form.standing,
-                )
-                for form in self.forms
-            )
-        )
+        return Auto(tuple(form.refit(history, options) for form in self.forms))
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return self.trials
@@ -160,6 +170,17 @@ class Auto(Demand):
     @property
     def _used(self) -> list[Form]:
         return [form for form in self.forms if form.standing.weight]
+
+
+def _fullest_zones(history: Panel) -> Panel | None:
+    """The sample of a large category. None for a small one, or one of few zones."""
+    zone = history.codes("zone")
+    order = np.argsort(-np.bincount(zone, history.usable.sum(axis=0)), kind="stable")
+    cells = np.bincount(zone)[order].cumsum() * len(history.dates)
+    kept = order[: max(int((cells <= SAMPLE).sum()), 8)]
+    if cells[-1] <= LARGE or 2 * len(kept) > len(order):
+        return None
+    return history.series(np.isin(zone, kept))
 
 
 def _ordinary_period(panel: Panel, after: int) -> Panel:

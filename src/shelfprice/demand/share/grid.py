@@ -15,6 +15,7 @@ from shelfprice.data.panel import Panel, group_codes
 from shelfprice.data.roles import snake
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.errors import InputError, suggest
+from shelfprice.limits import MOST_COMPETING
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,17 @@ class Grid:
     def of(cls, history: Panel, options: ShareOptions) -> Self:
         nests = options.named_nests
         item, product = history.codes("item"), history.codes("item", "channel")
-        several = product.max() > item.max() and nests is None
-        if (options.compete or ("channels" if several else "items")) == "channels":
+        if channels_compete(history, options):
             arena, slot = item, history.codes("channel")
             nest = np.zeros(slot.max() + 1, dtype=np.int64) if nests else None
         else:
             arena, slot = np.zeros_like(item), product
+            if slot.max() >= MOST_COMPETING:
+                raise InputError(
+                    f"In the category '{history.shelf['category'][0]}', {slot.max() + 1:,} items "
+                    f"would compete in one market; the share model's limit is {MOST_COMPETING:,}. "
+                    "Use smaller categories, or --model loglog."
+                )
             nest = _nests(history.shelf, nests, slot) if nests else None
         if nest is not None and np.bincount(nest).max() == 1:
             nest = None
@@ -66,6 +72,14 @@ class Grid:
         for slots in self.nests:
             totals[:, slots] = cells[:, slots].sum(axis=1, keepdims=True)
         return totals
+
+
+def channels_compete(history: Panel, options: ShareOptions) -> bool:
+    """Whether each item is a market of its own, and not the whole category."""
+    if options.compete:
+        return options.compete == "channels"
+    several = history.codes("item", "channel").max() > history.codes("item").max()
+    return bool(several and options.named_nests is None)
 
 
 def given_share(history: Panel, grid: Grid, options: ShareOptions) -> Floats | None:
