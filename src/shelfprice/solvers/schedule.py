@@ -33,7 +33,7 @@ def solve_in_parts(problem: Problem, effort: Effort, method: Method) -> Solution
         return INFEASIBLE
     if not len(problem.live):
         return Solution("optimal", np.zeros(0, np.int64), 0.0, 0.0)
-    compile_kernels()
+    compile_kernels(bool(problem.limits or problem.pairs))
     gap = max(effort.gap, FINEST_GAP)
     goal = Goal(0.999 * gap, 0.0, time.monotonic() + effort.seconds)
     progress = _Progress(Parts(Block.of(problem)), method)
