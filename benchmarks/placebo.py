@@ -47,8 +47,8 @@ def picked(count, alike):
 DESIGNS = {
     "All stores, random pairs": paired(None),
     "10 random pairs": paired(10),
-    "10 stores by hand, any": picked(10, alike=False),
-    "10 stores by hand, alike": picked(10, alike=True),
+    "10 listed stores, any": picked(10, alike=False),
+    "10 listed stores, alike": picked(10, alike=True),
 }
 
 
