@@ -26,7 +26,8 @@ class Shelf:
     headers: Mapping[str, str] = field(default_factory=dict)  # Role -> the user's header.
     # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
     others: pl.DataFrame | None = None
-    distrusted: Bools | None = None  # Rows whose default ladder is the current price alone.
+    # Rows whose default ladder is the current price alone.
+    distrusted: Bools | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return self.frame.height
