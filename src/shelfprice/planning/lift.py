@@ -3,6 +3,7 @@
 import numpy as np
 
 from shelfprice.arrays import Floats
+from shelfprice.demand.elasticities import Z80
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.doubts import suspect_rows
 from shelfprice.planning.opinions import Verdicts
@@ -10,7 +11,6 @@ from shelfprice.planning.optimism import gain_by_row, optimism
 from shelfprice.planning.result import Lift
 
 DRAWS = 100
-Z80 = 1.2816
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 
 

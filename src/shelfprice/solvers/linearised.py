@@ -16,12 +16,11 @@ from shelfprice.errors import InputError
 from shelfprice.solvers.block import Block
 from shelfprice.solvers.forms.additive import AdditiveForm
 from shelfprice.solvers.graph import Graph
+from shelfprice.solvers.highs import quiet_highs
 from shelfprice.solvers.quadratic import lines, pairing, side, signs
 
 COLUMNS = 200_000  # With more, HiGHS takes gigabytes and overruns its time limit.
 OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "presolve": "off",  # It has returned wrong verdicts.
     "mip_feasibility_tolerance": 1e-8,
     # These two overrun the time limit on large programmes.
     "mip_detect_symmetry": False,
@@ -34,7 +33,7 @@ class Linearised:
 
     def __init__(self, block: Block, reference: Ints) -> None:
         self.block, self._picks = block, signs(block)
-        self._highs, self._columns = highspy.Highs(), 0
+        self._highs, self._columns = quiet_highs(), 0
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)

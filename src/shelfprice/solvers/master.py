@@ -11,6 +11,7 @@ import numpy as np
 
 from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.block import Block
+from shelfprice.solvers.highs import quiet_highs
 from shelfprice.solvers.kernels import runs
 
 
@@ -37,9 +38,7 @@ class Master:
         self._group, self._measure = np.divmod(keys, len(measures))
         self._first = runs(self._group, count)[1]
         self._plans: dict[tuple[int, bytes], Ints] = {}
-        self._lp = highspy.Highs()
-        self._lp.setOptionValue("output_flag", False)
-        self._lp.setOptionValue("presolve", "off")
+        self._lp = quiet_highs()
         # Row m is measure m (row 0 is free); then one row a group. Two columns a row may break it.
         low = np.concatenate([measures.low / scale, np.ones(count)])
         high = np.concatenate([measures.high / scale, np.ones(count)])

@@ -31,6 +31,11 @@ class Standing:
     voice: float = 1.0  # In the rest of a forecast: season, level and offers.
     credible: bool = True
 
+    @property
+    def among_weighted(self) -> Self:
+        """For a model that keeps only the forms that set prices."""
+        return replace(self, voice=self.weight)
+
 
 @dataclass(frozen=True)
 class Guess:

@@ -68,7 +68,7 @@ class Auto(Demand):
         if (sample := _fullest_zones(history)) is None:
             return cls._contested(history, options)
         chosen = cls._contested(sample, options)._used
-        forms = (replace(f, standing=replace(f.standing, voice=f.standing.weight)) for f in chosen)
+        forms = (replace(f, standing=f.standing.among_weighted) for f in chosen)
         return cls(tuple(form.refit(history, options) for form in forms))
 
     @classmethod
@@ -84,9 +84,7 @@ class Auto(Demand):
         for number, half in enumerate(halves):
             # These only choose and score prices, so they need no form that merely forecasts.
             forms = (
-                replace(
-                    Form.of(pair[number], half, options), standing=replace(each, voice=each.weight)
-                )
+                replace(Form.of(pair[number], half, options), standing=each.among_weighted)
                 for pair, each in zip(fits, standings, strict=True)
                 if each.weight
             )

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats
+from shelfprice.demand.elasticities import Z80
 from shelfprice.exhibits import Chart, Exhibit
 from shelfprice.planning.brief import Brief
 from shelfprice.planning.optimism import gain_by_row
@@ -21,7 +22,6 @@ MODERATE = (1.0, 1.5, 2.0)
 ROUGH_GAP = 1e-3
 ROUGH_SOLVES = 2  # For each level, which starts from the one before.
 DRAWS = 60
-Z80 = 1.2816
 
 
 def trace(hedge: Hedge, effort: Effort) -> None:

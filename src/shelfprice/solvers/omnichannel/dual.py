@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.solvers.highs import quiet_highs
 from shelfprice.solvers.omnichannel.columns import Columns
-from shelfprice.solvers.omnichannel.highs import quiet_highs
 from shelfprice.solvers.search import Goal
 
 BOX = 1e4  # The largest multiplier, with every measure in units of its own range.

@@ -7,14 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.arrays import Floats, Ints
+from shelfprice.solvers.highs import quiet_highs
 from shelfprice.solvers.search import Goal
-
-
-def quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("presolve", "off")  # It has been known to return a wrong optimum.
-    return highs
 
 
 class Rows:
