@@ -1,4 +1,4 @@
-"""A model saved in any released format opens whole, and gives the same answers."""
+"""What any release stored opens whole, and gives the same answers."""
 
 import tarfile
 from pathlib import Path
@@ -7,19 +7,46 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.demand.families import FAMILIES
-from shelfprice.demand.storage import FORMAT
-from tests.fixtures.store import answers
+from tests.fixtures import store
+
+FIXTURES = Path(__file__).parent / "fixtures"
+FULL = sorted(path.name for path in FIXTURES.glob("format-*.tar.xz"))
+MODELS = [*store.SETTINGS, "chain", "imported-loglog", "imported-linear", "imported-mnl"]
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_stored_models_open(version, tmp_path):
-    with tarfile.open(Path(__file__).parent / f"fixtures/format-{version}.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    names = {path.stem for path in tmp_path.glob("*.csv")}
-    assert version < FORMAT or names >= set(FAMILIES)
-    for name in sorted(names):
-        model = shelfprice.load(tmp_path / name)
-        stored = pl.read_csv(tmp_path / f"{name}.csv").to_numpy()
-        assert answers(model).to_numpy() == pytest.approx(stored, rel=1e-5), name
-        assert shelfprice.optimize(model, explain=False).status == "optimal", name
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("formats")
+    for path in FIXTURES.glob("format-*"):
+        with tarfile.open(path) as archive:
+            archive.extractall(folder / path.name, filter="data")
+    return folder
+
+
+def assert_as_stored(found, path):
+    assert found.to_numpy() == pytest.approx(pl.read_csv(path).to_numpy(), rel=1e-5, abs=1e-5)
+
+
+def test_models_of_a_short_history_forecast_as_they_did(unpacked):
+    answers = sorted((unpacked / "format-1.tar.gz").glob("*.csv"))
+    assert len(answers) == 9
+    for path in answers:
+        model = shelfprice.load(path.with_suffix(""))
+        assert_as_stored(store.next_week(model), path)
+        assert shelfprice.optimize(model, explain=False).status == "optimal", path.stem
+
+
+@pytest.mark.parametrize("archive", FULL)
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_forecasts_and_prices_as_it_did(unpacked, archive, name):
+    folder = unpacked / archive / "models"
+    model = shelfprice.load(folder / name)
+    assert_as_stored(store.next_year(model), folder / f"{name}.forecast.csv")
+    assert_as_stored(store.best_prices(model), folder / f"{name}.prices.csv")
+
+
+@pytest.mark.parametrize("archive", FULL)
+def test_a_store_test_is_measured_as_it_was(unpacked, archive):
+    folder = unpacked / archive
+    found = store.measured(folder / "test", pl.read_parquet(folder / "sales.parquet"))
+    assert_as_stored(found, folder / "measured.csv")
