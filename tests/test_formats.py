@@ -1,5 +1,6 @@
 """What any release stored opens whole, and gives the same answers."""
 
+import re
 import tarfile
 from pathlib import Path
 
@@ -7,6 +8,9 @@ import polars as pl
 import pytest
 
 import shelfprice
+from shelfprice.demand import calendar, migrations
+from shelfprice.demand.records import RECORDS
+from shelfprice.simulate import market
 from tests.fixtures import store
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -50,3 +54,45 @@ def test_a_store_test_is_measured_as_it_was(unpacked, archive):
     folder = unpacked / archive
     found = store.measured(folder / "test", pl.read_parquet(folder / "sales.parquet"))
     assert_as_stored(found, folder / "measured.csv")
+
+
+def test_every_stored_class_is_in_a_fixture(unpacked):
+    texts = (path.read_text() for path in unpacked.rglob("record.json"))
+    assert {tag for text in texts for tag in re.findall('"record": "(.+?)"', text)} == set(RECORDS)
+
+
+def test_an_old_model_is_saved_again_in_today_s_format(unpacked, tmp_path):
+    folder = unpacked / FULL[0] / "models"
+    shelfprice.load(folder / "chain").save(tmp_path)
+    assert_as_stored(store.next_year(shelfprice.load(tmp_path)), folder / "chain.forecast.csv")
+
+
+def rename_holidays(monkeypatch, names):
+    def renamed(*terms, real=calendar.holiday_dates):
+        found = {names.get(name, name): dates for name, dates in real(*terms).items()}
+        return {name: dates for name, dates in found.items() if name}
+
+    monkeypatch.setattr(migrations, "holiday_dates", renamed)
+    monkeypatch.setattr(calendar, "holiday_dates", renamed)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {"Thanksgiving Day": "Thanksgiving", "Labor Day": "Labour Day"},
+        {"Columbus Day": "Indigenous Peoples' Day", "Washington's Birthday": "Presidents' Day"},
+    ],
+)
+def test_a_holiday_that_was_renamed_keeps_its_effect(unpacked, monkeypatch, names):
+    rename_holidays(monkeypatch, names)
+    folder = unpacked / FULL[0] / "models"
+    assert_as_stored(
+        store.next_year(shelfprice.load(folder / "auto")), folder / "auto.forecast.csv"
+    )
+
+
+def test_a_new_model_needs_no_holiday_calendar(tmp_path, monkeypatch):
+    (model := shelfprice.fit(market(items=2, zones=2).sales, "loglog")).save(tmp_path)
+    forecast = store.next_year(model)
+    monkeypatch.setattr(calendar, "holiday_dates", None)
+    assert store.next_year(shelfprice.load(tmp_path)).equals(forecast)

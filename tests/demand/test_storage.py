@@ -5,7 +5,9 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError
+from shelfprice.data.options import ReadOptions
 from shelfprice.demand.archive import Archive
+from shelfprice.demand.records import RECORDS, Record
 from tests.shops import drinks_model, future
 
 
@@ -41,10 +43,10 @@ def test_a_newer_format_asks_for_an_upgrade(folder):
 
 
 @pytest.mark.parametrize(
-    "kind", ["pathlib.Path", "demand.storage.Path", "demand.storage.load_model"]
+    "kind", ["pathlib.Path", "data.options.ReadOptions", "demand.storage.load_model"]
 )
 def test_only_model_records_are_ever_built(tmp_path, kind):
-    with pytest.raises(ValueError, match="not part of a model"):
+    with pytest.raises(InputError, match="not part of a model"):
         Archive(tmp_path).unpack({"record": kind, "fields": {}})
 
 
@@ -64,3 +66,14 @@ def test_a_changed_number_or_a_lost_manifest_is_noticed(folder):
     manifest.unlink()
     with pytest.raises(InputError, match="damaged"):
         shelfprice.optimize(folder)
+
+
+def test_a_class_without_a_tag_is_not_saved(tmp_path):
+    with pytest.raises(TypeError, match="until it has a tag"):
+        Archive(tmp_path).pack(ReadOptions())
+
+
+def test_a_fault_of_the_code_is_not_called_damage(folder, monkeypatch):
+    monkeypatch.setitem(RECORDS, "data.sales.Layout", Record("shelfprice.data.sales:Gone"))
+    with pytest.raises(InputError, match="cannot be read by this version"):
+        shelfprice.load(folder)

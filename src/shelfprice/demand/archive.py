@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import fields, is_dataclass
 from datetime import date
-from importlib import import_module
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,21 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from shelfprice.demand.records import FORMAT, RECORDS, tag_of
 from shelfprice.errors import InputError
 
-_PACKAGES = ("data.", "demand.")  # The only places that a stored record may come from.
+
+class DamagedError(ValueError):
+    """A stored file is missing, or is not as it was saved."""
 
 
 class Archive:
     """One record in a folder. `checksums` has the SHA-256 of each file, by its name."""
 
-    def __init__(self, folder: Path, checksums: dict[str, str] | None = None) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, checksums: dict[str, str] | None = None, version: int = FORMAT
+    ) -> None:
+        self.folder, self.version = folder, version
         self.checksums = checksums or {}
         self.arrays: dict[str, Any] = {}
         self.frames = 0
@@ -54,7 +58,7 @@ class Archive:
         path = self.folder / name
         content = path.read_bytes() if path.name == name and path.is_file() else None
         if content is None or hashlib.sha256(content).hexdigest() != self.checksums[name]:
-            raise ValueError(f"{self.folder.name}/{name} is missing, or is not as it was saved")
+            raise DamagedError(f"{self.folder.name}/{name} is missing, or is not as it was saved")
         return content
 
     def pack(self, value: Any) -> Any:
@@ -72,10 +76,9 @@ class Archive:
         if is_dataclass(value):
             if reason := getattr(value, "unsavable", None):
                 raise InputError(reason)
-            kind = f"{type(value).__module__}.{type(value).__name__}".removeprefix("shelfprice.")
             names = [each.name for each in fields(value) if each.metadata.get("stored", True)]
             packed = {name: self.pack(getattr(value, name)) for name in names}
-            return {"record": kind, "fields": packed}
+            return {"record": tag_of(type(value)), "fields": packed}
         if isinstance(value, dict):
             return {"dict": [[self.pack(key), self.pack(each)] for key, each in value.items()]}
         if isinstance(value, tuple | list):
@@ -97,8 +100,8 @@ class Archive:
                 return matrix
             case {"frame": int(number)}:
                 return pl.read_parquet(self._get(f"{number}.parquet"))
-            case {"record": kind, "fields": values}:
-                return _record(kind)(**{name: self.unpack(each) for name, each in values.items()})
+            case {"record": tag, "fields": values}:
+                return self._build(tag, {name: self.unpack(each) for name, each in values.items()})
             case {"dict": pairs}:
                 return {self.unpack(key): self.unpack(each) for key, each in pairs}
             case {"date": text}:
@@ -109,11 +112,10 @@ class Archive:
                 raise ValueError("an entry of unknown kind")
         return packed
 
-
-def _record(kind: str) -> Any:
-    module, _, name = kind.rpartition(".")
-    if kind.startswith(_PACKAGES):
-        found = getattr(import_module(f"shelfprice.{module}"), name)
-        if is_dataclass(found) and found.__module__ == f"shelfprice.{module}":
-            return found
-    raise ValueError(f"'{kind}' is not part of a model")
+    def _build(self, tag: str, values: dict[str, Any]) -> Any:
+        if tag not in RECORDS:
+            raise InputError(
+                f"{self.folder} holds a '{tag}', which is not part of a model in this version of "
+                "shelfprice. Open it with the version that saved it, or fit the model again."
+            )
+        return RECORDS[tag].build(values, self.version)

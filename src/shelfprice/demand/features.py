@@ -9,6 +9,10 @@ from scipy import sparse
 from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import Panel, count_steps
 
+# A column's name: its kind, then what it is of, such as ("driver", "display"). Saved models hold
+# these names, so what a name stands for must never change: a new definition takes a new name.
+Feature = tuple[str, ...]
+
 REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
 
 
@@ -21,6 +25,7 @@ class Remembered:
     last_cuts: Floats  # (series, periods of dip): the cuts that the history ends with.
     first_date: str
     periods: int
+    features: tuple[Feature, ...]  # The columns that differ between series, in order.
 
     @staticmethod
     def fields_of(history: Panel) -> dict[str, Any]:
@@ -39,12 +44,27 @@ class Remembered:
         """The panel's periods, counted from the history's first."""
         return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
 
-    def scaled_drivers(self, panel: Panel) -> list[Floats]:
-        return [panel.drivers[name].T / scale for name, scale in self.drivers.items()]
+    def shared_feature(self, feature: Feature, panel: Panel, cut: Floats) -> Floats:
+        """The values of a feature that means the same in every family."""
+        match feature:
+            case ("cut",):
+                return cut
+            case ("cut squared",):
+                return cut**2
+            case ("on offer",):
+                return np.clip(cut / REAL_CUT, 0, 1)
+            case ("dip",):
+                return self.dip(panel, cut)
+            case ("driver", name):
+                return self.driver(panel, name)
+            case ("driver and cut", name):
+                return self.driver(panel, name) * cut
+            case ("competitor", name):
+                return relative(filled(panel.competitors[name].T), self.competitors[name])
+        raise LookupError(f"there is no feature {feature}")
 
-    def competitor_moves(self, panel: Panel) -> list[Floats]:
-        moves = self.competitors.items()
-        return [relative(filled(panel.competitors[name].T), last) for name, last in moves]
+    def driver(self, panel: Panel, name: str) -> Floats:
+        return panel.drivers[name].T / self.drivers[name]
 
     def dip(self, panel: Panel, cut: Floats) -> Floats:
         """The mean cut of the periods just before each: shoppers who stocked up buy less."""

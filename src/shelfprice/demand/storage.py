@@ -15,13 +15,14 @@ from zipfile import BadZipFile
 
 import polars as pl
 
+from shelfprice import __version__
 from shelfprice.data.writing import write_csv_parts, write_table
-from shelfprice.demand.archive import Archive
+from shelfprice.demand.archive import Archive, DamagedError
 from shelfprice.demand.model import CategoryModel, FittedModel
+from shelfprice.demand.records import FORMAT
 from shelfprice.errors import Failure, InputError, ShelfpriceError
 from shelfprice.files import PathLike, whole_folder
 
-FORMAT = 1
 MANIFEST = "model.json"
 _ABOUT = ("layout", "last_date", "notes", "warnings", "periods")
 
@@ -36,13 +37,18 @@ class Entry:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     elasticities: Path | None = field(default=None, compare=False)  # If a worker has them ready.
+    version: int = FORMAT
+
+    @property
+    def archive(self) -> Archive:
+        return Archive(self.folder, self.checksums, self.version)
 
     def read(self, columns: pl.Schema | None = None) -> CategoryModel:
         """`columns` are those of the chain's shelf, which other categories may have added to."""
         with _undamaged(self.folder.parents[1]):
-            category = Archive(self.folder, self.checksums).read()
+            category = self.archive.read()
             if not isinstance(category, CategoryModel):
-                raise ValueError(f"{self.folder.name}/record.json holds no category")
+                raise DamagedError(f"{self.folder.name}/record.json holds no category")
         if columns is None:
             return category
         shelf = pl.concat([pl.DataFrame(schema=columns), category.shelf], how="diagonal_relaxed")
@@ -119,12 +125,12 @@ def write_model(model: FittedModel, folder: Path) -> None:
     stored, listed = on_disk(model), []
     for number in range(len(model.categories)):
         place = folder / "categories" / str(number)
-        if stored:
-            entry = stored.entries[number]
-            Archive(entry.folder, entry.checksums).copy_to(place)
+        entry = stored.entries[number] if stored else None
+        if entry and entry.version == FORMAT:
+            entry.archive.copy_to(place)
         else:
             (archive := Archive(place)).write(category := model.categories[number])
-            entry = Entry(category.name, place, archive.checksums)
+            entry = replace(entry or Entry(category.name, place, {}), checksums=archive.checksums)
         listed.append(
             {key: getattr(entry, key) for key in ("name", "checksums", "notes", "warnings")}
         )
@@ -133,6 +139,7 @@ def write_model(model: FittedModel, folder: Path) -> None:
     about.write({name: getattr(model, name) for name in _ABOUT} | {"shelf": model.shelf})
     manifest = {
         "format": FORMAT,
+        "written_by": __version__,
         "chain": stored is not None,
         "categories": listed,
         "failures": [[each.category, str(each.error)] for each in failures],
@@ -160,14 +167,7 @@ def open_model(path: PathLike) -> tuple[ChainModel, bool]:
             "Make one with `shelfprice fit SALES --out MODEL`."
         )
     with _undamaged(folder):
-        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
-        if manifest["format"] > FORMAT:
-            raise InputError(
-                f"{path} has model format {manifest['format']}, and this shelfprice reads up to "
-                f"{FORMAT}. Upgrade shelfprice, or fit the model again."
-            )
-        if manifest.pop("checksum") != _checksum(manifest):
-            raise ValueError(f"{MANIFEST} is not as it was saved")
+        manifest = _manifest(folder)
         entries = tuple(
             Entry(
                 each["name"],
@@ -175,15 +175,32 @@ def open_model(path: PathLike) -> tuple[ChainModel, bool]:
                 each["checksums"],
                 tuple(each["notes"]),
                 tuple(each["warnings"]),
+                version=manifest["format"],
             )
             for number, each in enumerate(manifest["categories"])
         )
         for entry in entries:
-            Archive(entry.folder, entry.checksums).check()
-        about = Archive(folder / "about", manifest["about"]).read()
+            entry.archive.check()
+        about = Archive(folder / "about", manifest["about"], manifest["format"]).read()
         categories = OnDisk(entries, about.pop("shelf"))
         failures = tuple(Failure(name, InputError(text)) for name, text in manifest["failures"])
         return ChainModel(categories, **about, failures=failures), manifest["chain"]
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        if manifest["format"] <= FORMAT and manifest.pop("checksum") == _checksum(manifest):
+            return manifest
+        is_newer = manifest["format"] > FORMAT
+    except (ValueError, LookupError, TypeError):
+        is_newer = False
+    if is_newer:
+        raise InputError(
+            f"{folder} has model format {manifest['format']}, and this shelfprice reads up to "
+            f"{FORMAT}. Upgrade shelfprice, or fit the model again."
+        )
+    raise DamagedError(f"{MANIFEST} is not as it was saved")
 
 
 def _checksum(manifest: dict[str, Any]) -> str:
@@ -196,11 +213,18 @@ def _undamaged(folder: Path) -> Iterator[None]:
         yield
     except ShelfpriceError:
         raise
-    except (
-        *(OSError, EOFError, BadZipFile, RecursionError, pl.exceptions.PolarsError),
-        *(ValueError, LookupError, TypeError, AttributeError, ImportError),
-    ) as error:
+    except (OSError, DamagedError) as error:
         raise InputError(
-            f"The model in {folder} is damaged ({type(error).__name__}: {error}). "
-            "Restore the folder from a copy, or fit the model again."
+            f"The model in {folder} is damaged ({error}). Restore the folder from a copy, or fit "
+            "the model again."
         ) from None
+    except (
+        *(EOFError, BadZipFile, RecursionError, pl.exceptions.PolarsError),
+        *(ValueError, LookupError, TypeError, AttributeError),
+    ) as error:
+        # The checksums hold, so the files are as their writer left them.
+        raise InputError(
+            f"The model in {folder} cannot be read by this version of shelfprice "
+            f"({type(error).__name__}: {error}). Open it with the version that saved it, or fit "
+            "the model again."
+        ) from error

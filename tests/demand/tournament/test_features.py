@@ -9,7 +9,7 @@ from tests.demand.markets import outlook, panel, promoted_market
 
 def columns(features, periods, series=0):
     table = features.table(periods, np.array([series]))[:, 0]
-    return dict(zip(features.own_names, table.T, strict=False)) | {"rest": table[:, -2:]}
+    return dict(zip(features.names, table.T, strict=False)) | {"rest": table[:, -2:]}
 
 
 def test_features_of_a_short_offer():

@@ -33,7 +33,7 @@ class Evidence:
         self.history, self.options = history, options
         self.fit = fit = Fit(history, Design.of(history, options.holidays))
         fit.run()
-        self.about = describe_columns(fit.design, fit.columns)
+        self.about = describe_columns(fit.design)
         self.kind = self.about["kind"].to_numpy()
         self.precision = fit.by_product @ fit.precision
         residual = fit.working - fit.explained - fit.zone_level.constant[:, None]

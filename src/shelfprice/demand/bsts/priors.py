@@ -1,15 +1,11 @@
 """What is believed before the data, and what each of the design's columns is called."""
 
-from collections.abc import Iterator
-from itertools import combinations
-
 import numpy as np
 import polars as pl
 
 from shelfprice.arrays import Floats
 from shelfprice.data.roles import KNOWN_DRIVERS
-from shelfprice.demand.calendar import HOLIDAY_WINDOWS, WAVES
-from shelfprice.demand.loglog.design import BELIEFS, MOST_PAIRED_DRIVERS, Columns, Design
+from shelfprice.demand.loglog.design import Design
 
 # The slab of each kind of column: its mean as a multiple of `prior_mean`, and its spread.
 SLABS = {
@@ -42,35 +38,10 @@ def typical_spreads(periods_a_year: float) -> Floats:
     return np.array([SHOCK, step, turn, YEARLY_GROWTH / periods_a_year])
 
 
-def describe_columns(design: Design, columns: Columns) -> pl.DataFrame:
+def describe_columns(design: Design) -> pl.DataFrame:
     """A row a column: its kind, what it is `of`, and its slab's direction and doubt."""
-    kind_of = {id(belief): kind for kind, belief in BELIEFS.items()}
-    subjects = _subjects(design)
     rows = []
-    for belief, width in columns.kinds:
-        kind = kind_of[id(belief)]
-        direction, doubt = SLABS.get(kind, OTHER_SLAB)
-        for _ in range(width):
-            of = next(subjects[kind]) if kind in subjects else ""
-            rows.append((kind, of, direction * (kind != "driver" or of in KNOWN_DRIVERS), doubt))
+    for kind, *subjects in design.names:
+        of, (direction, doubt) = " and ".join(subjects), SLABS.get(kind, OTHER_SLAB)
+        rows.append((kind, of, direction * (kind != "driver" or of in KNOWN_DRIVERS), doubt))
     return pl.DataFrame(rows, schema=["kind", "of", "direction", "doubt"], orient="row")
-
-
-def _subjects(design: Design) -> dict[str, Iterator[str]]:
-    drivers, calendar = list(design.drivers), design.calendar
-    windows = HOLIDAY_WINDOWS[calendar.frequency]
-    by_driver = ("driver", "driver and cut", "rival driver", "chain driver")
-    return {kind: iter(drivers) for kind in by_driver} | {
-        "two drivers": map(" and ".join, combinations(drivers[:MOST_PAIRED_DRIVERS], 2)),
-        "competitor": iter(design.competitors),
-        "weekday": iter(("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")),
-        "month": map(str, range(1, 13)),
-        "wave": (
-            f"{curve} {order}" for curve in ("sine", "cosine") for order in range(1, WAVES + 1)
-        ),
-        "holiday": (
-            f"before {name}" if first > 0 else name
-            for name in calendar.holidays
-            for first, _ in windows
-        ),
-    }

@@ -3,6 +3,7 @@
 A product is an item in one channel. Its series, one a zone, share coefficients.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
@@ -13,7 +14,7 @@ from scipy import sparse
 from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import Panel
 from shelfprice.demand.calendar import Calendar
-from shelfprice.demand.features import REAL_CUT, Remembered, cuts, filled, membership, relative
+from shelfprice.demand.features import Feature, Remembered, cuts, filled, membership, relative
 from shelfprice.demand.loglog.response import bend
 from shelfprice.demand.loglog.rivals import Rivals
 from shelfprice.demand.pooling import Belief
@@ -63,7 +64,6 @@ class Design(Remembered):
     rivals: Rivals
     calendar: Calendar
     reference: Floats  # (series,) log of the last regular price.
-    bends: bool = False  # Demand may grow more elastic as the price rises.
 
     @classmethod
     def of(cls, history: Panel, country: str | None, bends: bool = False) -> Self:
@@ -77,19 +77,28 @@ class Design(Remembered):
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
             reference=np.log(np.where(np.isnan(last), never_priced, last)),
             **cls.fields_of(history),
-            bends=bends,
+            features=_feature_names(history, bends),
         )
+
+    @property
+    def bends(self) -> bool:
+        """Demand may grow more elastic as the price rises."""
+        return ("bend",) in self.features
+
+    @property
+    def names(self) -> list[Feature]:
+        """Of every coefficient, in order."""
+        return [*self.features, *[("rival",)] * self.rivals.slots, *self.calendar.names]
 
     def columns(self, panel: Panel) -> Columns:
         # A rival with no row is taken to stand at its nearest known regular price.
         price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
         log_price = relative(price, self.reference)
-        features = self._cell_features(panel, log_price)
         blocks = self.calendar.features(panel.dates)
-        cells = np.empty((len(price), len(features), len(panel.dates)), dtype=np.float32)
-        for position, (_, values) in enumerate(features):
+        cells = np.empty((len(price), len(self.features), len(panel.dates)), dtype=np.float32)
+        for position, values in enumerate(self._cell_features(panel, log_price)):
             cells[:, position] = values
-        widths = [(kind, 1) for kind, _ in features] + [("rival", self.rivals.slots)]
+        widths = [(feature[0], 1) for feature in self.features] + [("rival", self.rivals.slots)]
         widths += [(kind, block.shape[1]) for kind, block in blocks.items()]
         return Columns(
             cells=cells,
@@ -110,33 +119,30 @@ class Design(Remembered):
     def _over_rivals(self, weights: Floats) -> sparse.csr_array:
         return self.rivals.matrix(weights[self.product])
 
-    def _cell_features(self, panel: Panel, log_price: Floats) -> list[tuple[str, Floats]]:
-        by_share = self._over_rivals(self.rivals.share)
-        cut = cuts(panel)
-        features = [
-            ("price", log_price),
-            ("rival prices", by_share @ log_price),
-            ("other channels", self._over_rivals(self.rivals.same_item) @ log_price),
-            *([("bend", bend(log_price))] if self.bends else []),
-            ("cut", cut),
-            ("cut squared", cut**2),
-            ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
-            ("dip", self.dip(panel, cut)),
-            ("rival cuts", by_share @ cut),
-            ("chain cut", self._chain_wide(cut, panel)),
-        ]
-        drivers = self.scaled_drivers(panel)
-        for values in drivers:
-            features += [
-                ("driver", values),
-                ("driver and cut", values * cut),
-                ("rival driver", by_share @ values),
-                ("chain driver", self._chain_wide(values, panel)),
-            ]
-        pairs = combinations(drivers[:MOST_PAIRED_DRIVERS], 2)
-        features += [("two drivers", first * second) for first, second in pairs]
-        features += [("competitor", move) for move in self.competitor_moves(panel)]
-        return features
+    def _cell_features(self, panel: Panel, log_price: Floats) -> Iterator[Floats]:
+        by_share, cut = self._over_rivals(self.rivals.share), cuts(panel)
+        for feature in self.features:
+            match feature:
+                case ("price",):
+                    yield log_price
+                case ("rival prices",):
+                    yield by_share @ log_price
+                case ("other channels",):
+                    yield self._over_rivals(self.rivals.same_item) @ log_price
+                case ("bend",):
+                    yield bend(log_price)
+                case ("rival cuts",):
+                    yield by_share @ cut
+                case ("chain cut",):
+                    yield self._chain_wide(cut, panel)
+                case ("rival driver", name):
+                    yield by_share @ self.driver(panel, name)
+                case ("chain driver", name):
+                    yield self._chain_wide(self.driver(panel, name), panel)
+                case ("two drivers", first, second):
+                    yield self.driver(panel, first) * self.driver(panel, second)
+                case _:
+                    yield self.shared_feature(feature, panel, cut)
 
     def _chain_wide(self, values: Floats, panel: Panel) -> Floats:
         """The mean over a product's zones: an offer in all of them tends to be advertised."""
@@ -144,3 +150,16 @@ class Design(Remembered):
         on_sale = members @ np.isfinite(panel.price.T).astype(float)
         several = np.bincount(self.product)[:, None] > 1
         return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
+
+
+def _feature_names(history: Panel, bends: bool) -> tuple[Feature, ...]:
+    drivers = list(history.drivers)
+    kinds = ["price", "rival prices", "other channels", *["bend"] * bends]
+    kinds += ["cut", "cut squared", "on offer", "dip", "rival cuts", "chain cut"]
+    by_driver = ("driver", "driver and cut", "rival driver", "chain driver")
+    return (
+        *((kind,) for kind in kinds),
+        *((kind, driver) for driver in drivers for kind in by_driver),
+        *(("two drivers", *pair) for pair in combinations(drivers[:MOST_PAIRED_DRIVERS], 2)),
+        *(("competitor", name) for name in history.competitors),
+    )

@@ -1,5 +1,6 @@
 """From a panel to the model's columns, and what is believed of their coefficients."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
-from shelfprice.demand.calendar import Calendar
-from shelfprice.demand.features import REAL_CUT, Remembered, cuts, filled, relative
+from shelfprice.demand.calendar import WEEKDAYS, Calendar
+from shelfprice.demand.features import Feature, Remembered, cuts, filled, relative
 from shelfprice.demand.share.grid import Grid
 from shelfprice.demand.share.options import ShareOptions
 from shelfprice.demand.share.response import Form
@@ -50,12 +51,13 @@ class Design(Remembered):
         sold = grid.spread(sold / np.maximum(history.usable.sum(axis=0), 1))
         span = _span(history)
         span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
+        dates = history.dates[seen[0] : seen[-1] + 1]
+        calendar = Calendar.of(dates, history.frequency, options.holidays)
         return cls(
             form=options.attraction,
             grid=grid,
-            calendar=Calendar.of(
-                history.dates[seen[0] : seen[-1] + 1], history.frequency, options.holidays
-            ),
+            calendar=calendar,
+            features=_feature_names(history, calendar),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
@@ -69,12 +71,11 @@ class Design(Remembered):
         price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
         move = relative(price, np.log(self.reference))
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
-        features = self._cell_features(panel, blocks)
+        kinds = [feature[0] for feature in self.features]
         arenas, slots, zones = grid.shape
-        cells = np.zeros((arenas, slots, len(features), zones, len(steps)), dtype=np.float32)
-        for position, (_, values) in enumerate(features):
+        cells = np.zeros((arenas, slots, len(kinds), zones, len(steps)), dtype=np.float32)
+        for position, values in enumerate(self._cell_features(panel, blocks)):
             cells[grid.arena, grid.slot, position, grid.zone] = values
-        kinds = [kind for kind, _ in features]
         offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
         present = grid.spread(self._present(panel))
         # Rows also come and go in the records alone. With a column of its own, that cannot bend
@@ -106,24 +107,33 @@ class Design(Remembered):
         steps = np.clip(self.steps(panel), -year, self.periods + year)
         return (steps[:, None] - self.periods / 2) / year
 
-    def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> list[tuple[str, Floats]]:
-        """In the order in which they most deserve a coefficient for each slot."""
+    def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> Iterator[Floats]:
         cut = cuts(panel)
-        drivers = self.scaled_drivers(panel)
-        features = [*(("driver", values) for values in drivers), ("cut", cut)]
-        features += [("competitor", move) for move in self.competitor_moves(panel)]
-        if "weekday" in blocks:  # Day 0 of the calendar was a Thursday.
-            features.append(("own season", blocks["weekday"][:, 2:4].sum(axis=1)))
-        if "wave" in blocks:
-            yearly = blocks["wave"][:, :: blocks["wave"].shape[1] // 2]
-            features += [("own season", wave) for wave in yearly.T]
-        return [
-            *features,
-            ("dip", self.dip(panel, cut)),
-            *(("driver and cut", values * cut) for values in drivers),
-            ("cut squared", cut**2),
-            ("on offer", np.clip(cut / REAL_CUT, 0, 1)),
-        ]
+        for feature in self.features:
+            match feature:
+                case ("own season", "weekend"):
+                    yield blocks["weekday"][:, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]].sum(
+                        1
+                    )
+                case ("own season", curve):
+                    yield blocks["wave"][:, self.calendar.waves * (curve == "cosine")]
+                case _:
+                    yield self.shared_feature(feature, panel, cut)
+
+
+def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
+    """In the order in which they most deserve a coefficient for each slot."""
+    seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
+    return (
+        *(("driver", name) for name in history.drivers),
+        ("cut",),
+        *(("competitor", name) for name in history.competitors),
+        *(("own season", name) for name in seasons),
+        ("dip",),
+        *(("driver and cut", name) for name in history.drivers),
+        ("cut squared",),
+        ("on offer",),
+    )
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A product is an item in a channel. Its zones share one regressor, so prices and 
 against each series' own usual level.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -58,6 +59,7 @@ class Features:
     base: np.ndarray  # (periods, series) Log units less price and drivers. NaN where unknown.
     discount: np.ndarray  # (periods, series)
     slightest: Floats  # A smaller cut is no offer, only a lower price.
+    names: tuple[str, ...]  # Of a series' own features, in the order that the regressors read.
 
     @classmethod
     def of(cls, history: Panel) -> Self:
@@ -95,6 +97,7 @@ class Features:
             base=(base - usual_units).astype(np.float32),
             discount=_discount(cut, slightest[product]).astype(np.float32),
             slightest=slightest[product],
+            names=_own_names(history.drivers, history.competitors, history.frequency),
         )
 
     @cached_property
@@ -102,15 +105,9 @@ class Features:
         return series_by_product(self.product)
 
     @property
-    def own_names(self) -> list[str]:
-        calendar = ["month", "week", *["weekday"] * (self.frequency == "daily")]
-        lags = [f"sales lag {lag}" for lag in range(1, LAGS + 1)]
-        return [*PRICE_FEATURES, *self.drivers, *self.competitors, *calendar, *lags, "sales level"]
-
-    @property
     def directions(self) -> list[int]:
         """For every feature. The rivals' prices and the relative price follow the own ones."""
-        free = len(self.own_names) - len(PRICE_FEATURES) + self.rivals.shape[1]
+        free = len(self.names) - len(PRICE_FEATURES) + self.rivals.shape[1]
         return [*PRICE_FEATURES.values(), *[0] * free, -1]
 
     def steps(self, dates: Dates) -> Ints:
@@ -165,6 +162,8 @@ class Features:
             *(each[:, None, None] for each in self._calendar(panel.dates)),
             *(each[..., None] for each in self._lags(steps, series)),
         ]
+        if (built := _own_names(self.drivers, self.competitors, self.frequency)) != self.names:
+            columns = [columns[built.index(name)] for name in self.names]  # An older model's.
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
     def _runs(self, first: int, series: Ints, discount: Floats) -> tuple[Floats, Floats, Floats]:
@@ -255,3 +254,11 @@ def _regress(causes: Floats, logs: Floats) -> Floats:
     return np.linalg.solve(
         moments[:-1, :-1] + np.diag(weight), moments[:-1, -1] + weight * first * USUAL_ELASTICITY
     )
+
+
+def _own_names(
+    drivers: Iterable[str], competitors: Iterable[str], frequency: Frequency
+) -> tuple[str, ...]:
+    calendar = ["month", "week", *["weekday"] * (frequency == "daily")]
+    lags = [f"sales lag {lag}" for lag in range(1, LAGS + 1)]
+    return (*PRICE_FEATURES, *drivers, *competitors, *calendar, *lags, "sales level")

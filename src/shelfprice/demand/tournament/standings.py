@@ -58,7 +58,7 @@ def importance_lines(trial: Trial, training: Training, product: int) -> list[Lin
     rivals = training.history.shelf[features.rivals[features.members[product]].max(axis=0).clip(0)]
     named = "price of {} ({})" if rivals["channel"].n_unique() > 1 else "price of {}"
     prices = [named.format(*each) for each in rivals.select("item", "channel").rows()]
-    names = [*features.own_names, *prices, "relative price"]
+    names = [*features.names, *prices, "relative price"]
     return [
         {"model": trial.entry.model, "feature": names[at], "importance": moves[at] / moves.sum()}
         for at in np.argsort(-moves, kind="stable")
