@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 
 import shelfprice
 from shelfprice.data.panel import PERIODS_A_YEAR, category_panel
-from shelfprice.demand.bsts.convergence import convergence
-from shelfprice.demand.bsts.kalman import filter_gains, run_filter
-from shelfprice.demand.bsts.priors import typical_spreads
-from shelfprice.demand.bsts.sampler import WARM_UP, Regression, sample
+from shelfprice.demand.families.bsts.convergence import convergence
+from shelfprice.demand.families.bsts.kalman import filter_gains, run_filter
+from shelfprice.demand.families.bsts.priors import typical_spreads
+from shelfprice.demand.families.bsts.sampler import WARM_UP, Regression, sample
 
 WEEKS, HELD_OUT, REGRESSORS = 156, 8, 10
 

@@ -18,16 +18,16 @@ from tournament import cereals
 import shelfprice
 from shelfprice.api.plans import brief_of
 from shelfprice.data.panel import category_panel
-from shelfprice.demand.tournament.exporting import read
-from shelfprice.demand.tournament.lineup import Lineup, Verdict
-from shelfprice.demand.tournament.options import TournamentOptions
-from shelfprice.demand.tournament.training import Entry, Training
-from shelfprice.planning.pricer import Pricer
-from shelfprice.rules.book import read_rules
+from shelfprice.demand.families.tournament.exporting import read
+from shelfprice.demand.families.tournament.options import TournamentOptions
+from shelfprice.demand.families.tournament.training import Entry, Training
+from shelfprice.demand.families.tournament.winners import Lineup, Verdict
+from shelfprice.planning.builder import Pricer
+from shelfprice.rules.rule_set import read_rules
 from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.blackbox import Regressor
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.trees.sweep import Sweep
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.methods.trees.sweep import Sweep
+from shelfprice.solvers.regressions import Regressor
 
 RULES = Path(__file__).parents[1] / "examples" / "rules"
 PAPER = {"model_2": "2.5 h", "model_1": "not computed", "basic": "not computed"}

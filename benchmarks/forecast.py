@@ -13,10 +13,10 @@ import lightgbm
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shelfprice.data.options import ReadOptions
+from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.panel import category_panel
-from shelfprice.data.reading import read_sales
-from shelfprice.demand.families import family
+from shelfprice.data.prepare.reading import read_sales
+from shelfprice.demand.registry import family
 
 HELD_OUT = 8
 TARGETS = {"COLD CEREAL": 29, "BAG SNACKS": 30}

@@ -15,9 +15,9 @@ from category import timed
 from instances import Market, hard_market, paper_problem, profit_problem, with_rules
 
 from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.block import Block
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.bounds.semidefinite.programme import Programme
 from shelfprice.solvers.problem import relative_gap
-from shelfprice.solvers.semidefinite.programme import Programme
 
 
 def instances(items, seed):

@@ -14,11 +14,11 @@ import numpy as np
 import polars as pl
 
 import shelfprice
-from shelfprice.planning.brief import make_brief
-from shelfprice.planning.pricer import Pricer
-from shelfprice.planning.risk.hedge import Budget
+from shelfprice.planning.builder import Pricer
+from shelfprice.planning.context import make_brief
 from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains
-from shelfprice.planning.risk.setting import Setting
+from shelfprice.planning.risk.problem import Setting
+from shelfprice.planning.risk.robust import Budget
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
 from shelfprice.solvers.problem import Effort

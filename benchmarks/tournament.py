@@ -15,8 +15,8 @@ import polars as pl
 
 import shelfprice
 from shelfprice.data.panel import category_panel
+from shelfprice.demand.families.tournament.validation import errors
 from shelfprice.demand.fitting import HELD_OUT
-from shelfprice.demand.tournament.contest import errors
 
 STORE, FIRST_WEEK, WEEKS = 25027, date(2009, 7, 8), 104
 PAPER = [

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 import shelfprice
-from shelfprice.data import batches
+from shelfprice.data.io import batches
 from shelfprice.data.zoning.places import us_postcodes
 
 STORES, ZONES, ITEMS, DAYS = 1500, 50, 150, 728

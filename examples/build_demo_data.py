@@ -11,7 +11,7 @@ from pathlib import Path
 
 import polars as pl
 
-from shelfprice.data.writing import write_table
+from shelfprice.data.io.writing import write_table
 
 TARGET = Path(__file__).parents[1] / "src" / "shelfprice" / "demos" / "complete_journey.csv.gz"
 CATEGORIES = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from shelfprice.rules.book import read_rules
+from shelfprice.rules.rule_set import read_rules
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

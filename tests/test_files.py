@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from shelfprice import files
 from shelfprice.errors import InputError
-from shelfprice.files import whole_file, whole_folder
+from shelfprice.support import files
+from shelfprice.support.files import whole_file, whole_folder
 
 FIRST = {"prices.csv": "1", "frontier.csv": "1", "parts/a/x.npy": "1"}
 SECOND = {"prices.csv": "2", "report.html": "2", "parts/b/x.npy": "2"}
@@ -143,7 +143,7 @@ def test_ctrl_c_waits_until_the_files_are_in_place(out, monkeypatch):
 
 DIE_AT_EACH_STEP = """
 import itertools, json, os, pathlib, shutil, sys
-from shelfprice.files import whole_folder
+from shelfprice.support.files import whole_folder
 
 source, content = pathlib.Path(sys.argv[1]), json.loads(sys.argv[2])
 for last in itertools.count():

@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.demand import calendar, migrations
-from shelfprice.demand.records import RECORDS
+from shelfprice.demand.common import calendar
+from shelfprice.demand.store import migrations
+from shelfprice.demand.store.records import RECORDS
 from shelfprice.simulate import market
 from tests.fixtures import store
 

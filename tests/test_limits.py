@@ -6,8 +6,9 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice import InputError, limits, rules
-from shelfprice.data import batches
+from shelfprice import InputError, rules
+from shelfprice.data.io import batches
+from shelfprice.support import limits
 
 
 def test_a_long_ladder_is_refused():

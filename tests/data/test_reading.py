@@ -6,10 +6,10 @@ from importlib.resources import files
 import polars as pl
 import pytest
 
+from shelfprice.data.explore.inspection import inspect
 from shelfprice.data.future import read_future
-from shelfprice.data.inspection import inspect
-from shelfprice.data.options import ReadOptions
-from shelfprice.data.reading import read_sales
+from shelfprice.data.io.options import ReadOptions
+from shelfprice.data.prepare.reading import read_sales
 from shelfprice.errors import InputError
 from tests.data.exports import MONDAY, saved, series
 

@@ -5,10 +5,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from shelfprice import InputError
-from shelfprice.data import batches, splitting
-from shelfprice.data.options import ReadOptions
-from shelfprice.data.reading import read_sales
-from shelfprice.data.splitting import needs_splitting, split
+from shelfprice.data.io import batches
+from shelfprice.data.io.options import ReadOptions
+from shelfprice.data.prepare.reading import read_sales
+from shelfprice.data.split import splitting
+from shelfprice.data.split.splitting import needs_splitting, split
 from tests.runner.chains import NAMES, sales, write_folder
 
 

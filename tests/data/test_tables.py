@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from shelfprice.data.numbers import pack_sizes
-from shelfprice.data.options import ReadOptions
-from shelfprice.data.tables import read_table
-from shelfprice.data.writing import write_table
+from shelfprice.data.io.numbers import pack_sizes
+from shelfprice.data.io.options import ReadOptions
+from shelfprice.data.io.tables import read_table
+from shelfprice.data.io.writing import write_table
 from shelfprice.errors import InputError
 from tests.data.exports import MONDAY, saved
 

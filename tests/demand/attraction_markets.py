@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from shelfprice.demand.share import Share, ShareOptions
+from shelfprice.demand.families.share import Share, ShareOptions
 from tests.demand.markets import outlook, panel
 
 CHANNELS = ("store", "online", "app")

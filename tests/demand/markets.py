@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfprice.data.panel import Panel, step_dates
 from shelfprice.demand.base import FitOptions
-from shelfprice.demand.loglog import LogLog
+from shelfprice.demand.families.loglog import LogLog
 
 
 def panel(units, price, regular=None, frequency="weekly", **drivers):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import shelfprice
-from shelfprice.demand.additive import AdditiveDemand
-from shelfprice.demand.additive.design import AdditiveOptions
-from shelfprice.demand.additive.learners import lasso
-from shelfprice.demand.additive.response import CLIPPED
+from shelfprice.demand.families.additive import AdditiveDemand
+from shelfprice.demand.families.additive.design import AdditiveOptions
+from shelfprice.demand.families.additive.learners import lasso
+from shelfprice.demand.families.additive.response import CLIPPED
 from shelfprice.simulate import market
 from tests.demand.markets import outlook, panel, promoted_market, wandering
 

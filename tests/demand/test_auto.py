@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 import shelfprice
-from shelfprice.demand.auto.anchor import Anchor, Anchored
 from shelfprice.demand.base import Response
-from shelfprice.demand.loglog.response import ConstantElasticities, Posterior
-from shelfprice.planning.brief import make_brief
+from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
+from shelfprice.demand.families.loglog.response import ConstantElasticities, Posterior
+from shelfprice.planning.context import make_brief
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
 from shelfprice.simulate.markets import LADDER
@@ -141,8 +141,8 @@ def test_log_log_demand_bends_only_where_the_sales_do():
 
 
 def test_a_large_category_holds_its_contest_on_a_sample(monkeypatch):
-    monkeypatch.setattr("shelfprice.demand.auto.model.LARGE", 1_000)
-    monkeypatch.setattr("shelfprice.demand.auto.model.SAMPLE", 0)
+    monkeypatch.setattr("shelfprice.demand.families.auto.model.LARGE", 1_000)
+    monkeypatch.setattr("shelfprice.demand.families.auto.model.SAMPLE", 0)
     truth = market(zones=16, seed=3)
     plan = shelfprice.optimize(truth.sales, RULES, explain=False)
     assert plan.tables["forms"]["form"].to_list() == ["share"]
@@ -151,8 +151,8 @@ def test_a_large_category_holds_its_contest_on_a_sample(monkeypatch):
 
 
 def test_a_crowded_category_is_left_to_log_log_demand(monkeypatch):
-    monkeypatch.setattr("shelfprice.demand.auto.model.CROWDED", 2)
-    monkeypatch.setattr("shelfprice.demand.share.grid.MOST_COMPETING", 2)
+    monkeypatch.setattr("shelfprice.demand.families.auto.model.CROWDED", 2)
+    monkeypatch.setattr("shelfprice.demand.families.share.grid.MOST_COMPETING", 2)
     sales = market(items=3, zones=2, weeks=30).sales
     assert "auto (loglog)" in repr(shelfprice.fit(sales))
     with pytest.raises(shelfprice.InputError, match="3 items would compete"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shelfprice.demand.calendar import Calendar
+from shelfprice.demand.common.calendar import Calendar
 from shelfprice.errors import InputError
 
 YEAR = np.arange("2023-01-01", "2024-01-01", dtype="datetime64[D]")

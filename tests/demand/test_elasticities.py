@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.planning.brief import make_brief
-from shelfprice.planning.pricer import Pricer
-from shelfprice.planning.probes import probe
+from shelfprice.planning.builder import Pricer
+from shelfprice.planning.context import make_brief
+from shelfprice.planning.explain.sensitivity import probe
 from shelfprice.rules import Ladder
-from shelfprice.rules.book import as_rules
+from shelfprice.rules.rule_set import as_rules
 
 
 @pytest.mark.parametrize("form", ["loglog", "linear"])

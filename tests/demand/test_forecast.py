@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shelfprice.demand.forecast import Forecast
+from shelfprice.demand.common.forecast import Forecast
 from shelfprice.errors import InputError
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shelfprice.demand.level import CONSTANT_VARIANCE, Drift, smooth, whiten
+from shelfprice.demand.common.level import CONSTANT_VARIANCE, Drift, smooth, whiten
 
 
 def test_the_filters_equal_dense_gaussian_algebra():

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from scipy import sparse
 
-from shelfprice.demand.loglog import ConstantElasticities
+from shelfprice.demand.families.loglog import ConstantElasticities
 from shelfprice.errors import InputError
 from tests.demand.markets import elasticities, fit, outlook, panel, promoted_market, wandering
 

@@ -8,7 +8,7 @@ import shelfprice as sp
 from shelfprice import simulate
 from shelfprice.data.panel import category_panel
 from shelfprice.demand.base import Response
-from shelfprice.demand.share import ShareOptions
+from shelfprice.demand.families.share import ShareOptions
 from shelfprice.errors import InputError
 from tests.demand.attraction_markets import Chain, fit, fitted_elasticities
 from tests.demand.markets import outlook, panel

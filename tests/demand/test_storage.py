@@ -5,9 +5,9 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError
-from shelfprice.data.options import ReadOptions
-from shelfprice.demand.archive import Archive
-from shelfprice.demand.records import RECORDS, Record
+from shelfprice.data.io.options import ReadOptions
+from shelfprice.demand.store.archive import Archive
+from shelfprice.demand.store.records import RECORDS, Record
 from tests.shops import drinks_model, future
 
 

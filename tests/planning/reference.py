@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from shelfprice import rules as kinds
-from shelfprice.planning.brief import make_brief
+from shelfprice.planning.context import make_brief
 
 STEPS = [-0.1, 0, 0.1]
 TINY = 1e-9

@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 import shelfprice
 from shelfprice import InputError
-from shelfprice.planning.brief import make_brief
-from shelfprice.planning.optimise import Search, optimise
-from shelfprice.planning.pricer import Pricer
-from shelfprice.planning.risk import hedge
-from shelfprice.planning.risk.setting import Setting
+from shelfprice.planning.builder import Pricer
+from shelfprice.planning.context import make_brief
+from shelfprice.planning.optimize import Search, optimise
+from shelfprice.planning.risk import robust
+from shelfprice.planning.risk.problem import Setting
 from shelfprice.rules import Count, Ladder, Rules, SamePrice, Total
 from shelfprice.solvers.problem import Effort
 from tests.demand.test_importing import ITEMS, LINKS
@@ -78,7 +78,7 @@ def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, sol
     clauses, current = brief.policy.clauses, brief.shelf.current
     grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid(clauses)
     search = Setting(brief, clauses).hedge(grid, current)
-    bound = search.prove(1.5, hedge.Budget(Effort(gap=1e-6), solves))
+    bound = search.prove(1.5, robust.Budget(Effort(gap=1e-6), solves))
     found = search.best(1.5).value(1.5)
     choices = map(np.array, itertools.product(range(3), repeat=len(grid.ladders)))
     best = max(search.offer(choice).value(1.5) for choice in choices)

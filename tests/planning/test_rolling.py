@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.demand.outlook import steady_outlook
+from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.rules import Count, Ladder, Rules, Total
 from tests.cli.commands import run
 from tests.shops import FIRST_WEEK, ITEMS, drinks, drinks_model, future

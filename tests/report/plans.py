@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from shelfprice.exhibits import Chart, Exhibit
 from shelfprice.planning.result import Evidence, Lift, PlanResult, Totals
+from shelfprice.support.exhibits import Chart, Exhibit
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 AWKWARD = [

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.data.exploration import Exploration
+from shelfprice.data.explore.exploration import Exploration
 from tests.cli.commands import run
 from tests.shops import drinks
 

@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
-from shelfprice.exhibits import Chart, Exhibit
 from shelfprice.planning.result import Evidence, Lift, Totals
 from shelfprice.report import payload
 from shelfprice.report.html import exhibit_page, plan_page
+from shelfprice.support.exhibits import Chart, Exhibit
 from tests.report.plans import AWKWARD, MARKUP, make_plan
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")

@@ -3,7 +3,7 @@ import pytest
 import shelfprice
 from shelfprice import InputError
 from shelfprice.rules import Ladder, Lock, Margin
-from shelfprice.rules.book import read_rules
+from shelfprice.rules.rule_set import read_rules
 from tests.shops import drinks_model
 
 TEXT = """objective = "revenue"

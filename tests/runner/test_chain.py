@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import shelfprice
 from shelfprice import InputError, RuleConflict, rules
-from shelfprice.demand.storage import on_disk
+from shelfprice.demand.store.folder import on_disk
 from shelfprice.runner import fitting, groups, pricing
 from shelfprice.runner.combining import chain_lift
 from tests.cli.commands import run

@@ -7,7 +7,7 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError, RuleConflict, rules
-from shelfprice.planning.brief import make_brief
+from shelfprice.planning.context import make_brief
 from shelfprice.rules.clauses import Sum
 from shelfprice.runner import pricing
 from shelfprice.runner.spans import find_spans

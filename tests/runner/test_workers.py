@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import shelfprice
 from shelfprice import InputError, rules
 from shelfprice.runner import cluster
-from shelfprice.runner.crew import Crew
+from shelfprice.runner.executor import Crew
 from shelfprice.runner.pool import DIED
 from tests.runner.chains import QUICK, chain_model, write_folder
 
@@ -103,7 +103,7 @@ def test_a_cluster_needs_its_extra(monkeypatch):
 def test_a_kill_while_writing_leaves_earlier_outputs_and_later_no_litter(tmp_path):
     def write(text, ending=""):
         code = (
-            "import os; from shelfprice.files import whole_folder\n"
+            "import os; from shelfprice.support.files import whole_folder\n"
             f"with whole_folder('out') as draft: (draft / 'a').write_text('{text}'); {ending}"
         )
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path)

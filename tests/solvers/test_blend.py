@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from shelfprice.solvers.block import Block
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.split import Parts
 from shelfprice.solvers.problem import Measure, Problem
-from shelfprice.solvers.split import Parts
 from shelfprice.solvers.stacking import stack
 from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Part, Shares
 from tests.solvers.share_cases import any_structure, random_shares

@@ -5,10 +5,12 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from shelfprice.solvers import Effort, branching, relaxation, solve, stages
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.graph import connected
-from shelfprice.solvers.relaxation import Node, Relaxation
+from shelfprice.solvers import Effort, solve
+from shelfprice.solvers.engine import branching, stages
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.bounds import relaxation
+from shelfprice.solvers.engine.bounds.graph import connected
+from shelfprice.solvers.engine.bounds.relaxation import Node, Relaxation
 from shelfprice.solvers.structures import Additive
 from tests.solvers.cases import check, every_choice, frustrated, in_whole_units, random_problem
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from shelfprice.errors import InputError
-from shelfprice.solvers import Effort, linearised, solve
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.linearised import Linearised
+from shelfprice.solvers import Effort, solve
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.methods import milp_model
+from shelfprice.solvers.methods.milp_model import Linearised
 from shelfprice.solvers.structures import Additive
 from tests.solvers.cases import check, frustrated, in_whole_units, random_problem
 
@@ -54,6 +55,6 @@ def test_a_wrong_verdict_of_highs_is_not_passed_on(bound, monkeypatch):
 
 
 def test_too_large_a_programme_is_refused(monkeypatch):
-    monkeypatch.setattr(linearised, "COLUMNS", 100)
+    monkeypatch.setattr(milp_model, "COLUMNS", 100)
     with pytest.raises(InputError, match="252 columns"):
         solve(frustrated(0), Effort(), "milp")

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shelfprice.solvers import Effort, dinkelbach, enumeration, solve
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.omnichannel import branching, decomposition, mip, tables
+from shelfprice.solvers import Effort, solve
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.methods import dinkelbach, enumeration
+from shelfprice.solvers.methods.omnichannel import branching, decomposition, mip, tables
 from shelfprice.solvers.problem import Limit, Measure, Problem
-from shelfprice.solvers.search import Goal
 from shelfprice.solvers.structures import Shares
 from tests.solvers.omnichannel_cases import random_chain
 from tests.solvers.share_cases import agrees, share_problem

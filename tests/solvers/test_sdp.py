@@ -5,14 +5,14 @@ import pytest
 
 from shelfprice.errors import InputError
 from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.block import Block
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.bounds.bqp import signs
+from shelfprice.solvers.engine.bounds.semidefinite import rounding
+from shelfprice.solvers.engine.bounds.semidefinite.certificate import certify
+from shelfprice.solvers.engine.bounds.semidefinite.low_rank import LowRank
+from shelfprice.solvers.engine.bounds.semidefinite.programme import Programme
+from shelfprice.solvers.engine.search import Goal
 from shelfprice.solvers.problem import Limit, Measure
-from shelfprice.solvers.quadratic import signs
-from shelfprice.solvers.search import Goal
-from shelfprice.solvers.semidefinite import rounding
-from shelfprice.solvers.semidefinite.certificate import certify
-from shelfprice.solvers.semidefinite.low_rank import LowRank
-from shelfprice.solvers.semidefinite.programme import Programme
 from shelfprice.solvers.structures import Additive
 from tests.solvers.cases import check, every_choice, frustrated, in_whole_units, random_problem
 

@@ -4,8 +4,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from shelfprice.solvers import Effort, default, enumeration
-from shelfprice.solvers.forms import form_of
+from shelfprice.solvers import Effort
+from shelfprice.solvers.engine import entry
+from shelfprice.solvers.engine.evaluators import form_of
+from shelfprice.solvers.methods import enumeration
 from tests.solvers.share_cases import agrees, share_problem
 
 KINDS = ["plain", "nested", "blend"]
@@ -15,7 +17,7 @@ KINDS = ["plain", "nested", "blend"]
 def test_engine_equals_brute_force(kind):
     for seed in range(20):
         problem = share_problem(seed, kind)
-        agrees(problem, default.solve(problem, Effort(gap=0)), enumeration.solve(problem))
+        agrees(problem, entry.solve(problem, Effort(gap=0)), enumeration.solve(problem))
 
 
 @pytest.mark.parametrize("kind", KINDS)

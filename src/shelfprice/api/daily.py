@@ -6,14 +6,14 @@ import numpy as np
 
 from shelfprice.api.plans import Plan, as_model, brief_of
 from shelfprice.api.sales import Reading, read_options
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import Sales
-from shelfprice.data.tables import read_table
 from shelfprice.demand.model import FittedModel
 from shelfprice.planning.channels import matching, repricing
-from shelfprice.planning.evaluation import read_prices
-from shelfprice.planning.optimise import Search
-from shelfprice.rules.book import RulesSource, as_rules
+from shelfprice.planning.evaluate import read_prices
+from shelfprice.planning.optimize import Search
+from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import Effort
 
 

@@ -5,10 +5,10 @@ from typing import Unpack
 
 from shelfprice.api.models import Model
 from shelfprice.api.sales import Reading, read_options
-from shelfprice.data.lookups import open_beside
-from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.tables import Table, read_table
-from shelfprice.demand.importing import import_form
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.prepare.lookups import open_beside
+from shelfprice.demand.families.imported import import_form
 from shelfprice.errors import InputError
 
 

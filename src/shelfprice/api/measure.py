@@ -10,9 +10,9 @@ from typing import Unpack
 import polars as pl
 
 from shelfprice.api.sales import Reading, read_sales
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import KEYS, Sales
-from shelfprice.data.tables import read_table
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments import loading
 from shelfprice.planning.experiments.outcome import Outcome, assess

@@ -10,16 +10,16 @@ import polars as pl
 
 from shelfprice.api.sales import Reading, read_options, read_sales
 from shelfprice.data.future import read_future
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
 from shelfprice.data.sales import Sales
-from shelfprice.data.splitting import needs_splitting
+from shelfprice.data.split.splitting import needs_splitting
 from shelfprice.demand import prediction
-from shelfprice.demand.families import DEFAULT_FAMILY, family, family_options
-from shelfprice.demand.storage import ChainModel, load_model, on_disk, save_model
-from shelfprice.files import PathLike
-from shelfprice.runner.crew import Crew
+from shelfprice.demand.registry import DEFAULT_FAMILY, family, family_options
+from shelfprice.demand.store.folder import ChainModel, load_model, on_disk, save_model
+from shelfprice.runner.executor import Crew
 from shelfprice.runner.fitting import ChainBacktest, Job, backtest_all, fit_all, job_of
-from shelfprice.runner.workspace import Workspace
+from shelfprice.runner.scratch import Workspace
+from shelfprice.support.files import PathLike
 
 Settings = Mapping[str, Any]  # holidays, seed, and those of the model's family.
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from shelfprice.api.plans import as_model, brief_of
 from shelfprice.api.sales import Reading, read_options
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import Sales
-from shelfprice.data.tables import read_table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
-from shelfprice.planning.optimise import Search
+from shelfprice.planning.optimize import Search
 from shelfprice.planning.orders.demand import Uncertainty
 from shelfprice.planning.orders.plan import OrderResult, Request, plan_orders
 from shelfprice.planning.orders.terms import read_terms
 from shelfprice.report.findings import Findings, Reported
 from shelfprice.report.orders import order_findings
-from shelfprice.rules.book import RulesSource, as_rules
+from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import Effort
 
 

@@ -10,25 +10,25 @@ import polars as pl
 from shelfprice.api.models import Settings, fit_with
 from shelfprice.api.sales import Reading, read_options, refuse_options
 from shelfprice.data.future import Future, read_future
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import Sales
-from shelfprice.data.tables import read_table
-from shelfprice.demand.families import DEFAULT_FAMILY
 from shelfprice.demand.model import FittedModel, with_margin
-from shelfprice.demand.storage import ChainModel, in_memory, is_model, load_model, on_disk
+from shelfprice.demand.registry import DEFAULT_FAMILY
+from shelfprice.demand.store.folder import ChainModel, in_memory, is_model, load_model, on_disk
 from shelfprice.errors import InputError
-from shelfprice.files import PathLike
-from shelfprice.planning import evaluation
-from shelfprice.planning.brief import Brief, make_brief
-from shelfprice.planning.optimise import Search
+from shelfprice.planning.context import Brief, make_brief
+from shelfprice.planning.evaluate import evaluate_prices, read_prices
+from shelfprice.planning.optimize import Search
 from shelfprice.report.outputs import summary
 from shelfprice.report.text import describe
-from shelfprice.rules.book import Rules, RulesSource, as_rules
+from shelfprice.rules.rule_set import Rules, RulesSource, as_rules
 from shelfprice.runner.combining import ChainPlan
-from shelfprice.runner.crew import Crew
+from shelfprice.runner.executor import Crew
 from shelfprice.runner.groups import Terms
 from shelfprice.runner.pricing import price
 from shelfprice.solvers.problem import Effort
+from shelfprice.support.files import PathLike
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,7 +101,7 @@ def evaluate(
     book, table = as_rules(rules), read_table(prices, read_options(options))
     fitted = as_model(model, None, None, {"margin": options.get("margin")})
     brief = brief_of(fitted, book, planned)
-    return Plan._of(evaluation.evaluate(brief, evaluation.read_prices(table, brief.shelf.frame)))
+    return Plan._of(evaluate_prices(brief, read_prices(table, brief.shelf.frame)))
 
 
 def as_model(

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import polars as pl
 
-from shelfprice.data import inspection, reading
-from shelfprice.data.options import ReadOptions, Source
+from shelfprice.data.explore import inspection
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.prepare import reading
 from shelfprice.data.sales import Sales
 from shelfprice.errors import InputError, suggest
-from shelfprice.files import PathLike
+from shelfprice.support.files import PathLike
 
 if TYPE_CHECKING:
     from shelfprice.report.exploration import ExplorationReport

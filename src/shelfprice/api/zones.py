@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.tables import Table, read_table
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.zoning.log import sum_log
 from shelfprice.data.zoning.network import read_network
 from shelfprice.data.zoning.places import read_postcodes

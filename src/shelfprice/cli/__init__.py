@@ -11,7 +11,7 @@ from shelfprice.cli import daily, demand, demo, importing, measure, orders, pric
 from shelfprice.cli.options import with_option_groups
 from shelfprice.cli.terminal import Bars
 from shelfprice.errors import ShelfpriceError
-from shelfprice.progress import listening
+from shelfprice.support.progress import listening
 
 MODULES = (demo, demand, importing, prices, daily, orders, zones, measure, simulate)
 

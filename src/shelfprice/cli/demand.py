@@ -58,7 +58,7 @@ def backtest(
     out: Annotated[Path | None, Option(metavar="FILE", help="Write every forecast here.")] = None,
 ) -> None:
     """Forecast the last periods with a model that has not seen them."""
-    from shelfprice.data.writing import write_table
+    from shelfprice.data.io.writing import write_table
 
     result = shelfprice.backtest(
         sales, periods=periods, **fitting, **reading, **spelling, **resumable(running, out)
@@ -79,7 +79,7 @@ def predict(
     ] = None,
 ) -> None:
     """Forecast units at given prices, with an 80% interval."""
-    from shelfprice.data.writing import write_table
+    from shelfprice.data.io.writing import write_table
 
     rows = shelfprice.load(model).predict(future, quantile=quantile, **spelling)
     write_table(rows, out)

@@ -107,7 +107,7 @@ def running(
 
 
 def resumable(running: Keywords, out: Path | None) -> Keywords:
-    from shelfprice.files import scratch_for
+    from shelfprice.support.files import scratch_for
 
     return given(scratch=out and scratch_for(out)) | running
 

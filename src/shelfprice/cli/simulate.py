@@ -29,7 +29,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Write the sales of a simulated market whose truth is known."""
-    from shelfprice.data.writing import write_table
+    from shelfprice.data.io.writing import write_table
 
     public = shelfprice.simulate
     given: Keywords = dict(pairs("--set", setting, "NAME=VALUE"))

@@ -5,12 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from shelfprice.data.dates import Calendar
-from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.periods import period_start
-from shelfprice.data.reading import positive
+from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.prepare.periods import period_start
+from shelfprice.data.prepare.reading import positive
 from shelfprice.data.sales import ALL, KEYS, Layout
-from shelfprice.data.tables import Table, read_table
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Dates, Floats, Ints
 from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
 from shelfprice.errors import InputError
-from shelfprice.limits import check_category
+from shelfprice.support.arrays import Bools, Dates, Floats, Ints
+from shelfprice.support.limits import check_category
 
 PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
 RUN: dict[Frequency, int] = {"daily": 7, "weekly": 3, "monthly": 1}

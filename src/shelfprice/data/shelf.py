@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats, Ints
-from shelfprice.data.remarks import Remarks
-from shelfprice.data.roles import KNOWN_DRIVERS
+from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.prepare.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import KEYS, Frequency, Layout
+from shelfprice.support.arrays import Floats, Ints
 
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
 _AGE = "rows to come"  # With spaces, so that no driver has this name.

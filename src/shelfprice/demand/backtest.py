@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, FitOptions
-from shelfprice.demand.forecast import Forecast
+from shelfprice.demand.common.forecast import Forecast
 from shelfprice.errors import InputError
+from shelfprice.support.arrays import Floats
 
 SHORTEST_HISTORY = 6
 

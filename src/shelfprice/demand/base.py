@@ -10,12 +10,12 @@ import polars as pl
 from pydantic import Field, ValidationInfo, field_validator
 from scipy import sparse
 
-from shelfprice.arrays import Bools, Floats, Ints
-from shelfprice.checked import Checked
 from shelfprice.data.panel import Panel
-from shelfprice.demand.forecast import Forecast
-from shelfprice.exhibits import Exhibit
+from shelfprice.demand.common.forecast import Forecast
 from shelfprice.solvers.structures import Structure
+from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.checked import Checked
+from shelfprice.support.exhibits import Exhibit
 
 
 class FitOptions(Checked):

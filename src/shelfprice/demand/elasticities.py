@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Additive, LogAdditive
+from shelfprice.support.arrays import Floats, Ints
 
 DRAWS = 40
 CELLS = 30_000_000  # Prices evaluated for the intervals; the draws thin out beyond that.

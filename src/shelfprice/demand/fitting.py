@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from shelfprice.arrays import Bools, Floats
 from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import Sales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.support.arrays import Bools, Floats
 
 HELD_OUT = 8
 

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools
 from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
+from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
-from shelfprice.demand.outlook import steady_outlook
 from shelfprice.errors import plural
-from shelfprice.exhibits import Exhibit
+from shelfprice.support.arrays import Bools
+from shelfprice.support.exhibits import Exhibit
 
 UNDATED = date(2023, 12, 31)  # A model without dates still counts its periods from somewhere.
 HISTORY = pl.Schema(

@@ -6,10 +6,10 @@ import polars as pl
 from shelfprice.data.future import Future
 from shelfprice.data.panel import count_steps, locate, overlay, steady_panel, step_dates
 from shelfprice.data.sales import KEYS
+from shelfprice.demand.common.outlook import with_regular_prices
 from shelfprice.demand.model import FittedModel
-from shelfprice.demand.outlook import with_regular_prices
 from shelfprice.errors import InputError, some
-from shelfprice.progress import announce
+from shelfprice.support.progress import announce
 
 FURTHEST = 1_500  # Periods from the end of the history.
 

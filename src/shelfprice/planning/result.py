@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from shelfprice.exhibits import Exhibit
+from shelfprice.support.exhibits import Exhibit
 
 
 @dataclass(frozen=True)

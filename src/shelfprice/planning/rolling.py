@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, Response
-from shelfprice.demand.loglog.response import ConstantElasticities
-from shelfprice.demand.stacked import stacked
+from shelfprice.demand.common.stacked import stacked
+from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.errors import ShelfpriceError, some
-from shelfprice.exhibits import Chart, Exhibit, Format
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.optimise import Search, optimise
+from shelfprice.planning.context import Brief
+from shelfprice.planning.optimize import Search, optimise
 from shelfprice.planning.result import PlanResult
-from shelfprice.progress import track
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Chart, Exhibit, Format
+from shelfprice.support.progress import track
 
 _COLUMNS = [*KEYS, "current_price", "price", "change", "units", "revenue", "profit"]
 _MONEY: dict[str, Format] = dict.fromkeys(("current_price", "price", "revenue", "profit"), "money")

@@ -1,0 +1,1 @@
+"""From results to HTML, Excel, CSV and text."""

@@ -9,16 +9,16 @@ from typing import Any
 
 import polars as pl
 
+from shelfprice.data.io.writing import write_csv_parts
 from shelfprice.data.sales import KEYS
-from shelfprice.data.writing import write_csv_parts
 from shelfprice.errors import Failure, some
-from shelfprice.exhibits import Exhibit
-from shelfprice.files import PathLike, whole_folder
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import wording
 from shelfprice.report.html import render
 from shelfprice.report.outputs import summary
 from shelfprice.report.workbook import MOST_ROWS, plan_workbook
+from shelfprice.support.exhibits import Exhibit
+from shelfprice.support.files import PathLike, whole_folder
 
 MOST_CELLS = 200_000  # A larger workbook keeps only the columns below.
 _ESSENTIAL = [*KEYS, "category", "current_price", "price", "change"]

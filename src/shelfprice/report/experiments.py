@@ -5,12 +5,12 @@ from typing import Any
 import polars as pl
 
 from shelfprice.errors import plural
-from shelfprice.exhibits import Chart, Exhibit
 from shelfprice.planning.experiments.outcome import Outcome
 from shelfprice.planning.experiments.power import POWER
 from shelfprice.planning.experiments.proposal import Proposal
 from shelfprice.planning.experiments.trial import Trial
 from shelfprice.report.findings import Findings
+from shelfprice.support.exhibits import Chart, Exhibit
 
 
 def proposal_findings(proposal: Proposal) -> Findings:

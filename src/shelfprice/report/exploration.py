@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.data.exploration import MOST_ITEMS, MOST_RIVALS, Exploration
-from shelfprice.data.inspection import Inspection
-from shelfprice.data.periods import PERIOD_NOUN
+from shelfprice.data.explore.exploration import MOST_ITEMS, MOST_RIVALS, Exploration
+from shelfprice.data.explore.inspection import Inspection
+from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import Sales
-from shelfprice.exhibits import Chart, Exhibit, Format
 from shelfprice.report.findings import Findings, Reported
 from shelfprice.rules.shelf import Shelf
+from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 MOST_POINTS = 300  # Of one item's scatter: its latest periods.
 

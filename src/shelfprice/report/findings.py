@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from shelfprice.data.writing import write_table
-from shelfprice.exhibits import Exhibit
-from shelfprice.files import PathLike, whole_folder
+from shelfprice.data.io.writing import write_table
 from shelfprice.report.html import exhibit_page
+from shelfprice.support.exhibits import Exhibit
+from shelfprice.support.files import PathLike, whole_folder
 
 
 @dataclass(frozen=True)

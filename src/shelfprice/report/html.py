@@ -6,9 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from shelfprice.exhibits import Exhibit
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import payload, wording
+from shelfprice.support.exhibits import Exhibit
 
 
 def plan_page(plan: PlanResult) -> str:

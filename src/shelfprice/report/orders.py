@@ -6,9 +6,9 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural
-from shelfprice.exhibits import Chart, Exhibit, Format
 from shelfprice.planning.orders.plan import OrderResult
 from shelfprice.report.findings import Findings
+from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 FORMATS: dict[str, Format] = {
     **dict.fromkeys(["price", "current_price", "profit", "low", "high", "spread"], "money"),

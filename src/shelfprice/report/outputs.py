@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from shelfprice.data.writing import write_table
-from shelfprice.files import PathLike, whole_folder
+from shelfprice.data.io.writing import write_table
 from shelfprice.planning.result import PlanResult
 from shelfprice.report.html import plan_page
 from shelfprice.report.workbook import plan_workbook
+from shelfprice.support.files import PathLike, whole_folder
 
 
 def write_plan(plan: PlanResult, folder: PathLike) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from shelfprice.exhibits import Exhibit
 from shelfprice.planning.result import PlanResult
+from shelfprice.support.exhibits import Exhibit
 
 # Limits that keep the page of a whole chain small enough to send.
 MOST_CROSS_EFFECTS = 150_000

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from shelfprice.data.zoning.fates import COUNTED, LEFT_OUT, UNPLACED
 from shelfprice.data.zoning.places import POINT
 from shelfprice.data.zoning.result import Zoning
+from shelfprice.data.zoning.status import COUNTED, LEFT_OUT, UNPLACED
 from shelfprice.errors import plural
-from shelfprice.exhibits import Chart, Exhibit, Format
 from shelfprice.report.findings import Findings
+from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 _MOST_POSTCODES = 45_000
 _FORMATS: dict[str, Format] = {"revenue": "money", "online_share": "percent"}

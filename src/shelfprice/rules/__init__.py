@@ -1,9 +1,9 @@
 """Business rules as Python objects. Each class is the `kind` of the same name in a rules file."""
 
-from shelfprice.rules.book import Rules
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
+from shelfprice.rules.rule_set import Rules
 from shelfprice.rules.totals import AveragePrice, Count, Linear, Total
 
 __all__ = [

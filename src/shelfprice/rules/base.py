@@ -6,10 +6,10 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from shelfprice.arrays import Floats, Ints
-from shelfprice.checked import Checked
 from shelfprice.rules.clauses import Clause, Window
 from shelfprice.rules.shelf import Shelf, Value
+from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.checked import Checked
 
 _ORDER = {"of": -1, "column": -1, "than": 1, "per": 2, "where": 3}  # Of fields, in a label.
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.rules.base import Ranged, Rule
 from shelfprice.rules.clauses import Clause
 from shelfprice.rules.shelf import Shelf
+from shelfprice.support.arrays import Floats, Ints
 
 
 class Price(Ranged):

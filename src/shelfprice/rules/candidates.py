@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.errors import InputError
-from shelfprice.rules.book import blaming
 from shelfprice.rules.clauses import EPSILON, Clause, Tie, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs, padded
+from shelfprice.rules.rule_set import blaming
 from shelfprice.rules.shelf import Shelf
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no rule bounds them.
 

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints
 
 EPSILON = 1e-9
 

@@ -6,12 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.errors import InputError
-from shelfprice.limits import LONGEST_LADDER
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import EPSILON, Clause
 from shelfprice.rules.shelf import Shelf
+from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.limits import LONGEST_LADDER
 
 DEFAULT_LADDER = "default ladder"
 DEFAULT_REACH = 0.10

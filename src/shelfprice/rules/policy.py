@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.sales import ONLINE
 from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
-from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.bounds import Change, Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Clause, Sum, Tie, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder, padded
+from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 ONE_ONLINE_PRICE = "one online price"
 HELD = "store prices held"

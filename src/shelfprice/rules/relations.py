@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import Field
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
 from shelfprice.rules.clauses import Clause, Sum, Tie
 from shelfprice.rules.shelf import Shelf, Value
+from shelfprice.support.arrays import Floats, Ints
 
 MOST_PAIRS = 200_000
 

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 Goal = Literal["profit", "revenue", "units"]
 Value = str | int | float | bool

@@ -9,11 +9,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
 from shelfprice.rules.clauses import EPSILON, Clause, Sum
 from shelfprice.rules.shelf import Goal, Shelf
+from shelfprice.support.arrays import Floats, Ints
 
 
 class Summed(Grouped, Ranged):

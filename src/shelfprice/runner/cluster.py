@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from shelfprice.errors import InputError, ShelfpriceError
-from shelfprice.extras import require
-from shelfprice.files import explained
-from shelfprice.progress import announce
 from shelfprice.runner.pool import DIED, one_solver_thread
+from shelfprice.support.extras import require
+from shelfprice.support.files import explained
+from shelfprice.support.progress import announce
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60  # How long a cluster may be without any worker.

@@ -10,17 +10,17 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import Failure, some
-from shelfprice.exhibits import Exhibit
-from shelfprice.files import PathLike
-from shelfprice.planning.lift import UNMODELLED, Z80
+from shelfprice.planning.gain.lift import UNMODELLED, Z80
 from shelfprice.planning.result import Evidence, Lift, PlanResult, Totals
 from shelfprice.report.chain import Chapter, categories_exhibit, write_chain
 from shelfprice.report.outputs import write_plan
 from shelfprice.rules.policy import show_amount
 from shelfprice.runner.groups import GATHERED, OUTPUTS
+from shelfprice.runner.scratch import Workspace
 from shelfprice.runner.sharing import Shared
-from shelfprice.runner.workspace import Workspace
 from shelfprice.solvers.problem import TOLERANCE, relative_gap
+from shelfprice.support.exhibits import Exhibit
+from shelfprice.support.files import PathLike
 
 # Categories share weeks, stores and a method, so their errors do not average out. One history
 # cannot show how far they go together: this is an assumption.

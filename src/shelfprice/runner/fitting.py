@@ -13,18 +13,19 @@ from typing import TypeVar
 
 import polars as pl
 
-from shelfprice.data.census import parquet_bytes
-from shelfprice.data.options import ReadOptions, Source
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import category_panel
-from shelfprice.data.parts import HeldPart, Part, held_parts
-from shelfprice.data.remarks import Remarks
 from shelfprice.data.sales import Sales
-from shelfprice.data.splitting import split
+from shelfprice.data.split.parts import HeldPart, Part, held_parts
+from shelfprice.data.split.profile import parquet_bytes
+from shelfprice.data.split.splitting import split
 from shelfprice.demand.backtest import Backtest, before, run_backtest
 from shelfprice.demand.base import Demand, FitOptions, Survey
 from shelfprice.demand.fitting import fit_sales
 from shelfprice.demand.model import FittedModel
-from shelfprice.demand.storage import (
+from shelfprice.demand.prepass import decide
+from shelfprice.demand.store.folder import (
     ChainModel,
     OnDisk,
     in_memory,
@@ -32,10 +33,9 @@ from shelfprice.demand.storage import (
     open_model,
     write_model,
 )
-from shelfprice.demand.survey import decide
 from shelfprice.errors import Failure, InputError, ShelfpriceError
-from shelfprice.runner.crew import Crew
-from shelfprice.runner.results import all_failed, kept
+from shelfprice.runner.cache import all_failed, kept
+from shelfprice.runner.executor import Crew
 
 Result = TypeVar("Result")
 _ELASTICITIES = "elasticities.parquet"

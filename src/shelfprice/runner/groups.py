@@ -7,18 +7,18 @@ from pathlib import Path
 
 import polars as pl
 
-from shelfprice.data.census import parquet_bytes
 from shelfprice.data.future import Future
+from shelfprice.data.split.profile import parquet_bytes
 from shelfprice.demand.model import CategoryModel, FittedModel, with_margin
-from shelfprice.demand.storage import Entry
-from shelfprice.planning.brief import Brief, make_brief
-from shelfprice.planning.optimise import Search, optimise
+from shelfprice.demand.store.folder import Entry
+from shelfprice.planning.context import Brief, make_brief
+from shelfprice.planning.optimize import Search, optimise
 from shelfprice.planning.result import PlanResult
 from shelfprice.planning.rolling import with_rolling_prices
 from shelfprice.report.outputs import write_plan
-from shelfprice.rules.book import Rules
 from shelfprice.rules.clauses import Sum
 from shelfprice.rules.policy import Policy, apply_rules
+from shelfprice.rules.rule_set import Rules
 from shelfprice.runner.spans import ChainShelf, Key
 
 Shares = Mapping[Key, tuple[float, float] | None]

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, sparse
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.runner.proposals import Proposal
 from shelfprice.solvers.problem import TOLERANCE
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 SIZE = 1e3  # Sums and values are scaled to this, which makes HiGHS's tolerance the rules' own.
 NODES = 2_000

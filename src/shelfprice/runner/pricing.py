@@ -8,21 +8,21 @@ from time import perf_counter
 import polars as pl
 
 from shelfprice.data.future import Future
-from shelfprice.data.remarks import Remarks
+from shelfprice.data.io.remarks import Remarks
 from shelfprice.demand.model import CategoryModel, FittedModel
 from shelfprice.demand.prediction import planned_drivers
-from shelfprice.demand.storage import ChainModel, Entry, on_disk, open_model, write_model
+from shelfprice.demand.store.folder import ChainModel, Entry, on_disk, open_model, write_model
 from shelfprice.errors import Failure, InputError, ShelfpriceError, count_categories, some
-from shelfprice.files import whole_folder
-from shelfprice.planning.brief import DEFAULT_PERIODS, make_brief
+from shelfprice.planning.context import DEFAULT_PERIODS, make_brief
 from shelfprice.report.chain import failure_exhibits
 from shelfprice.rules.base import Grouped, Rule
+from shelfprice.runner.cache import all_failed
 from shelfprice.runner.combining import ChainPlan, combined
-from shelfprice.runner.crew import Crew, as_failure
+from shelfprice.runner.executor import Crew, as_failure
 from shelfprice.runner.groups import Group, Terms
-from shelfprice.runner.results import all_failed
 from shelfprice.runner.sharing import GroupsFailed, Sharing, finished
 from shelfprice.runner.spans import Key, Spans, find_spans
+from shelfprice.support.files import whole_folder
 
 ONE_PLAN_ROWS = 50_000  # A model in memory with more is priced as a chain.
 JOINT_ROWS = 10_000  # Sums over more than this are shared out by multipliers.

@@ -7,20 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.arrays import Floats
 from shelfprice.errors import InputError
-from shelfprice.planning.assemble import assemble
-from shelfprice.planning.breaches import with_breaches
-from shelfprice.planning.optimise import choose
-from shelfprice.planning.pricer import Outcome, Pricer
-from shelfprice.planning.probes import probe
-from shelfprice.planning.reasons import Reasoner
-from shelfprice.planning.tradeoffs import Solved, tradeoffs
+from shelfprice.planning.builder import Outcome, Pricer
+from shelfprice.planning.explain.reasons import Reasoner
+from shelfprice.planning.explain.sensitivity import probe
+from shelfprice.planning.explain.tradeoffs import Solved, tradeoffs
+from shelfprice.planning.feasibility.violations import with_breaches
+from shelfprice.planning.finish import assemble
+from shelfprice.planning.optimize import choose
 from shelfprice.rules.clauses import ByPrice, Clause, Sum
 from shelfprice.rules.policy import find_breaches
 from shelfprice.runner.groups import Group, Shares, SharingBrief, write_group
 from shelfprice.runner.spans import Key
 from shelfprice.solvers.problem import Solution, relative_gap
+from shelfprice.support.arrays import Floats
 
 
 @dataclass(frozen=True)

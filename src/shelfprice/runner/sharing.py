@@ -13,17 +13,17 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.errors import InputError, RuleConflict, ShelfpriceError, some
-from shelfprice.exhibits import Exhibit
 from shelfprice.rules.totals import AveragePrice, Summed, Total
-from shelfprice.runner.crew import Crew
+from shelfprice.runner.cache import Writer, kept
+from shelfprice.runner.executor import Crew
 from shelfprice.runner.groups import Group
 from shelfprice.runner.menu import Menu
 from shelfprice.runner.proposals import Explain, Proposal, Propose
-from shelfprice.runner.results import Writer, kept
 from shelfprice.runner.spans import Key
 from shelfprice.solvers.problem import TOLERANCE
+from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.exhibits import Exhibit
 
 Answer = TypeVar("Answer")
 ROUNDS = 30

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Ints
 from shelfprice.data.panel import group_codes
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Rule
-from shelfprice.rules.book import Rules, blaming
 from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Window
 from shelfprice.rules.policy import online_rows
+from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf, Where
 from shelfprice.rules.totals import Summed
+from shelfprice.support.arrays import Ints
 
 Key = tuple[int, str]  # One sum: its rule's place in the book, and the label of its `per` group.
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import polars as pl
 
-from shelfprice.data.writing import write_table
+from shelfprice.data.io.writing import write_table
 from shelfprice.errors import InputError
-from shelfprice.files import PathLike, whole_folder
-from shelfprice.progress import track
 from shelfprice.simulate.markets import Market
+from shelfprice.support.files import PathLike, whole_folder
+from shelfprice.support.progress import track
 
 
 def write_chain(folder: PathLike, categories: int, make: Callable[[int], Market]) -> None:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
-from shelfprice.data.options import Source
-from shelfprice.data.tables import read_table
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.zoning.places import us_postcodes
 from shelfprice.errors import InputError
-from shelfprice.planning.evaluation import read_prices
+from shelfprice.planning.evaluate import read_prices
 from shelfprice.simulate.history import WEEKS_A_YEAR
 from shelfprice.simulate.markets import FIRST_WEEK, MOST_ROWS
 from shelfprice.simulate.shoppers import Random
+from shelfprice.support.arrays import Floats
 
 CHANNELS = ("store", "online")
 # The middles of US cities, west to east.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from shelfprice.arrays import Bools, Floats
-from shelfprice.checked import Checked
 from shelfprice.simulate.shoppers import Random, Shoppers
+from shelfprice.support.arrays import Bools, Floats
+from shelfprice.support.checked import Checked
 
 WEEKS_A_YEAR = 365.25 / 7
 

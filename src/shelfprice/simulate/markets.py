@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
-from shelfprice.data.options import Source
+from shelfprice.data.io.options import Source
+from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import ALL
-from shelfprice.data.tables import read_table
 from shelfprice.errors import InputError, suggest
-from shelfprice.planning.evaluation import read_prices
+from shelfprice.planning.evaluate import read_prices
 from shelfprice.simulate.history import Conditions, History, live_through
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
+from shelfprice.support.arrays import Floats
 
 FIRST_WEEK = np.datetime64(date(2023, 1, 2))
 LADDER = (-0.10, -0.05, 0.0, 0.05, 0.10)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shelfprice.arrays import Floats
+from shelfprice.support.arrays import Floats
 
 Shoppers = Callable[[Floats, Floats], Floats]
 Random = np.random.Generator

@@ -10,11 +10,16 @@ __all__ = ["SOLVERS", "Effort", "Problem", "Solution", "solve"]
 # Each solver is a list of modules, imported on use because Numba is slow to load. A module's
 # `solve(problem, effort)` returns None for a problem that is not its kind, and the next is asked.
 SOLVERS = {
-    "default": ("dinkelbach", "omnichannel.tables", "trees.route", "default"),
-    "milp": ("omnichannel.mip", "milp"),
-    "sdp": ("sdp",),
-    "decomposition": ("omnichannel.decomposition",),
-    "enumerate": ("enumeration",),
+    "default": (
+        "methods.dinkelbach",
+        "methods.omnichannel.tables",
+        "methods.trees.route",
+        "engine.entry",
+    ),
+    "milp": ("methods.omnichannel.mip", "methods.milp"),
+    "sdp": ("methods.sdp",),
+    "decomposition": ("methods.omnichannel.decomposition",),
+    "enumerate": ("methods.enumeration",),
 }
 
 

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.structures import Structure
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-9  # A limit holds within this share of its own size (at least of 1).
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.structures import (
     Additive,
     Blend,
@@ -15,6 +14,7 @@ from shelfprice.solvers.structures import (
     Shares,
     Structure,
 )
+from shelfprice.support.arrays import Floats, Ints
 
 
 def stack(parts: Sequence[Structure], sizes: Sequence[int] | None = None) -> Structure:

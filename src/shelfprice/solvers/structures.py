@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints
 
 
 class Structure(ABC):

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import shelfprice
 from shelfprice import InputError
-from shelfprice.data import batches
+from shelfprice.data.io import batches
 from shelfprice.data.zoning.places import us_postcodes
 from tests.cli.commands import run
 

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.demand.bsts import Bsts
-from shelfprice.demand.bsts.clusters import cluster, shape_of
-from shelfprice.demand.bsts.options import BstsOptions
+from shelfprice.demand.families.bsts import Bsts
+from shelfprice.demand.families.bsts.clusters import cluster, shape_of
+from shelfprice.demand.families.bsts.options import BstsOptions
 from tests.demand.markets import outlook, panel, promoted_market, wandering
 from tests.shops import drinks, future
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from shelfprice.demand.bsts import kalman
-from shelfprice.demand.bsts.convergence import convergence
-from shelfprice.demand.bsts.sampler import Regression, sample
+from shelfprice.demand.families.bsts import kalman
+from shelfprice.demand.families.bsts.convergence import convergence
+from shelfprice.demand.families.bsts.sampler import Regression, sample
 
 
 @pytest.mark.parametrize("spreads", [(0.3, 0.1, 0.02, 0.05), (0.2, 0.15, 0.0, 0.0)])

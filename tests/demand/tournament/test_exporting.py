@@ -12,8 +12,8 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
-from shelfprice.demand.tournament.exporting import adopt, read
-from shelfprice.demand.tournament.regressors import Foreign, Linear, Neighbours, Trees
+from shelfprice.demand.families.tournament.exporting import adopt, read
+from shelfprice.demand.families.tournament.regressors import Foreign, Linear, Neighbours, Trees
 
 FEW = {"n_estimators": 6, "max_depth": 4, "random_state": 0}
 TREES = {

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shelfprice.demand.tournament.features import Features
+from shelfprice.demand.families.tournament.features import Features
 from tests.demand.markets import outlook, panel, promoted_market
 
 

@@ -11,10 +11,10 @@ from sklearn.linear_model import Ridge
 from sklearn.svm import SVR
 
 import shelfprice
-from shelfprice.demand.tournament import Tournament
-from shelfprice.demand.tournament.lineup import Lineup, Verdict
-from shelfprice.demand.tournament.options import BUILT_IN, OUR_FAMILIES, TournamentOptions
-from shelfprice.demand.tournament.training import Entry, Training
+from shelfprice.demand.families.tournament import Tournament
+from shelfprice.demand.families.tournament.options import BUILT_IN, OUR_FAMILIES, TournamentOptions
+from shelfprice.demand.families.tournament.training import Entry, Training
+from shelfprice.demand.families.tournament.winners import Lineup, Verdict
 from shelfprice.errors import InputError
 from shelfprice.rules import Count, Ladder, SamePrice, Total
 from tests.demand.markets import outlook, panel, promoted_market, wandering
@@ -26,9 +26,9 @@ CHANGES = [-0.2, 0, 0.1]
 
 @pytest.fixture(autouse=True)
 def small_ensembles(monkeypatch):
-    monkeypatch.setattr("shelfprice.demand.tournament.learners.TREES", 8)
-    monkeypatch.setattr("shelfprice.demand.tournament.learners.FOREST", 4)
-    monkeypatch.setattr("shelfprice.demand.tournament.learners.LEARNING_RATE", 0.4)
+    monkeypatch.setattr("shelfprice.demand.families.tournament.learners.TREES", 8)
+    monkeypatch.setattr("shelfprice.demand.families.tournament.learners.FOREST", 4)
+    monkeypatch.setattr("shelfprice.demand.families.tournament.learners.LEARNING_RATE", 0.4)
 
 
 def fit(history, *candidates, **settings):

@@ -14,10 +14,10 @@ import pytest
 
 import shelfprice
 from shelfprice.api.plans import brief_of
-from shelfprice.planning.pricer import Pricer
-from shelfprice.rules.book import read_rules
-from shelfprice.solvers.block import Block
-from shelfprice.solvers.trees.sweep import Sweep
+from shelfprice.planning.builder import Pricer
+from shelfprice.rules.rule_set import read_rules
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.methods.trees.sweep import Sweep
 from tests.shops import drinks
 
 RULES = Path(__file__).parents[3] / "examples" / "rules"

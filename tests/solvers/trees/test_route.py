@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from shelfprice.demand.tournament.exporting import Tree, join
-from shelfprice.demand.tournament.regressors import Linear, Neighbours
+from shelfprice.demand.families.tournament.exporting import Tree, join
+from shelfprice.demand.families.tournament.regressors import Linear, Neighbours
 from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.blackbox import Regression, Regressions, Regressor, Scaled
-from shelfprice.solvers.block import Block
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.search import Search
+from shelfprice.solvers.methods.trees.ceilings import ceilings
+from shelfprice.solvers.methods.trees.sweep import Sweep
 from shelfprice.solvers.problem import Measure, Problem
-from shelfprice.solvers.search import Search
+from shelfprice.solvers.regressions import Regression, Regressions, Regressor, Scaled
 from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Part, Shares
-from shelfprice.solvers.trees.ceilings import ceilings
-from shelfprice.solvers.trees.sweep import Sweep
 from tests.solvers.cases import check, every_choice, random_limit, random_problem, random_structure
 
 
@@ -86,8 +86,8 @@ def test_the_plan_is_that_of_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(40, 70))
 def test_the_sweep_needs_no_help_from_local_search(seed, monkeypatch):
-    monkeypatch.setattr("shelfprice.solvers.trees.route.begin", Search)
-    monkeypatch.setattr("shelfprice.solvers.trees.sweep.LARGEST_BATCH", 8)
+    monkeypatch.setattr("shelfprice.solvers.methods.trees.route.begin", Search)
+    monkeypatch.setattr("shelfprice.solvers.methods.trees.sweep.LARGEST_BATCH", 8)
     truth, found = check(mixed_problem(seed), Effort(gap=0))
     assert found.status == truth.status
     assert found.value == pytest.approx(truth.value, abs=1e-8)

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from shelfprice.data.columns import Columns, assign_roles, is_outcome
-from shelfprice.data.dates import TIME
-from shelfprice.data.lookups import attribute_name
-from shelfprice.data.reading import positive
-from shelfprice.data.tables import Table
-from shelfprice.data.zoning.fates import Fate
+from shelfprice.data.io.dates import TIME
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.columns import Columns, assign_roles, is_outcome
+from shelfprice.data.prepare.lookups import attribute_name
+from shelfprice.data.prepare.reading import positive
 from shelfprice.data.zoning.places import optional_ids
 from shelfprice.data.zoning.placing import Placer
+from shelfprice.data.zoning.status import Fate
 from shelfprice.errors import InputError, some
 
 BY_UNITS = ("price", "regular_price", "cost")

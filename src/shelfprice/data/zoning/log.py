@@ -12,19 +12,19 @@ from typing import cast
 
 import polars as pl
 
-from shelfprice.data.batches import batches
-from shelfprice.data.cleaning import CELL
-from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.periods import PERIOD_NOUN, Grain, period_start, whole_periods
-from shelfprice.data.remarks import Remarks
+from shelfprice.data.io.batches import batches
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.cleaning import CELL
+from shelfprice.data.prepare.periods import PERIOD_NOUN, Grain, period_start, whole_periods
 from shelfprice.data.sales import KEYS, Frequency
-from shelfprice.data.tables import Table
-from shelfprice.data.zoning.fates import COUNTED, OUTCOMES, UNPLACED, Fate, ends_as
 from shelfprice.data.zoning.lines import BY_UNITS, Attributes, log_columns, read_lines
 from shelfprice.data.zoning.network import FAR_KM
 from shelfprice.data.zoning.placing import Placer
+from shelfprice.data.zoning.status import COUNTED, OUTCOMES, UNPLACED, Fate, ends_as
 from shelfprice.errors import InputError, some
-from shelfprice.progress import track
+from shelfprice.support.progress import track
 
 MOST_UNPLACED = 1_000_000  # Lines that are listed. All are counted.
 _LISTED = ["row", "invoice", "day", "item", "channel", "store", "postcode", "units", "fate"]

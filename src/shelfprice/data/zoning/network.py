@@ -9,13 +9,13 @@ import polars as pl
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
-from shelfprice.arrays import Floats, Ints
-from shelfprice.data.remarks import Remarks
-from shelfprice.data.roles import ROLES
-from shelfprice.data.tables import Table
+from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.roles import ROLES
 from shelfprice.data.zoning import places
 from shelfprice.data.zoning.places import POINT, Postcodes, on_globe, optional_ids
 from shelfprice.errors import InputError, plural, some
+from shelfprice.support.arrays import Floats, Ints
 
 STORE_WORDS = [word for word in ROLES["zone"] if "zone" not in word and word != "region"]
 FAR_KM = 500.0

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
-from shelfprice.data.options import ReadOptions, Source
-from shelfprice.data.tables import Table, read_table
+from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.tables import Table, read_table
 from shelfprice.errors import InputError, some
+from shelfprice.support.arrays import Floats
 
 EARTH_KM = 6371.0
 POINT = ["latitude", "longitude"]

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from shelfprice.data.roles import snake, squash
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.roles import snake, squash
 from shelfprice.data.sales import ONLINE
-from shelfprice.data.tables import Table
 from shelfprice.data.zoning import places
-from shelfprice.data.zoning.fates import Fate
 from shelfprice.data.zoning.network import STORE_WORDS, Network
 from shelfprice.data.zoning.places import optional_ids
+from shelfprice.data.zoning.status import Fate
 
 _TO = ("delivery", "ship_to", "shipping", "ship", "destination", "dest", "customer")
 _FULFILMENT = """fulfillment fulfilment_type fulfillment_type fulfilment_method fulfillment_method

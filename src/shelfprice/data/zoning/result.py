@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfprice.data.remarks import Remarks
+from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.sales import ONLINE
-from shelfprice.data.zoning.fates import UNPLACED
 from shelfprice.data.zoning.log import Summed
 from shelfprice.data.zoning.network import Network
 from shelfprice.data.zoning.places import POINT, on_globe
+from shelfprice.data.zoning.status import UNPLACED
 from shelfprice.errors import plural, some
 
 

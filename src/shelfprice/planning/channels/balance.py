@@ -7,10 +7,10 @@ difference in price sensitivity: equation 5.20 of Harsha, Subramanian and Ettl.
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
-from shelfprice.exhibits import Chart, Exhibit
-from shelfprice.planning.brief import Brief
+from shelfprice.planning.context import Brief
 from shelfprice.rules.policy import online_rows
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Chart, Exhibit
 
 BINDING = 0.02  # A smaller distance is put down to rounding to a rung.
 TEXT = (
@@ -53,7 +53,7 @@ def balance_exhibits(brief: Brief, prices: Floats) -> tuple[Exhibit, ...]:
 
 def _markups(brief: Brief, prices: Floats) -> Floats:
     """Each row's pull over its slope: 1/b under MNL. NaN where the equation does not apply."""
-    from shelfprice.demand.auto.attraction import attraction_of  # Numba is slow to import.
+    from shelfprice.demand.families.auto.attraction import attraction_of  # Numba is slow to import.
 
     markup, names = np.full(len(prices), np.nan), brief.shelf.frame["category"]
     for category, outlook in zip(brief.model.on_sale, brief.outlooks, strict=True):

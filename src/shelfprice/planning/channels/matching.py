@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.errors import InputError, plural
-from shelfprice.exhibits import Exhibit
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.optimise import Search, choose, optimise
-from shelfprice.planning.pricer import Pricer
+from shelfprice.planning.builder import Pricer
+from shelfprice.planning.context import Brief
+from shelfprice.planning.optimize import Search, choose, optimise
 from shelfprice.planning.result import PlanResult
-from shelfprice.progress import track
 from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Clause, Tie, Window
 from shelfprice.rules.policy import online_rows
 from shelfprice.rules.relations import SamePrice
+from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.exhibits import Exhibit
+from shelfprice.support.progress import track
 
 RULE = "price match"
 SCHEMA = {"item": pl.String, "decision": pl.String, "cost": pl.Float64, "share": pl.Float64}

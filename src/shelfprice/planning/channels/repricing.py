@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
-from shelfprice.data.tables import Table
+from shelfprice.data.io.tables import Table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, plural, some
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.evaluation import read_prices
-from shelfprice.planning.optimise import Search, optimise
+from shelfprice.planning.context import Brief
+from shelfprice.planning.evaluate import read_prices
+from shelfprice.planning.optimize import Search, optimise
 from shelfprice.planning.result import PlanResult
 from shelfprice.rules.policy import Standing, online_rows
+from shelfprice.support.arrays import Floats
 
 LEAP = 2  # A competitor's price that moves by more than this factor may be a slip.
 

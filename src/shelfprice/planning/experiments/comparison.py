@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.planning.experiments.earnings import Earnings, filled
 from shelfprice.planning.experiments.trial import Groups
+from shelfprice.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

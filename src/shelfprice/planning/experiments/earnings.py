@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Dates, Floats
 from shelfprice.data.panel import PERIODS_A_YEAR, count_steps, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Sales
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments.trial import Change
+from shelfprice.support.arrays import Bools, Dates, Floats
 
 _BASELINE: dict[Frequency, int] = {"daily": 182, "weekly": 26, "monthly": 6}
 _SHORTEST_BASELINE: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 3}

@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
+from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.sales import KEYS, Sales
-from shelfprice.data.tables import Table, read_table
 from shelfprice.errors import InputError
-from shelfprice.planning.evaluation import read_prices
+from shelfprice.planning.evaluate import read_prices
 from shelfprice.planning.experiments.trial import PRICE_COLUMNS, Change, Trial
 
 _TEXT = [*KEYS, "category"]

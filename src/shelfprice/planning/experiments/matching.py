@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Ints
 from shelfprice.planning.experiments.earnings import Earnings, filled
 from shelfprice.planning.experiments.trial import Groups
+from shelfprice.support.arrays import Bools, Ints
 
 
 def random_pairs(

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from shelfprice.data.periods import PERIOD_NOUN
+from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import KEYS, Sales
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.experiments.comparison import Comparison, compare

@@ -7,12 +7,12 @@ import polars as pl
 from scipy.optimize import nnls
 from scipy.special import chdtri, ndtr, stdtrit
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.data.panel import PERIODS_A_YEAR
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments.comparison import compare
 from shelfprice.planning.experiments.earnings import Earnings
 from shelfprice.planning.experiments.trial import Groups
+from shelfprice.support.arrays import Floats, Ints
 
 POWER = 0.8
 _REHEARSALS = 8

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Ints
 from shelfprice.data.sales import KEYS, ONLINE
 from shelfprice.errors import InputError, plural, some, suggest
+from shelfprice.support.arrays import Bools, Ints
 
 GOALS = ("profit", "revenue", "units")
 CHANGED = (pl.col("price") - pl.col("current_price")).abs() > 1e-9

@@ -6,14 +6,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.errors import InputError
-from shelfprice.planning.brief import Brief
+from shelfprice.planning.context import Brief
 from shelfprice.rules import Change, Ladder
 from shelfprice.rules.candidates import linked, members_of, price_limits
 from shelfprice.rules.clauses import EPSILON, Clause, Sum, Tie, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, padded
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 CENT = 0.01
 CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next.

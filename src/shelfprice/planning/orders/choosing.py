@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats
 from shelfprice.errors import InputError, RuleConflict
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.optimise import Search, choose
+from shelfprice.planning.builder import Pricer
+from shelfprice.planning.context import Brief
+from shelfprice.planning.optimize import Search, choose
 from shelfprice.planning.orders.allowed import Allowed, listed_prices
 from shelfprice.planning.orders.tables import Choice, Tables
-from shelfprice.planning.pricer import Pricer
 from shelfprice.rules.candidates import edge_prices
 from shelfprice.rules.clauses import Clause, Sum, Window
 from shelfprice.rules.ladder import DEFAULT_LADDER, padded
 from shelfprice.rules.policy import find_breaches
 from shelfprice.solvers.newsvendor import Answer, Markets, Season, Stocking, solve
 from shelfprice.solvers.problem import Effort, relative_gap
+from shelfprice.support.arrays import Floats
 
 WIDE = np.linspace(0.5, 2.0, 61)  # Multiples of the current price, on which rules are bent.
 COARSE = (

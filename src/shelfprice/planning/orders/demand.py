@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
 from shelfprice.data.panel import Panel
-from shelfprice.demand.auto.attraction import attraction_of
+from shelfprice.demand.common.stacked import stacked
+from shelfprice.demand.families.auto.attraction import attraction_of
+from shelfprice.demand.families.imported.attraction import GivenAttraction
+from shelfprice.demand.families.share.response import Attraction, like_periods
 from shelfprice.demand.model import CategoryModel
-from shelfprice.demand.share.importing import GivenAttraction
-from shelfprice.demand.share.response import Attraction, like_periods
-from shelfprice.demand.stacked import stacked
 from shelfprice.errors import InputError, some, suggest
-from shelfprice.planning.brief import Brief
+from shelfprice.planning.context import Brief
 from shelfprice.solvers.newsvendor import Markets
 from shelfprice.solvers.newsvendor.noise import FAMILIES, Family, Noise, Tabulated
+from shelfprice.support.arrays import Floats
 
 LOW_WEIGHT = 0.5
 NARROWEST = 1e-4

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.newsvendor import Stocking
+from shelfprice.support.arrays import Floats, Ints
 
 POINT = 0.01
 LEVELS = np.arange(79, 100) / 100

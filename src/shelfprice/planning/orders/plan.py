@@ -6,11 +6,10 @@ from time import perf_counter
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Bools, Floats
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, plural, some
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.doubts import caution_column, row_cautions, shelf_warnings
+from shelfprice.planning.context import Brief
+from shelfprice.planning.explain.warnings import caution_column, row_cautions, shelf_warnings
 from shelfprice.planning.orders.choosing import Choice, Chooser
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
 from shelfprice.planning.orders.outcome import Stock
@@ -19,6 +18,7 @@ from shelfprice.rules.policy import find_breaches, show_amount
 from shelfprice.solvers.newsvendor import Stocking
 from shelfprice.solvers.newsvendor.noise import Noise
 from shelfprice.solvers.problem import Effort, relative_gap
+from shelfprice.support.arrays import Bools, Floats
 
 NOTHING = 0.005  # Profit that rounds to no cent.
 DUST = 1e-6  # Of money or units: rounding error, even where the total is 0.

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.planning.builder import Outcome, Pricer
 from shelfprice.planning.orders.allowed import CENT, Allowed
-from shelfprice.planning.pricer import Outcome, Pricer
 from shelfprice.rules.clauses import EPSILON, Sum
 from shelfprice.rules.ladder import padded
 from shelfprice.solvers.newsvendor import Season
 from shelfprice.solvers.newsvendor.rungs import evenly
 from shelfprice.solvers.problem import Effort
+from shelfprice.support.arrays import Floats, Ints
 
 LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
 STEPS = 16  # Of a table that has to skip prices.

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
+from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import ALL, KEYS
-from shelfprice.data.tables import Table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, plural, some, suggest
+from shelfprice.support.arrays import Floats
 
 SPELLINGS = {
     "salvage": ("salvage_value", "salvage_price"),

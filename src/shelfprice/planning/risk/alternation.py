@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
-from shelfprice.planning.risk.hedge import Budget, Hedge
 from shelfprice.planning.risk.matrix_normal import Block
+from shelfprice.planning.risk.robust import Budget, Hedge
 from shelfprice.solvers.problem import Measure, Problem
 from shelfprice.solvers.stacking import stack
 from shelfprice.solvers.structures import Additive, Effects
+from shelfprice.support.arrays import Floats, Ints
 
 BALANCES = (1e-4, 1e4)  # The alternation keeps within these. The proof covers all.
 STRIDE = 3.0

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats
 from shelfprice.errors import InputError, some
-from shelfprice.exhibits import Exhibit
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.pricer import Grid
-from shelfprice.planning.risk.hedge import FEWEST_SOLVES, Budget, Hedge
+from shelfprice.planning.builder import Grid
+from shelfprice.planning.context import Brief
+from shelfprice.planning.explain.tradeoffs import Solved
 from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains, risk_exhibits, trace
+from shelfprice.planning.risk.problem import Setting
 from shelfprice.planning.risk.ranges import refine, with_prices
-from shelfprice.planning.risk.setting import Setting
-from shelfprice.planning.tradeoffs import Solved
+from shelfprice.planning.risk.robust import FEWEST_SOLVES, Budget, Hedge
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Effort, Solution
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Exhibit
 
 CHEAP = 8_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
 CHEAP_SECONDS = 4.0

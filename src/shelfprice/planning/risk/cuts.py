@@ -12,10 +12,10 @@ from itertools import count
 import numpy as np
 from scipy.optimize import minimize
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.planning.risk.errors import MoveErrors
-from shelfprice.planning.risk.hedge import Budget, Hedge, Point
+from shelfprice.planning.risk.robust import Budget, Hedge, Point
 from shelfprice.solvers.problem import Problem
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 CUTS = 30  # The most points behind one stress, and the most solves at one node.
 DAMPING = (1.0, 4.0, 16.0, 64.0)

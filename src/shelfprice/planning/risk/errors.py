@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.demand.elasticities import batch_numbers, influence
-from shelfprice.planning.pricer import Grid
+from shelfprice.planning.builder import Grid
 from shelfprice.rules.clauses import ByPrice
+from shelfprice.support.arrays import Floats, Ints
 
 NUDGE = 1e-3  # In standard deviations: small enough to measure a derivative.
 DIRECTIONS = (48, 256)  # The fewest and the most. A large shelf gets fewer.

@@ -11,12 +11,12 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
-from shelfprice.demand.additive.response import AddedEffects, Doubt, transformed
 from shelfprice.demand.base import Response
-from shelfprice.demand.stacked import Stacked
+from shelfprice.demand.common.stacked import Stacked
+from shelfprice.demand.families.additive.response import AddedEffects, Doubt, transformed
 from shelfprice.planning.risk.errors import NUDGE, error_directions
 from shelfprice.rules.candidates import members_of
+from shelfprice.support.arrays import Floats, Ints
 
 MOVE = 0.05  # A typical price change.
 

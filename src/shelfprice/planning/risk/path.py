@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from shelfprice.arrays import Floats
 from shelfprice.demand.elasticities import Z80
-from shelfprice.exhibits import Chart, Exhibit
-from shelfprice.planning.brief import Brief
-from shelfprice.planning.optimism import gain_by_row
-from shelfprice.planning.pricer import Grid
-from shelfprice.planning.risk.hedge import Budget, Hedge
-from shelfprice.planning.risk.setting import Setting
-from shelfprice.progress import track
+from shelfprice.planning.builder import Grid
+from shelfprice.planning.context import Brief
+from shelfprice.planning.gain.optimism import gain_by_row
+from shelfprice.planning.risk.problem import Setting
+from shelfprice.planning.risk.robust import Budget, Hedge
 from shelfprice.rules.clauses import Sum
 from shelfprice.solvers.problem import Effort
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Chart, Exhibit
+from shelfprice.support.progress import track
 
 LEVELS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0)
 MODERATE = (1.0, 1.5, 2.0)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfprice.arrays import Floats
-from shelfprice.planning.pricer import Grid
+from shelfprice.planning.builder import Grid
 from shelfprice.rules.ladder import padded
+from shelfprice.support.arrays import Floats
 
 CENT = 0.01
 STEPS = np.arange(-2, 3)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.newsvendor.problem import Gaps, Season
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 MOST_PASSES = 50  # Of tightening by the gaps, which a cycle of them could drag out.
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 TINY = 1e-300
 NUDGE = 1e-13  # Above rounding error, so that a huge pull cannot hold the search on one point.

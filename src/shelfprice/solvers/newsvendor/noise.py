@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import erfcx, gammainc, gammaincinv, ndtr, ndtri
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints
 
 
 class Noise(ABC):

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.newsvendor.rungs import Rungs
 from shelfprice.solvers.newsvendor.stocking import Stocking
 from shelfprice.solvers.structures import market_shares
+from shelfprice.support.arrays import Floats, Ints
 
 FLATTEST = 1e-9  # Stands in for a slope of 0, whose markup would be infinite.
 FADED = 40.0  # Where a logit's pull has fallen to exp(-40), no higher price can matter.

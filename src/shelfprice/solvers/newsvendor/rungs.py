@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints
 
 SLACK = 1e-9
 

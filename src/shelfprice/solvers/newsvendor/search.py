@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfprice.arrays import Bools, Floats, Ints
 from shelfprice.solvers.newsvendor.boxes import Boxes, Parts
+from shelfprice.solvers.newsvendor.evaluation import Survey
 from shelfprice.solvers.newsvendor.problem import Answer, Season
 from shelfprice.solvers.newsvendor.rungs import evenly
-from shelfprice.solvers.newsvendor.survey import Survey
 from shelfprice.solvers.problem import Effort
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 FINEST_GAP = 1e-11
 CROWDED = 200  # A part with more boxes settles for the gap that was asked.

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.arrays import Floats, Ints
 from shelfprice.solvers.newsvendor.noise import Noise
+from shelfprice.support.arrays import Floats, Ints
 
 SUREST = 1 - 1e-12
 

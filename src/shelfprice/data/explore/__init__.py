@@ -1,0 +1,1 @@
+"""Describe sales before any model is fitted."""

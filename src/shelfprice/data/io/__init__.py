@@ -1,0 +1,1 @@
+"""Open and write tables, in the spellings that people and spreadsheets use."""

@@ -1,0 +1,64 @@
+"""What a user can say about a table. Quick to import, for the command line."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+from shelfprice.errors import InputError, suggest
+from shelfprice.support.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+Source: TypeAlias = "PathLike | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
+
+_CHOICES = {
+    "decimal": (".", ","),
+    "period": ("daily", "weekly", "monthly"),
+    "duplicates": ("sum", "first", "last"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a sales table. What is left unset is worked out from the table."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # Role -> header; "" for no column.
+    drivers: Sequence[str] = ()
+    where: Mapping[str, object] = field(default_factory=dict)  # Column -> a value or a list.
+    items: Source | None = None
+    stores: Source | None = None
+    margin: float | None = None  # Assumed where there is no cost.
+    date_format: str | None = None  # dmy, mdy, ymd or a pattern such as %d.%m.%Y.
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    period: str | None = None
+    duplicates: str | None = None  # What to do with rows of one date, item, zone and channel.
+
+    def __post_init__(self) -> None:
+        if isinstance(self.drivers, str):
+            object.__setattr__(self, "drivers", (self.drivers,))
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if value is not None and value not in choices:
+                listed = " or ".join(f"'{choice}'" for choice in choices)
+                raise InputError(f"--{name} cannot be '{value}'. Use {listed}.")
+        if self.margin is not None and not 0 <= self.margin <= 1:
+            raise InputError(f"--margin is {self.margin:g}. Give a fraction: 0.3 means 30%.")
+        orders = ("dmy", "mdy", "ymd")
+        if self.date_format and self.date_format not in orders and "%" not in self.date_format:
+            raise InputError(
+                f"--date-format cannot be '{self.date_format}'. Use dmy, mdy, ymd or a pattern "
+                "such as %d.%m.%Y."
+            )
+        if self.encoding:
+            try:
+                codecs.lookup(self.encoding)
+            except LookupError:
+                hint = suggest(self.encoding, ["utf-8", "utf-16", "cp1252", "cp1250", "cp1251"])
+                raise InputError(f"--encoding '{self.encoding}' is not known. {hint}") from None

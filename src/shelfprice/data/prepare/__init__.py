@@ -1,0 +1,1 @@
+"""Give a table's columns their roles, and mend its rows into checked sales."""

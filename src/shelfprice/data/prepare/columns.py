@@ -1,0 +1,77 @@
+"""Which column of a sales table plays which role."""
+
+from dataclasses import dataclass
+
+from shelfprice.data.io import numbers
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, snake, squash
+from shelfprice.errors import InputError, suggest
+
+# Names that the sales frame and the shelf keep for themselves.
+RESERVED = frozenset(
+    [*ROLES, "row", "current_price", "lowest_seen", "highest_seen", "active", "series"]
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    headers: dict[str, str]  # Role, driver or competitor -> header.
+    drivers: tuple[str, ...]
+    competitors: tuple[str, ...]
+    others: tuple[str, ...]  # Headers without a role: attributes, or ignored.
+
+
+def assign_roles(table: Table) -> Columns:
+    check_named(table)
+    asked = [table.named(header, "--driver") for header in table.options.drivers]
+    for role in ("date", "item", "units"):
+        table.require(role)
+    headers = {role: header for role in ROLES if (header := table.find(role))}
+    if "revenue" not in headers:
+        table.require("price")
+    competitors = competitor_columns(table)
+    headers |= competitors
+    drivers = [name for name in KNOWN_DRIVERS if name in headers]
+    for header in asked:
+        if header in (headers[name] for name in drivers):
+            continue
+        for role in ("date", "item", "zone", "channel", "units", "price", *competitors):
+            if headers.get(role) == header:
+                raise InputError(
+                    f"--driver {header}: that is already the {role} column of {table.name}. "
+                    "Leave the flag out."
+                )
+        name = snake(header) + "_driver" * (snake(header) in RESERVED)
+        headers[name] = header
+        drivers.append(name)
+    others = [header for header in table.frame.columns if header not in headers.values()]
+    return Columns(headers, tuple(drivers), tuple(competitors), tuple(others))
+
+
+def is_outcome(header: str) -> bool:
+    return squash(header) in OUTCOMES
+
+
+def check_named(table: Table) -> None:
+    for role, header in table.options.columns.items():
+        if role not in ROLES and not role.startswith("competitor"):
+            raise InputError(
+                f"--col {role}={header}: there is no such role. {suggest(role, ROLES)}"
+            )
+        if header:
+            table.named(header, f"--col {role}")
+
+
+def competitor_columns(table: Table) -> dict[str, str]:
+    """Columns named competitor_* that hold prices; a column of rivals' names is not one."""
+    named = table.options.columns
+    found = {role: table.find(role) for role in named if role.startswith("competitor")}
+    for header in table.frame.columns:
+        spoken_for = header in found.values() or squash(header) in map(
+            squash, table.options.drivers
+        )
+        if snake(header).startswith("competitor") and not spoken_for:
+            texts = numbers.bare(table.text(header, blanks=True).unique())
+            if texts.str.contains(r"^[\d.,]+$").any():
+                found.setdefault(snake(header), header)
+    return {name: header for name, header in found.items() if header}

@@ -1,0 +1,1 @@
+"""Cut a table that is too large to hold into its categories."""

@@ -1,0 +1,110 @@
+"""One category of a large table: where its rows lie, and how to read them."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import polars as pl
+
+from shelfprice.data.io.options import ReadOptions
+from shelfprice.data.io.sources import ROW, open_frame
+from shelfprice.data.io.tables import Table
+from shelfprice.data.prepare.reading import Settled, sales_from_table
+from shelfprice.data.sales import Sales
+from shelfprice.data.split.profile import stack
+from shelfprice.errors import InputError
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A Parquet file of the user's, or one of ours whose rows keep their numbers in `origin`."""
+
+    origin: str
+    path: Path = field(compare=False)
+    digest: str
+    constants: tuple[tuple[str, str | None], ...] = ()  # From folders named like category=Tea.
+    separator: str = ""
+    files: tuple[tuple[int, str], ...] = ()  # See `Table.files`.
+
+    def table(self, options: ReadOptions) -> Table:
+        try:
+            content = self.path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {self.origin}: {error.strerror}.") from None
+        if hashlib.sha256(content).hexdigest() != self.digest:
+            raise InputError(f"{self.origin} changed during the run. Run again.")
+        cells = pl.read_parquet(content)
+        cells = cells if ROW in cells.columns else open_frame(cells)
+        table = Table(
+            self.origin, cells.drop(ROW), cells[ROW].alias("row"), options, self.separator
+        )
+        return self.with_constants(replace(table, files=self.files))
+
+    def with_constants(self, table: Table) -> Table:
+        added = {
+            header: pl.lit(value, dtype=pl.String)
+            for header, value in self.constants
+            if header not in table.frame.columns
+        }
+        return replace(table, name=self.origin, frame=table.frame.with_columns(**added))
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    pieces: tuple[Piece, ...]
+    source: str
+    headers: tuple[str, ...]  # Of the whole table.
+    marks: dict[str, str]
+    options: ReadOptions
+    settled: Settled
+
+    def read(self) -> Sales:
+        tables = [piece.table(self.options) for piece in self.pieces]
+        for table in tables:
+            self._check_headers(table)
+        origins = origins_of(self.pieces)
+        table = stack(tables, origins.pop() if len(origins) == 1 else self.source)
+        table = replace(with_headers(table, self.headers), marks=self.marks)
+        return sales_from_table(table, self.settled)
+
+    def _check_headers(self, table: Table) -> None:
+        headers = self.settled.columns.headers
+        money = "revenue" if headers.get("revenue") in table.frame.columns else "price"
+        for role in ("date", "item", "zone", "channel", "units", money):
+            if role in headers and headers[role] not in table.frame.columns:
+                raise InputError(
+                    f"{table.name} has no column '{headers[role]}', as other files of "
+                    f"{self.source} do. Give every file the same headers."
+                )
+
+
+def origins_of(pieces: Iterable[Piece]) -> set[str]:
+    """The names of the user's files that the rows come from."""
+    return {name for piece in pieces for _, name in piece.files or [(0, piece.origin)]}
+
+
+def with_headers(table: Table, headers: tuple[str, ...]) -> Table:
+    """The table under all of these headers, blank where it had no such column."""
+    blanks = {h: pl.lit(None, pl.String) for h in headers if h not in table.frame.columns}
+    return replace(table, frame=table.frame.with_columns(**blanks)[list(headers)])
+
+
+@dataclass(frozen=True)
+class HeldPart:
+    """One category of sales that are already in memory."""
+
+    name: str
+    sales: Sales
+
+    def read(self) -> Sales:
+        return self.sales
+
+
+def held_parts(sales: Sales) -> list[HeldPart]:
+    frames = sales.frame.partition_by("category", as_dict=True)
+    return [
+        HeldPart(str(key[0]), replace(sales, frame=frames[key], shelf=shelf))
+        for key, shelf in sales.shelf.partition_by("category", as_dict=True).items()
+    ]

@@ -1,0 +1,121 @@
+"""What a table that is too large to hold has in it, gathered a batch at a time.
+
+The sample keeps one row for each distinct date, item, zone and value that --where may name. The
+reader's usual decisions come out on it as they would on the whole.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from io import BytesIO
+
+import polars as pl
+
+from shelfprice.data.io import numbers
+from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.tables import Table, clean_ids
+from shelfprice.data.prepare.roles import KNOWN_DRIVERS, snake
+from shelfprice.data.sales import ALL, KEYS
+
+_FIGURES = ("price", "revenue", "regular_price", "cost", "units", *KNOWN_DRIVERS)
+_COUNT = "\0count"  # No header can clash with this one.
+_HELD = 32  # Batches whose samples are kept apart before they are merged.
+
+
+class Census:
+    def __init__(self) -> None:
+        self.rows = 0
+        self.remarks = Remarks()
+        self._samples: list[Table] = []
+        self._dates: list[pl.DataFrame] = []
+        self._votes: defaultdict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, table: Table) -> None:
+        for role in ("date", "item", "units"):
+            table.require(role)
+        self.rows += len(table)
+        self.remarks.notes += table.remarks.notes
+        self.remarks.warnings += table.remarks.warnings
+        self._samples.append(_sampled(table))
+        self._dates.append(table.frame.group_by(_date_headers(table)).len(_COUNT))
+        if len(self._samples) > _HELD:
+            self._samples, self._dates = [self.sample(table.name)], [self._date_counts()]
+        for header in _figure_headers(table):
+            if table.frame[header].dtype == pl.String and (
+                mark := numbers.decimal_mark(numbers.bare(table.frame[header].unique()))
+            ):
+                self._votes[header][mark] += len(table)
+
+    def sample(self, name: str) -> Table:
+        return replace(_sampled(stack(self._samples, name)), remarks=self.remarks)
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """The decimal mark of each column of text that shows one."""
+        return {header: votes.most_common(1)[0][0] for header, votes in self._votes.items()}
+
+    def usual_weekday(self, sample: Table, calendar: Calendar) -> int | None:
+        counts = self._date_counts()
+        table = replace(sample, frame=counts, remarks=Remarks())
+        days = counts.select(_COUNT, day=table.dates("date", calendar, blanks=True).dt.weekday())
+        totals = days.drop_nulls().group_by("day").sum().sort(-pl.col(_COUNT).cast(int), "day")
+        return totals["day"][0] if totals.height else None
+
+    def _date_counts(self) -> pl.DataFrame:
+        counts = pl.concat(self._dates, how="diagonal_relaxed")
+        return counts.group_by(pl.exclude(_COUNT)).sum()
+
+
+def stack(tables: list[Table], name: str) -> Table:
+    """Tables as one, in which each row still knows its file and number."""
+    files: list[tuple[int, str]] = []
+    rows, reached = [], 0
+    for table in tables:
+        own = table.files or ((0, table.name),)
+        is_sequel = bool(files) and own == ((0, files[-1][1]),)
+        before = files[-1][0] if is_sequel else reached
+        files += [] if is_sequel else [(before + start, file) for start, file in own]
+        rows.append(table.rows.cast(pl.Int64) + before)
+        reached = max(reached, rows[-1].max())  # type: ignore[type-var,assignment]
+    frame = pl.concat([table.frame for table in tables], how="diagonal_relaxed", rechunk=True)
+    return replace(tables[0], name=name, frame=frame, rows=pl.concat(rows), files=tuple(files))
+
+
+def loose_keys(table: Table, calendar: Calendar) -> pl.DataFrame:
+    """Date, item, zone and channel, null where wrong: that is for the row's category to say."""
+    ids = [loose_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
+    return table.dates("date", calendar, blanks=True).to_frame().with_columns(ids)
+
+
+def loose_ids(table: Table, key: str) -> pl.Series:
+    return clean_ids(table.text(key, blanks=True))
+
+
+def _sampled(table: Table) -> Table:
+    named = [table.find(snake(name)) or table.header(name) for name in table.options.where]
+    single = [*(table.find(key) for key in KEYS), *named, *_rivals(table)]
+    sets = [_date_headers(table), *([header] for header in single if header)]
+    firsts = pl.any_horizontal(pl.struct(each).is_first_distinct() for each in sets)
+    sample = table.filter(table.frame.select(firsts).to_series())
+    # Filtered text would keep the whole batch alive.
+    return replace(sample, frame=pl.read_parquet(parquet_bytes(sample.frame)))
+
+
+def parquet_bytes(frame: pl.DataFrame) -> bytes:
+    frame.write_parquet(content := BytesIO(), compression="lz4", statistics=False)
+    return content.getvalue()
+
+
+def _date_headers(table: Table) -> list[str]:
+    found = (table.find("date"), table.find("year"), table.header("month"))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _rivals(table: Table) -> list[str]:
+    return [header for header in table.frame.columns if snake(header).startswith("competitor")]
+
+
+def _figure_headers(table: Table) -> list[str]:
+    roles = [*_FIGURES, *(role for role in table.options.columns if role.startswith("competitor"))]
+    found = [*map(table.find, roles), *map(table.header, table.options.drivers), *_rivals(table)]
+    return list(dict.fromkeys(filter(None, found)))

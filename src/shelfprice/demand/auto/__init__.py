@@ -1,5 +1,0 @@
-"""The default model: forms of demand, weighted by how they predict unseen price changes."""
-
-from shelfprice.demand.auto.model import Auto, AutoOptions
-
-__all__ = ["Auto", "AutoOptions"]

@@ -1,0 +1,1 @@
+"""Features, levels, noise and priors that several families of model share."""

@@ -1,0 +1,88 @@
+"""How far sales stray from their mean, relative to it, and how much of that lasts or is shared."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfprice.demand.common.level import Drift
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+ZONE_HALF_LIFE = 0.25  # Years.
+LAGS = 3  # Over which a lasting gap is told from a passing one.
+LEAST_VARIANCE = 1e-4
+POOLING = 30.0  # The category's estimate counts as this many of a product's cells.
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A cell's own relative variance is `lumpiness / mean + scatter`."""
+
+    lumpiness: float  # 1 for Poisson counts; more where shoppers buy several at once.
+    scatter: Floats  # (products,)
+    shock: Floats  # (products,) variance that all zones share in a period.
+    drift: Drift  # Of each product, in all its zones.
+    zone_drift: Drift  # Of each series, around its product.
+
+    @classmethod
+    def guess(cls, product: Ints, periods_a_year: float, lumpiness: float) -> Self:
+        ones, zones = np.ones(product.max() + 1), np.ones(len(product))
+        kept = 0.5 ** (1 / (ZONE_HALF_LIFE * periods_a_year))
+        drift, zone_drift = Drift(0.02 * ones, kept * ones), Drift(0.01 * zones, kept * zones)
+        return cls(lumpiness, 0.05 * ones, 0.02 * ones, drift, zone_drift)
+
+
+def learn_lumpiness(
+    residual: Floats, mean: Floats, seen: Bools, current: float, unit: float
+) -> float:
+    """How the change in residual from one period to the next grows as the mean falls.
+
+    Whole units always bring some counting noise, unless the residuals are too small to hold it.
+    """
+    # A series that sells nothing has no residual to speak of, and would pass for noiseless.
+    seen = seen & (mean > unit / 5)
+    both = seen[:, 1:] & seen[:, :-1]
+    if both.sum() < POOLING:
+        return current
+    squares = np.diff(residual)[both] ** 2 / 2
+    inverse = 1 / mean
+    rarity = (inverse[:, 1:] + inverse[:, :-1])[both] / 2
+    ceiling = squares.sum() / rarity.sum()
+    weight = 1 / (current * rarity + np.median(squares) + LEAST_VARIANCE) ** 2
+    weight /= weight.sum()
+    centred = rarity - weight @ rarity
+    # Where the means hardly differ they say little, and the current value stands.
+    anchor = POOLING / len(rarity) * (weight @ rarity) ** 2
+    slope = (weight @ (centred * squares) + anchor * current) / (weight @ centred**2 + anchor)
+    return float(max(min((max(float(slope), unit / 2) + current) / 2, ceiling), current / 10))
+
+
+def learn_zone_noise(
+    gaps: Floats, counting: Floats, weight: Floats, product: Ints, persistence: float
+) -> tuple[Floats, Floats]:
+    """Each product's scatter and its zones' drift, by moments.
+
+    `gaps` are the zones' residuals less their product's, rescaled to a whole cell's variance, of
+    which `counting` is the part that lumpiness explains.
+    """
+    weighted = gaps * weight
+    lasting, pairs = np.zeros((2, len(gaps)))
+    for lag in range(1, LAGS + 1):
+        lasting += _dot(weighted[:, lag:], weighted[:, :-lag])
+        pairs += _dot(weight[:, lag:], weight[:, :-lag]) * persistence**lag
+    drift = _pooled_ratio(lasting, pairs, weight, product)
+    squared = weight**2
+    whole = _pooled_ratio(_dot(squared, gaps**2 - counting), squared.sum(axis=1), weight, product)
+    return np.maximum(whole - drift, np.maximum(whole / 10, LEAST_VARIANCE)), drift
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("st,st->s", first, second)
+
+
+def _pooled_ratio(above: Floats, below: Floats, weight: Floats, product: Ints) -> Floats:
+    """Each product's ratio of sums, pulled toward the category's where it has few cells."""
+    cells = np.bincount(product, (weight > 0).sum(axis=1))
+    ratio = np.bincount(product, above) / np.maximum(np.bincount(product, below), 1e-300)
+    typical = cells @ ratio / max(cells.sum(), 1)
+    return np.maximum((cells * ratio + POOLING * typical) / (cells + POOLING), LEAST_VARIANCE)

@@ -1,0 +1,1 @@
+"""One package for each kind of demand model. `registry.py` names those that can be fitted."""

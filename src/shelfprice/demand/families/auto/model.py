@@ -1,0 +1,197 @@
+"""The forms of demand that `auto` fits, and how it puts them together."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.panel import Panel, step_dates
+from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
+from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.families.auto.blend import blended, scaled
+from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
+from shelfprice.demand.families.auto.selection import Standing, contest
+from shelfprice.demand.families.loglog import LogLog
+from shelfprice.demand.families.share import Share, ShareOptions
+from shelfprice.demand.families.share.grid import channels_compete
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Exhibit
+
+FORMS: tuple[type[Demand], type[Demand]] = (LogLog, Share)
+CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
+LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's contest is held on a sample.
+TINY = 1e-200
+
+
+class AutoOptions(ShareOptions):
+    anchor: bool = True  # Take current prices as evidence, where costs are known.
+
+
+@dataclass(frozen=True)
+class Form:
+    demand: Demand
+    anchor: Anchor | None
+    standing: Standing = field(default_factory=Standing)
+
+    @classmethod
+    def of(cls, demand: Demand, history: Panel, options: FitOptions) -> Self:
+        if history.assumed_costs or not AutoOptions.of(options).anchor:
+            return cls(demand, None)
+        response = demand.response(_ordinary_period(history, after=1))
+        return cls(demand, Anchor.of(response, history.shelf.filter("active")))
+
+    def refit(self, history: Panel, options: FitOptions) -> Self:
+        fitted = self.of(self.demand.refit(history, options), history, options)
+        return replace(fitted, standing=self.standing)
+
+    def anchored(self, plain: Response) -> Response:
+        return plain if self.anchor is None else Anchored(plain, self.anchor)
+
+
+@dataclass(frozen=True)
+class Auto(Demand):
+    """Log-log and share demand, chosen or combined out of sample. See docs/models/auto.md."""
+
+    name: ClassVar[str] = "auto"
+    options: ClassVar[type[FitOptions]] = AutoOptions
+
+    forms: tuple[Form, ...]
+    # The contest's own fits, kept only to spare `halves` from repeating them.
+    trials: tuple["Auto", ...] = field(default=(), metadata={"stored": False})
+
+    @classmethod
+    def fit(cls, history: Panel, options: FitOptions) -> Self:
+        crowded = history.codes("item", "channel").max() >= CROWDED
+        if crowded and not channels_compete(history, AutoOptions.of(options)):
+            return cls((Form.of(LogLog.fit(history, options), history, options),))
+        if (sample := _fullest_zones(history)) is None:
+            return cls._contested(history, options)
+        chosen = cls._contested(sample, options)._used
+        forms = (replace(f, standing=f.standing.among_weighted) for f in chosen)
+        return cls(tuple(form.refit(history, options) for form in forms))
+
+    @classmethod
+    def _contested(cls, history: Panel, options: FitOptions) -> Self:
+        whole = [Form.of(kind.fit(history, options), history, options) for kind in FORMS]
+        halves = history.halves()
+        fits = [tuple(kind.fit(half, options) for half in halves) for kind in FORMS]
+        first, second = (form.anchor for form in whole)
+        standings = contest(
+            history, fits, second.evidence - first.evidence if first and second else 0
+        )
+        trials = []
+        for number, half in enumerate(halves):
+            # These only choose and score prices, so they need no form that merely forecasts.
+            forms = (
+                replace(Form.of(pair[number], half, options), standing=each.among_weighted)
+                for pair, each in zip(fits, standings, strict=True)
+                if each.weight
+            )
+            trials.append(cls(tuple(forms)))
+        ranked = zip(whole, standings, strict=True)
+        return cls(tuple(replace(form, standing=each) for form, each in ranked), tuple(trials))
+
+    def refit(self, history: Panel, options: FitOptions) -> Demand:
+        return Auto(tuple(form.refit(history, options) for form in self.forms))
+
+    def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
+        return self.trials
+
+    def forecast(self, future: Panel) -> Forecast:
+        """Every form has a voice on season, level and offers. Regular prices act as in a plan."""
+        ordinary = _ordinary_period(future, after=0)
+        effects = np.ones((1 + len(self.forms), *future.price.shape))
+        if (active := future.shelf["active"].to_numpy()).any():
+            current = future.shelf["current_price"].to_numpy()[active]
+            regular = future.regular_price[:, active]
+            prices = np.vstack([current, np.where(np.isnan(regular), current, regular)])
+            plain = [form.demand.response(ordinary) for form in self.forms]
+            for effect, response in zip(
+                effects, [self._combined(plain, current), *plain], strict=True
+            ):
+                units = response.units(prices)
+                effect[:, active] = (units[1:] + TINY) / (units[0] + TINY)
+        forecasts = [form.demand.forecast(future) for form in self.forms]
+        voices = np.array([form.standing.voice for form in self.forms])[:, None, None]
+        weights = voices * effects[0] / effects[1:]
+        return Forecast(
+            (weights * [each.mean for each in forecasts]).sum(axis=0),
+            (weights * [each.variance for each in forecasts]).sum(axis=0),
+            forecasts[0].whole,
+        )
+
+    def response(self, outlook: Panel) -> Response:
+        current = outlook.shelf.filter("active")["current_price"].to_numpy()
+        return self._combined([form.demand.response(outlook) for form in self.forms], current)
+
+    def _combined(self, plain: list[Response], current: Floats) -> Response:
+        """The weighted forms, each scaled to the baseline that all the voices forecast."""
+        units = [response.units(current) for response in plain]
+        baseline = np.average(units, axis=0, weights=[f.standing.voice for f in self.forms])
+        return blended(
+            [
+                (form.standing.weight, form.anchored(scaled(response, baseline / (own + TINY))))
+                for form, response, own in zip(self.forms, plain, units, strict=True)
+                if form.standing.weight
+            ]
+        )
+
+    def judge(self, outlook: Panel) -> Response:
+        return blended([(f.standing.weight, f.demand.response(outlook)) for f in self._used])
+
+    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+        return tuple(
+            Opinion(
+                form.demand.name,
+                form.standing.weight,
+                form.standing.credible,
+                form.anchored(form.demand.response(outlook)),
+            )
+            for form in self.forms
+        )
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        found = {(f.item, f.kind): f for form in self._used[::-1] for f in form.demand.flags}
+        return tuple(found.values())
+
+    def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
+        return tuple(each for form in self._used for each in form.demand.exhibits(shelf))
+
+    @property
+    def title(self) -> str:
+        if len(self._used) == 1:
+            return f"auto ({self._used[0].demand.name})"
+        return f"auto ({', '.join(f'{f.standing.weight:.0%} {f.demand.name}' for f in self._used)})"
+
+    @property
+    def _used(self) -> list[Form]:
+        return [form for form in self.forms if form.standing.weight]
+
+
+def _fullest_zones(history: Panel) -> Panel | None:
+    """The sample of a large category. None for a small one, or one of few zones."""
+    zone = history.codes("zone")
+    order = np.argsort(-np.bincount(zone, history.usable.sum(axis=0)), kind="stable")
+    cells = np.bincount(zone)[order].cumsum() * len(history.dates)
+    kept = order[: max(int((cells <= SAMPLE).sum()), 8)]
+    if cells[-1] <= LARGE or 2 * len(kept) > len(order):
+        return None
+    return history.series(np.isin(zone, kept))
+
+
+def _ordinary_period(panel: Panel, after: int) -> Panel:
+    """The panel's last period, or one after it, at current prices with drivers off."""
+    last, shelf = panel.periods(-1), panel.shelf
+    current = np.where(shelf["active"].to_numpy(), shelf["current_price"].to_numpy(), np.nan)[None]
+    return replace(
+        last.hiding(),
+        dates=step_dates(panel.dates[-1], np.array([after]), panel.frequency),
+        price=current,
+        regular_price=current,
+        drivers={name: np.zeros(current.shape) for name in panel.drivers},
+        competitors={
+            name: shelf[name].to_numpy()[None].astype(float) for name in panel.competitors
+        },
+    )

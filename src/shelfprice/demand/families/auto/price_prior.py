@@ -1,0 +1,114 @@
+"""Current prices as evidence about demand.
+
+A retailer's prices are seldom far from the best, so the true slopes of profit are small. Where an
+estimated slope is steep but poorly measured, much of it is error, and an optimiser would chase
+that. How steep true slopes are is learnt from the category itself: well-measured slopes stay as
+they are, however steep.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+from scipy.special import logsumexp, softmax
+
+from shelfprice.data.panel import group_codes
+from shelfprice.demand.base import Response
+from shelfprice.solvers.structures import Structure
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+# A slope is the profit that a rise of 1% adds, in per cent of the product's revenue.
+SPREADS = np.geomspace(0.05, 2.0, 16)  # Of true slopes, equally likely before the data.
+MOST_PRODUCTS = 1_000  # The work grows with the cube of their number.
+COMMON = (0.0, 0.5, 1.5)  # All of a category's prices may be off together, by so many spreads.
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The posterior of a response's unknowns, given current prices too."""
+
+    centre: Floats  # (unknowns,)
+    slope_errors: sparse.csr_array  # (products, unknowns)
+    narrowing: Floats  # (products, products)
+    evidence: float  # The log likelihood of the slopes, to compare one form with another.
+
+    @classmethod
+    def of(cls, response: Response, shelf: pl.DataFrame) -> Self | None:
+        """`shelf` has the response's rows. None where there is nothing to learn."""
+        current, cost = shelf["current_price"].to_numpy(), shelf["cost"].to_numpy()
+        if not response.unknowns or not len(cost) or np.isnan(cost).any():
+            return None
+        if (product := group_codes(shelf, "item", "channel")).max() >= MOST_PRODUCTS:
+            return None
+        revenue = np.bincount(product, response.units(current) * current)
+        if not (selling := revenue > 1e-9 * revenue.max()).any():
+            return None
+        slopes = 1 + response.slopes(current, current - cost, product)[selling] / revenue[selling]
+        errors = response.slope_errors(current, current - cost, product)[np.flatnonzero(selling)]
+        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors)
+        variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
+        variance = np.maximum(variance, 1e-12)
+        pull, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
+        narrowing = (1 - np.sqrt(np.clip(1 - explained, 0, 1))) / variance
+        return cls(-(errors.T @ (axes @ pull)), errors, (axes * narrowing) @ axes.T, evidence)
+
+    def error(self, error: Floats) -> Floats:
+        """A standard normal vector as a draw of the unknowns."""
+        seen = self.slope_errors.T @ (self.narrowing @ (self.slope_errors @ error))
+        return self.centre + error - seen
+
+
+def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, Floats, float]:
+    """Along axes with independent errors: slope over total variance, and the share that is error.
+
+    Both are averaged over the spreads, by how likely each makes the slopes that were estimated.
+    That likelihood comes third.
+    """
+    spread = np.repeat(SPREADS, len(COMMON))[:, None] ** 2
+    common = spread * np.tile(COMMON, len(SPREADS))[:, None] ** 2
+    total = variance + spread
+    # The common part has rank one, so Sherman and Morrison's formula inverts the covariance.
+    along = together / total
+    stretch = 1 + common * (along @ together)[:, None]
+    pull = slopes / total - along * common * (along @ slopes)[:, None] / stretch
+    likelihood = -(np.log(total).sum(axis=1) + np.log(stretch[:, 0]) + pull @ slopes) / 2
+    belief = softmax(likelihood)
+    explained = variance * (belief @ (1 / total - common * along**2 / stretch))
+    unsure = variance * (belief @ (pull - belief @ pull) ** 2)
+    return belief @ pull, explained - unsure, float(logsumexp(likelihood))
+
+
+@dataclass(frozen=True)
+class Anchored(Response):
+    plain: Response
+    anchor: Anchor
+
+    @cached_property
+    def _central(self) -> Response:
+        return self.plain.shifted(self.anchor.centre)
+
+    @property
+    def groups(self) -> Ints:
+        return self.plain.groups
+
+    def units(self, prices: Floats) -> Floats:
+        return self._central.units(prices)
+
+    def tabulate(self, ladder: Floats) -> Structure:
+        return self._central.tabulate(ladder)
+
+    def cautions(self, prices: Floats) -> dict[str, Bools]:
+        return self._central.cautions(prices)
+
+    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+        return self._central.slopes(prices, worth, together)
+
+    @property
+    def unknowns(self) -> int:
+        return self.plain.unknowns
+
+    def shifted(self, error: Floats) -> Response:
+        return replace(self, anchor=replace(self.anchor, centre=self.anchor.error(error)))

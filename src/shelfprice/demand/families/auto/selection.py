@@ -1,0 +1,120 @@
+"""Which of two forms better predicts the response to prices, in periods that neither has seen.
+
+Plain forecast error is no guide: a form can match every item's sales well and still misjudge what
+a price does to the category, which is what decides profit. So two things are tested: the category's
+total, and the sales of rows whose own price moved.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import expit
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.base import Demand
+from shelfprice.demand.common.features import membership
+from shelfprice.support.arrays import Floats
+
+MOVED = 0.04  # In log price, from the usual one.
+OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
+IMPERFECTION = 0.2  # Even toward the better form, sales lean only about all the way.
+# In log odds. A little of the wrong form costs much profit, so a clear winner stands alone.
+CLEAR, RULED_OUT = 2.2, 4.0
+PRICES_SAY = 7.0  # The most that current prices count for, so that sales can outvote them.
+TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Standing:
+    weight: float = 1.0  # In the response to regular prices.
+    voice: float = 1.0  # In the rest of a forecast: season, level and offers.
+    credible: bool = True
+
+    @property
+    def among_weighted(self) -> Self:
+        """For a model that keeps only the forms that set prices."""
+        return replace(self, voice=self.weight)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """One form's forecasts of every cell, each by the fit to the half that did not hold it."""
+
+    mean: Floats
+    variance: Floats
+    steady: Floats  # Had every price stood at its usual level.
+
+    @classmethod
+    def of(cls, history: Panel, halves: tuple[Panel, ...], fits: tuple[Demand, ...]) -> Self:
+        asked = history.hiding()
+        usual = np.where(np.isnan(asked.price), np.nan, _usual_prices(history))
+        calm = replace(asked, price=usual, regular_price=usual)
+
+        def guess(fit: Demand) -> Floats:
+            forecast = fit.forecast(asked)
+            return np.stack([forecast.mean, forecast.variance, fit.forecast(calm).mean])
+
+        return cls(*np.where(halves[0].usable, guess(fits[1]), guess(fits[0])))
+
+
+def contest(history: Panel, fits: list[tuple[Demand, ...]], by_prices: float) -> list[Standing]:
+    """The standing of two forms, from their fits to each half of the history, if it has halves.
+
+    `by_prices` is the log odds that current prices give to the second form.
+    """
+    odds, voice = float(np.clip(by_prices, -PRICES_SAY, PRICES_SAY)), 0.5
+    if halves := history.halves():
+        first, second = (Guess.of(history, halves, each) for each in fits)
+        cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
+        figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
+        figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
+        moved = np.abs(np.log(history.price / _usual_prices(history))) > MOVED
+        for tested in (_market_totals(history, figures), figures * moved):
+            leaning, error = _lean(tested[0], Guess(*tested[1:4]), Guess(*tested[4:]))
+            odds += (leaning - 0.5) / (error**2 + IMPERFECTION**2)
+        voice = _voice(figures[0], Guess(*figures[1:4]), Guess(*figures[4:]))
+    weight = float(odds > 0) if abs(odds) > CLEAR else round(float(expit(odds)), 2)
+    return [
+        Standing(1 - weight, 1 - voice, bool(odds < RULED_OUT)),
+        Standing(weight, voice, bool(odds > -RULED_OUT)),
+    ]
+
+
+def _market_totals(history: Panel, figures: Floats) -> Floats:
+    """Of each zone; or of each item in it, where an item's channels compete."""
+    several = history.codes("item", "channel").max() > history.codes("item").max()
+    market = membership(history.codes("zone", "item") if several else history.codes("zone"))
+    return np.stack([(market @ each.T).T for each in figures])
+
+
+def _voice(units: Floats, first: Guess, second: Guess) -> float:
+    """The second form's part in the best mix of forecasts, drawn a little toward an even one."""
+    mixes, miss = np.linspace(0, 1, 11), units - first.mean
+    errors = [np.abs(miss - mix * (second.mean - first.mean)).sum() for mix in mixes]
+    return 0.5 + 0.75 * (float(mixes[np.argmin(errors)]) - 0.5)
+
+
+def _usual_prices(history: Panel) -> Floats:
+    known = np.isfinite(history.regular_price)
+    return np.nansum(history.regular_price, axis=0) / np.maximum(known.sum(axis=0), 1) + TINY
+
+
+def _lean(units: Floats, first: Guess, second: Guess) -> tuple[float, float]:
+    """How far sales follow the second form's price response (1) and not the first's (0).
+
+    The forms also differ in season and level, which is held apart. The standard error that comes
+    with it counts each period as one observation.
+    """
+    one, two = (np.log(np.maximum([each.mean, each.steady], TINY)) for each in (first, second))
+    spread = np.sqrt(first.variance / np.exp(2 * one[0]) + second.variance / np.exp(2 * two[0]))
+    level = two[1] - one[1]
+    miss = units / np.exp((one[0] + two[0]) / 2) - 1
+    scored = np.minimum(first.mean, second.mean) > TINY
+    columns = np.stack([miss, two[0] - one[0] - level, level]) * scored / (spread + TINY)
+    columns[0] = np.clip(columns[0], -OUTLIER, OUTLIER)
+    by_period = np.einsum("its,jts->tij", columns, columns)
+    inverse = np.linalg.inv(by_period[:, 1:, 1:].sum(axis=0) + TINY * np.eye(2))
+    fit = inverse @ by_period[:, 1:, 0].sum(axis=0)
+    scores = (by_period[:, 1:, 0] - by_period[:, 1:, 1:] @ fit) @ inverse[0]
+    return 0.5 + float(fit[0]), float(np.sqrt(max(scores @ scores, inverse[0, 0] / 2)))

@@ -1,0 +1,130 @@
+"""From a category's counts in many zones to one Gaussian time series a product.
+
+A `loglog` fit turns counts into working log units of known precision. A product's mean over its
+zones is its time series, with one shock a period however many zones there are. How zones differ
+within a period is free of that shock and of the level, and joins as plain normal equations.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.common.level import Level, smooth
+from shelfprice.demand.families.bsts.kalman import TURN
+from shelfprice.demand.families.bsts.options import BstsOptions
+from shelfprice.demand.families.bsts.priors import describe_columns, typical_spreads
+from shelfprice.demand.families.bsts.sampler import Regression
+from shelfprice.demand.families.loglog.design import PRICE, Design
+from shelfprice.demand.families.loglog.equations import normal_equations
+from shelfprice.demand.families.loglog.fitting import TINY, Fit
+from shelfprice.support.arrays import Bools, Floats
+
+CALENDAR = ("wave", "month", "holiday")
+
+
+class Evidence:
+    """A product is an item in one channel. Arrays are (products, periods) unless they say not."""
+
+    def __init__(self, history: Panel, options: BstsOptions) -> None:
+        history.require_sales()
+        self.history, self.options = history, options
+        self.fit = fit = Fit(history, Design.of(history, options.holidays))
+        fit.run()
+        self.about = describe_columns(fit.design)
+        self.kind = self.about["kind"].to_numpy()
+        self.precision = fit.by_product @ fit.precision
+        residual = fit.working - fit.explained - fit.zone_level.constant[:, None]
+        shared = self._over_zones(residual)
+        gaps = residual - shared[fit.product]
+        equations = normal_equations(fit.design, fit.columns, gaps, fit.precision, fit.noise)
+        self.gram = equations.gram - equations.between
+        self.moment = equations.moment + np.einsum("mij,mj->mi", self.gram, fit.coefficients)
+        self.values = shared + self.explained(fit.coefficients)
+
+    @cached_property
+    def products(self) -> pl.DataFrame:
+        return self.history.shelf.select("item", "channel").unique(maintain_order=True)
+
+    @cached_property
+    def revenue(self) -> Floats:
+        takings = np.where(self.history.usable, self.history.units * self.history.price, 0)
+        return self.fit.by_product @ takings.sum(axis=0)
+
+    def explained(self, coefficients: Floats) -> Floats:
+        """What (products, columns) coefficients add to each product's values."""
+        varying, calendar = np.split(coefficients, [self._varying.shape[2]], axis=1)
+        by_date = calendar @ self.fit.columns.calendar.T
+        return np.einsum("mtc,mc->mt", self._varying, varying) + by_date
+
+    @cached_property
+    def baselines(self) -> Floats:
+        """Log demand net of prices, drivers and weekdays: the level, the season and shocks."""
+        return self.values - self.explained(self.fit.coefficients * ~np.isin(self.kind, CALENDAR))
+
+    def regression(self, product: int, structure: str) -> tuple[Regression, Bools]:
+        """A product's regression under a structure, and which of the design's columns it has."""
+        fit, about = self.fit, self.about
+        mean = self.options.prior_mean * about["direction"].to_numpy()
+        mean[self.kind == "rival"] *= fit.design.rivals.share[product]
+        mean[PRICE] = fit.pooled.group_mean[PRICE]
+        doubt = about["doubt"].to_numpy().copy()
+        doubt[PRICE] = np.hypot(doubt[PRICE], fit.pooled.group_covariance[PRICE, PRICE] ** 0.5)
+        spreads = typical_spreads(fit.periods_a_year)
+        spreads[TURN:] *= "trend" in structure
+        whole = Regression(
+            values=self.values[product],
+            precision=self.precision[product],
+            columns=np.hstack([self._varying[product], fit.columns.calendar]),
+            gram=self.gram[product],
+            moment=self.moment[product],
+            chance=np.where(self.kind == "price", 1.0, self.options.inclusion),
+            mean=mean,
+            doubt=doubt,
+            spreads=spreads,
+        )
+        kept = self._allowed(structure) & self._worth_drawing(whole)
+        return whole.keeping(kept), kept
+
+    def zone_level(self, coefficients: Floats) -> Level:
+        """Each series' level around its product's, once the coefficients have changed."""
+        fit = self.fit
+        rest = fit.working - fit.start[:, None] - fit.design.effects(fit.columns, coefficients)
+        rest -= fit.zone_slope[:, None] * fit.columns.log_price
+        rest -= (self.values - self.explained(coefficients))[fit.product]
+        level = smooth(rest, fit.precision, fit.noise.zone_drift)
+        return replace(level, constant=level.constant + fit.start)
+
+    def _allowed(self, structure: str) -> Bools:
+        season = "season" in structure
+        switches = {
+            "rival prices": False,  # Their mean would hide which rivals matter.
+            "wave": season,
+            "month": season and self.history.frequency == "monthly",
+            "holiday": "holidays" in structure,
+        }
+        return np.array([switches.get(kind, True) for kind in self.kind])
+
+    def _worth_drawing(self, whole: Regression) -> Bools:
+        """Columns that moved, and prices: a plan may move those, so their doubt matters."""
+        moved = (np.abs(whole.columns[whole.precision > 0]) > 1e-6).any(axis=0)
+        return moved | (np.diag(whole.gram) > 1e-6) | np.isin(self.kind, ("price", "rival"))
+
+    @cached_property
+    def _varying(self) -> Floats:
+        """(products, periods, columns): the columns that differ by zone, centred by series."""
+        fit = self.fit
+        prices = np.vstack([fit.columns.log_price, np.zeros(len(self.history.dates))])
+        means = [self._centred_mean(each) for each in fit.columns.cells.transpose(1, 0, 2)]
+        means += [self._centred_mean(prices[rivals]) for rivals in fit.design.rivals.series.T]
+        return np.stack(means, axis=2)
+
+    def _centred_mean(self, cells: Floats) -> Floats:
+        precision = self.fit.precision
+        centre = np.einsum("st,st->s", cells, precision) / (precision.sum(axis=1) + TINY)
+        return self._over_zones(cells - centre[:, None])
+
+    def _over_zones(self, cells: Floats) -> Floats:
+        return self.fit.by_product @ (self.fit.precision * cells) / (self.precision + TINY)

@@ -1,0 +1,147 @@
+"""The fitted model: forecasts, and the response to regular prices."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.diagnostics import price_flags
+from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.common.level import Level
+from shelfprice.demand.common.noise import Noise
+from shelfprice.demand.families.loglog.design import (
+    BEND,
+    OTHER_CHANNELS,
+    PRICE,
+    RIVAL_PRICES,
+    Design,
+)
+from shelfprice.demand.families.loglog.fitting import Fit
+from shelfprice.demand.families.loglog.response import Bends, ConstantElasticities, Posterior
+from shelfprice.support.arrays import Floats, Ints
+
+WRONG_SIGN = (
+    "has its elasticity held just below zero, because it or its category sold no less at higher "
+    "prices, probably for a reason that the data do not show"
+)
+
+
+@dataclass(frozen=True)
+class LogLog(Demand):
+    """A hierarchical count model with constant elasticities. See docs/models/loglog.md."""
+
+    name: ClassVar[str] = "loglog"
+
+    design: Design
+    coefficients: Floats  # (products, columns)
+    elasticities: Floats  # (products, terms): own, then each rival's.
+    zone_slope: Floats  # (series,) added to the product's own elasticity.
+    level: Level  # Of each product.
+    zone_level: Level  # Of each series.
+    noise: Noise
+    whole: bool
+    posterior: Posterior
+    findings: tuple[Flag, ...]
+
+    @classmethod
+    def fit(cls, history: Panel, options: FitOptions) -> Self:
+        history.require_sales()
+        fit = Fit(history, Design.of(history, options.holidays, bends=True))
+        fit.run()
+        terms = elasticity_terms(fit)
+        held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)
+        return cls(
+            design=fit.design,
+            coefficients=fit.coefficients,
+            elasticities=np.einsum("mij,mj->mi", terms, fit.coefficients),
+            zone_slope=fit.zone_slope,
+            level=fit.level,
+            zone_level=replace(fit.zone_level, constant=fit.zone_level.constant + fit.start),
+            noise=fit.noise,
+            whole=fit.whole,
+            posterior=_posterior(fit, terms),
+            findings=(*price_flags(history), *(Flag(item, "sign", WRONG_SIGN) for item in held)),
+        )
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        return self.findings
+
+    def forecast(self, future: Panel) -> Forecast:
+        product, steps = self.design.product, self.design.steps(future)
+        columns = self.design.columns(future)
+        log_mean = self.design.effects(columns, self.coefficients)
+        log_mean += self.zone_slope[:, None] * columns.log_price
+        log_mean += self.level.at(steps)[product] + self.zone_level.at(steps)
+        mean = np.where(np.isnan(future.price.T), np.nan, np.exp(log_mean))
+        relative = self.level.variance_at(steps)[product] + self.zone_level.variance_at(steps)
+        relative += (self.noise.scatter + self.noise.shock)[product, None]
+        relative += self._own_variance()[:, None] * columns.log_price**2
+        return Forecast(mean.T, (self.noise.lumpiness * mean + relative * mean**2).T, self.whole)
+
+    def response(self, outlook: Panel) -> ConstantElasticities:
+        active = outlook.shelf["active"].to_numpy()
+        current = outlook.shelf["current_price"].to_numpy().astype(float)
+        steady = np.where(active & ~np.isnan(outlook.price), current, np.nan)
+        mean = self.forecast(replace(outlook, price=steady, regular_price=steady)).mean
+        series = np.flatnonzero(active)
+        row_of = np.append(np.where(active, np.cumsum(active) - 1, -1), -1)
+        sources = row_of[np.column_stack([series, self.design.rivals.series[series]])]
+        # SciPy may sort a row's entries in place, which would part them from their terms.
+        slots = np.argsort(sources, axis=1)
+        sources = np.take_along_axis(sources, slots, axis=1)
+        terms = self.design.product[series, None] * slots.shape[1] + slots
+        values = self.elasticities.ravel()[terms] + (slots == 0) * self.zone_slope[series, None]
+        kept = sources >= 0
+        starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
+        return ConstantElasticities(
+            base=np.nansum(mean, axis=0)[series],
+            reference=current[series],
+            elasticities=sparse.csr_array(
+                (values[kept], sources[kept], starts), (len(series),) * 2
+            ),
+            posterior=replace(self.posterior, zone=self.posterior.zone[series]),
+            terms=terms[kept],
+            bends=self._bends(series),
+        )
+
+    def _bends(self, series: Ints) -> Bends | None:
+        if not self.design.bends:
+            return None
+        strength = self.coefficients[self.design.product[series], BEND]
+        return Bends(strength, self.design.reference[series])
+
+    def _own_variance(self) -> Floats:
+        """Of each series' own elasticity."""
+        loadings = np.hstack([self.posterior.category[:, 0], self.posterior.product[:, 0]])
+        return (loadings**2).sum(axis=1)[self.design.product] + self.posterior.zone**2
+
+
+def elasticity_terms(fit: Fit) -> Floats:
+    """(products, terms, columns): how coefficients add up to own and cross elasticities."""
+    rivals, first_rival = fit.design.rivals, fit.columns.cells.shape[1]
+    products, columns = fit.coefficients.shape
+    terms = np.zeros((products, 1 + rivals.slots, columns))
+    terms[:, 0, PRICE] = 1
+    terms[:, 1:, RIVAL_PRICES] = rivals.share
+    terms[:, 1:, OTHER_CHANNELS] = rivals.same_item
+    terms[:, 1:, first_rival : first_rival + rivals.slots] = np.eye(rivals.slots)
+    return terms
+
+
+def _posterior(fit: Fit, terms: Floats) -> Posterior:
+    pooled = fit.pooled
+    category = terms @ pooled.leaning @ np.linalg.cholesky(pooled.group_covariance)
+    # Only a few directions of the category's error reach the elasticities.
+    flat = category.reshape(-1, category.shape[2])
+    strength, directions = np.linalg.eigh(flat.T @ flat)
+    return Posterior(
+        category=category @ directions[:, strength > 1e-4 * strength[-1]],
+        product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(
+            float
+        ),
+        zone=np.sqrt(fit.zone_doubt),
+    )

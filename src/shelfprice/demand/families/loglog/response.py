@@ -1,0 +1,138 @@
+"""Demand with constant elasticities around known prices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from shelfprice.demand.base import Response
+from shelfprice.solvers.structures import Effects, LogAdditive
+from shelfprice.support.arrays import Floats, Ints
+
+BEND_REACH = 0.5  # In log price. Beyond it the elasticity changes no further.
+
+
+def bend(move: Floats) -> Floats:
+    """Of a move in log price: a curve that is flat at zero, and whose slope is the price change."""
+    near = np.clip(move, -BEND_REACH, BEND_REACH)
+    return np.expm1(near) * (1 + move - near) - near
+
+
+@dataclass(frozen=True)
+class Bends:
+    """A price 10% above the centre adds a tenth of `strength` to the row's own elasticity."""
+
+    strength: Floats  # (R,), at most 0.
+    centre: Floats  # (R,) in log price.
+
+    def effect(self, prices: Floats) -> Floats:
+        return self.strength * bend(np.log(prices) - self.centre)
+
+    def elasticity(self, prices: Floats) -> Floats:
+        move = np.clip(np.log(prices) - self.centre, -BEND_REACH, BEND_REACH)
+        return self.strength * np.expm1(move)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Errors of the elasticities: the category's, each product's, and each zone's own.
+
+    A product's terms are its own elasticity, then one for each rival.
+    """
+
+    category: Floats  # (products, terms, shared unknowns)
+    product: Floats  # (products, terms, terms)
+    zone: Floats  # (rows,) standard deviation of a row's own elasticity around its product's.
+
+    @property
+    def unknowns(self) -> int:
+        products, terms, shared = self.category.shape
+        return shared + products * terms + len(self.zone)
+
+    def errors(self, error: Floats) -> tuple[Floats, Floats]:
+        """A standard normal vector as errors of the flattened terms and of the rows."""
+        products, terms, shared = self.category.shape
+        of_category, of_products, of_rows = np.split(error, [shared, shared + products * terms])
+        own = self.product @ of_products.reshape(products, terms, 1)
+        return (self.category @ of_category + own[..., 0]).ravel(), self.zone * of_rows
+
+
+@dataclass(frozen=True)
+class ConstantElasticities(Response):
+    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j], times any bend."""
+
+    base: Floats  # (R,) units at the reference prices.
+    reference: Floats  # (R,)
+    elasticities: sparse.csr_array  # (R, R)
+    posterior: Posterior | None = None
+    terms: Ints | None = None  # The posterior's term behind each stored elasticity.
+    bends: Bends | None = None
+
+    @cached_property
+    def groups(self) -> Ints:
+        links = self.elasticities.copy()
+        links.data[:] = 1  # A stored zero need not be zero in a posterior draw.
+        return connected_components(links, directed=False)[1].astype(np.int64)
+
+    def units(self, prices: Floats) -> Floats:
+        changes = np.log(prices / self.reference).reshape(-1, max(len(self.base), 1))
+        effect = (self.elasticities @ changes.T).T.reshape(prices.shape)
+        return self.base * np.exp(effect + self._bent(prices))
+
+    def tabulate(self, ladder: Floats) -> LogAdditive:
+        source = self.elasticities.indices.astype(np.int64)
+        changes = np.log(ladder / self.reference[:, None])
+        table = self.elasticities.data[:, None] * changes[source]
+        if self.bends is not None:
+            table[self._own] += self._bent(ladder.T).T
+        return LogAdditive(self.base, Effects(self._targets, source, table))
+
+    @property
+    def unknowns(self) -> int:
+        return self.posterior.unknowns if self.posterior else 0
+
+    def shifted(self, error: Floats) -> Self:
+        if self.posterior is None or self.terms is None:
+            return self
+        of_terms, of_rows = self.posterior.errors(error)
+        matrix = self.elasticities
+        values = matrix.data + of_terms[self.terms]
+        values[self._own] = np.minimum(values[self._own] + of_rows, 0)
+        moved = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        return replace(self, elasticities=moved)
+
+    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+        earned = worth * self.units(prices)
+        bent = 0.0 if self.bends is None else earned * self.bends.elasticity(prices)
+        return np.bincount(together, earned @ self.elasticities + bent).astype(float)
+
+    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+        if self.posterior is None or self.terms is None:
+            return sparse.csr_array((together.max() + 1, 0))
+        earned, (products, terms, _) = worth * self.units(prices), self.posterior.category.shape
+        by_term = sparse.csr_array(
+            (earned[self._targets], (together[self.elasticities.indices], self.terms)),
+            (together.max() + 1, products * terms),
+        )
+        blocks = [
+            sparse.csr_array(by_term @ self.posterior.category.reshape(products * terms, -1)),
+            by_term @ sparse.block_diag(list(self.posterior.product), format="csr"),
+            sparse.csr_array((earned * self.posterior.zone, (together, np.arange(len(earned))))),
+        ]
+        return sparse.csr_array(sparse.hstack(blocks))
+
+    def _bent(self, prices: Floats) -> Floats:
+        if self.bends is None:
+            return np.zeros(1)
+        return self.bends.effect(prices) - self.bends.effect(self.reference)
+
+    @cached_property
+    def _targets(self) -> Ints:
+        return np.repeat(np.arange(len(self.base)), np.diff(self.elasticities.indptr))
+
+    @cached_property
+    def _own(self) -> Ints:
+        return np.flatnonzero(self._targets == self.elasticities.indices)

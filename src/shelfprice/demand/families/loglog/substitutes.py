@@ -1,0 +1,57 @@
+"""Whose prices may move each product's sales."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from shelfprice.data.panel import Panel
+from shelfprice.support.arrays import Floats, Ints
+
+MOST_RIVALS = 24
+LARGE_CATEGORY = 200  # Products. Beyond it each keeps fewer rivals.
+FEWER_RIVALS = 8
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """Each product has the same number of slots, and each slot holds one rival product."""
+
+    series: Ints  # (series, slots) the rival's series in the same zone, or -1.
+    share: Floats  # (products, slots) the rival's part of the revenue of all other products.
+    same_item: Floats  # (products, slots) 1 where the rival is the same item in another channel.
+
+    @classmethod
+    def of(cls, history: Panel, product: Ints) -> Self:
+        """The same item in other channels first, then the best sellers."""
+        count, zone = product.max() + 1, history.codes("zone")
+        takings = np.where(history.usable, history.units * history.price, 0).sum(axis=0)
+        revenue = np.bincount(product, takings)
+        item = np.zeros(count, dtype=np.int64)
+        item[product] = history.codes("item")
+        slots = min(count - 1, MOST_RIVALS if count <= LARGE_CATEGORY else FEWER_RIVALS)
+        by_revenue = np.argsort(-revenue, kind="stable")
+        chosen = np.empty((count, slots), dtype=np.int64)
+        for index in range(count):
+            siblings = np.flatnonzero(item == item[index])
+            ranked = dict.fromkeys([index, *siblings, *by_revenue[: slots + 1]])
+            chosen[index] = list(ranked)[1 : slots + 1]
+        placed = np.full((zone.max() + 1, count), -1)
+        placed[zone, product] = np.arange(len(product))
+        others = np.maximum(revenue.sum() - revenue, 1e-9)
+        return cls(
+            series=placed[zone[:, None], chosen[product]],
+            share=revenue[chosen] / others[:, None],
+            same_item=(item[chosen] == item[:, None]).astype(float),
+        )
+
+    @property
+    def slots(self) -> int:
+        return self.series.shape[1]
+
+    def matrix(self, weights: Floats) -> sparse.csr_array:
+        """(series, series) from a weight for each series and slot."""
+        kept = (self.series >= 0) & (weights != 0)
+        starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
+        return sparse.csr_array((weights[kept], self.series[kept], starts), (len(kept), len(kept)))

@@ -1,0 +1,197 @@
+"""From a panel to the model's columns, and what is believed of their coefficients."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
+from shelfprice.demand.common.features import Feature, Remembered, cuts, filled, relative
+from shelfprice.demand.families.share.grid import Grid
+from shelfprice.demand.families.share.options import ShareOptions
+from shelfprice.demand.families.share.response import Form
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+MOST_OWN = 240  # Coefficients that an arena's slots have to themselves, or else only their slopes.
+COMMON = ("dip", "driver and cut", "cut squared", "on offer")  # Alike for an arena's slots.
+GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A panel's features."""
+
+    present: Bools  # Over cells: on sale, and so competing, whether or not it has a row.
+    move: Floats  # Over cells: of the price from its reference, in logs for mci.
+    cells: np.ndarray  # (arenas, slots, features, zones, periods), in single precision.
+    markets: Floats  # (arenas, features, zones, periods)
+    calendar: Floats  # (periods, features)
+    cell_kinds: list[str]
+    size_kinds: list[str]  # Of `markets`, then of `calendar`.
+
+
+@dataclass(frozen=True)
+class Design(Remembered):
+    form: Form
+    grid: Grid
+    calendar: Calendar
+    reference: Floats  # (series,) the last regular price.
+    traits: Floats  # (arenas, slots, traits, zones) what a slope depends on: 1, dearness, channel.
+    weight: Floats  # (arenas, slots, zones) each series' usual part of its market's sales.
+    span: Ints  # (2, series) the first and last period on sale.
+
+    @classmethod
+    def of(cls, history: Panel, options: ShareOptions) -> Self:
+        grid, last = Grid.of(history, options), filled(history.regular_price.T)[:, -1]
+        reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
+        seen = np.flatnonzero(history.usable.any(axis=1))
+        sold = np.where(history.usable, history.units, 0).sum(axis=0)
+        sold = grid.spread(sold / np.maximum(history.usable.sum(axis=0), 1))
+        span = _span(history)
+        span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
+        dates = history.dates[seen[0] : seen[-1] + 1]
+        calendar = Calendar.of(dates, history.frequency, options.holidays)
+        return cls(
+            form=options.attraction,
+            grid=grid,
+            calendar=calendar,
+            features=_feature_names(history, calendar),
+            reference=reference,
+            traits=_traits(grid, reference, history.codes("channel")),
+            weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
+            span=span,
+            **cls.fields_of(history),
+        )
+
+    def columns(self, panel: Panel) -> Columns:
+        grid, steps = self.grid, self.steps(panel)
+        # A rival with no row is taken to stand at its nearest known regular price.
+        price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
+        move = relative(price, np.log(self.reference))
+        blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
+        kinds = [feature[0] for feature in self.features]
+        arenas, slots, zones = grid.shape
+        cells = np.zeros((arenas, slots, len(kinds), zones, len(steps)), dtype=np.float32)
+        for position, values in enumerate(self._cell_features(panel, blocks)):
+            cells[grid.arena, grid.slot, position, grid.zone] = values
+        offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
+        present = grid.spread(self._present(panel))
+        # Rows also come and go in the records alone. With a column of its own, that cannot bend
+        # the share that buys, which prices must show.
+        on_sale = np.einsum("ajz,ajzt->azt", self.weight, present)[:, None] - 1
+        offered = np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers])
+        return Columns(
+            present=present,
+            move=grid.spread(move if self.form == "mci" else np.expm1(move)),
+            cells=cells,
+            markets=np.concatenate([on_sale, offered], axis=1),
+            calendar=np.hstack(list(blocks.values())),
+            cell_kinds=kinds,
+            size_kinds=["range", *(f"market {kinds[at]}" for at in offers)]
+            + [kind for kind, block in blocks.items() for _ in block.T],
+        )
+
+    def _present(self, panel: Panel) -> Bools:
+        """A gap between two rows is unknown sales. Before the first and after the last, none."""
+        steps, (first, last) = self.steps(panel), _span(panel)[..., None]
+        places = np.arange(len(steps))
+        known = (self.span[0][:, None] <= steps) & (steps <= self.span[1][:, None])
+        bridged = (first <= places) & (places <= last) & (steps < self.periods)
+        return known | bridged | np.isfinite(panel.price.T)
+
+    def _trend(self, panel: Panel) -> Floats:
+        """Years from the middle of the history. It is followed for one year beyond either end."""
+        year = PERIODS_A_YEAR[panel.frequency]
+        steps = np.clip(self.steps(panel), -year, self.periods + year)
+        return (steps[:, None] - self.periods / 2) / year
+
+    def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> Iterator[Floats]:
+        cut = cuts(panel)
+        for feature in self.features:
+            match feature:
+                case ("own season", "weekend"):
+                    yield blocks["weekday"][:, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]].sum(
+                        1
+                    )
+                case ("own season", curve):
+                    yield blocks["wave"][:, self.calendar.waves * (curve == "cosine")]
+                case _:
+                    yield self.shared_feature(feature, panel, cut)
+
+
+def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
+    """In the order in which they most deserve a coefficient for each slot."""
+    seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
+    return (
+        *(("driver", name) for name in history.drivers),
+        ("cut",),
+        *(("competitor", name) for name in history.competitors),
+        *(("own season", name) for name in seasons),
+        ("dip",),
+        *(("driver and cut", name) for name in history.drivers),
+        ("cut squared",),
+        ("on offer",),
+    )
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where each column's coefficient lies in an arena's vector.
+
+    A cell's columns are its price, its features, its slope's other traits and, with nests, their
+    independence. The first `own` have a coefficient for each slot. Then come the others, the share
+    of the market that buys, and what moves the market's size.
+    """
+
+    cell: Ints  # (slots, columns)
+    own: int
+    features: int
+    traits: int
+    kinds: tuple[str, ...]  # Of each coefficient.
+
+    @classmethod
+    def of(cls, design: Design, columns: Columns) -> Self:
+        slots, traits = design.traits.shape[1:3]
+        kinds = ["price", *columns.cell_kinds, "dearness", *["channel"] * (traits - 2)]
+        kinds += ["independence"] * (design.grid.nest is not None)
+        own = int(np.clip(MOST_OWN // slots, 1, kinds.index(COMMON[0])))
+        common = slots * own + np.arange(len(kinds) - own)
+        cell = np.hstack([np.arange(slots * own).reshape(slots, own), np.tile(common, (slots, 1))])
+        every = (*kinds[:own] * slots, *kinds[own:], "share", *columns.size_kinds)
+        return cls(cell, own, len(columns.cell_kinds), traits, every)
+
+    @property
+    def share(self) -> int:
+        return self.kinds.index("share")
+
+    @property
+    def slope_columns(self) -> Ints:
+        return np.r_[0, self.features + np.arange(1, self.traits)]
+
+    @property
+    def mean(self) -> Ints:
+        """The category's mean that each coefficient is pulled toward."""
+        slots, own = len(self.cell), self.own
+        return np.r_[np.tile(np.arange(own), slots), own + np.arange(len(self.kinds) - slots * own)]
+
+
+def _span(panel: Panel) -> Ints:
+    """The first and last period with a price. The first is the later where there is none."""
+    priced, length = np.isfinite(panel.price), len(panel.dates)
+    ends = np.stack([priced.argmax(axis=0), length - 1 - priced[::-1].argmax(axis=0)])
+    return np.where(priced.any(axis=0), ends, [[length], [-np.iinfo(np.int32).max]])
+
+
+def _grace(panel: Panel) -> int:
+    return round(GRACE * PERIODS_A_YEAR[panel.frequency])
+
+
+def _traits(grid: Grid, reference: Floats, channel: Ints) -> Floats:
+    """Dearness lets the data choose between one elasticity for all and one slope in money."""
+    dearness = np.log(reference)
+    dearness -= (np.bincount(grid.arena, dearness) / np.bincount(grid.arena))[grid.arena]
+    channels = np.eye(channel.max() + 1)[channel] if channel.max() else np.empty((len(channel), 0))
+    traits = np.column_stack([np.ones(len(channel)), np.clip(dearness, -0.7, 0.7), channels])
+    return np.moveaxis(grid.spread(traits), 3, 2)

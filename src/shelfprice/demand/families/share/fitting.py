@@ -1,0 +1,227 @@
+"""Penalised quasi-likelihood: linearise the counts, solve, revise the variances, and repeat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.demand.common.noise import learn_lumpiness
+from shelfprice.demand.families.loglog.fitting import OUTLIER
+from shelfprice.demand.families.share.design import Design, Places
+from shelfprice.demand.families.share.equations import Equations
+from shelfprice.demand.families.share.grid import Grid, given_share
+from shelfprice.demand.families.share.hierarchy import Hierarchy
+from shelfprice.demand.families.share.layer import Layer, rest
+from shelfprice.demand.families.share.options import ShareOptions
+from shelfprice.demand.families.share.response import TINY
+from shelfprice.demand.families.share.surface import Surface
+from shelfprice.demand.families.share.zones import ZoneSlopes
+from shelfprice.support.arrays import Floats
+
+FEWEST_ROUNDS, MOST_ROUNDS = 4, 10
+SETTLED = 0.03  # Root mean square change in fitted log units at which the rounds stop.
+STEADY = 0.02  # The same for the share that buys, and for the independence.
+NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in independence, and in standard errors.
+LEAST_MEAN = 1e-4  # As a part of a series' usual sales.
+
+
+class Fit:
+    """The state of one fit. Passing shocks count as noise, so that the fitted value is a mean."""
+
+    def __init__(self, history: Panel, options: ShareOptions) -> None:
+        self.design = design = Design.of(history, options)
+        self.columns, grid = design.columns(history), design.grid
+        self.seen = grid.spread(history.usable.T)
+        self.units = grid.spread(np.where(history.usable, history.units, 0).T)
+        self.whole = bool((self.units == np.round(self.units)).all())
+        self.unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
+        self.lumpiness = self.unit
+        self.typical = self._typical_sales()[..., None]
+        arenas, _, zones, periods = self.seen.shape
+        year = PERIODS_A_YEAR[history.frequency]
+        self.splits = Layer(np.log(self.typical).reshape(-1, zones), periods, year)
+        self.totals = Layer(np.zeros((arenas, zones)), periods, year)
+        self.totals.noise = replace(self.totals.noise, scatter=self.totals.noise.scatter / 5)
+        places = Places.of(design, self.columns)
+        self.hierarchy = Hierarchy(places, options)
+        expected = np.tile(self.hierarchy.expected[places.mean], (arenas, 1))
+        share = given_share(history, grid, options)
+        self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
+        self.zones = ZoneSlopes(self.seen.sum(axis=3) > 0)
+        self._after_coefficients()
+        self._predict()
+
+    def run(self) -> None:
+        around = (2 * self.units + self.typical) / 3
+        for done in range(1, MOST_ROUNDS + 1):
+            before, shape = self.log_mean, self._shape()
+            self._linearise(*((around, self.typical) if done == 1 else (self.mean, self.mean)))
+            self._fit_coefficients()
+            self._fit_splits(learn=done > 1)
+            self._fit_totals(learn=done > 1)
+            if done > 1:
+                self._fit_zone_slopes()
+            change = np.mean((self.log_mean - before)[self.seen] ** 2)
+            steady = np.mean((self._shape() - shape) ** 2, axis=1).max() < STEADY**2
+            if done >= FEWEST_ROUNDS and change < SETTLED**2 and steady:
+                break
+
+    def favours(self, grid: Grid) -> bool:
+        """Whether items lose clearly more sales to the rest of their nest than this fit expects.
+
+        It is a score test, so it needs no second fit.
+        """
+        pull = self.plain * self.factor
+        gain = np.log((grid.nest_totals(pull) + TINY) / (grid.nest_totals(self.plain) + TINY))
+        gain, own = (self._contrast(each) for each in (gain, np.log(self.factor)))
+        # Each slot's own coefficients have already taken up what its own effects explain.
+        taken = (self.precision * own * gain).sum(axis=(2, 3), keepdims=True)
+        gain -= own * taken / ((self.precision * own**2).sum(axis=(2, 3), keepdims=True) + TINY)
+        scores = (self.precision * gain * self._residuals()[0]).sum(axis=(0, 1, 2))
+        information = (self.precision * gain**2).sum()
+        clear = NEST_EVIDENCE * np.sqrt(max(scores @ scores, information))
+        return bool(-scores.sum() > max(NEST_EFFECT * information, clear, 1.0))
+
+    def _contrast(self, cells: Floats) -> Floats:
+        """Less each market's mean in the period, and then each series' mean."""
+        cells = cells - (self.weight * cells).sum(axis=1, keepdims=True)
+        total = self.precision.sum(axis=3, keepdims=True) + TINY
+        return cells - (self.precision * cells).sum(axis=3, keepdims=True) / total
+
+    def _shape(self) -> Floats:
+        surface = self.surface
+        return np.stack([surface.share[:, 0, 0, 0], surface.independence.ravel()])
+
+    def _typical_sales(self) -> Floats:
+        """A series never seen takes its slot's and its zone's usual size."""
+        periods = self.seen.sum(axis=3)
+        known = periods > 0
+        own = np.log((self.units.sum(axis=3) + self.unit / 2) / np.maximum(periods, 1))
+        guess = np.full(own.shape, own[known].mean())
+        for axes in ((2,), (0, 1)):
+            total = (known * (own - guess)).sum(axis=axes, keepdims=True)
+            guess += total / np.maximum(known.sum(axis=axes, keepdims=True), 1)
+        return np.exp(np.where(known, own, guess))
+
+    def _after_coefficients(self) -> None:
+        self.factor, self.size_factor = self.surface.effects(self.columns)
+        self._after_splits()
+        trading = self.seen.any(axis=1, keepdims=True)
+        pull = self.surface.pulls(self.plain, self.factor)[0].sum(axis=1, keepdims=True)
+        usual = (pull * trading).sum(axis=3, keepdims=True) / (trading.sum(3, keepdims=True) + TINY)
+        listed = self.design.grid.spread(np.ones(len(self.design.reference)))[..., None]
+        unseen = (self.typical * listed).sum(axis=1, keepdims=True)
+        self.usual_pull = np.where(usual > 0, usual, np.where(unseen > 0, unseen, 1))
+
+    def _after_splits(self) -> None:
+        self.plain = np.exp(self.splits.level).reshape(self.seen.shape) * self.columns.present
+
+    def _predict(self) -> None:
+        bought = self.usual_pull * self.size_factor * np.exp(self.totals.level)[:, None]
+        self.choices = self.surface.choices(self.plain, self.factor, self.usual_pull, bought)
+        self.mean = np.clip(self.choices.mean, LEAST_MEAN * self.typical, self.typical / LEAST_MEAN)
+        self.log_mean = np.log(self.mean)
+
+    def _linearise(self, around: Floats, mean: Floats) -> None:
+        """Working log units, their precision, and each cell's weight in its market's mean."""
+        self.counting = self.lumpiness / mean
+        variance = self.counting + self._by_slot(self.splits.noise.scatter)
+        limit = OUTLIER * np.sqrt(variance + self._by_slot(self.splits.noise.shock)) + OUTLIER / 2
+        self.working = np.log(around) + np.minimum(self.units / around - 1, limit)
+        self.precision = self.seen / variance
+        self.pooled = self.precision.sum(axis=1)
+        self.weight = self.precision / (self.pooled[:, None] + TINY)
+        scatter = self.totals.noise.scatter[:, None, None]
+        self.market_precision = self.pooled / (1 + self.pooled * scatter)
+
+    def _residuals(self) -> tuple[Floats, Floats]:
+        """Of each cell from its market's, and of each market."""
+        residual = self.working - self.log_mean
+        market = np.einsum("ajzt,ajzt->azt", residual, self.weight)
+        return residual - market[:, None], market
+
+    def _fit_coefficients(self) -> None:
+        cells, markets = self._residuals()
+        equations = Equations(self.surface, self.columns, self.choices)
+        between = equations.add_totals(
+            self.totals, markets + self.totals.path, self.market_precision, self.weight
+        )
+        equations.add_splits(
+            self.splits, cells + self.splits.path.reshape(cells.shape), self.precision
+        )
+        gram = equations.gram[:, :-1, :-1]
+        moment = equations.gram[:, :-1, -1] + np.einsum(
+            "aij,aj->ai", gram, self.surface.coefficients
+        )
+        self.solution, coefficients, self.held = self.hierarchy.solve(gram, moment)
+        self.hierarchy.learn(self.solution)
+        leaning = self.solution.leaning
+        covariance = self.solution.covariance + leaning @ self.solution.mean_covariance @ leaning.mT
+        self.spent = np.einsum("aij,aij->a", covariance, between[:, :-1, :-1])
+        self.surface = replace(self.surface, coefficients=coefficients)
+        self._after_coefficients()
+        self._predict()
+
+    def _fit_splits(self, learn: bool) -> None:
+        cells, markets = self._residuals()
+        precision = _by_group(self.precision)
+        shared, gaps, _ = parts = self.splits.split(_by_group(cells), precision)
+        if learn:
+            among_slots = _by_group((1 - self.weight) * self.seen)
+            apart = among_slots * rest(precision, axis=1)
+            self._learn_lumpiness(gaps, apart, cells + markets[:, None])
+            kept = (among_slots * precision).sum(axis=1) / (precision.sum(axis=1) + TINY)
+            shared = shared / np.sqrt(np.maximum(kept, 1e-3))
+            self.splits.learn(shared, gaps, precision, apart, _by_group(self.counting))
+        self.splits.absorb(parts, precision)
+        self._after_splits()
+        self._predict()
+
+    def _learn_lumpiness(self, gaps: Floats, apart: Floats, residual: Floats) -> None:
+        # Gaps are free of every shared shock, so they are the better guide.
+        if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
+            residual = gaps / np.sqrt(np.maximum(apart, 1e-6))
+        else:
+            compared = self.seen
+        before, flat = self.lumpiness, (-1, gaps.shape[-1])
+        mean = before / self.counting.reshape(flat)
+        self.lumpiness = learn_lumpiness(
+            residual.reshape(flat), mean, compared.reshape(flat), before, self.unit
+        )
+        self.counting *= self.lumpiness / before
+
+    def _fit_totals(self, learn: bool) -> None:
+        precision = self.market_precision
+        shared, gaps, _ = parts = self.totals.split(self._residuals()[1], precision)
+        if learn:
+            # Residuals are smaller than the noise, by the degrees of freedom that the fit spent.
+            periods = np.maximum(precision.any(axis=1).sum(axis=1), 1)
+            shared = shared / np.sqrt(np.maximum(1 - self.spent / periods, 0.25))[:, None]
+            own = self.counting + self._by_slot(self.splits.noise.scatter)
+            counting = np.einsum("ajzt,ajzt,ajzt->azt", self.weight, self.weight, own)
+            self.totals.learn(shared, gaps, precision, rest(precision, axis=1), counting)
+        self.totals.absorb(parts, precision)
+        self._predict()
+
+    def _fit_zone_slopes(self) -> None:
+        surface, choices = self.surface, self.choices
+        exposure = 1 - surface.independence * choices.shares
+        if choices.in_nest is not None:
+            exposure -= (1 - surface.independence) * choices.in_nest
+        scatter = self.totals.noise.scatter[:, None, None, None]
+        self.zones.fit(
+            surface.price_column(self.columns.move) * exposure,
+            self.working - self.log_mean,
+            self.precision / (1 + self.precision * scatter),
+            self.splits.noise.zone_drift,
+        )
+        self.surface = replace(surface, zone_slope=self.zones.slope)
+        self._after_coefficients()
+        self._predict()
+
+    def _by_slot(self, values: Floats) -> Floats:
+        return values.reshape(*self.seen.shape[:2], 1, 1)
+
+
+def _by_group(cells: Floats) -> Floats:
+    return cells.reshape(-1, *cells.shape[2:])

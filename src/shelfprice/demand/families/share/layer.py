@@ -1,0 +1,157 @@
+"""Levels that move, and shocks that zones share. Arrays are (groups, zones, periods).
+
+The fit has two such layers: one for how a market's sales are split, whose groups are slots, and
+one for their total, whose groups are arenas.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfprice.demand.common.level import Level, kalman_gains, learn_drift, smooth, whiten
+from shelfprice.demand.common.noise import Noise, learn_zone_noise
+from shelfprice.demand.families.share.response import TINY
+from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.compiled import njit
+
+
+@dataclass(frozen=True)
+class Levels:
+    start: Floats  # (groups, zones)
+    shared: Level  # Of each group.
+    zones: Level  # Of each group in each zone.
+
+    def at(self, steps: Ints) -> Floats:
+        own = self.zones.at(steps).reshape(*self.start.shape, -1)
+        return self.start[..., None] + self.shared.at(steps)[:, None] + own
+
+    def variance_at(self, steps: Ints) -> Floats:
+        own = self.zones.variance_at(steps).reshape(*self.start.shape, -1)
+        return self.shared.variance_at(steps)[:, None] + np.minimum(own, 1)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Columns as standardised surprises, and the root of each surprise's precision."""
+
+    columns: np.ndarray  # (groups, columns, zones, periods)
+    root: np.ndarray  # (groups, zones, periods)
+
+
+class Layer:
+    def __init__(self, start: Floats, periods: int, periods_a_year: float) -> None:
+        self.start, self.periods_a_year = start, periods_a_year
+        self.group = np.repeat(np.arange(len(start)), start.shape[1])
+        self.noise = Noise.guess(self.group, periods_a_year, 1.0)
+        self.level = start[..., None] + np.zeros(periods)
+        self.path = np.zeros_like(self.level)  # The level less its constants.
+
+    def evidence(
+        self, columns: np.ndarray, precision: Floats, calendar: Floats | None = None
+    ) -> tuple[Evidence, Evidence]:
+        """Of how zones differ within a period, and of their mean: one observation a period.
+
+        The first overwrites the columns. The calendar goes before the last column of the second.
+        """
+        noise = self.noise
+        means, root = _whiten_gaps(
+            columns, precision, noise.zone_drift.variance, noise.zone_drift.persistence
+        )
+        if calendar is not None:
+            repeated = np.broadcast_to(calendar, (len(means), *calendar.shape))
+            means = np.concatenate([means[..., :-1], repeated, means[..., -1:]], axis=2)
+        total = precision.sum(axis=1)
+        shared = total / (1 + total * noise.shock[:, None])
+        for group, block in enumerate(means):
+            drift = noise.drift.variance[group], noise.drift.persistence[group]
+            whiten(block, shared[group], *drift)
+            shared[group] = kalman_gains(shared[group], *drift)[:, 2]
+        between = Evidence(means.transpose(0, 2, 1)[:, :, None], np.sqrt(shared)[:, None])
+        return Evidence(columns, root), between
+
+    def split(self, residual: Floats, precision: Floats) -> tuple[Floats, Floats, Floats]:
+        """What the moving levels must explain: each group's part, each zone's, and constants."""
+        weight = precision.sum(axis=2, keepdims=True) + TINY
+        constant = np.einsum("gzt,gzt->gz", residual, precision)[..., None] / weight
+        moving = residual + self.path - constant
+        shared = np.einsum("gzt,gzt->gt", moving, precision) / (precision.sum(axis=1) + TINY)
+        constant += (self.level[..., :1] - self.path[..., :1]) - self.start[..., None]
+        return shared, moving - shared[:, None], constant * (weight > TINY)
+
+    def absorb(self, parts: tuple[Floats, Floats, Floats], precision: Floats) -> None:
+        (shared, gaps, constant), noise, total = parts, self.noise, precision.sum(axis=1)
+        group = smooth(shared, total / (1 + total * noise.shock[:, None]), noise.drift)
+        zones = smooth(_flat(gaps + constant), _flat(precision), noise.zone_drift)
+        self.levels = Levels(self.start, group, zones)
+        self.path = group.path[:, None] + zones.path.reshape(gaps.shape)
+        constants = self.start + group.constant[:, None] + zones.constant.reshape(self.start.shape)
+        self.level = constants[..., None] + self.path
+
+    def learn(
+        self, shared: Floats, gaps: Floats, precision: Floats, apart: Floats, counting: Floats
+    ) -> None:
+        """Revise the variances. `apart` is the part of each cell's noise that its gap holds."""
+        noise = self.noise
+        scatter, lasting = learn_zone_noise(
+            _flat(gaps / np.sqrt(np.maximum(apart, 1e-6))),
+            _flat(counting),
+            _flat(precision * apart * (apart > 1e-6)),
+            self.group,
+            noise.zone_drift.persistence[0],
+        )
+        drift, shock = learn_drift(shared, precision.sum(axis=1), self.periods_a_year)
+        zone_drift = replace(noise.zone_drift, variance=lasting[self.group])
+        self.noise = Noise(noise.lumpiness, scatter, shock, drift, zone_drift)
+
+
+def rest(precision: Floats, axis: int) -> Floats:
+    """The part of a cell's noise that is left once the mean along an axis is taken out."""
+    left = 1 - precision / (precision.sum(axis=axis, keepdims=True) + TINY)
+    return np.maximum(left, 0) * (precision > 0)
+
+
+def _flat(values: Floats) -> Floats:
+    return values.reshape(-1, values.shape[-1])
+
+
+@njit(cache=True, error_model="numpy", fastmath=True)
+def _whiten_gaps(
+    columns: np.ndarray, precision: Floats, variance: Floats, persistence: Floats
+) -> tuple[Floats, np.ndarray]:
+    """In place. Returns the (groups, periods, columns) means over zones, and `Evidence.root`."""
+    groups, width, zones, length = columns.shape
+    means, root = np.zeros((groups, length, width)), np.zeros((groups, zones, length), np.float32)
+    block = np.empty((zones, length, width))
+    for g in range(groups):
+        total = np.zeros(length) + 1e-300
+        for z in range(zones):
+            trust, weight = precision[g, z], 1e-300
+            for t in range(length):
+                total[t] += trust[t]
+                weight += trust[t]
+            for c in range(width):
+                values, centre = columns[g, c, z], 0.0
+                for t in range(length):
+                    centre += trust[t] * values[t]
+                centre /= weight
+                for t in range(length):
+                    block[z, t, c] = values[t] - centre
+            for t in range(length):
+                for c in range(width):
+                    means[g, t, c] += trust[t] * block[z, t, c]
+        for t in range(length):
+            for c in range(width):
+                means[g, t, c] /= total[t]
+        for z in range(zones):
+            s = g * zones + z
+            for t in range(length):
+                for c in range(width):
+                    block[z, t, c] -= means[g, t, c]
+            whiten(block[z], precision[g, z], variance[s], persistence[s])
+            gains = kalman_gains(precision[g, z], variance[s], persistence[s])
+            for t in range(length):
+                root[g, z, t] = np.sqrt(gains[t, 2])
+            for c in range(width):
+                for t in range(length):
+                    columns[g, c, z, t] = block[z, t, c]
+    return means, root

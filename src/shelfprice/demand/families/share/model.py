@@ -1,0 +1,232 @@
+"""The fitted model: forecasts, and the response to regular prices."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from shelfprice.data.panel import Panel, steady_panel, step_dates
+from shelfprice.data.sales import Layout
+from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.diagnostics import price_flags
+from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.families.loglog.model import WRONG_SIGN
+from shelfprice.demand.families.loglog.response import Posterior
+from shelfprice.demand.families.share.design import Columns
+from shelfprice.demand.families.share.exhibits import channel_elasticities
+from shelfprice.demand.families.share.fitting import Fit
+from shelfprice.demand.families.share.grid import Grid
+from shelfprice.demand.families.share.layer import Levels
+from shelfprice.demand.families.share.options import ShareOptions
+from shelfprice.demand.families.share.posterior import SHARE, Doubt, FittedAttraction
+from shelfprice.demand.families.share.response import TINY, like_periods
+from shelfprice.demand.families.share.surface import FLATTEST, WEAKEST, Choices, Surface
+from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.exhibits import Exhibit
+
+VAGUE = 0.1  # Standard deviation of the share that buys, above which it is flagged.
+WEAK_SIZE = (
+    "has a market whose size the sales hardly show, so how many shoppers a higher price sends to "
+    "other items or channels is partly assumed. If you know it, set market_share or market_size."
+)
+
+
+@dataclass(frozen=True)
+class Share(Demand):
+    """Attraction demand with a fitted market size. See docs/models/share.md."""
+
+    name: ClassVar[str] = "share"
+    options: ClassVar[type[FitOptions]] = ShareOptions
+
+    surface: Surface
+    splits: Levels  # Of each slot's pull.
+    totals: Levels  # Of each market's size.
+    usual_pull: Floats  # Of each market.
+    lumpiness: float
+    passing: Floats  # (arenas, slots) relative variance of shocks and scatter.
+    whole: bool
+    posterior: Posterior
+    findings: tuple[Flag, ...]
+
+    @classmethod
+    def fit(cls, history: Panel, options: FitOptions) -> Self:
+        history.require_sales()
+        fit = _best_fit(history, ShareOptions.of(options))
+        posterior = _posterior(fit)
+        return cls(
+            surface=fit.surface,
+            splits=fit.splits.levels,
+            totals=fit.totals.levels,
+            usual_pull=fit.usual_pull,
+            lumpiness=fit.lumpiness,
+            passing=_passing(fit),
+            whole=fit.whole,
+            posterior=posterior,
+            findings=(*price_flags(history), *_flags(fit, posterior, history.shelf["item"])),
+        )
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        return self.findings
+
+    def forecast(self, future: Panel) -> Forecast:
+        design = self.surface.design
+        grid, steps, columns = design.grid, design.steps(future), design.columns(future)
+        mean = grid.gather(self._choices(columns, steps).mean)
+        mean[np.isnan(future.price.T)] = np.nan
+        relative = self.splits.variance_at(steps).reshape(columns.move.shape)
+        relative *= 1 - design.weight[..., None]
+        relative += self.totals.variance_at(steps)[:, None] + self.passing[..., None, None]
+        relative = grid.gather(relative)
+        relative += self._slope_variance()[:, None] * grid.gather(columns.move) ** 2
+        return Forecast(mean.T, (self.lumpiness * mean + relative * mean**2).T, self.whole)
+
+    def response(self, outlook: Panel) -> FittedAttraction:
+        surface, design, grid = self.surface, self.surface.design, self.surface.design.grid
+        active = outlook.shelf["active"].to_numpy()
+        current = outlook.shelf["current_price"].to_numpy().astype(float)
+        steady = np.where(active & ~np.isnan(outlook.price), current, np.nan)
+        columns = design.columns(replace(outlook, price=steady, regular_price=steady))
+        columns = replace(columns, present=grid.spread(np.isfinite(steady).T))
+        choices = self._choices(columns, design.steps(outlook))
+        market, markets = _labels(grid.arena[active], grid.zone[active])
+        size = grid.gather(choices.size)[active].T
+        shares = _evened(grid.gather(choices.shares)[active].T, size, outlook, np.isnan(steady))
+        nest = independence = None
+        if grid.nest is not None:
+            nest, nests = _labels(market, grid.nest[grid.slot[active]])
+            independence = surface.independence.ravel()[grid.arena[active][nests]]
+        doubt = Doubt(
+            posterior=replace(self.posterior, zone=self.posterior.zone[active]),
+            slope_terms=self._slope_terms()[np.flatnonzero(active)],
+            arena=grid.arena[active],
+            prices=current[active],
+            sensitivity=self._sensitivity(current)[active],
+            share=grid.gather(surface.share)[active, 0],
+        )
+        blank = FittedAttraction(
+            design.form, market, size[:, markets], shares, current, nest, independence, doubt=doubt
+        )
+        return blank.through(doubt.prices, shares, doubt.sensitivity) if active.any() else blank
+
+    def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
+        design, active = self.surface.design, shelf.filter("active")
+        if not active.select("item", "zone").is_duplicated().any():
+            return ()
+        frequency = design.calendar.frequency
+        layout = Layout(frequency, drivers=(*design.drivers,), competitors=(*design.competitors,))
+        dates = step_dates(np.datetime64(design.first_date), np.array([design.periods]), frequency)
+        return (
+            channel_elasticities(active, self.response(steady_panel(shelf, dates, layout)).sure),
+        )
+
+    def _choices(self, columns: Columns, steps: Ints) -> Choices:
+        factor, size_factor = self.surface.effects(columns)
+        plain = np.exp(self.splits.at(steps)).reshape(factor.shape) * columns.present
+        bought = self.usual_pull * size_factor * np.exp(self.totals.at(steps))[:, None]
+        return self.surface.choices(plain, factor, self.usual_pull, bought)
+
+    def _sensitivity(self, prices: Floats) -> Floats:
+        design = self.surface.design
+        slope, ratio = design.grid.gather(self.surface.slope), prices / design.reference
+        if design.form == "linear":
+            return -slope * ratio / np.maximum(1 + slope * (ratio - 1), WEAKEST)
+        return -slope * ratio if design.form == "mnl" else -slope
+
+    def _slope_terms(self) -> sparse.csr_array:
+        grid, (arenas, terms, _) = self.surface.design.grid, self.posterior.category.shape
+        traits = grid.gather(np.moveaxis(self.surface.design.traits, 2, 3))
+        places = np.tile(grid.shape[1] - 1 + np.arange(traits.shape[1]), (len(traits), 1))
+        places[:, 0] = grid.slot
+        places += grid.arena[:, None] * terms
+        starts = np.arange(len(traits) + 1) * traits.shape[1]
+        return sparse.csr_array(
+            (traits.ravel(), places.ravel(), starts), (len(traits), arenas * terms)
+        )
+
+    def _slope_variance(self) -> Floats:
+        grid = self.surface.design.grid
+        return _variances(self.posterior)[grid.arena, grid.slot] + self.posterior.zone**2
+
+
+def _best_fit(history: Panel, options: ShareOptions) -> Fit:
+    fit = Fit(history, options)
+    fit.run()
+    if options.nests.lower() != "auto" or fit.design.grid.shape[0] > 1 or not _branded(history):
+        return fit
+    nested = options.model_copy(update={"nests": "brand"})
+    grid = Grid.of(history, nested)
+    return _best_fit(history, nested) if len(grid.nests) > 1 and fit.favours(grid) else fit
+
+
+def _branded(history: Panel) -> bool:
+    """Whether each item has one brand, and there are several items."""
+    if "brand" not in history.shelf.columns:
+        return False
+    return bool(0 < history.codes("item").max() == history.codes("item", "brand").max())
+
+
+def _labels(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """Labels from 0 for the distinct pairs, and one row of each."""
+    pairs = first * (second.max(initial=0) + 1) + second
+    _, rows, labels = np.unique(pairs, return_index=True, return_inverse=True)
+    return labels, rows
+
+
+def _evened(shares: Floats, size: Floats, outlook: Panel, absent: Bools) -> Floats:
+    """Periods that differ only in season and level get one share, which sells the same in all.
+
+    Solvers then treat them as one period.
+    """
+    plans = [absent, *outlook.drivers.values(), *outlook.competitors.values()]
+    first, kind = like_periods(np.hstack(plans))
+    member = kind == np.arange(len(first))[:, None]
+    return (member @ (shares * size) / (member @ size + TINY))[kind]
+
+
+def _posterior(fit: Fit) -> Posterior:
+    """An arena's terms: each slot's slope, the other traits', the share and the independence."""
+    places, solution = fit.surface.places, fit.solution
+    kept = np.r_[places.cell[:, 0], places.cell[0, places.slope_columns[1:]], places.share]
+    nested = fit.design.grid.nest is not None
+    kept = np.r_[kept, places.cell[0, -1]] if nested else kept
+    category = solution.leaning[:, kept] @ np.linalg.cholesky(solution.mean_covariance)
+    arena = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
+    if not nested:
+        category = np.pad(category, ((0, 0), (0, 1), (0, 0)))
+        arena = np.pad(arena, ((0, 0), (0, 1), (0, 1)))
+    if fit.surface.given_share is not None:
+        category[:, SHARE] = arena[:, SHARE] = 0
+    # Only a few directions of the category's error reach these terms.
+    flat = category.reshape(-1, category.shape[2])
+    strength, directions = np.linalg.eigh(flat.T @ flat)
+    category = category @ directions[:, strength > 1e-5 * strength[-1]]
+    return Posterior(category, arena, np.sqrt(fit.design.grid.gather(fit.zones.doubt)))
+
+
+def _variances(posterior: Posterior) -> Floats:
+    """(arenas, terms)."""
+    return (posterior.category**2).sum(axis=2) + (posterior.product**2).sum(axis=2)
+
+
+def _passing(fit: Fit) -> Floats:
+    """A market's shocks already hold the mean of its slots' shocks."""
+    splits, totals, shape = fit.splits.noise, fit.totals.noise, fit.seen.shape[:2]
+    weight = fit.weight.sum(axis=(2, 3)) / np.maximum(fit.seen.sum(axis=(2, 3)), 1)
+    own = splits.scatter.reshape(shape) + splits.shock.reshape(shape) * (1 - weight)
+    return own + (totals.scatter + totals.shock)[:, None]
+
+
+def _flags(fit: Fit, posterior: Posterior, items: pl.Series) -> list[Flag]:
+    grid, surface = fit.design.grid, fit.surface
+    held = fit.held[grid.arena, surface.places.cell[grid.slot, 0]]
+    held |= grid.gather((surface.slope >= FLATTEST).mean(axis=2, keepdims=True) > 0.5)
+    rivals = grid.gather(grid.spread(np.ones(len(items))).sum(axis=1, keepdims=True)) > 1
+    vague = (_variances(posterior)[grid.arena, SHARE] > VAGUE**2) & rivals
+    return [
+        Flag(item, kind, message)
+        for kind, message, rows in (("sign", WRONG_SIGN, held), ("uncertain", WEAK_SIZE, vague))
+        for item in items.filter(rows).unique(maintain_order=True)
+    ]

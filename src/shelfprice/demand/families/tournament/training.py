@@ -1,0 +1,162 @@
+"""Fit any candidate to one run of history, and forecast with it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.families.tournament.baselines import BASELINES, Path
+from shelfprice.demand.families.tournament.features import Features
+from shelfprice.demand.families.tournament.learners import Lesson, Setting, learners
+from shelfprice.demand.families.tournament.options import FALLBACK, OUR_FAMILIES, TournamentOptions
+from shelfprice.demand.families.tournament.regressors import Linear
+from shelfprice.demand.registry import family
+from shelfprice.solvers.regressions import Regressor
+from shelfprice.support.arrays import Floats, Ints
+
+FEWEST_LINES = 12  # Below this a product has nothing to teach a candidate of its own.
+BELOW_SEEN, ABOVE_SEEN = 1.5, 0.7  # How far log units may be forecast beyond those seen.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A candidate with its tuning."""
+
+    model: str
+    setting: Setting = field(default_factory=dict)
+    smear: float = 1.0  # From the exponential of a forecast log to the mean.
+    scatter: float = 0.1  # The relative variance of units, beyond counting noise.
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """A regressor of log units, and the way from its predictions to units."""
+
+    regressor: Regressor
+    limits: tuple[float, float]
+    smear: float
+    anchor: float  # An elasticity that the regressor only corrects, or 0.
+    dearest: float  # The highest price feature seen.
+    tail: float  # A further elasticity past it, where trees and neighbours see no change.
+
+    def scale(self, usual_units: Floats, price_feature: Floats) -> Floats:
+        beyond = np.maximum(price_feature - self.dearest, 0)
+        return self.smear * np.exp(usual_units + self.anchor * price_feature + self.tail * beyond)
+
+    def logs(self, lines: Floats) -> Floats:
+        predicted = self.regressor.predict(lines.reshape(-1, lines.shape[-1]))
+        return np.clip(predicted, *self.limits).reshape(lines.shape[:-1])
+
+
+Forecaster = Learnt | Path | str  # The name of one of our own families.
+
+
+@dataclass
+class Periods:
+    """Forecasts for one panel, which share the work that they have in common."""
+
+    panel: Panel
+    features: Features
+    families: Mapping[str, Demand]
+    _forecasts: dict[str, Forecast] = field(default_factory=dict)
+    _table: tuple[int, Floats] | None = None  # Of the last product asked for.
+
+    def forecast(self, name: str) -> Forecast:
+        if name not in self._forecasts:
+            self._forecasts[name] = self.families[name].forecast(self.panel)
+        return self._forecasts[name]
+
+    def mean(self, forecaster: Forecaster, product: int) -> Floats:
+        """(periods, the product's series)."""
+        series = self.features.members[product]
+        if isinstance(forecaster, str):
+            return self.forecast(forecaster).mean[:, series]
+        if isinstance(forecaster, Path):
+            return forecaster.at(self.features.steps(self.panel.dates))
+        if self._table is None or self._table[0] != product:
+            self._table = product, self.features.table(self.panel, series)
+        table = self._table[1]
+        scale = forecaster.scale(self.features.usual_units[series], table[..., 0])
+        return scale * np.exp(forecaster.logs(table))
+
+
+@dataclass
+class Training:
+    history: Panel
+    given: FitOptions
+    most_lines: int  # A regressor learns from a sample of this many cells.
+    earlier: Mapping[str, Demand] = field(default_factory=dict)  # Families to keep the form of.
+    haste: Mapping[str, dict[str, int]] = field(default_factory=dict)  # Their quicker settings.
+    families: dict[str, Demand] = field(default_factory=dict)
+    _lesson: tuple[int, Lesson] | None = None  # Of the last product asked for.
+
+    @cached_property
+    def options(self) -> TournamentOptions:
+        return TournamentOptions.of(self.given)
+
+    @cached_property
+    def features(self) -> Features:
+        return Features.of(self.history)
+
+    def teaches(self, product: int) -> bool:
+        return bool(self._lines[product] >= FEWEST_LINES and self._sold[product])
+
+    @cached_property
+    def _lines(self) -> Floats:
+        return np.bincount(self.features.product, self.history.usable.sum(axis=0)).astype(float)
+
+    @cached_property
+    def _sold(self) -> Floats:
+        units = np.where(self.history.usable, self.history.units, 0).sum(axis=0)
+        return np.bincount(self.features.product, units).astype(float)
+
+    def fit(self, entry: Entry, product: int) -> Forecaster:
+        if entry.model in OUR_FAMILIES:
+            return self._family(entry.model)
+        if not self.teaches(product):
+            return self._family(FALLBACK)
+        if entry.model in BASELINES:
+            series = self.features.members[product]
+            return BASELINES[entry.model].learn(self.history, series, **entry.setting)
+        lesson, setting = self.lesson(product), dict(entry.setting)
+        elasticity = min(float(self.features.elasticity[product]), 0.0)
+        anchor = elasticity * setting.pop("anchored", 0)
+        lesson = replace(lesson, targets=lesson.targets - anchor * lesson.features[:, 0])
+        regressor = learners(self.options.regressors)[entry.model].learn(lesson, **setting)
+        flat = not isinstance(regressor, Linear)
+        return Learnt(
+            regressor,
+            (float(lesson.targets.min()) - BELOW_SEEN, float(lesson.targets.max()) + ABOVE_SEEN),
+            entry.smear,
+            anchor,
+            float(lesson.features[:, 0].max()),
+            (min(elasticity, -1.0) - anchor) * flat,
+        )
+
+    def _family(self, name: str) -> str:
+        if name not in self.families:
+            kind = family(name)
+            learn = self.earlier[name].refit if name in self.earlier else kind.fit
+            options = kind.options.of(self.given).model_copy(update=self.haste.get(name))
+            self.families[name] = learn(self.history, options)
+        return name
+
+    def lesson(self, product: int) -> Lesson:
+        if self._lesson is None or self._lesson[0] != product:
+            self._lesson = product, self._prepare(self.features.members[product])
+        return self._lesson[1]
+
+    def _prepare(self, series: Ints) -> Lesson:
+        cells = np.flatnonzero(self.history.usable[:, series])
+        rng = np.random.default_rng(self.options.seed)
+        cells = np.sort(rng.permutation(cells)[: self.most_lines])
+        table = self.features.table(self.history, series)
+        # Rounded as the libraries round them, so that no threshold falls on a price by accident.
+        lines = table.reshape(-1, table.shape[-1])[cells].astype(np.float32).astype(float)
+        targets = self.features.targets(self.history, series).ravel()[cells]
+        directions = [each * self.options.monotone for each in self.features.directions]
+        return Lesson(lines, targets, directions, self.options.seed)

@@ -1,0 +1,192 @@
+"""Rank the candidates for a product by expanding-window validation, dropping the hopeless early."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from shelfprice.data.panel import Panel
+from shelfprice.demand.base import FitOptions
+from shelfprice.demand.families.tournament.baselines import BASELINES
+from shelfprice.demand.families.tournament.learners import Setting, learners
+from shelfprice.demand.families.tournament.options import OUR_FAMILIES, TournamentOptions
+from shelfprice.demand.families.tournament.training import Entry, Learnt, Periods, Training
+from shelfprice.errors import InputError
+from shelfprice.support.arrays import Bools, Floats
+
+WINDOW = {"daily": 28, "weekly": 8, "monthly": 3}  # Periods that each fold forecasts.
+SHORTEST_TRAINING = 8
+MOST_LINES = 2_000  # That a regressor learns from in a fold.
+HOPELESS = 1.3  # Times the best error after the opening round.
+FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow seller, but it is no mean.
+MANY_ZONES = 8
+HASTE = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
+
+
+@dataclass(frozen=True)
+class Pace:
+    folds: int
+    opening: tuple[int, ...]  # The folds of the first two rounds.
+    spared: int  # So many of the best price-aware candidates are never hopeless.
+    tuned: int  # The most candidates whose other settings are tried.
+    finalists: int  # The most settings that go through every fold.
+
+
+THOROUGH = Pace(folds=5, opening=(0, -1), spared=4, tuned=5, finalists=7)
+BRISK = Pace(folds=3, opening=(0,), spared=2, tuned=2, finalists=3)  # Each fold says more.
+
+
+@dataclass(frozen=True)
+class Fold:
+    training: Training
+    test: Panel
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(self.test.hiding(), self.training.features, self.training.families)
+
+    @cached_property
+    def scored(self) -> Bools:
+        return self.test.usable & self.training.history.usable.any(axis=0)
+
+    def cells(self, values: Floats, product: int) -> Floats:
+        """The scored ones among values for the product's series."""
+        return values[self.scored[:, self.training.features.members[product]]]
+
+    def actual(self, product: int) -> Floats:
+        return self.cells(self.test.units[:, self.training.features.members[product]], product)
+
+
+def errors(actual: Floats, mean: Floats, median: Floats) -> dict[str, float]:
+    """Percentage errors leave out the cells where they would divide by zero."""
+    sold, several = actual > 0, actual > 1
+    logs = np.log(np.maximum(median[several], 0.5)) / np.log(actual[several])
+    return {
+        "wmape": float(np.abs(mean - actual).sum() / actual.sum()) if sold.any() else np.nan,
+        "rmspe": _root_mean_square(mean[sold] / actual[sold] - 1),
+        "log_rmspe": _root_mean_square(logs - 1),
+    }
+
+
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2))) if len(values) else np.nan
+
+
+@dataclass(eq=False)
+class Trial:
+    """One setting of one candidate, and its forecasts of the folds that it has been through."""
+
+    entry: Entry
+    forecasts: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # Actual, forecast.
+    errors: dict[str, float] = field(default_factory=dict)
+    opening: float = np.nan  # Its error on the opening folds, which every trial runs.
+    share: float = 1.0  # Its total forecast over the total sold.
+    finalist: bool = False
+    learnt: Learnt | None = None  # From its latest fold, if it is a regressor.
+
+    def run(self, folds: dict[int, Fold], product: int) -> None:
+        plain = replace(self.entry, smear=1.0)
+        for number in sorted(folds.keys() - self.forecasts.keys()):
+            fold = folds[number]
+            forecaster = fold.training.fit(plain, product)
+            forecast = fold.cells(fold.periods.mean(forecaster, product), product)
+            self.forecasts[number] = fold.actual(product), forecast
+            if isinstance(forecaster, Learnt) and number == max(self.forecasts):
+                self.learnt = forecaster
+        actual, forecast = map(np.concatenate, zip(*self.forecasts.values(), strict=True))
+        smear = 1.0
+        if self.learnt:
+            least = next(iter(folds.values())).training.features.least_units
+            # Duan's smearing, on errors out of sample and without their mean.
+            bias = np.log(np.maximum(actual, least) / forecast).mean()
+            smear = float(np.clip(np.mean(actual / forecast) / np.exp(bias), 0.2, 2))
+        mean = np.maximum(smear * forecast, 1e-9)
+        scatter = float(np.sum((actual - mean) ** 2 / mean - 1) / mean.sum())
+        self.entry = replace(self.entry, smear=smear, scatter=float(np.clip(scatter, 1e-4, 10)))
+        self.errors, self.share = errors(actual, mean, forecast), float(mean.sum() / actual.sum())
+
+
+class Contest:
+    def __init__(self, history: Panel, given: FitOptions) -> None:
+        self.options = TournamentOptions.of(given)
+        zones = history.shelf.height / (history.codes("item", "channel").max() + 1)
+        self.pace = BRISK if zones >= MANY_ZONES else THOROUGH
+        length = len(history.dates)
+        window = int(np.clip(length // 6, 1, WINDOW[history.frequency]))
+        self.folds: list[Fold] = []
+        for origin in range(length - window * self.pace.folds, length, window):
+            past = history.periods(0, max(origin, 0))
+            if origin >= max(length // 2, SHORTEST_TRAINING) and past.usable.any():
+                earlier = self.folds[0].training.families if self.folds else {}
+                training = Training(past, given, MOST_LINES, earlier, HASTE)
+                self.folds.append(Fold(training, history.periods(origin, origin + window)))
+        self._unfit: set[str] = set()
+
+    def rank(self, product: int) -> list[Trial]:
+        """Each candidate's best trial, finalists first. Empty if there is no fold to use."""
+        folds = {
+            number: fold
+            for number, fold in enumerate(self.folds)
+            if fold.training.teaches(product) and fold.actual(product).sum() > 0
+        }
+        if not folds:
+            return []
+        numbers = [list(folds)[place] for place in self.pace.opening]
+        trials = self._open({number: folds[number] for number in numbers}, product)
+        hopeful = self._hopeful(trials)
+        tuned = [each for each in hopeful if self._tunable(each)][: self.pace.finalists]
+        # These cost little, or are fitted once for the whole category.
+        plain = [
+            each
+            for each in trials
+            if not self._tunable(each) and (each.entry.model in BASELINES or each in hopeful)
+        ]
+        finalists = self._round(tuned + plain, folds, product)
+        finalists.sort(key=lambda each: each.entry.model in BASELINES and each.share < FAR_TOO_LOW)
+        best: dict[str, Trial] = {}
+        for trial in finalists + trials:
+            trial.finalist = trial in finalists
+            best.setdefault(trial.entry.model, trial)
+        return list(best.values())
+
+    def _open(self, folds: dict[int, Fold], product: int) -> list[Trial]:
+        """Every candidate's first setting, and then the other settings of the best."""
+        trials = [Trial(Entry(name, self._settings(name)[0])) for name in self.options.entrants]
+        trials = self._round(trials, folds, product)
+        tunable = [each.entry.model for each in self._hopeful(trials) if self._tunable(each)]
+        for name in tunable[: self.pace.tuned]:
+            trials += [Trial(Entry(name, setting)) for setting in self._settings(name)[1:]]
+        trials = self._round(trials, folds, product)
+        for trial in trials:
+            trial.opening = self._error(trial)
+        return trials
+
+    def _tunable(self, trial: Trial) -> bool:
+        return len(self._settings(trial.entry.model)) > 1
+
+    def _settings(self, name: str) -> tuple[Setting, ...]:
+        if name in OUR_FAMILIES:
+            return ({},)
+        return (BASELINES | learners(self.options.regressors))[name].settings
+
+    def _round(self, trials: list[Trial], folds: dict[int, Fold], product: int) -> list[Trial]:
+        for trial in trials:
+            try:
+                if trial.entry.model not in self._unfit:
+                    trial.run(folds, product)
+            except InputError:
+                if trial.entry.model not in OUR_FAMILIES:
+                    raise
+                self._unfit.add(trial.entry.model)  # It does not take this category.
+        return sorted((t for t in trials if t.entry.model not in self._unfit), key=self._error)
+
+    def _hopeful(self, ranked: list[Trial]) -> list[Trial]:
+        """Those near the best that may set prices."""
+        best = {each.entry.model: self._error(each) for each in reversed(ranked)}
+        pricing = sorted(error for name, error in best.items() if name not in BASELINES) or [np.inf]
+        worst = max(HOPELESS * pricing[0], *pricing[: self.pace.spared])
+        return [each for each in ranked if self._error(each) <= worst]
+
+    def _error(self, trial: Trial) -> float:
+        error = trial.errors[self.options.metric]
+        return float(np.nan_to_num(trial.errors["wmape"] if np.isnan(error) else error, nan=np.inf))

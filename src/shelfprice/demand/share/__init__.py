@@ -1,7 +1,0 @@
-"""The `share` family: rows compete for the shoppers of a market whose size is fitted."""
-
-from shelfprice.demand.share.model import Share
-from shelfprice.demand.share.options import ShareOptions
-from shelfprice.demand.share.response import Attraction
-
-__all__ = ["Attraction", "Share", "ShareOptions"]

@@ -1,5 +1,0 @@
-"""The best of many forecasting models for each item."""
-
-from shelfprice.demand.tournament.model import Tournament
-
-__all__ = ["Tournament"]

@@ -1,0 +1,76 @@
+"""The forecast and the broken rules of prices that the user chose."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.io.tables import Table
+from shelfprice.data.sales import KEYS
+from shelfprice.errors import plural, suggest
+from shelfprice.planning.builder import Grid
+from shelfprice.planning.context import Brief
+from shelfprice.planning.explain.reasons import describe_moves
+from shelfprice.planning.explain.sensitivity import probe
+from shelfprice.planning.feasibility.violations import with_breaches
+from shelfprice.planning.finish import assemble
+from shelfprice.planning.result import PlanResult
+from shelfprice.rules.clauses import Window
+from shelfprice.support.arrays import Floats
+
+
+def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Floats:
+    """A price for each row of the shelf, NaN where the table gives none.
+
+    A table without a zone or channel column sets the price in all of them.
+    """
+    keys = [key for key in KEYS if key == "item" or table.find(key)]
+    prices = table.numbers(column)
+    table.refuse(column, prices <= 0, "is not a price. Give one above zero")
+    given = pl.DataFrame([table.ids(key).alias(key) for key in keys]).with_columns(price=prices)
+    for key in keys:
+        names = shelf[key].unique(maintain_order=True)
+        if (unknown := ~given[key].is_in(names.implode())).any():
+            hint = suggest(given[key].filter(unknown)[0], names)
+            table.refuse(
+                key, unknown, f"is not on sale in the model. {hint} Correct the row, or delete it"
+            )
+    known = shelf.select(keys).unique().with_columns(known=True)
+    table.refuse(
+        "item",
+        given.join(known, keys, "left", maintain_order="left")["known"].is_null(),
+        "is not on sale there in the model. Correct the row, or delete it",
+    )
+    doubled = given.select(pl.col("price").n_unique().over(keys) > 1).to_series()
+    table.refuse("item", doubled, "is listed with two different prices. Keep one")
+    matched = shelf.select(keys).join(given.unique(), keys, "left", maintain_order="left")
+    return matched["price"].to_numpy()
+
+
+def evaluate_prices(brief: Brief, given: Floats, seed: int = 0) -> PlanResult:
+    """Rows whose price is NaN keep their current price."""
+    missing = np.flatnonzero(np.isnan(given))
+    prices = np.where(np.isnan(given), brief.shelf.current, given)
+    clauses, units = brief.policy.checks, brief.response.units(prices)
+    broken: list[dict[str, None]] = [{} for _ in prices]
+    for clause in clauses:
+        if isinstance(clause, Window):
+            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+        else:
+            rows = clause.rows if clause.breach(prices, units) else clause.rows[:0]
+        for row in rows:
+            broken[row][f" Breaks '{clause.rule}'."] = None
+    moves = describe_moves(brief, prices)
+    reasons = [
+        f"Your price. {move}{''.join(rules)}" for move, rules in zip(moves, broken, strict=True)
+    ]
+    grid = Grid(brief.response, brief.rows, brief.policy.candidates.prices)
+    probes = probe(brief, grid, clauses, prices)
+    plan = assemble(brief, prices, probes, (reasons, np.zeros(len(prices), dtype=bool)), seed)
+    if len(missing):
+        left_out = (
+            f"The table has no price for {plural(len(missing), 'row')}, so the current one is "
+            f"kept: {brief.shelf.names(missing)}."
+        )
+        plan = replace(plan, warnings=(left_out, *plan.warnings))
+    return with_breaches(plan, brief, prices, "broken")

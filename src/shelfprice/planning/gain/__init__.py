@@ -1,0 +1,1 @@
+"""A plan's expected gain and its range. See docs/lift.md."""

@@ -1,0 +1,107 @@
+"""What both searches share: they maximise the objective less `risk` standard deviations.
+
+Each does so by having the ordinary solver maximise functions that lie above that one. So every
+rule holds in every choice that they find, and every bound of the solver is a bound for them.
+"""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfprice.solvers import solve
+from shelfprice.solvers.problem import Effort, Problem, Solution, relative_gap
+from shelfprice.support.arrays import Ints
+
+FINEST_GAP = 1e-8
+SMALL = 1_000_000  # With no more choices than this, only the time limit ends a proof.
+ROW_SOLVES = 4_000  # Otherwise it may take this many solves divided by the rows,
+FEWEST_SOLVES = 12  # and at least this many.
+
+
+@dataclass(frozen=True)
+class Point:
+    """Prices that obey the rules."""
+
+    choice: Ints
+    expected: float
+    deviation: float
+
+    def value(self, risk: float) -> float:
+        return self.expected - risk * self.deviation
+
+
+class Budget:
+    """Counting solves, where seconds would do, keeps the result the same on every machine."""
+
+    def __init__(self, effort: Effort, solves: float = math.inf) -> None:
+        self.effort, self.solves = replace(effort, gap=max(effort.gap, FINEST_GAP)), solves
+        self.deadline = time.monotonic() + effort.seconds
+
+    @property
+    def spent(self) -> bool:
+        return self.solves <= 0 or time.monotonic() > self.deadline
+
+    def take(self) -> Effort:
+        """For one solve, which leaves most of the gap and of the time to the others."""
+        self.solves -= 1
+        left = max(self.deadline - time.monotonic(), 0.01)
+        return replace(self.effort, gap=self.effort.gap / 3, seconds=left / 4)
+
+    def closes(self, value: float, bound: float) -> bool:
+        return bound == -np.inf or relative_gap(value, bound) <= self.effort.gap
+
+
+class Hedge(ABC):
+    """One problem at any level of risk. What is found at one level serves the others."""
+
+    def __init__(self, problem: Problem, solver: str = "default") -> None:
+        """The problem's start must obey its rules."""
+        self.problem, self.solver = problem, solver
+        self.points: dict[bytes, Point] = {}
+        self.offer(problem.start)
+
+    @abstractmethod
+    def deviation(self, choice: Ints) -> float: ...
+
+    @abstractmethod
+    def improve(self, risk: float, budget: Budget) -> None:
+        """Look for better choices near the best one known."""
+
+    @abstractmethod
+    def prove(self, risk: float, budget: Budget) -> float:
+        """A bound on every choice, found by a search that may meet better ones."""
+
+    def offer(self, choice: Ints | None) -> Point | None:
+        if choice is None:
+            return None
+        key = choice.astype(np.int64).tobytes()
+        if key not in self.points and self.problem.feasible(choice):
+            expected = float(self.problem.value(choice))
+            self.points[key] = Point(choice, expected, self.deviation(choice))
+        return self.points.get(key)
+
+    def best(self, risk: float) -> Point:
+        return max(self.points.values(), key=lambda point: point.value(risk))
+
+    def solve(self, risk: float, effort: Effort, ceiling: float = np.inf) -> Solution:
+        """`ceiling` is any bound on the objective without risk."""
+        choices = np.log(self.problem.live.sum(axis=1)).sum()
+        solves = max(ROW_SOLVES // len(self.problem.variable), FEWEST_SOLVES)
+        budget = Budget(effort, math.inf if choices <= np.log(SMALL) else solves)
+        bound = min(self.prove(risk, budget), ceiling)
+        if not budget.closes(self.best(risk).value(risk), bound):
+            budget.solves = FEWEST_SOLVES
+            self.improve(risk, budget)
+        best = self.best(risk)
+        value = best.value(risk)
+        bound = max(bound, value)
+        status = "optimal" if budget.closes(value, bound) else "feasible"
+        return Solution(status, best.choice, value, bound)  # type: ignore[arg-type]
+
+    def _relaxed(self, problem: Problem, risk: float, budget: Budget) -> Solution:
+        solution = solve(replace(problem, start=self.best(risk).choice), budget.take(), self.solver)
+        self.offer(solution.choice)
+        return solution

@@ -1,0 +1,126 @@
+"""Run independent tasks in this process, on local cores or on a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from shelfprice.errors import InputError, ShelfpriceError
+from shelfprice.runner.cluster import Cluster
+from shelfprice.runner.pool import Pool, cores
+from shelfprice.runner.scratch import Workspace
+from shelfprice.support.files import PathLike, WriteError
+from shelfprice.support.progress import track
+
+Result = TypeVar("Result")
+WORTH_WORKERS = 10.0  # Seconds of work ahead that pay for starting processes.
+
+
+@dataclass
+class Crew:
+    """Processes start when they are first needed, and stop at the end of a `with` block."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    scratch: PathLike | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (not isinstance(self.workers, int) or self.workers < 1):
+            raise InputError(f"--workers is {self.workers}. Give a whole number, 1 or more.")
+        if self.workers and self.scheduler:
+            raise InputError("A cluster has its own workers. Give --workers or --scheduler.")
+        self._hands: Pool | Cluster | None = None
+        self._stack = ExitStack()
+        self.written: set[Path] = set()  # By this run, in the workspace.
+
+    def __enter__(self) -> Self:
+        if self.scheduler is not None:
+            self._hands = self._stack.enter_context(Cluster(self.scheduler))
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._stack.__exit__(*failure)  # type: ignore[arg-type]
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        workspace = Workspace.at(self.scratch)
+        folder = self._stack.enter_context(workspace.in_use())
+        if isinstance(self._hands, Cluster):
+            self._hands.require_access(folder)
+        return workspace
+
+    def run(
+        self, tasks: Sequence[Callable[[], Result]], label: str
+    ) -> list[Result | ShelfpriceError]:
+        """Each task's result or error, in order. Only a refused write stops them all."""
+        results: dict[int, Result | ShelfpriceError] = {}
+        for number, result in track(self._finished(tasks), label, len(tasks)):
+            if isinstance(result, WriteError):
+                raise result
+            results[number] = result
+        return [results[number] for number in range(len(tasks))]
+
+    def _finished(
+        self, tasks: Sequence[Callable[[], Result]]
+    ) -> Iterator[tuple[int, Result | ShelfpriceError]]:
+        waiting = {number: Attempt(task) for number, task in enumerate(tasks)}
+        size = min(self.workers or cores(), len(tasks))
+        expected = float("inf") if self.workers else 0.0
+        while waiting and self._hands is None:
+            if min(size, len(waiting)) > 1 and expected > WORTH_WORKERS:
+                self._hands = self._stack.enter_context(Pool(size))
+                break
+            number = next(iter(waiting))
+            result, seconds = _timed(waiting.pop(number))
+            yield number, result
+            expected = seconds * len(waiting)
+        if isinstance(self._hands, Pool):
+            self._hands.grow(size)
+        if waiting and self._hands is not None:
+            yield from self._hands.finished(waiting)
+
+
+def _timed(task: Callable[[], Result]) -> tuple[Result, float]:
+    """The time leaves out compiling, which the next task will not repeat."""
+    from numba.core import event
+
+    started, compiling = perf_counter(), list[float]()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        result = task()
+    return result, perf_counter() - started - sum(compiling)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A task that keeps to one thread, as sums then round alike everywhere, and returns errors."""
+
+    task: Callable[[], object]
+
+    def __call__(self) -> Any:
+        try:
+            with _libraries(len(sys.modules)).limit(limits=1):
+                return self.task()
+        except Exception as error:
+            return as_failure(error)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one."""
+    return ThreadpoolController()
+
+
+def as_failure(error: Exception) -> ShelfpriceError:
+    if isinstance(error, ShelfpriceError):
+        return error
+    if isinstance(error, MemoryError):
+        return ShelfpriceError("It ran out of memory. Use fewer --workers, or smaller categories.")
+    failure = ShelfpriceError(f"An unexpected {type(error).__name__}, which is a bug: {error}")
+    failure.__cause__ = error
+    return failure

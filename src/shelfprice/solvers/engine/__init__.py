@@ -1,0 +1,1 @@
+"""The default solver: decomposition, local search, Lagrangian bounds, and branch and bound."""

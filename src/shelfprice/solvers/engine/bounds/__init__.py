@@ -1,0 +1,1 @@
+"""Relaxations that bound a block: message passing, and a semidefinite programme."""

@@ -1,0 +1,1 @@
+"""Ways to find good feasible choices quickly. They prove nothing."""

@@ -1,0 +1,136 @@
+"""The linear model of a block at a choice: exact for a move of one variable.
+
+Cross effects are mostly second order, so the model gives good multipliers and good repairs.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shelfprice.solvers.engine.arrays import add_lines, live_range, runs
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.heuristics.knapsack import Knapsack, Pairs, balance, mend
+from shelfprice.solvers.engine.heuristics.local_search import Climber
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+CANDIDATES = 4000  # The most moves that a repair looks at.
+
+
+def _mended(sack: Knapsack, pairs: Pairs, score: Floats, choice: Ints, steps: int) -> Ints:
+    """`score` is −inf at the options that may not be taken."""
+    open_, choice = np.isfinite(score), choice.copy()
+    order = np.argsort(-score[open_], kind="stable")[: len(score) + CANDIDATES]
+    mend(sack, pairs, score, np.argwhere(open_)[order], choice, steps)
+    return choice
+
+
+class Linear:
+    def __init__(self, block: Block, climber: Climber) -> None:
+        self.block, self._climber = block, climber
+        measures, links, count = block.measures, block.form.links, len(block.live)
+        # Each term with a weight is moved by every link of its row.
+        by_row, first = runs(links.row, len(links.variable))
+        degree = np.diff(first)[measures.row] * measures.weight.any(axis=1)
+        self._term = np.repeat(np.arange(len(degree)), degree)
+        rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
+        self._link = by_row[first[measures.row[self._term]] + rank]
+        variable = np.concatenate([block.term_variable, links.source[self._link]])
+        measure = np.concatenate([measures.measure, measures.measure[self._term]])
+        keys, cell = np.unique(variable * len(measures) + measure, return_inverse=True)
+        self._own_cell, self._cross_cell = cell[: len(degree)], cell[len(degree) :]
+        self._variable, self._measure = np.divmod(keys, len(measures))
+        self._first = runs(self._variable, count)[1]
+        self._cells, self._runs = runs(self._measure, len(measures))
+        incident, first = runs(block.ends.ravel(), count)
+        self._pairs = Pairs(block.ends, block.allowed, first, incident)
+        change = self._changes(block.nearest(block.start, block.live))
+        low, high = live_range(change, self._variable, block.live)
+        # The size of a typical move in each measure, with the large ones counting for more.
+        squares, sizes = (
+            np.bincount(self._measure, (high - low) ** n, len(measures)) for n in (2, 1)
+        )
+        self.scale = np.divide(squares, sizes, out=np.ones(len(measures)), where=sizes > 1e-12)
+
+    def multipliers(self, choice: Ints, live: Bools, guess: Floats, heat: float) -> Floats:
+        """Better multipliers than `guess`, if the model is to be trusted. It ignores pairs."""
+        sack, scaled = self._at(choice), guess * self.scale / self.scale[0]
+        score = np.where(live, self._score(sack, scaled), -1e200)
+        heats = heat * 0.88 ** np.arange(np.log(heat / 2e-4) / -np.log(0.88))
+        balance(sack, self._cells, self._runs, score, scaled, heats)
+        return np.clip(scaled, -1e5, 1e5) * self.scale[0] / self.scale
+
+    def repairs(self, choice: Ints, live: Bools, multipliers: Floats) -> Iterator[Ints]:
+        """A run of choices, each mended and improved on the model at the one before."""
+        scaled = multipliers * self.scale / self.scale[0]
+        for turn in range(10):
+            sack = self._at(choice)
+            mended = choice
+            if len(self.block.ends) and turn < 3:
+                mended = self._mend_teams(sack, choice, live, scaled)
+            if np.array_equal(mended, choice):
+                # Short late turns keep the model's error below the room left in the limits.
+                score, steps = self._score(sack, scaled), 500 if turn < 6 else 2
+                mended = _mended(sack, self._pairs, np.where(live, score, -np.inf), choice, steps)
+            if np.array_equal(mended, choice):
+                return
+            yield (choice := mended)
+
+    def _mend_teams(self, sack: Knapsack, choice: Ints, live: Bools, scaled: Floats) -> Ints:
+        """Pairs block single moves, so mend with whole teams, each taking one of a few plans."""
+        block, team = self.block, self._climber.team
+        count, size = int(team.max()) + 1, len(scaled)
+        plans = [choice, block.nearest(block.start, live)]
+        pressing = np.clip(sack.low, 0, 1) + np.clip(sack.high, -1, 0)
+        for step in (0, 0.02, -0.02, 0.1, -0.1, 0.3, -0.3, 1, -1, 4):
+            for direction in (scaled, np.sign(pressing)) if step > 0 else (scaled,):
+                trial = np.append(scaled[0], (scaled + step * direction)[1:])
+                plans.append(self._climber.propose(self._score(sack, trial), live, choice))
+        options = np.stack(plans, axis=1)
+        keys, cell = np.unique(team[self._variable] * size + self._measure, return_inverse=True)
+        owner, measure = np.divmod(keys, size)
+        change, score = np.zeros((len(keys), len(plans))), np.zeros((count, len(plans)))
+        lines, gain = np.take_along_axis(sack.change, options[self._variable], 1), score.copy()
+        add_lines(change, cell, lines, np.ones(len(cell)))
+        add_lines(gain, owner, change, (measure == 0).astype(float))
+        add_lines(score, owner, change, scaled[measure])
+        plan, pair = np.nonzero(block.broken(options.T))
+        score[team[block.ends[pair, 0]], plan] = -np.inf
+        teams = Knapsack(gain, measure, owner, runs(owner, count)[1], change, sack.low, sack.high)
+        unpaired = self._pairs._replace(first=np.zeros(count + 1, np.int64))
+        sound = np.isfinite(score).argmax(axis=1)
+        score[~np.isfinite(score).any(axis=1), 0] = 0
+        if sound.any():
+            return options[block.each, sound[team]]
+        for later in range(1, len(plans)):  # A team needs each plan once.
+            differs = np.zeros((count, later))
+            add_lines(
+                differs, team, 1.0 * (options[:, :later] != options[:, [later]]), np.ones(len(team))
+            )
+            score[(differs == 0).any(axis=1), later] = -np.inf
+        return options[block.each, _mended(teams, unpaired, score, sound, 500)[team]]
+
+    def _changes(self, choice: Ints) -> Floats:
+        block, measures = self.block, self.block.measures
+        own, cross = block.form.moved(choice)
+        change = np.zeros((len(self._variable), block.live.shape[1]))
+        terms = measures.weight * own[measures.row] + measures.bonus
+        add_lines(change, self._own_cell, terms, np.ones(len(terms)))
+        weight = measures.weight[self._term, choice[block.term_variable[self._term]]]
+        add_lines(change, self._cross_cell, cross[self._link], weight)
+        return change - change[np.arange(len(change)), choice[self._variable], None]
+
+    def _at(self, choice: Ints) -> Knapsack:
+        measures, totals = self.block.measures, self.block.totals(choice)
+        change = self._changes(choice) / self.scale[self._measure, None]
+        gain, objective = np.zeros(self.block.live.shape), self._measure == 0
+        gain[self._variable[objective]] = change[objective]
+        low, high = (
+            np.clip((side - totals) / self.scale, -1e100, 1e100)
+            for side in (measures.low, measures.high)
+        )
+        return Knapsack(gain, self._measure, self._variable, self._first, change, low, high)
+
+    def _score(self, sack: Knapsack, scaled: Floats) -> Floats:
+        score = np.zeros(sack.gain.shape)
+        add_lines(score, self._variable, sack.change, scaled[self._measure])
+        return score

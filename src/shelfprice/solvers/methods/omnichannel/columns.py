@@ -1,0 +1,165 @@
+"""The tables: what each plan of each zone yields under each setting of the shared prices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.methods.omnichannel.layout import Layout
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+BATCH = 20_000  # Rows evaluated at once: few enough to stay in the processor's cache.
+MOST_NUMBERS = 20_000_000
+
+
+class Runs:
+    """Stretches of equal keys. Place i is in run `of[i]`, and run n begins at `first[n]`."""
+
+    def __init__(self, keys: Ints) -> None:
+        begins = np.ones(len(keys), bool)
+        begins[1:] = keys[1:] != keys[:-1]
+        self.first, self.of = np.flatnonzero(begins), begins.cumsum() - 1
+
+    def most(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.first)
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.first)
+
+    def best(self, values: Floats) -> Ints:
+        """The first place in each run that holds its most."""
+        tops = np.flatnonzero(values == self.most(values)[self.of])
+        return tops[np.searchsorted(tops, self.first)]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Plans that keep every pair and every limit within their zone, in the order of the fields.
+
+    A pick is one column for each zone, with the zones of an item all under the same setting.
+    """
+
+    layout: Layout
+    slot: Ints  # (N,) item · the most settings of any item + setting.
+    zone: Ints  # (N,)
+    plan: Ints  # (N,)
+    yields: Floats  # (M, N) To the objective, and to each limit that links zones.
+    low: Floats  # (M,)
+    high: Floats  # (M,)
+
+    @classmethod
+    def of(cls, layout: Layout, goal: Goal) -> "Columns | None":
+        """None if the tables are too large for the memory or the time."""
+        settings, plans = layout.settings.max(), layout.plans.max()
+        numbers = max(layout.linking.sum() * len(layout.plans), len(layout.row_zone))
+        if settings * plans * numbers > MOST_NUMBERS:
+            return None
+        if (tables := _tabulate(layout, goal)) is None:
+            return None
+        yields, fits = tables
+        item, measures = layout.zone_item, layout.block.measures
+        fits = fits.reshape(-1, settings, plans).transpose(1, 0, 2)
+        setting, zone, plan = np.nonzero(fits)
+        order = np.argsort(item[zone], kind="stable")
+        setting, zone, plan = setting[order], zone[order], plan[order]
+        yields = yields.reshape(len(yields), -1).take((zone * settings + setting) * plans + plan, 1)
+        low, high = measures.low[layout.linking], measures.high[layout.linking]
+        columns = cls(layout, item[zone] * settings + setting, zone, plan, yields, low, high)
+        return columns.only(np.ones(len(zone), bool))
+
+    def only(self, kept: Bools) -> "Columns":
+        """Without the other columns, and without any setting that then leaves a zone no plan."""
+        if len(kept):
+            filled = self.slots.sums(1 * np.logical_or.reduceat(kept, self.cells.first))
+            needed = np.bincount(self.layout.zone_item)[self.slot_item]
+            kept = kept & (filled == needed)[self.slots.of][self.cells.of]
+        if kept.all():
+            return self
+        at = np.flatnonzero(kept)
+        yields = self.yields.take(at, axis=1)
+        return replace(
+            self, slot=self.slot[at], zone=self.zone[at], plan=self.plan[at], yields=yields
+        )
+
+    @property
+    def hopeless(self) -> bool:
+        return not len(self.zone) or len(self.items.first) < len(self.layout.settings)
+
+    @cached_property
+    def cells(self) -> Runs:
+        """The columns of one zone under one setting."""
+        return Runs(self.slot * len(self.layout.plans) + self.zone)
+
+    @cached_property
+    def slots(self) -> Runs:
+        """The cells of one setting."""
+        return Runs(self.slot[self.cells.first])
+
+    @cached_property
+    def items(self) -> Runs:
+        """The slots of one item."""
+        return Runs(self.slot_item)
+
+    @cached_property
+    def slot_item(self) -> Ints:
+        return self.layout.zone_item[self.zone[self.cells.first[self.slots.first]]]
+
+    def rebate(self, multipliers: Floats) -> float:
+        """What turns Σ multiplier · yield into a bound on the objective within the limits."""
+        side = np.where(multipliers > 0, self.low, np.where(multipliers < 0, self.high, 0))
+        return -float(multipliers[1:] @ side[1:])
+
+    def best(self, multipliers: Floats) -> Ints:
+        """The pick with the most of Σ multiplier · yield."""
+        score = multipliers @ self.yields
+        tops = self.cells.best(score)
+        taken = np.zeros(len(self.slots.first), bool)
+        taken[self.items.best(self.slots.sums(score[tops]))] = True
+        return tops[taken[self.slots.of]]
+
+    def losses(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """What each column scores below the best of its cell, and its setting below the best."""
+        score = multipliers @ self.yields
+        tops = self.cells.most(score)
+        worth = self.slots.sums(tops)
+        behind = self.items.most(worth)[self.items.of] - worth
+        return tops[self.cells.of] - score, behind[self.slots.of][self.cells.of]
+
+    def choice(self, pick: Ints) -> Ints:
+        layout, by_zone = self.layout, pick[np.argsort(self.zone[pick])]
+        own = by_zone[layout.zone]
+        return layout.choice(self.slot[own] % layout.settings.max(), self.plan[own])
+
+
+def _tabulate(layout: Layout, goal: Goal) -> tuple[Floats, Bools] | None:
+    """(M, zones, n) and (zones, n). All zones try their n-th setting and plan in one choice."""
+    block, linking, zones = layout.block, layout.linking, len(layout.plans)
+    measures, term_zone = block.measures, layout.row_zone[block.measures.row]
+    local, links = np.flatnonzero(~linking), int(linking.sum())
+    line = np.where(
+        linking[measures.measure],
+        (linking.cumsum() - 1)[measures.measure] * zones + term_zone,
+        links * zones + ((~linking).cumsum() - 1)[measures.measure],
+    )
+    limit_zone = np.zeros(len(measures), np.int64)
+    limit_zone[measures.measure] = term_zone
+    adder = _adder(line, links * zones + len(local))
+    blamer = _adder(np.concatenate([layout.pair_zone, limit_zone[local]]), zones)
+    setting, plan = np.indices((layout.settings.max(), layout.plans.max())).reshape(2, -1)
+    fits = (setting < layout.settings[layout.zone_item, None]) & (plan < layout.plans[:, None])
+    yields, step = np.empty((links * zones, len(plan))), max(BATCH // len(layout.row_zone), 8)
+    for first in range(0, len(plan), step):
+        if goal.late:
+            return None
+        batch = slice(first, first + step)
+        choices = layout.choice(setting[batch, None], plan[batch, None])
+        yields[:, batch], totals = np.split(adder @ block.terms(choices).T, [links * zones])
+        broken = (totals < measures.low[local, None]) | (totals > measures.high[local, None])
+        fits[:, batch] &= blamer @ np.vstack([block.broken(choices).T, broken]) == 0
+    return yields.reshape(links, zones, -1), fits
+
+
+def _adder(line: Ints, count: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(line)), (line, np.arange(len(line)))), (count, len(line)))

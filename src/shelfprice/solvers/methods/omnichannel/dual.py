@@ -1,0 +1,110 @@
+"""The multipliers that give the tables their lowest bound, found by cutting planes."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.lp.highs import quiet_highs
+from shelfprice.solvers.methods.omnichannel.columns import Columns
+from shelfprice.support.arrays import Floats, Ints
+
+BOX = 1e4  # The largest multiplier, with every measure in units of its own range.
+
+
+@dataclass(frozen=True)
+class Dual:
+    bound: float  # −inf: no pick keeps the limits.
+    multipliers: Floats
+    picks: Ints  # (n, zones) Mixed by `mix`, they keep the limits and come close to the bound.
+    mix: Floats  # (n,) Descending.
+
+
+class Planes:
+    """Only the choice of multipliers rests on the LP. Each bound is worked out from the tables."""
+
+    def __init__(self, columns: Columns, goal: Goal) -> None:
+        self.goal, yields, cells = goal, columns.yields, columns.cells.first
+        least = np.minimum.reduceat(yields, cells, axis=1)
+        most = np.maximum.reduceat(yields, cells, axis=1)
+        zones = len(columns.layout.plans)
+        self._size = np.maximum(most, -least).mean(axis=1) * zones
+        slots = columns.slots.first
+        top = np.maximum.reduceat(np.add.reduceat(most, slots, axis=1), columns.items.first, 1)
+        end = np.minimum.reduceat(np.add.reduceat(least, slots, axis=1), columns.items.first, 1)
+        self.least = float(end[0].sum()) - 1e-9 * (1 + self._size[0])  # Below every pick.
+        self.scale = np.maximum((top - end).sum(axis=1), 1e-6 * self._size + 1e-12)
+        self._lp = quiet_highs()
+
+    def __call__(self, columns: Columns, multipliers: Floats, cutoff: float) -> Dual:
+        """Lower the bound from these multipliers, until it is down to `cutoff` or stalls."""
+        picks, mix, known = [], np.ones(1), set()
+        lowest, centre, aim, origin = np.inf, multipliers, multipliers, None
+        for _ in range(30 + 30 * len(multipliers)):
+            pick = columns.best(multipliers)
+            totals = columns.yields[:, pick].sum(axis=1)
+            if (bound := self._bound(columns, multipliers, totals)) < lowest:
+                lowest, centre = bound, multipliers
+            if origin is None:
+                self._reset(columns, origin := totals)
+            if totals.tobytes() in known:
+                if multipliers is aim:
+                    break
+                multipliers = aim
+                continue
+            known.add(totals.tobytes())
+            picks.append(pick)
+            if lowest <= max(cutoff, self.least) or len(totals) == 1 or self.goal.late:
+                break
+            if (step := self._add(columns, (totals - origin) / self.scale)) is None:
+                break
+            aim, mix, value = step
+            close = 0.02 * max(self.goal.gap * abs(lowest), self.goal.allowance)
+            if lowest - (origin[0] + value) <= min(close, 1e-3 * self.scale[0]):
+                break
+            multipliers = (centre + aim) / 2  # Plain cutting planes swing wildly.
+        if lowest <= self.least or self._refutes(columns, aim):
+            lowest = -np.inf
+        order = np.argsort(-mix, kind="stable")[: max((mix > 1e-9).sum(), 1)]
+        return Dual(lowest, centre, np.array(picks)[order], mix[order])
+
+    def rounding(self, multipliers: Floats) -> float:
+        """More than floating point can take off a bound."""
+        return 1e-13 * float(np.abs(multipliers) @ self._size)
+
+    def _bound(self, columns: Columns, multipliers: Floats, totals: Floats) -> float:
+        rounding = self.rounding(multipliers)
+        return float(multipliers @ totals) + columns.rebate(multipliers) + rounding
+
+    def _refutes(self, columns: Columns, multipliers: Floats) -> bool:
+        """Whether no pick meets this blend of the limits. Worth asking only at the box."""
+        if np.abs(multipliers * self.scale).max() < 0.5 * BOX * self.scale[0]:
+            return False
+        limits = np.append(0.0, multipliers[1:])
+        return self._bound(columns, limits, columns.yields[:, columns.best(limits)].sum(axis=1)) < 0
+
+    def _reset(self, columns: Columns, origin: Floats) -> None:
+        """Row 0 makes the mix sum to 1, and row m is limit m, which may be broken at a price."""
+        low, high = (
+            np.append(1, ((end - origin) / self.scale)[1:]) for end in (columns.low, columns.high)
+        )
+        self._lp.clearModel()
+        self._lp.addRows(len(low), low, high, 0, np.zeros(len(low), np.int32), [], [])
+        for column in range(2, 2 * len(low)):
+            self._lp.addCol(BOX, 0, np.inf, 1, [column // 2], [(-1.0) ** column])
+
+    def _add(self, columns: Columns, totals: Floats) -> tuple[Floats, Floats, float] | None:
+        """Add a pick. Returns the next multipliers, and the best mix and its worth."""
+        lp, count = self._lp, len(totals)
+        lp.addCol(-totals[0], 0, np.inf, count, np.arange(count), np.append(1, totals[1:]))
+        lp.run()
+        if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution = lp.getSolution()
+        duals = np.clip(
+            solution.row_dual, -BOX * (columns.high < np.inf), BOX * (columns.low > -np.inf)
+        )
+        duals[0] = 1
+        mix = np.array(solution.col_value[2 * count - 2 :])
+        return duals * self.scale[0] / self.scale, mix, -lp.getObjectiveValue() * self.scale[0]

@@ -1,0 +1,84 @@
+"""The MIP of Harsha, Subramanian and Ettl, §5.1, for any number of channels and periods.
+
+z picks an option, y is the share of a market that buys nothing in a period, and x = y · z.
+Numbers in brackets are the paper's equations. Shared prices share their z, which is (5.13).
+"""
+
+import numpy as np
+
+from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.evaluators.shares import SharesForm
+from shelfprice.solvers.engine.schedule import Method, solve_in_parts
+from shelfprice.solvers.engine.search import Goal, Outcome, Search
+from shelfprice.solvers.engine.stages import solve_block
+from shelfprice.solvers.methods.omnichannel.highs import Programme, Rows
+from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.structures import Shares
+from shelfprice.support.arrays import Bools, Ints
+
+STEEPEST = 300  # With larger pulls y is lost in the tolerances of HiGHS, and its bound with it.
+
+
+def solve(problem: Problem, effort: Effort) -> Solution | None:
+    if not isinstance(problem.structure, Shares) or problem.structure.nested:
+        return None
+    return solve_in_parts(problem, effort, Method(by_mip))
+
+
+def _numbered(present: Bools, first: int) -> Ints:
+    return np.where(present, first + present.cumsum().reshape(present.shape) - 1, -1)
+
+
+def formulate(block: Block, form: SharesForm) -> tuple[Programme, Ints]:
+    """The programme, and the columns of z."""
+    measures, market, rows = block.measures, form.markets.of, Rows()
+    z = _numbered(block.live, 0)
+    y = _numbered(np.ones((len(form.markets.keys), form.pull.shape[1], 1), bool), z.max() + 1)
+    row_z = np.broadcast_to(z[form.links.variable, None], form.pull.shape)
+    x = _numbered(live := row_z >= 0, y.max() + 1)
+
+    limit = rows.open((len(measures),), measures.low, measures.high)[measures.measure, None]
+    units = (form.size * form.pull)[measures.row]
+    rows.put(limit[..., None], x[measures.row], measures.weight[:, None] * units)  # (5.5, 5.6)
+    rows.put(limit, z[block.term_variable], measures.bonus)  # (5.7)
+    whole = rows.open(y.shape, 1, 1)  # (5.8)
+    rows.put(whole, y, 1)
+    rows.put(whole[market], x, form.pull)
+    for cap in (np.broadcast_to(y[market], x.shape), row_z):  # (5.9, 5.10)
+        under = rows.open(x[live].shape, -np.inf, 0)
+        rows.put(under, x[live], 1)
+        rows.put(under, cap[live], -1)
+    # (5.11) The paper has it as a cut. Negative margins and volume goals need it for exactness.
+    split = rows.open(y[market].shape, 0, 0)
+    rows.put(split, x, 1)
+    rows.put(split, y[market], -1)
+    rows.put(rows.open((len(z), 1), 1, 1), z, 1)  # (5.12)
+    partnered = rows.open(block.allowed.shape[:2], -np.inf, 0)
+    rows.put(partnered, z[block.ends[:, 0]], 1)
+    rows.put(partnered[..., None], z[block.ends[:, 1], None], -block.allowed.astype(float))
+    return Programme(rows, int(x.max()) + 1, z[z >= 0]), z
+
+
+def by_mip(block: Block, goal: Goal, known: Outcome) -> Outcome:
+    """Each answer is checked outside HiGHS. The engine confirms an infeasibility, or takes over."""
+    form, search = block.form, Search(block, goal, known)
+    assert isinstance(form, SharesForm)
+    if not search.settled and form.pull.max() <= STEEPEST:
+        _run(search, *formulate(block, form))
+    if search.settled or (goal.late and search.bound < np.inf):
+        return search.outcome
+    return solve_block(block, goal, search.outcome)
+
+
+def _run(search: Search, programme: Programme, z: Ints) -> None:
+    while not search.settled and not search.goal.late:
+        values, bound = programme.solve(search.goal)
+        if values is not None:
+            search.offer(choice := np.where(z >= 0, values[z], -1).argmax(axis=1))
+            # If the tolerances let it pass for more than it is worth, the next round goes without.
+            programme.rule_out(z[search.block.each, choice])
+        if bound < search.value - 1e-7 * abs(search.value):
+            return  # A known choice refutes the bound.
+        search.bound = min(search.bound, bound)
+        if values is None:
+            return
