@@ -19,7 +19,7 @@ from shelfprice.data.panel import PERIODS_A_YEAR, category_panel
 from shelfprice.demand.families.bsts.convergence import convergence
 from shelfprice.demand.families.bsts.kalman import filter_gains, run_filter
 from shelfprice.demand.families.bsts.priors import typical_spreads
-from shelfprice.demand.families.bsts.sampler import WARM_UP, Regression, sample
+from shelfprice.demand.families.bsts.sampler import WARM_UP, SpikeAndSlab, sample
 
 WEEKS, HELD_OUT, REGRESSORS = 156, 8, 10
 
@@ -48,7 +48,7 @@ def real(sales):
 
 def ours(values, columns, ahead, draws):
     width = columns.shape[1]
-    regression = Regression(
+    regression = SpikeAndSlab(
         values=values,
         precision=np.full(len(values), 1e6),
         columns=columns,
@@ -56,7 +56,7 @@ def ours(values, columns, ahead, draws):
         moment=np.zeros(width),
         chance=np.r_[1, np.full(width - 1, 0.5)],
         mean=np.r_[-0.5, np.full(width - 1, 0.5)],
-        doubt=np.r_[2, np.full(width - 1, 0.5)],
+        slab_sd=np.r_[2, np.full(width - 1, 0.5)],
         spreads=typical_spreads(PERIODS_A_YEAR["weekly"]),
     )
     started = time.process_time()

@@ -10,8 +10,8 @@ from instances import (
     average_price,
     chained,
     changes,
+    constrained,
     hard_market,
-    limited,
     paper_problem,
     profit_problem,
     sharing,
@@ -19,8 +19,8 @@ from instances import (
     with_rules,
 )
 
-from shelfprice.solvers import SOLVERS, Effort, solve
-from shelfprice.solvers.problem import Measure
+from shelfprice.solvers import SOLVERS, SolverLimits, solve
+from shelfprice.solvers.problem import Expression
 
 
 def categories(seed):
@@ -65,15 +65,21 @@ def chains(seed):
         "100 zones, 30 items, 30 options",
         profit_problem(replace(market, items=30, rivals=29, options=30)),
     )
-    yield "100 zones, chain limits", limited(with_rules(chain, 500), average_price(market, rows))
-    yield "100 zones, 500 changes exactly", limited(chain, changes(chain, rows, 500, 500))
-    counted = limited(chain, *(changes(chain, zone, 5) for zone in zones))
+    yield (
+        "100 zones, chain limits",
+        constrained(with_rules(chain, 500), average_price(market, rows)),
+    )
+    yield "100 zones, 500 changes exactly", constrained(chain, changes(chain, rows, 500, 500))
+    counted = constrained(chain, *(changes(chain, zone, 5) for zone in zones))
     yield "100 zones, changes by zone", counted
-    yield "100 zones, changes by zone, chain volume", limited(counted, volume_floor(chain, rows))
-    both = limited(counted, *(volume_floor(chain, zone) for zone in zones))
+    yield (
+        "100 zones, changes by zone, chain volume",
+        constrained(counted, volume_floor(chain, rows)),
+    )
+    both = constrained(counted, *(volume_floor(chain, zone) for zone in zones))
     yield "100 zones, changes and volume by zone", both
     brands = (average_price(market, rows[rows % 20 // 4 == brand]) for brand in range(5))
-    yield "100 zones, average price by brand", limited(chain, *brands)
+    yield "100 zones, average price by brand", constrained(chain, *brands)
     yield "100 zones, price gaps, chain limits", with_rules(chained(chain, market, 4), 500)
     national = sharing(chain, rows % 20)
     yield "national prices", national
@@ -81,24 +87,24 @@ def chains(seed):
     online = sharing(chain, np.where(rows % 20 < 3, rows % 20, rows))
     yield "three shared prices", online
     yield "three shared prices, limits", with_rules(online, 500)
-    nothing = replace(chain, objective=Measure(rows))
+    nothing = replace(chain, objective=Expression(rows))
     for ratio in (1.15, 1.2):
-        limits = changes(chain, rows, 600), volume_floor(chain, rows, ratio)
-        yield f"feasibility, volume × {ratio}", limited(nothing, *limits)
+        constraints = changes(chain, rows, 600), volume_floor(chain, rows, ratio)
+        yield f"feasibility, volume × {ratio}", constrained(nothing, *constraints)
 
 
-def timed(problem, effort, solver):
+def timed(problem, limits, solver):
     """The solution, checked, with the seconds and the CPU seconds that it took."""
     wall, cpu = time.perf_counter(), time.process_time()
-    found = solve(problem, effort, solver)
+    found = solve(problem, limits, solver)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     if found.choice is not None and not problem.feasible(found.choice):
         raise SystemExit(f"The solver '{solver}' broke a limit.")
     return found, wall, cpu
 
 
-def row(problem, effort, solver):
-    found, wall, cpu = timed(problem, effort, solver)
+def row(problem, limits, solver):
+    found, wall, cpu = timed(problem, limits, solver)
     moved = "" if found.choice is None else f"{np.mean(found.choice != problem.start):.0%}"
     return (
         f"{found.status} | {found.value:,.1f} | {found.gap:.4%} | {moved} | {wall:.2f} | {cpu:.2f}"
@@ -120,7 +126,10 @@ def main():
     print("|---|---|---|--:|--:|--:|--:|--:|")
     for name, problem in (each for family in families for each in family(args.seed)):
         for solver in args.solver if any(part in name for part in args.only) else ():
-            print(f"| {name} | {solver} | {row(problem, Effort(args.gap, args.seconds), solver)} |")
+            print(
+                f"| {name} | {solver} | "
+                f"{row(problem, SolverLimits(args.gap, args.seconds), solver)} |"
+            )
 
 
 if __name__ == "__main__":

@@ -12,19 +12,19 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_constraints
 from tournament import cereals
 
 import shelfprice
-from shelfprice.api.plans import brief_of
+from shelfprice.api.plans import context_of
 from shelfprice.data.panel import category_panel
 from shelfprice.demand.families.tournament.exporting import read
 from shelfprice.demand.families.tournament.options import TournamentOptions
-from shelfprice.demand.families.tournament.training import Entry, Training
-from shelfprice.demand.families.tournament.winners import Lineup, Verdict
-from shelfprice.planning.builder import Pricer
+from shelfprice.demand.families.tournament.training import Training, TunedModel
+from shelfprice.demand.families.tournament.winners import Selection, Winners
+from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.rules.rule_set import read_rules
-from shelfprice.solvers import Effort, solve
+from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.methods.trees.sweep import Sweep
 from shelfprice.solvers.regressions import Regressor
@@ -41,13 +41,13 @@ class ByLibrary(Regressor):
         return self.estimator.predict(features)
 
 
-def with_regressors(model, lineup, regressors):
+def with_regressors(model, winners, regressors):
     category = model.categories[0]
     picks = [
-        replace(pick, pricer=replace(pick.pricer, regressor=regressor))
-        for pick, regressor in zip(lineup.picks, regressors, strict=True)
+        replace(pick, builder=replace(pick.builder, regressor=regressor))
+        for pick, regressor in zip(winners.picks, regressors, strict=True)
     ]
-    demand = replace(category.demand, lineup=replace(lineup, picks=tuple(picks)))
+    demand = replace(category.demand, winners=replace(winners, picks=tuple(picks)))
     return replace(model, categories=(replace(category, demand=demand),))
 
 
@@ -55,25 +55,27 @@ def forests(sales, trees):
     """One model of extra trees twice over: as our arrays, and as the library's objects."""
     training = Training(category_panel(sales, "COLD CEREAL"), TournamentOptions(), 10_000)
     estimators = [
-        ExtraTreesRegressor(trees, max_depth=5, random_state=0).fit(lesson.features, lesson.targets)
-        for lesson in map(training.lesson, range(12))
+        ExtraTreesRegressor(trees, max_depth=5, random_state=0).fit(
+            training_set.features, training_set.targets
+        )
+        for training_set in map(training.training_set, range(12))
     ]
     model = shelfprice.fit(sales, "tournament", settings={"candidates": "tree"})
-    lineup = Lineup.of([Verdict(Entry("tree"), Entry("tree"))] * 12, training)
-    return [with_regressors(model, lineup, map(wrap, estimators)) for wrap in (read, ByLibrary)]
+    winners = Winners.of([Selection(TunedModel("tree"), TunedModel("tree"))] * 12, training)
+    return [with_regressors(model, winners, map(wrap, estimators)) for wrap in (read, ByLibrary)]
 
 
 def problem_of(model, name):
-    brief = brief_of(model, read_rules(RULES / f"discounts_{name}.toml"), None)
-    clauses, current = brief.policy.clauses, brief.shelf.current
-    grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid(clauses)
-    return grid.problem(clauses, brief.objective, current)
+    context = context_of(model, read_rules(RULES / f"discounts_{name}.toml"), None)
+    clauses, current = context.policy.clauses, context.shelf.current
+    grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid(clauses)
+    return grid.problem(clauses, context.objective, current)
 
 
 def solved(model, name):
     """The solution and its processor seconds, tabulation included."""
     started = time.process_time()
-    solution = solve(problem_of(model, name), Effort(gap=0, seconds=600))
+    solution = solve(problem_of(model, name), SolverLimits(gap=0, seconds=600))
     return solution, time.process_time() - started
 
 
@@ -119,5 +121,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with threadpool_constraints(1):
         main()

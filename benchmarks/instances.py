@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
+from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem
 from shelfprice.solvers.structures import Additive, Effects, LogAdditive
 
 
@@ -44,44 +44,48 @@ def profit_problem(market):
         table = units[target, None] * elasticity * (market.ladder - 1)
         structure = Additive(units[None], Effects(target, source, table))
     margin = price * (market.ladder - rng.uniform(0.5, 0.75, (rows, 1)))
-    live, start = np.ones(margin.shape, bool), np.full(rows, market.options // 2)
-    return Problem(live, each, structure, Measure(each, margin), start=start)
+    domain, start = np.ones(margin.shape, bool), np.full(rows, market.options // 2)
+    return Problem(domain, each, structure, Expression(each, margin), start=start)
 
 
 def sharing(problem, variable):
     """Rows with the same number in `variable` take one price."""
     _, first, variable = np.unique(variable, return_index=True, return_inverse=True)
-    return replace(problem, live=problem.live[first], variable=variable, start=problem.start[first])
+    return replace(
+        problem, domain=problem.domain[first], variable=variable, start=problem.start[first]
+    )
 
 
-def limited(problem, *limits):
-    return replace(problem, limits=problem.limits + limits)
+def constrained(problem, *constraints):
+    return replace(problem, constraints=problem.constraints + constraints)
 
 
 def changes(problem, rows, most, least=-np.inf):
-    moved = np.arange(problem.live.shape[1]) != problem.start[problem.variable[rows], None]
-    return Limit(Measure(rows, None, moved.astype(float)), least, most)
+    moved = np.arange(problem.domain.shape[1]) != problem.start[problem.variable[rows], None]
+    return Constraint(Expression(rows, None, moved.astype(float)), least, most)
 
 
 def volume_floor(problem, rows, ratio=1.0):
     now = problem.structure.quantities(problem.start[problem.variable])[rows].sum()
-    return Limit(Measure(rows, np.ones((len(rows), problem.live.shape[1]))), ratio * now)
+    return Constraint(Expression(rows, np.ones((len(rows), problem.domain.shape[1]))), ratio * now)
 
 
 def average_price(market, rows, most=1.0):
-    return Limit(Measure(rows, None, np.tile(market.ladder / len(rows), (len(rows), 1))), high=most)
+    return Constraint(
+        Expression(rows, None, np.tile(market.ladder / len(rows), (len(rows), 1))), high=most
+    )
 
 
 def chained(problem, market, length):
     """Within each run of `length` variables, no price rises by more than the next."""
     allowed = market.ladder[:, None] <= market.ladder
-    firsts = [v for v in range(len(problem.live) - 1) if (v + 1) % length]
+    firsts = [v for v in range(len(problem.domain) - 1) if (v + 1) % length]
     return replace(problem, pairs=tuple(Pair(v, v + 1, allowed) for v in firsts))
 
 
 def with_rules(problem, most=60, volume=1.02):
     rows = np.arange(len(problem.variable))
-    return limited(problem, changes(problem, rows, most), volume_floor(problem, rows, volume))
+    return constrained(problem, changes(problem, rows, most), volume_floor(problem, rows, volume))
 
 
 def paper_problem(items, seed):
@@ -92,12 +96,14 @@ def paper_problem(items, seed):
     effects = Effects(target, source, slopes @ np.stack([prices, prices**2, 1 / prices]))
     structure = Additive(rng.normal(4 * items, 1, (1, items)), effects)
     margin = np.tile(prices - 0.7, (items, 1))
-    live = np.ones(margin.shape, bool)
-    return Problem(live, each, structure, Measure(each, margin), start=np.full(items, 4))
+    domain = np.ones(margin.shape, bool)
+    return Problem(domain, each, structure, Expression(each, margin), start=np.full(items, 4))
 
 
 def hard_market(items, seed):
-    """All pairs linked, half as complements. Together the rivals pull about as hard as own price.
+    """All pairs linked, half as complements.
+
+    Together the rivals attraction about as hard as own price.
 
     Effects of random sign add up as the root of their number.
     """

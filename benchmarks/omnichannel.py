@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
+from shelfprice.solvers import SolverLimits, solve
+from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem
 from shelfprice.solvers.structures import Shares
 
 
@@ -40,15 +40,15 @@ class Chain:
         utility = appeal[..., None] - slope[:, None] * (price - usual[:, None])
         shoppers = rng.lognormal(6, 0.9, self.zones) * rng.uniform(0.8, 1.2, (self.weeks, 1))
         if self.nested:
-            nest, independence = zone * self.channels + channel, np.full(zone.size, 0.6)
-            shares = Shares(zone, shoppers, np.exp(utility / 0.6) / self.items, nest, independence)
+            nest, dissimilarity = zone * self.channels + channel, np.full(zone.size, 0.6)
+            shares = Shares(zone, shoppers, np.exp(utility / 0.6) / self.items, nest, dissimilarity)
         else:
             size = np.tile(shoppers, self.items)
             shares = Shares(item * self.zones + zone, size, np.exp(utility))
         units = shares.quantities(np.full(len(rows), today)).sum()
-        limits = (
-            Limit(Measure(rows, np.ones(price.shape)), low=units),
-            Limit(Measure(rows, None, price), high=price[:, today].sum()),
+        constraints = (
+            Constraint(Expression(rows, np.ones(price.shape)), low=units),
+            Constraint(Expression(rows, None, price), high=price[:, today].sum()),
         )
         # In an assortment, the first item is the cheaper of each two, in every zone and channel.
         pairs = {}
@@ -56,25 +56,34 @@ class Chain:
             other = row - self.zones * self.channels
             allowed = ladder[:, None] <= 1.05 * ladder
             pairs[variable[row]] = Pair(int(variable[other]), int(variable[row]), allowed)
-        live, profit = np.ones((count, self.prices), bool), Measure(rows, price - cost[:, None])
+        domain, profit = (
+            np.ones((count, self.prices), bool),
+            Expression(rows, price - cost[:, None]),
+        )
         return Problem(
-            live, variable, shares, profit, limits, tuple(pairs.values()), np.full(count, today)
+            domain,
+            variable,
+            shares,
+            profit,
+            constraints,
+            tuple(pairs.values()),
+            np.full(count, today),
         )
 
 
-def one_goal(problem):
-    return replace(problem, limits=problem.limits[:1])
+def one_stopping(problem):
+    return replace(problem, constraints=problem.constraints[:1])
 
 
 def no_rules(problem):
-    return replace(problem, limits=())
+    return replace(problem, constraints=())
 
 
 def stores_held(problem):
     held = np.bincount(problem.variable) == 1
-    live = problem.live.copy()
-    live[held] = np.eye(live.shape[1], dtype=bool)[problem.start[held]]
-    return replace(problem, live=live)
+    domain = problem.domain.copy()
+    domain[held] = np.eye(domain.shape[1], dtype=bool)[problem.start[held]]
+    return replace(problem, domain=domain)
 
 
 def unchanged(problem):
@@ -84,7 +93,7 @@ def unchanged(problem):
 # Name, chain, rules, solvers, gap.
 CASES = [
     ("40 zones", Chain(), unchanged, ["default", "milp"], 1e-4),
-    ("40 zones, volume goal only", Chain(), one_goal, ["default", "decomposition"], 1e-4),
+    ("40 zones, volume goal only", Chain(), one_stopping, ["default", "decomposition"], 1e-4),
     ("40 zones, no rules", Chain(), no_rules, ["default", "decomposition"], 1e-4),
     ("40 zones, online price only", Chain(), stores_held, ["default"], 1e-4),
     ("40 zones, 3 channels", Chain(channels=3), unchanged, ["default"], 1e-4),
@@ -100,9 +109,9 @@ CASES = [
 ]
 
 
-def timed(problem, effort, solver):
+def timed(problem, limits, solver):
     began = time.perf_counter()
-    solution = solve(problem, effort, solver)
+    solution = solve(problem, limits, solver)
     return time.perf_counter() - began, solution
 
 
@@ -119,12 +128,12 @@ def main():
     print("|---|---|--:|--:|--:|--:|--:|")
     for name, chain, rules, solvers, gap in CASES:
         problems = [rules(chain.problem(seed)) for seed in range(arguments.seeds)]
-        effort, runs = Effort(gap, arguments.seconds), {}
+        limits, runs = SolverLimits(gap, arguments.seconds), {}
         for solver in solvers:
             taken = problems[: arguments.mip_seeds] if solver == "milp" else problems
             if not taken:
                 continue
-            runs[solver] = [timed(problem, effort, solver) for problem in taken]
+            runs[solver] = [timed(problem, limits, solver) for problem in taken]
             seconds, solutions = zip(*runs[solver], strict=True)
             both = zip(solutions, runs["default"], strict=False)
             loss = max(1 - this.value / default.value for this, (_, default) in both)

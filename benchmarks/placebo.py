@@ -18,7 +18,7 @@ from shelfprice.planning.experiments.comparison import compare
 from shelfprice.planning.experiments.earnings import store_earnings
 from shelfprice.planning.experiments.matching import random_pairs
 from shelfprice.planning.experiments.power import power_curve
-from shelfprice.planning.experiments.trial import Change, Groups
+from shelfprice.planning.experiments.trial import PriceChange, StoreGroups
 
 CONFIDENCE = 0.95
 
@@ -39,7 +39,7 @@ def picked(count, alike):
         if alike:
             swings = earnings.values[:40] / np.nanmean(earnings.values[:40], axis=0)
             order = np.argsort(np.nanmean((swings - swings[:, order[:1]]) ** 2, axis=0))
-        return lambda start: Groups(order[:count], order[count:], paired=False)
+        return lambda start: StoreGroups(order[:count], order[count:], paired=False)
 
     return design
 
@@ -83,7 +83,7 @@ def main():
     given = parser.parse_args()
     sales = shelfprice.read_sales(given.data / "orange_juice" / "sales.csv.gz")
     prices = sales.shelf.with_columns(price=pl.col("current_price"))
-    earnings = store_earnings(sales, Change(prices, "profit", None))
+    earnings = store_earnings(sales, PriceChange(prices, "profit", None))
     print(
         "| Stores | Weeks | False alarms, usual | False alarms, ours (5%) | Gain injected "
         "| Gain measured | Covered (95%) | Detected (80%) |\n|---|" + "--:|" * 7

@@ -14,9 +14,9 @@ import numpy as np
 from category import timed
 from instances import Market, hard_market, paper_problem, profit_problem, with_rules
 
-from shelfprice.solvers import Effort, solve
+from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.bounds.semidefinite.programme import Programme
+from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
 from shelfprice.solvers.problem import relative_gap
 
 
@@ -29,7 +29,10 @@ def instances(items, seed):
 
 def on_scs(problem, reference, seconds):
     """The value of programme 38 with the problem's limits, and the seconds that SCS took."""
-    programme, (count, width) = Programme(Block.of(problem), reference), problem.live.shape
+    programme, (count, width) = (
+        SemidefiniteProgramme(Block.of(problem), reference),
+        problem.domain.shape,
+    )
     size = count * width
     to_shares = np.eye(size + 1) / 2  # From (1, t) to (1, z), as in equation 25.
     to_shares[:, 0] += 0.5
@@ -49,20 +52,20 @@ def on_scs(problem, reference, seconds):
     relaxation = cp.Problem(cp.Maximize(sides[0]), constraints)
     try:
         with warnings.catch_warnings(action="ignore"):  # The table shows how inaccurate it is.
-            relaxation.solve(solver=cp.SCS, time_limit_secs=seconds)
+            relaxation.solve(solver=cp.SCS, time_constraint_secs=seconds)
     except cp.SolverError:
         return np.inf, seconds
     return relaxation.value * units[0], relaxation.solver_stats.solve_time
 
 
-def methods(problem, best, effort):
+def methods(problem, best, limits):
     """Each method's name, bound and seconds, and the gap that it was heading for."""
-    low_rank, seconds, _ = timed(problem, effort, "sdp")
-    solved = max(relative_gap(best.value, low_rank.bound), effort.gap)
+    low_rank, seconds, _ = timed(problem, limits, "sdp")
+    solved = max(relative_gap(best.value, low_rank.bound), limits.gap)
     yield "SDP at low rank", low_rank.bound, seconds, solved
-    yield "SDP on SCS", *on_scs(problem, best.choice, effort.seconds), solved
-    linearised, seconds, _ = timed(problem, effort, "milp")
-    yield "MIP on HiGHS", linearised.bound, seconds, effort.gap
+    yield "SDP on SCS", *on_scs(problem, best.choice, limits.seconds), solved
+    linearised, seconds, _ = timed(problem, limits, "milp")
+    yield "MIP on HiGHS", linearised.bound, seconds, limits.gap
 
 
 def main():
@@ -72,16 +75,16 @@ def main():
     parser.add_argument("--gap", type=float, default=1e-3)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
-    effort = Effort(args.gap, args.seconds)
+    limits = SolverLimits(args.gap, args.seconds)
     solve(profit_problem(Market(8)))  # Compile first.
     print("| Instance | Method | Gap | Seconds | Default's gap | Default's seconds | Ratio |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for name, problem in instances(args.items, args.seed):
-        best = solve(problem, effort)
-        for method, bound, seconds, aim in methods(problem, best, effort):
+        best = solve(problem, limits)
+        for method, bound, seconds, aim in methods(problem, best, limits):
             valid = best.value - 1e-9 * abs(best.value) <= bound < np.inf
             gap = relative_gap(best.value, bound) if valid else aim
-            ours, our_seconds, _ = timed(problem, Effort(gap, args.seconds), "default")
+            ours, our_seconds, _ = timed(problem, SolverLimits(gap, args.seconds), "default")
             reached = f"{gap:.3%}" if valid else "no valid bound"
             print(
                 f"| {name} | {method} | {reached} | {seconds:.2f} | {ours.gap:.3%} "

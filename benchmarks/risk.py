@@ -14,35 +14,37 @@ import numpy as np
 import polars as pl
 
 import shelfprice
-from shelfprice.planning.builder import Pricer
-from shelfprice.planning.context import make_brief
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.context import make_context
 from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains
-from shelfprice.planning.risk.problem import Setting
+from shelfprice.planning.risk.problem import RobustProblem
 from shelfprice.planning.risk.robust import Budget
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 
 ITEMS = 5
 PRICES = np.array([0.6, 0.7, 0.8, 0.9, 1.0])
 NOISE = 5.0
 OLS = {"learner": "ols", "transforms": "x", "calendar": False, "drift": False}
 SHOWN = (*LEVELS, 10.0)
-EFFORT = Effort(gap=1e-3)
+LIMITS = SolverLimits(gap=1e-3)
 
 
-def plans(model, book):
+def plans(model, rule_set):
     """The rows, and their prices at each level of risk and then at the level that auto takes."""
-    brief = make_brief(model, book)
-    pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
-    clauses = brief.policy.clauses
-    plain = pricer.best(clauses, brief.objective, Effort()).prices
-    setting, grid = Setting(brief, clauses), pricer.grid(clauses)
-    hedge = setting.hedge(grid, plain)
+    context = make_context(model, rule_set)
+    builder = ProblemBuilder(
+        context.response, context.policy.candidates.prices, context.shelf.current
+    )
+    clauses = context.policy.clauses
+    plain = builder.best(clauses, context.objective, SolverLimits()).prices
+    robust_problem, grid = RobustProblem(context, clauses), builder.grid(clauses)
+    robust = robust_problem.robust(grid, plain)
     for level in SHOWN[1:]:
-        hedge.improve(level, Budget(EFFORT, 4))
-    auto = favoured(held_out_gains(setting, grid, plain, EFFORT))
-    return brief.shelf.frame, [grid.prices(hedge.best(each).choice) for each in (*SHOWN, auto)]
+        robust.improve(level, Budget(LIMITS, 4))
+    auto = favoured(held_out_gains(robust_problem, grid, plain, LIMITS))
+    return context.shelf.frame, [grid.prices(robust.best(each).choice) for each in (*SHOWN, auto)]
 
 
 def linear_market(seed, periods):
@@ -78,20 +80,20 @@ def papers_study(seeds):
             sales, gain = linear_market(seed, periods)
             model = shelfprice.fit(sales, "additive", settings=OLS)
             for form, found in gains.items():
-                book = Rules(rules=(ladder,), objective="revenue", risk_form=form)
-                found.append([*gain(plans(model, book)[1]), gain(everything).max()])
+                rule_set = Rules(rules=(ladder,), objective="revenue", risk_form=form)
+                found.append([*gain(plans(model, rule_set)[1]), gain(everything).max()])
         for form, found in gains.items():
             row(periods, form, found)
 
 
 def simulated_markets(seeds, families):
     header("Market", "Model")
-    book = Rules(rules=(Ladder(changes=[-0.1, -0.05, 0, 0.05, 0.1]),))
+    rule_set = Rules(rules=(Ladder(changes=[-0.1, -0.05, 0, 0.05, 0.1]),))
     for kind, family in itertools.product(("mixed-logit", "constant-elasticity"), families):
         gains = []
         for seed in seeds:
             truth = market(kind, seed=seed)
-            shelf, found = plans(shelfprice.fit(truth.sales, family), book)
+            shelf, found = plans(shelfprice.fit(truth.sales, family), rule_set)
             tables = [shelf.select("item", "zone", price=prices) for prices in found]
             gains.append([*map(truth.lift, tables), truth.best_lift])
         row(kind, family, gains)

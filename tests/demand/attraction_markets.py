@@ -13,7 +13,7 @@ CHANNELS = ("store", "online", "app")
 
 @dataclass
 class Chain:
-    """Arrays are (periods, items, channels, zones). Rows compete along the axes `rivals`."""
+    """Arrays are (periods, items, channels, zones). Rows compete along the axes `substitutes`."""
 
     form: str = "mnl"
     items: int = 1
@@ -21,8 +21,8 @@ class Chain:
     zones: int = 12
     periods: int = 80
     share: float = 0.5
-    independence: float = 1.0  # Of nests by channel.
-    rivals: tuple = (-2,)
+    dissimilarity: float = 1.0  # Of nests by channel.
+    substitutes: tuple = (-2,)
     shock: float = 0.02
     seed: int = 0
 
@@ -31,7 +31,7 @@ class Chain:
         self.slope = rng.uniform(1.6, 2.8, (self.items, self.channels, 1))
         appeal = rng.uniform(0.5, 1.5, (self.items, self.channels, self.zones))
         self.appeal = (
-            appeal / appeal.sum(self.rivals, keepdims=True) * self.share / (1 - self.share)
+            appeal / appeal.sum(self.substitutes, keepdims=True) * self.share / (1 - self.share)
         )
         self.traffic = rng.uniform(500, 1500, self.zones)
 
@@ -44,17 +44,21 @@ class Chain:
         }[self.form]
         pull = self.appeal * factor * np.exp(boost)
         gain = pull.sum(-3, keepdims=True) / self.appeal.sum(-3, keepdims=True)
-        pull = pull * gain ** (self.independence - 1)
-        return pull / (1 + pull.sum(self.rivals, keepdims=True))
+        pull = pull * gain ** (self.dissimilarity - 1)
+        return pull / (1 + pull.sum(self.substitutes, keepdims=True))
 
-    def history(self, rival_effect=0.0):
+    def history(self, substitute_effect=0.0):
         rng, shape = self.rng, (self.periods, *self.appeal.shape)
         price = 2 * rng.uniform(0.78, 1.2, shape)
         price[:, :, 1:] = price[:, :, 1:, :1]
         price[-1] = 2
         promo = rng.random(shape) < 0.15
-        rival = np.broadcast_to(rng.normal(0, 0.1, (*shape[:3], 1)), shape)
-        boost = 0.3 * promo + rival_effect * rival + rng.normal(0, self.shock, (*shape[:3], 1))
+        substitute = np.broadcast_to(rng.normal(0, 0.1, (*shape[:3], 1)), shape)
+        boost = (
+            0.3 * promo
+            + substitute_effect * substitute
+            + rng.normal(0, self.shock, (*shape[:3], 1))
+        )
         weeks = np.arange(self.periods)[:, None, None, None]
         busy = 0.2 * np.sin(weeks / 8.3) + rng.normal(0, self.shock, weeks.shape)
         mean = self.traffic * np.exp(busy) * self.shares(price, boost)
@@ -68,8 +72,12 @@ class Chain:
             item=pl.Series([f"item {each}" for each in item]),
             channel=pl.Series([CHANNELS[each] for each in channel]),
         )
-        rivals = {"competitor_a": np.exp(rival).reshape(self.periods, -1)} if rival_effect else {}
-        return replace(history, shelf=shelf, competitors=rivals)
+        substitutes = (
+            {"competitor_a": np.exp(substitute).reshape(self.periods, -1)}
+            if substitute_effect
+            else {}
+        )
+        return replace(history, shelf=shelf, competitors=substitutes)
 
     def elasticities(self):
         def units(prices):

@@ -11,7 +11,7 @@ import shelfprice
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
 from shelfprice.demand.families.loglog.response import ConstantElasticities, Posterior
-from shelfprice.planning.context import make_brief
+from shelfprice.planning.context import make_context
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
 from shelfprice.simulate.markets import LADDER
@@ -58,8 +58,8 @@ def test_forms_that_disagree_are_reported_and_widen_the_range():
     category = model.categories[0]
     loglog, share = category.demand.forms
     forms = (
-        replace(loglog, standing=replace(loglog.standing, weight=0.0)),
-        replace(share, standing=replace(share.standing, weight=1.0, credible=True)),
+        replace(loglog, weights=replace(loglog.weights, weight=0.0)),
+        replace(share, weights=replace(share.weights, weight=1.0, credible=True)),
     )
     wrong = replace(category, demand=replace(category.demand, forms=forms), halves=())
     doubted = shelfprice.optimize(replace(model, categories=(wrong,)), RULES, explain=False)
@@ -71,11 +71,9 @@ def test_forms_that_disagree_are_reported_and_widen_the_range():
 def test_a_blend_is_solved_as_it_is_forecast():
     _, model, _ = priced("mixed-logit")
     category = model.categories[0]
-    forms = tuple(
-        replace(f, standing=replace(f.standing, weight=0.5)) for f in category.demand.forms
-    )
+    forms = tuple(replace(f, weights=replace(f.weights, weight=0.5)) for f in category.demand.forms)
     mixed = replace(category, demand=replace(category.demand, forms=forms))
-    response = make_brief(replace(model, categories=(mixed,)), Rules()).response
+    response = make_context(replace(model, categories=(mixed,)), Rules()).response
     ladder = category.shelf["current_price"].to_numpy()[:, None] * [0.9, 1.0, 1.1]
     options = np.random.default_rng(0).integers(3, size=len(ladder))
     prices = ladder[np.arange(len(ladder)), options]
@@ -115,9 +113,9 @@ def test_the_anchor_moves_vague_estimates_and_leaves_sharp_ones():
 
 def test_the_quick_slope_errors_equal_finite_differences():
     _, model, _ = priced("constant-elasticity")
-    brief = make_brief(model, Rules())
-    response = model.categories[0].demand.judge(brief.outlooks[0])
-    asked = (brief.shelf.current, brief.shelf.current - brief.shelf.cost, brief.rows // 12)
+    context = make_context(model, Rules())
+    response = model.categories[0].demand.unanchored_response(context.outlooks[0])
+    asked = (context.shelf.current, context.shelf.current - context.shelf.cost, context.rows // 12)
     assert response.slopes(*asked) == pytest.approx(Response.slopes(response, *asked), rel=1e-4)
     slow = Response.slope_errors(response, *asked).toarray()
     assert response.slope_errors(*asked).toarray() == pytest.approx(slow, abs=1e-6)
@@ -126,21 +124,21 @@ def test_the_quick_slope_errors_equal_finite_differences():
 def test_log_log_demand_bends_only_where_the_sales_do():
     straight = priced("constant-elasticity")[1].categories[0].demand.forms[0].demand
     model = shelfprice.fit(market("linear", seed=3).sales, "loglog")
-    brief = make_brief(model, Rules())
-    response, current = brief.response, brief.shelf.current
-    assert straight.response(brief.outlooks[0]).bends.strength.min() > -0.05
-    assert response.bends.strength.max() < -2
+    context = make_context(model, Rules())
+    response, current = context.response, context.shelf.current
+    assert straight.response(context.outlooks[0]).curvature.strength.min() > -0.05
+    assert response.curvature.strength.max() < -2
     ladder = current[:, None] * np.linspace(0.2, 2, 10)
     sold = [response.units(np.r_[price, current[1:]])[0] for price in ladder[0]]
     assert (np.diff(sold) < 0).all()
     options = np.arange(len(current)) % 10
-    prices = ladder[brief.rows, options]
+    prices = ladder[context.rows, options]
     assert response.tabulate(ladder).quantities(options) == pytest.approx(response.units(prices))
-    asked = (prices, current, brief.rows // 12)
+    asked = (prices, current, context.rows // 12)
     assert response.slopes(*asked) == pytest.approx(Response.slopes(response, *asked), rel=1e-3)
 
 
-def test_a_large_category_holds_its_contest_on_a_sample(monkeypatch):
+def test_a_large_category_holds_its_selection_on_a_sample(monkeypatch):
     monkeypatch.setattr("shelfprice.demand.families.auto.model.LARGE", 1_000)
     monkeypatch.setattr("shelfprice.demand.families.auto.model.SAMPLE", 0)
     truth = market(zones=16, seed=3)

@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.planning.builder import Pricer
-from shelfprice.planning.context import make_brief
-from shelfprice.planning.explain.sensitivity import probe
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.context import make_context
+from shelfprice.planning.explain.sensitivity import price_sensitivity
 from shelfprice.rules import Ladder
 from shelfprice.rules.rule_set import as_rules
 
@@ -26,10 +26,10 @@ def test_prices_that_move_in_one_batch_do_not_disturb_each_other(form):
     assert found["elasticity"].to_numpy() == pytest.approx(
         links.sort("item", "price_of")["elasticity"].to_numpy(), abs=1e-4
     )
-    brief = make_brief(model, as_rules(Ladder(changes=[-0.1, 0, 0.1])))
-    current = brief.shelf.current
-    grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid([])
-    probes = probe(brief, grid, [], current)
+    context = make_context(model, as_rules(Ladder(changes=[-0.1, 0, 0.1])))
+    current = context.shelf.current
+    grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid([])
+    probes = price_sensitivity(context, grid, [], current)
     moved = np.where(np.eye(count, dtype=bool), probes.prices[:, 0], current)
-    gains = brief.earnings(moved).sum(axis=1) - brief.earnings(current).sum()
+    gains = context.earnings(moved).sum(axis=1) - context.earnings(current).sum()
     assert probes.gain[:, 0] == pytest.approx(gains)

@@ -92,7 +92,7 @@ def test_fifty_unrelated_items_give_cross_effects_near_zero(rng):
     assert np.abs(cross).max() < 0.15
 
 
-def test_a_strong_rival_stands_out(rng):
+def test_a_strong_substitute_stands_out(rng):
     price = wandering(rng, (104, 10, 1))
     mean = 400 * price**-2.0
     mean[:, 0] *= price[:, 1] ** 0.8
@@ -107,7 +107,7 @@ def test_zones_keep_their_own_elasticity_where_data_show_it(rng):
     assert np.diag(elasticities(history)) == pytest.approx(truth, abs=0.2)
 
 
-def test_the_same_item_in_another_channel_is_a_rival(rng):
+def test_the_same_item_in_another_channel_is_a_substitute(rng):
     price = wandering(rng, (104, 2, 1))
     truth = np.array([[-2.0, 0.2], [1.0, -3.0]])
     history = panel(rng.poisson(900 * np.exp(truth @ np.log(price))), price)
@@ -134,12 +134,12 @@ def test_the_dip_after_a_promotion_reaches_into_the_future(rng):
 
 
 def test_forecasts_follow_a_level_that_moved_and_a_competitor(rng):
-    price, rival = wandering(rng, (104, 1, 3)), wandering(rng, (104, 1, 3))
+    price, substitute = wandering(rng, (104, 1, 3)), wandering(rng, (104, 1, 3))
     level = np.where(np.arange(104) < 80, 100, 200)[:, None, None]
-    history = panel(rng.poisson(level * rival**0.7 / price), price)
-    history = replace(history, competitors={"competitor_a": rival[:, 0]})
+    history = panel(rng.poisson(level * substitute**0.7 / price), price)
+    history = replace(history, competitors={"competitor_a": substitute[:, 0]})
     mean = fit(history).forecast(outlook(history)).mean
-    assert mean[0] == pytest.approx(200 * rival[-1, 0] ** 0.7 / price[-1, 0], rel=0.1)
+    assert mean[0] == pytest.approx(200 * substitute[-1, 0] ** 0.7 / price[-1, 0], rel=0.1)
 
 
 def test_holidays_are_learnt_and_carried_to_the_next_year(rng):

@@ -18,7 +18,7 @@ def test_rows_come_back_in_order_with_an_interval():
     assert drinks_model().predict(rows, quantile=0.9)["units"].equals(result["units_high"])
 
 
-def test_rivals_left_out_stay_at_current_prices():
+def test_substitutes_left_out_stay_at_current_prices():
     rows = future([2.19, 2.49, 2.99])
     cola = pl.col("item") == "cola"
     alone = drinks_model().predict(rows.filter(cola))
@@ -42,10 +42,12 @@ def test_the_elasticity_table_recovers_the_truth():
     table = drinks_model("north", "south").elasticities
     names = list(ITEMS)
     assert table.height >= 16
-    for item, rival, value, low, high in table.select(
+    for item, substitute, value, low, high in table.select(
         "item", "price_of", "elasticity", "low", "high"
     ).iter_rows():
-        assert value == pytest.approx(ELASTICITIES[names.index(item), names.index(rival)], abs=0.25)
+        assert value == pytest.approx(
+            ELASTICITIES[names.index(item), names.index(substitute)], abs=0.25
+        )
         assert low < value < high
 
 

@@ -13,7 +13,7 @@ from shelfprice.errors import InputError
 from tests.demand.attraction_markets import Chain, fit, fitted_elasticities
 from tests.demand.markets import outlook, panel
 
-ASSORTMENT = {"items": 3, "rivals": (-3, -2), "independence": 0.6}
+ASSORTMENT = {"items": 3, "substitutes": (-3, -2), "dissimilarity": 0.6}
 
 
 def kinds(model):
@@ -48,7 +48,7 @@ def test_recovers_nests_of_channels():
     chain = Chain(**ASSORTMENT)
     history = chain.history()
     model = fit(history, nests="channel")
-    assert model.surface.independence.item() == pytest.approx(0.6, abs=0.05)
+    assert model.surface.dissimilarity.item() == pytest.approx(0.6, abs=0.05)
     assert fitted_elasticities(model, history) == pytest.approx(chain.elasticities(), abs=0.12)
 
 
@@ -144,7 +144,7 @@ def test_a_category_that_has_stopped_selling_has_an_empty_response():
     assert fit(history).response(outlook(history)).a.shape == (4, 0)
 
 
-def test_rivals_gain_when_a_row_goes_off_sale():
+def test_substitutes_gain_when_a_row_goes_off_sale():
     history = Chain().history()
     model, future = fit(history), outlook(history)
     before = model.forecast(future).mean
@@ -212,14 +212,14 @@ def test_a_market_size_that_sales_cannot_show_is_flagged_until_it_is_given():
 def test_signs_are_held():
     chain = Chain()
     chain.slope[0, 0] = -1
-    model = fit(chain.history(rival_effect=-1))
+    model = fit(chain.history(substitute_effect=-1))
     assert "sign" in kinds(model)
     assert (model.surface.slope < 0).all()
     assert (coefficients(model, "competitor") >= 0).all()
 
 
 def test_ridge_shrinks_effects_and_lasso_drops_idle_ones():
-    history = Chain().history(rival_effect=0.8)
+    history = Chain().history(substitute_effect=0.8)
     history.drivers["noise"] = np.random.default_rng(1).random(history.units.shape)
     plain, ridge, lasso = fit(history), fit(history, ridge=2000), fit(history, lasso=300)
     assert coefficients(plain, "competitor") == pytest.approx(0.8, abs=0.15)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from shelfprice import rules as kinds
-from shelfprice.planning.context import make_brief
+from shelfprice.planning.context import make_context
 
 STEPS = [-0.1, 0, 0.1]
 TINY = 1e-9
@@ -13,13 +13,13 @@ TINY = 1e-9
 
 class Reference:
     def __init__(self, model):
-        brief = make_brief(model, kinds.Rules())
-        self.rows = brief.shelf.frame.to_dicts()
-        self.current, self.cost = brief.shelf.current, brief.shelf.cost
+        context = make_context(model, kinds.Rules())
+        self.rows = context.shelf.frame.to_dicts()
+        self.current, self.cost = context.shelf.current, context.shelf.cost
         ladders = [[round(price * (1 + step), 2) for step in STEPS] for price in self.current]
         self.prices = np.array(list(product(*ladders)))
-        self.units = brief.response.units(self.prices)
-        self.base = brief.response.units(self.current)
+        self.units = context.response.units(self.prices)
+        self.base = context.response.units(self.current)
 
     def amount(self, of, prices, units):
         return units * {"units": 1, "revenue": prices, "profit": prices - self.cost}[of]

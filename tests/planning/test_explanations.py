@@ -147,9 +147,9 @@ def test_an_edited_workbook_is_forecast_and_checked(tmp_path):
     same = shelfprice.evaluate(drinks_model(), tmp_path / "prices.xlsx", rules)
     assert same.objective == pytest.approx(plan.objective)
     assert same.summary["broken_rules"] == []
-    book = openpyxl.load_workbook(tmp_path / "prices.xlsx")
-    book.worksheets[0].cell(2, 1 + plan.prices.columns.index("price")).value = 1.5
-    book.save(tmp_path / "edited.xlsx")
+    rule_set = openpyxl.load_workbook(tmp_path / "prices.xlsx")
+    rule_set.worksheets[0].cell(2, 1 + plan.prices.columns.index("price")).value = 1.5
+    rule_set.save(tmp_path / "edited.xlsx")
     edited = shelfprice.evaluate(drinks_model(), tmp_path / "edited.xlsx", rules)
     expected = drinks_model().predict(future([1.5, *plan.prices["price"][1:]]))["units"].sum()
     assert edited.plan.units == pytest.approx(expected)

@@ -67,8 +67,8 @@ def test_the_last_matching_ladder_counts():
 
 
 def test_margin_and_profit_are_net_of_tax():
-    book = Rules(tax=0.25, rules=[Ladder(prices=[2.99, 4.99, 5.0]), Margin(min=0.5)])
-    plan = shelfprice.optimize(drinks_model(), book)
+    rule_set = Rules(tax=0.25, rules=[Ladder(prices=[2.99, 4.99, 5.0]), Margin(min=0.5)])
+    plan = shelfprice.optimize(drinks_model(), rule_set)
     assert plan.prices["price"][2] == 5.0
     assert plan.prices["profit"][2] == pytest.approx(2.0 * plan.prices["units"][2])
 

@@ -8,18 +8,18 @@ from scipy.optimize import minimize
 
 import shelfprice
 from shelfprice import InputError
-from shelfprice.planning.builder import Pricer
-from shelfprice.planning.context import make_brief
-from shelfprice.planning.optimize import Search, optimise
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.context import make_context
+from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.risk import robust
-from shelfprice.planning.risk.problem import Setting
+from shelfprice.planning.risk.problem import RobustProblem
 from shelfprice.rules import Count, Ladder, Rules, SamePrice, Total
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from tests.demand.test_importing import ITEMS, LINKS
 from tests.shops import drinks
 
 LADDER = Ladder(changes=[-0.1, -0.05, 0, 0.05, 0.1])
-EXACT = Search(effort=Effort(gap=1e-7), explain=False)
+EXACT = SearchOptions(limits=SolverLimits(gap=1e-7), explain=False)
 PAPER = {"learner": "ols", "transforms": "x", "calendar": False, "drift": False}
 
 
@@ -29,29 +29,31 @@ def model(family, zones=("north",)):
     return shelfprice.fit(sales, family, settings=PAPER if family == "additive" else {})
 
 
-def every_plan(brief):
-    plans = np.array(list(itertools.product(*brief.policy.candidates.prices)))
-    pairs = zip(plans, brief.response.units(plans), strict=True)
-    return plans[[not any(c.breach(*pair) for c in brief.policy.clauses) for pair in pairs]]
+def every_plan(context):
+    plans = np.array(list(itertools.product(*context.policy.candidates.prices)))
+    pairs = zip(plans, context.response.units(plans), strict=True)
+    return plans[[not any(c.violation(*pair) for c in context.policy.clauses) for pair in pairs]]
 
 
-def errors(brief, prices):
+def errors(context, prices):
     """(plans, unknowns): how each unknown moves the objective."""
-    nudged = (brief.response.shifted(1e-3 * each) for each in np.eye(brief.response.unknowns))
-    moved = np.array([brief.earnings(prices, each).sum(axis=-1) for each in nudged])
-    return (moved - brief.earnings(prices).sum(axis=-1)).T / 1e-3
+    nudged = (context.response.shifted(1e-3 * each) for each in np.eye(context.response.unknowns))
+    moved = np.array([context.earnings(prices, each).sum(axis=-1) for each in nudged])
+    return (moved - context.earnings(prices).sum(axis=-1)).T / 1e-3
 
 
-def adjusted(brief, plans):
+def adjusted(context, plans):
     """The objective as docs/risk.md defines it, worked out the long way."""
-    current, form = brief.shelf.current, brief.book.risk_form
+    current, form = context.shelf.current, context.rule_set.risk_form
     if form == "matrix-normal":
-        error = errors(brief, plans)
+        error = errors(context, plans)
     else:
-        now = errors(brief, current)
+        now = errors(context, current)
         singly = [np.where(moved, plans, current) for moved in np.eye(len(current), dtype=bool)]
-        error = sum(errors(brief, each) - now for each in singly) + (form == "total") * now
-    return brief.earnings(plans).sum(axis=-1) - brief.book.risk * np.linalg.norm(error, axis=-1)
+        error = sum(errors(context, each) - now for each in singly) + (form == "total") * now
+    return context.earnings(plans).sum(axis=-1) - context.rule_set.risk * np.linalg.norm(
+        error, axis=-1
+    )
 
 
 @pytest.mark.parametrize(
@@ -61,8 +63,8 @@ def adjusted(brief, plans):
     ("family", "form"), [("loglog", "gain"), ("additive", "total"), ("additive", "matrix-normal")]
 )
 def test_small_cases_equal_brute_force(family, form, rules, risk):
-    brief = make_brief(model(family), Rules(rules=(LADDER, *rules), risk=risk, risk_form=form))
-    plan, best = optimise(brief, EXACT), adjusted(brief, every_plan(brief)).max()
+    context = make_context(model(family), Rules(rules=(LADDER, *rules), risk=risk, risk_form=form))
+    plan, best = optimize_prices(context, EXACT), adjusted(context, every_plan(context)).max()
     assert plan.status == "optimal"
     assert plan.objective == pytest.approx(best, rel=1e-7)
     assert plan.bound == pytest.approx(best, rel=1e-6)
@@ -74,11 +76,11 @@ def test_small_cases_equal_brute_force(family, form, rules, risk):
 @pytest.mark.parametrize("form", ["gain", "matrix-normal"])
 def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, solves):
     rules = (Ladder(changes=[-0.1, 0, 0.1]), SamePrice(per=["item"], where={"item": "cola"}))
-    brief = make_brief(model("loglog", ("north", "south")), Rules(rules=rules, risk_form=form))
-    clauses, current = brief.policy.clauses, brief.shelf.current
-    grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid(clauses)
-    search = Setting(brief, clauses).hedge(grid, current)
-    bound = search.prove(1.5, robust.Budget(Effort(gap=1e-6), solves))
+    context = make_context(model("loglog", ("north", "south")), Rules(rules=rules, risk_form=form))
+    clauses, current = context.policy.clauses, context.shelf.current
+    grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid(clauses)
+    search = RobustProblem(context, clauses).robust(grid, current)
+    bound = search.prove(1.5, robust.Budget(SolverLimits(gap=1e-6), solves))
     found = search.best(1.5).value(1.5)
     choices = map(np.array, itertools.product(range(3), repeat=len(grid.ladders)))
     best = max(search.offer(choice).value(1.5) for choice in choices)
@@ -91,10 +93,10 @@ def test_categories_and_zones_have_about_the_exact_deviation(form):
     category = pl.col("item").replace_strict({"tonic": "mixers"}, default="sodas")
     sales = drinks(("north", "south"), weeks=24).with_columns(category=category)
     fitted = shelfprice.fit(sales, "additive", settings=PAPER)
-    brief = make_brief(fitted, Rules(rules=(LADDER,), risk=0.5, risk_form=form))
-    plan = optimise(brief, Search(explain=False))
-    prices = np.array([plan.prices["price"], brief.shelf.current])
-    ours, before = errors(brief, prices)
+    context = make_context(fitted, Rules(rules=(LADDER,), risk=0.5, risk_form=form))
+    plan = optimize_prices(context, SearchOptions(explain=False))
+    prices = np.array([plan.prices["price"], context.shelf.current])
+    ours, before = errors(context, prices)
     ratio = plan.details["risk"]["deviation"] / np.linalg.norm(ours - (form == "gain") * before)
     assert 0.85 < ratio < 1.15 if form == "gain" else 1 < ratio < 1.6
 
@@ -110,11 +112,11 @@ def test_great_caution_keeps_current_prices_and_the_reasons_say_why():
 
 def test_continuous_prices_reach_the_smooth_optimum():
     ladder = Ladder(changes=[-0.3, 0, 0.3])
-    book = Rules(rules=(ladder,), risk=2, risk_form="matrix-normal", continuous=True)
-    brief = make_brief(model("additive"), book)
-    plan, current = optimise(brief, Search(explain=False)), brief.shelf.current
-    ends = brief.policy.candidates.prices[:, [0, -1]]
-    smooth = minimize(lambda p: -adjusted(brief, p), current, method="Powell", bounds=ends)
+    rule_set = Rules(rules=(ladder,), risk=2, risk_form="matrix-normal", continuous=True)
+    context = make_context(model("additive"), rule_set)
+    plan, current = optimize_prices(context, SearchOptions(explain=False)), context.shelf.current
+    ends = context.policy.candidates.prices[:, [0, -1]]
+    smooth = minimize(lambda p: -adjusted(context, p), current, method="Powell", bounds=ends)
     assert plan.prices["price"].to_numpy() == pytest.approx(smooth.x, abs=0.02)
     assert plan.objective == pytest.approx(-smooth.fun, rel=1e-4)
     assert (plan.status, plan.bound, plan.details["bent_rules"]) == ("feasible", None, [])

@@ -26,8 +26,8 @@ def stocking_up():
 
 
 def roll(model, *rules, planned=None, **settings):
-    book = Rules(rules=(Ladder(changes=CHANGES), *rules), periods=3, **settings)
-    return shelfprice.optimize(model, book, planned=planned, rolling=True, explain=False).tables
+    rule_set = Rules(rules=(Ladder(changes=CHANGES), *rules), periods=3, **settings)
+    return shelfprice.optimize(model, rule_set, planned=planned, rolling=True, explain=False).tables
 
 
 def test_an_offer_lowers_the_next_forecast():

@@ -20,8 +20,8 @@ def reference():
 
 
 def optimize(rules, objective="profit", explain=False):
-    book = Rules(objective=objective, rules=[LADDER, *rules])
-    return shelfprice.optimize(drinks_model("north", "south"), book, gap=1e-9, explain=explain)
+    rule_set = Rules(objective=objective, rules=[LADDER, *rules])
+    return shelfprice.optimize(drinks_model("north", "south"), rule_set, gap=1e-9, explain=explain)
 
 
 def random_rules(seed, count):

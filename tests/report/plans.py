@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from shelfprice.planning.result import Evidence, Lift, PlanResult, Totals
+from shelfprice.planning.result import Lift, PlanEvidence, PlanResult, Totals
 from shelfprice.support.exhibits import Chart, Exhibit
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -43,7 +43,7 @@ def make_plan(items=30, zones=2):
         plan=Totals(prices["units"].sum(), prices["revenue"].sum(), profit),
         lift=Lift(0.8 * gain, 0.3 * gain, 1.3 * gain, gain),
         horizon="4 weeks from 2024-01-01",
-        evidence=Evidence(
+        evidence=PlanEvidence(
             make_curves(prices), make_elasticities(goods, random), make_history(goods, random)
         ),
         warnings=(f"The price of {MARKUP} never moved.", "=1+1 has no cost."),

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
-from shelfprice.planning.result import Evidence, Lift, Totals
+from shelfprice.planning.result import Lift, PlanEvidence, Totals
 from shelfprice.report import payload
 from shelfprice.report.html import exhibit_page, plan_page
 from shelfprice.support.exhibits import Chart, Exhibit
@@ -146,7 +146,7 @@ def test_a_bare_plan(show):
         PLAN,
         **{"prices": prices, "goal": "revenue", "status": "evaluated", "bound": None, "gap": None},
         **{"baseline": totals, "plan": totals, "lift": Lift(0, None, None, 0), "warnings": ()},
-        evidence=Evidence(pl.DataFrame(), pl.DataFrame(), pl.DataFrame()),
+        evidence=PlanEvidence(pl.DataFrame(), pl.DataFrame(), pl.DataFrame()),
         exhibits=(),
     )
     page = show(plan_page(bare))

@@ -19,9 +19,9 @@ where = { item = ["cola", "lime"] }
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_reads_as_its_objects(tmp_path, encoding, newline):
     (tmp_path / "r.toml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
-    book = read_rules(tmp_path / "r.toml")
-    assert book.objective == "revenue"
-    assert book.rules == (
+    rule_set = read_rules(tmp_path / "r.toml")
+    assert rule_set.objective == "revenue"
+    assert rule_set.rules == (
         Ladder(name="café", changes=[-0.1, 0, 0.1], where={"item": ["cola", "lime"]}),
     )
 

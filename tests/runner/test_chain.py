@@ -136,7 +136,7 @@ def test_a_run_resumes_and_reuses_nothing_stale(tmp_path, monkeypatch):
         assert (optimize(tmp_path, *flags) == 0) == (not stop)
         return done
 
-    watch(fitting.Fit, lambda task: f"fit {task.part.name}")
+    watch(fitting.FitTask, lambda task: f"fit {task.part.name}")
     watch(groups.Group, lambda task: f"price {task.names[0]}")
     write_folder(tmp_path / "in")
     assert len(work()) == 6 and not (tmp_path / "out").exists()

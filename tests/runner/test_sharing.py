@@ -7,7 +7,7 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError, RuleConflict, rules
-from shelfprice.planning.context import make_brief
+from shelfprice.planning.context import make_context
 from shelfprice.rules.clauses import Sum
 from shelfprice.runner import pricing
 from shelfprice.runner.spans import find_spans
@@ -35,20 +35,20 @@ def by_multipliers(monkeypatch):
 
 @cache
 def every_plan():
-    brief = make_brief(small_model(), rules.Rules(rules=(LADDER,)))
+    context = make_context(small_model(), rules.Rules(rules=(LADDER,)))
     choices = np.indices([3] * 12, dtype=np.int8).reshape(12, -1)
-    prices = np.take_along_axis(brief.policy.candidates.prices, choices, axis=1)
+    prices = np.take_along_axis(context.policy.candidates.prices, choices, axis=1)
     units = np.empty(prices.shape)
     for start in (0, 4, 8):  # Categories do not affect each other, so 81 forecasts do for each.
         rows, step = slice(start, start + 4), 3 ** (8 - start)
-        own = brief.response.units(np.ascontiguousarray(prices[:, : 81 * step : step].T)).T
+        own = context.response.units(np.ascontiguousarray(prices[:, : 81 * step : step].T)).T
         units[rows] = own[rows][:, np.arange(3**12) // step % 81]
-    return prices, units, brief.objective.table(prices, units).sum(axis=0)
+    return prices, units, context.objective.table(prices, units).sum(axis=0)
 
 
 def best_and_check(book):
-    brief = make_brief(small_model(), rules.Rules(rules=(LADDER, *book)))
-    sums = [each for each in brief.policy.clauses if isinstance(each, Sum)]
+    context = make_context(small_model(), rules.Rules(rules=(LADDER, *book)))
+    sums = [each for each in context.policy.clauses if isinstance(each, Sum)]
 
     def allowed(prices, units):
         return np.all([each.misses(each.table(prices, units).sum(axis=0)) == 0 for each in sums], 0)

@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 import shelfprice
 from shelfprice import InputError, rules
 from shelfprice.runner import cluster
-from shelfprice.runner.executor import Crew
+from shelfprice.runner.executor import Executor
 from shelfprice.runner.pool import DIED
 from tests.runner.chains import QUICK, chain_model, write_folder
 
@@ -38,8 +38,8 @@ def test_a_script_without_a_guard_gets_the_same_prices_from_two_workers(tmp_path
 
 def test_a_task_that_kills_its_worker_fails_alone():
     tasks = [partial(os.getenv, "POLARS_MAX_THREADS"), partial(os._exit, 1), partial(int, "x")]
-    with Crew(workers=2) as crew:
-        threads, dead, wrong, last = crew.run([*tasks, partial(abs, -3)], "Working")
+    with Executor(workers=2) as executor:
+        threads, dead, wrong, last = executor.run([*tasks, partial(abs, -3)], "Working")
     assert (threads, str(dead), last) == ("1", DIED, 3) and "ValueError" in str(wrong)
 
 

@@ -6,25 +6,25 @@ from itertools import product
 import numpy as np
 import pytest
 
-from shelfprice.solvers import Effort, solve
-from shelfprice.solvers.problem import Limit, Measure, Pair, Problem
+from shelfprice.solvers import SolverLimits, solve
+from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem
 from shelfprice.solvers.structures import Additive, Effects, LogAdditive
 
 
-def check(problem, effort, solver="default"):
+def check(problem, limits, solver="default"):
     """What must hold of any answer, however early it stopped. Returns the truth and the answer."""
-    truth, found = solve(problem, Effort(), "enumerate"), solve(problem, effort, solver)
+    truth, found = solve(problem, SolverLimits(), "enumerate"), solve(problem, limits, solver)
     assert found.bound >= truth.value - 1e-9 * max(1, abs(truth.value))
     if found.choice is not None:
         assert problem.feasible(found.choice)
         assert found.value == pytest.approx(problem.value(found.choice), abs=1e-9)
     if found.status == "optimal":
-        assert found.gap <= max(effort.gap, 1e-9)
+        assert found.gap <= max(limits.gap, 1e-9)
     return truth, found
 
 
 def every_choice(problem):
-    return np.array(list(product(*map(np.flatnonzero, problem.live))))
+    return np.array(list(product(*map(np.flatnonzero, problem.domain))))
 
 
 def in_whole_units(problem):
@@ -41,22 +41,22 @@ def frustrated(seed, count=8, width=3):
     effects = Effects(target, source, rng.normal(size=(count**2, width)))
     structure = Additive(np.full((1, count), 4.0 * count), effects)
     margin = rng.normal(size=(count, width))
-    objective = Measure(rows, margin, 1 - 4.0 * count * margin)
+    objective = Expression(rows, margin, 1 - 4.0 * count * margin)
     return Problem(np.ones((count, width), bool), rows, structure, objective)
 
 
-def random_problem(seed, kind=None, limits=None):
+def random_problem(seed, kind=None, constraints=None):
     """Shared variables, dead options, complements, negative margins, pairs and limits."""
     rng = np.random.default_rng(seed)
     count, width = rng.integers(1, 8), rng.integers(2, 5)
     variable = np.concatenate([np.arange(count), rng.integers(count, size=rng.integers(3))])
     rows = len(variable)
-    live = rng.random((count, width)) < 0.85
-    live[np.arange(count), rng.integers(width, size=count)] = True
+    domain = rng.random((count, width)) < 0.85
+    domain[np.arange(count), rng.integers(width, size=count)] = True
     price = np.sort(rng.uniform(0.7, 1.3, (rows, width)), axis=1)
     margin = price - rng.uniform(0.3, 1.1, (rows, 1))
     style = rng.choice(["profit", "bonus", "both", "nothing"], p=[0.6, 0.1, 0.2, 0.1])
-    objective = Measure(
+    objective = Expression(
         np.arange(rows),
         margin if style in ("profit", "both") else None,
         rng.normal(size=price.shape) if style in ("bonus", "both") else None,
@@ -67,9 +67,11 @@ def random_problem(seed, kind=None, limits=None):
     )
     start = rng.integers(width, size=count) if rng.random() < 0.7 else None
     structure = random_structure(rng, price, kind or (Additive, LogAdditive)[rng.integers(2)])
-    problem = Problem(live, variable, structure, objective, (), pairs, start)
-    number = rng.integers(4) if limits is None else limits
-    return replace(problem, limits=tuple(random_limit(rng, problem) for _ in range(number)))
+    problem = Problem(domain, variable, structure, objective, (), pairs, start)
+    number = rng.integers(4) if constraints is None else constraints
+    return replace(
+        problem, constraints=tuple(random_constraint(rng, problem) for _ in range(number))
+    )
 
 
 def random_structure(rng, price, kind):
@@ -86,19 +88,19 @@ def random_structure(rng, price, kind):
     return Additive(base, Effects(target, source, 5 * slope * (price[source] - 1)))
 
 
-def random_limit(rng, problem):
+def random_constraint(rng, problem):
     """A floor, cap, band or equality, set at the value of some choice so that it may bind."""
-    count, width = problem.live.shape
+    count, width = problem.domain.shape
     size = len(problem.variable)
     rows = np.sort(rng.choice(size, rng.integers(1, size + 1), replace=False))
     shape = (len(rows), width)
-    measure = [
-        Measure(rows, np.ones(shape)),
-        Measure(rows, rng.normal(size=shape), rng.normal(size=shape)),
-        Measure(rows, None, (rng.random(shape) < 0.6).astype(float)),
-        Measure(rows, None, np.sort(rng.random(shape), axis=1)),
+    expression = [
+        Expression(rows, np.ones(shape)),
+        Expression(rows, rng.normal(size=shape), rng.normal(size=shape)),
+        Expression(rows, None, (rng.random(shape) < 0.6).astype(float)),
+        Expression(rows, None, np.sort(rng.random(shape), axis=1)),
     ][rng.integers(4)]
     options = rng.integers(width, size=(2, count))[:, problem.variable]
-    low, high = np.sort(measure.value(options, problem.structure.quantities(options)))
+    low, high = np.sort(expression.value(options, problem.structure.quantities(options)))
     sides = [(high, np.inf), (-np.inf, low), (low, high), (low, low)]
-    return Limit(measure, *map(float, sides[rng.choice(4, p=[0.35, 0.35, 0.2, 0.1])]))
+    return Constraint(expression, *map(float, sides[rng.choice(4, p=[0.35, 0.35, 0.2, 0.1])]))

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.split import Parts
-from shelfprice.solvers.problem import Measure, Problem
+from shelfprice.solvers.engine.split import Components
+from shelfprice.solvers.problem import Expression, Problem
 from shelfprice.solvers.stacking import stack
-from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Part, Shares
+from shelfprice.solvers.structures import Additive, Blend, BlendPart, LogAdditive, Shares
 from tests.solvers.share_cases import any_structure, random_shares
 
 
@@ -33,6 +33,6 @@ def test_parts_over_different_rows_are_solved_apart():
     rng, rows = np.random.default_rng(0), np.arange(9)
     price = rng.uniform(0.7, 1.3, (3, 4))
     markets = [random_shares(rng, price, nested, np.zeros(3, int)) for nested in (0, 0, 1)]
-    blend = Blend(tuple(Part(rows[n::3], 0.5, market) for n, market in enumerate(markets)))
-    problem = Problem(np.ones((9, 4), bool), rows, blend, Measure(rows, np.ones((9, 4))))
-    assert Parts(Block.of(problem)).count == 3
+    blend = Blend(tuple(BlendPart(rows[n::3], 0.5, market) for n, market in enumerate(markets)))
+    problem = Problem(np.ones((9, 4), bool), rows, blend, Expression(rows, np.ones((9, 4))))
+    assert Components(Block.of(problem)).count == 3

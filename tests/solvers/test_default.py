@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from shelfprice.solvers import Effort, solve
+from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine import branching, stages
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds import relaxation
@@ -17,23 +17,28 @@ from tests.solvers.cases import check, every_choice, frustrated, in_whole_units,
 
 @pytest.mark.parametrize("seed", range(120))
 def test_equals_brute_force(seed):
-    truth, found = check(random_problem(seed), Effort(gap=0))
+    truth, found = check(random_problem(seed), SolverLimits(gap=0))
     assert found.status == truth.status
     assert found.value == pytest.approx(truth.value, abs=1e-8)
 
 
-@pytest.mark.parametrize("effort", [Effort(gap=0.02), Effort(gap=0.5), Effort(seconds=0)])
-def test_bound_holds_when_stopped_early(effort):
+@pytest.mark.parametrize(
+    "limits", [SolverLimits(gap=0.02), SolverLimits(gap=0.5), SolverLimits(seconds=0)]
+)
+def test_bound_holds_when_stopped_early(limits):
     for seed in range(200, 230):
-        truth, found = check(random_problem(seed), effort)
-        assert found.status == truth.status or effort.seconds == 0
+        truth, found = check(random_problem(seed), limits)
+        assert found.status == truth.status or limits.seconds == 0
 
 
-def test_a_further_limit_never_raises_the_optimum():
+def test_a_further_constraint_never_raises_the_optimum():
     for seed in range(300, 320):
-        problem = random_problem(seed, limits=2)
-        fewer = replace(problem, limits=problem.limits[:1])
-        assert solve(problem, Effort(gap=0)).value <= solve(fewer, Effort(gap=0)).value + 1e-9
+        problem = random_problem(seed, constraints=2)
+        fewer = replace(problem, constraints=problem.constraints[:1])
+        assert (
+            solve(problem, SolverLimits(gap=0)).value
+            <= solve(fewer, SolverLimits(gap=0)).value + 1e-9
+        )
 
 
 def test_same_problem_same_choice():
@@ -45,13 +50,13 @@ def test_same_problem_same_choice():
 def test_the_relaxation_covers_every_choice_from_any_reference(cells, monkeypatch):
     monkeypatch.setattr(relaxation, "CELLS", cells)
     for seed in range(60):
-        whole = in_whole_units(random_problem(seed, Additive, limits=0))
-        for problem in (random_problem(seed, limits=0), whole):
+        whole = in_whole_units(random_problem(seed, Additive, constraints=0))
+        for problem in (random_problem(seed, constraints=0), whole):
             choices = every_choice(problem)
             values = np.where(problem.feasible(choices), problem.value(choices), -np.inf)
             block = Block.of(problem)
             for reference in choices[[values.argmin(), seed % len(choices)]]:
-                relaxed = Relaxation(block)(Node(block.live, reference, np.ones(1)), 0.0, np.inf)
+                relaxed = Relaxation(block)(Node(block.domain, reference, np.ones(1)), 0.0, np.inf)
                 reach = relaxed.bound - relaxed.loss[block.each, choices].max(axis=1)
                 assert (reach >= values - 1e-9).all()
 
@@ -70,7 +75,7 @@ def test_the_ways_of_large_problems_equal_brute_force(settings, monkeypatch):
     for setting in settings:
         monkeypatch.setattr(*setting)
     for problem in [frustrated(0, 7), frustrated(1, 7), *map(random_problem, range(500, 520))]:
-        truth, found = check(problem, Effort(gap=0))
+        truth, found = check(problem, SolverLimits(gap=0))
         assert found.status == truth.status
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs, Season, Stocking, search, solve
 from shelfprice.solvers.newsvendor.noise import FAMILIES, Gamma, Tabulated
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.solvers.structures import market_shares
 
 
@@ -41,18 +41,22 @@ def random_season(seed):
     size, periods = len(variable), random.integers(1, 3)
     market = np.unique(random.integers(0, 1 + seed % 3, size), return_inverse=True)[1]
     form = random.choice(["mnl", "mci", "linear"], size)
-    pull = np.exp(random.normal(0, 1, size) + random.normal(0, 0.4, (periods, size)))
+    attraction = np.exp(random.normal(0, 1, size) + random.normal(0, 0.4, (periods, size)))
     steep, usual = random.uniform(1.2, 5, size), [1.5, 0.6, 0.2][count - 1]
     b = np.select(
-        [form == "mci", form == "mnl"], [steep, steep / usual], pull.mean(0) * steep / usual
+        [form == "mci", form == "mnl"],
+        [steep, steep / usual],
+        attraction.mean(0) * steep / usual,
     )
     a = np.select(
-        [form == "mci", form == "mnl"], [pull * usual**b, np.log(pull) + steep], pull + b * usual
+        [form == "mci", form == "mnl"],
+        [attraction * usual**b, np.log(attraction) + steep],
+        attraction + b * usual,
     )
-    nest = independence = None
+    nest = dissimilarity = None
     if seed % 5 == 0:
         nest = np.unique(2 * market + random.integers(0, 2, size), return_inverse=True)[1]
-        independence = random.choice([0.3, 0.7, 1.0], nest.max() + 1)
+        dissimilarity = random.choice([0.3, 0.7, 1.0], nest.max() + 1)
     sizes = random.uniform(10, 100, (periods, market.max() + 1))
     noise = list(FAMILIES.values())[random.integers(4)](random.uniform(0.1, 0.55, size))
     cost = usual * random.uniform(0.2, 0.8, size)
@@ -66,7 +70,7 @@ def random_season(seed):
         sides = np.array([random.choice(count, 2, replace=False) for _ in range(count)])
         gaps = Gaps(*sides.T, random.uniform(0.8, 1.3, count), random.normal(0, 0.03, count))
     return Season(
-        Markets(form, market, sizes, a, b, nest, independence),
+        Markets(form, market, sizes, a, b, nest, dissimilarity),
         Stocking(noise, cost, salvage, least, exact=seed % 7 == 0, net=random.choice([1, 0.8])),
         variable,
         Rungs(np.repeat(np.arange(count), 2), *runs.T),
@@ -88,12 +92,12 @@ def brute_force(season):
         ]
     )
     own, a, b = prices[:, None, season.variable], markets.a, markets.b
-    pull = np.select(
+    attraction = np.select(
         [markets.form == "mnl", markets.form == "mci"],
         [np.exp(np.minimum(a - b * own, 50)), a * own ** -np.minimum(b, 9)],
         np.maximum(a - b * own, 0),
     )
-    shares = market_shares(pull, markets.market, markets.nest, markets.independence)
+    shares = market_shares(attraction, markets.market, markets.nest, markets.dissimilarity)
     profit = ((markets.size[:, markets.market] * shares).sum(axis=1) * worth).sum(axis=1)
     profit[~allowed.all(axis=1)] = -np.inf
     return profit.max(), prices[profit.argmax()]
@@ -130,7 +134,7 @@ def test_a_search_that_settles_for_its_gap_keeps_the_best_in_its_range(monkeypat
     missed = 0
     for seed in range(6):
         season = random_season(seed)
-        (best, prices), answer = brute_force(season), solve(season, Effort(gap=0.5))
+        (best, prices), answer = brute_force(season), solve(season, SolverLimits(gap=0.5))
         if answer.value < best - 1e-9:
             missed += 1
             assert (season.rungs.price(answer.low) <= prices).all()

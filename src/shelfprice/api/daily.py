@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from shelfprice.api.plans import Plan, as_model, brief_of
+from shelfprice.api.plans import Plan, as_model, context_of
 from shelfprice.api.sales import Reading, read_options
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
@@ -12,9 +12,9 @@ from shelfprice.data.sales import Sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.planning.channels import matching, repricing
 from shelfprice.planning.evaluate import read_prices
-from shelfprice.planning.optimize import Search
+from shelfprice.planning.optimize import SearchOptions
 from shelfprice.rules.rule_set import RulesSource, as_rules
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 
 
 def match_prices(
@@ -30,9 +30,9 @@ def match_prices(
 
     An item is matched if that costs at most `within` of its profit. See `tables["price_match"]`.
     """
-    search = Search(effort=Effort(gap, time_limit))
-    brief = brief_of(as_model(model, None, None, options), as_rules(rules), None)
-    return Plan._of(matching.match_prices(brief, search, within))
+    search = SearchOptions(limits=SolverLimits(gap, time_limit))
+    context = context_of(as_model(model, None, None, options), as_rules(rules), None)
+    return Plan._of(matching.match_prices(context, search, within))
 
 
 def reprice(
@@ -50,13 +50,16 @@ def reprice(
     `competitors` has item, the competitors' new prices, and optionally zone and channel.
     `options` describe those tables, and `margin` fills in unknown costs.
     """
-    search, spelling = Search(effort=Effort(gap, time_limit), explain=False), read_options(options)
+    search, spelling = (
+        SearchOptions(limits=SolverLimits(gap, time_limit), explain=False),
+        read_options(options),
+    )
     fitted = as_model(model, None, None, {"margin": options.get("margin")})
     if competitors is not None:
         fitted = repricing.with_competitors(fitted, read_table(competitors, spelling))
-    brief = brief_of(fitted, as_rules(rules), None)
-    in_effect = np.full(len(brief.shelf), np.nan)
+    context = context_of(fitted, as_rules(rules), None)
+    in_effect = np.full(len(context.shelf), np.nan)
     if prices is not None:
         table = read_table(prices.prices if isinstance(prices, Plan) else prices, spelling)
-        in_effect = read_prices(table, brief.shelf.frame)
-    return Plan._of(repricing.reprice(brief, in_effect, search))
+        in_effect = read_prices(table, context.shelf.frame)
+    return Plan._of(repricing.reprice(context, in_effect, search))

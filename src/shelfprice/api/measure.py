@@ -15,9 +15,9 @@ from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import KEYS, Sales
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments import loading
-from shelfprice.planning.experiments.outcome import Outcome, assess
-from shelfprice.planning.experiments.proposal import Choice, Proposal, propose
-from shelfprice.planning.experiments.trial import Change, Trial, chosen_stores
+from shelfprice.planning.experiments.outcome import TrialResult, assess
+from shelfprice.planning.experiments.proposal import ProposedTest, StoreChoice, propose
+from shelfprice.planning.experiments.trial import PriceChange, Trial, chosen_stores
 from shelfprice.planning.result import PlanResult
 from shelfprice.report.experiments import outcome_findings, proposal_findings, verdict
 from shelfprice.report.findings import Findings, Reported
@@ -27,7 +27,7 @@ CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, repr=False)
-class StoreTest(Reported, Proposal):
+class StoreTest(Reported, ProposedTest):
     """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
 
     @property
@@ -44,7 +44,7 @@ class StoreTest(Reported, Proposal):
 
 
 @dataclass(frozen=True, repr=False)
-class Measurement(Reported, Outcome):
+class Measurement(Reported, TrialResult):
     """What a test earned. See `gain`, `low`, `high`, `verdict`, `take_up` and `history`."""
 
     @property
@@ -79,11 +79,11 @@ def propose_test(
     stores = _chosen(change, test_stores, control_stores)
     if pairs is not None and (pairs < 2 or stores is not None):
         raise InputError("--pairs must be 2 or more, and cannot go with test stores of your own.")
-    return StoreTest(**vars(propose(change, history, Choice(stores, pairs, seed), confidence)))
+    return StoreTest(**vars(propose(change, history, StoreChoice(stores, pairs, seed), confidence)))
 
 
 def measure(
-    test: "Proposal | PlanResult | Source",
+    test: "ProposedTest | PlanResult | Source",
     sales: "Source | Sales",
     *,
     start: date | str,
@@ -103,7 +103,7 @@ def measure(
     first, last = _day(start, "--start"), None if end is None else _day(end, "--end")
     history = read_sales(sales, **options)
     folder, trial = _folder(test), None
-    if isinstance(test, Proposal):
+    if isinstance(test, ProposedTest):
         trial, change = test.trial, _aimed(test.trial.change, goal, gain)
     elif folder and loading.is_trial(folder):
         trial = loading.saved_trial(folder)
@@ -125,7 +125,7 @@ def measure(
 
 def _change(
     plan: "PlanResult | Source", sales: Sales, goal: str | None, gain: float | None
-) -> Change:
+) -> PriceChange:
     if isinstance(plan, PlanResult):
         change = loading.plan_change(plan.prices, plan.goal, plan.lift.expected)
     elif folder := _folder(plan):
@@ -137,7 +137,7 @@ def _change(
     return _aimed(change, goal, gain)
 
 
-def _aimed(change: Change, goal: str | None, gain: float | None) -> Change:
+def _aimed(change: PriceChange, goal: str | None, gain: float | None) -> PriceChange:
     """The change as stores can test it, under the user's goal and gain where they give one."""
     if goal is not None and goal != change.goal:
         change = replace(change, goal=goal, gain=None)
@@ -161,7 +161,7 @@ def _folder(source: object) -> Path | None:
     return path if path and path.is_dir() else None
 
 
-def _chosen(change: Change, test: Stores, control: Stores) -> pl.DataFrame | None:
+def _chosen(change: PriceChange, test: Stores, control: Stores) -> pl.DataFrame | None:
     tests, controls = _names(test), _names(control)
     if controls and not tests:
         raise InputError("--control-stores needs --test-stores too.")

@@ -16,9 +16,9 @@ from shelfprice.data.split.splitting import needs_splitting
 from shelfprice.demand import prediction
 from shelfprice.demand.registry import DEFAULT_FAMILY, family, family_options
 from shelfprice.demand.store.folder import ChainModel, load_model, on_disk, save_model
-from shelfprice.runner.executor import Crew
+from shelfprice.runner.executor import Executor
 from shelfprice.runner.fitting import ChainBacktest, Job, backtest_all, fit_all, job_of
-from shelfprice.runner.scratch import Workspace
+from shelfprice.runner.scratch import Scratch
 from shelfprice.support.files import PathLike
 
 Settings = Mapping[str, Any]  # holidays, seed, and those of the model's family.
@@ -44,7 +44,7 @@ class Model(ChainModel):
     def save(self, folder: PathLike) -> None:
         """Write a model folder, for `load` and the command line."""
         save_model(self, folder)
-        if (stored := on_disk(self)) and isinstance(stored.owner, Workspace):
+        if (stored := on_disk(self)) and isinstance(stored.owner, Scratch):
             stored.owner.finish()
 
 
@@ -63,12 +63,12 @@ def fit(
     Categories go to `workers` processes (default: every core), or to the Dask cluster at
     `scheduler`. A chain's finished categories are kept in `scratch`, so that a run can resume.
     """
-    with Crew(workers, scheduler, scratch) as crew:
-        return fit_with(crew, sales, model, settings, options, to_save=True)
+    with Executor(workers, scheduler, scratch) as executor:
+        return fit_with(executor, sales, model, settings, options, to_save=True)
 
 
 def fit_with(
-    crew: Crew,
+    executor: Executor,
     sales: "Source | Sales",
     model: str,
     settings: Settings | None,
@@ -78,7 +78,7 @@ def fit_with(
 ) -> Model:
     kind = family(model)
     chosen = family_options(kind, settings)
-    with _job(sales, options, crew) as job:
+    with _job(sales, options, executor) as job:
         return Model._of(fit_all(job, kind, chosen, to_save=to_save))
 
 
@@ -99,14 +99,16 @@ def backtest(
     """
     kind = family(model)
     chosen = family_options(kind, settings)
-    with Crew(workers, scheduler, scratch) as crew, _job(sales, options, crew) as job:
+    with Executor(workers, scheduler, scratch) as executor, _job(sales, options, executor) as job:
         return backtest_all(job, kind, chosen, periods)
 
 
-def _job(sales: "Source | Sales", options: Reading, crew: Crew) -> AbstractContextManager[Job]:
+def _job(
+    sales: "Source | Sales", options: Reading, executor: Executor
+) -> AbstractContextManager[Job]:
     if isinstance(sales, Sales) or not needs_splitting(sales):
         sales = read_sales(sales, **options)
-    return job_of(sales, read_options(options), crew)
+    return job_of(sales, read_options(options), executor)
 
 
 def load(folder: PathLike) -> Model:

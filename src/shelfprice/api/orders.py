@@ -5,21 +5,21 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from shelfprice.api.plans import as_model, brief_of
+from shelfprice.api.plans import as_model, context_of
 from shelfprice.api.sales import Reading, read_options
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import Sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
-from shelfprice.planning.optimize import Search
+from shelfprice.planning.optimize import SearchOptions
 from shelfprice.planning.orders.demand import Uncertainty
-from shelfprice.planning.orders.plan import OrderResult, Request, plan_orders
+from shelfprice.planning.orders.plan import OrderRequest, OrderResult, plan_orders
 from shelfprice.planning.orders.terms import read_terms
 from shelfprice.report.findings import Findings, Reported
 from shelfprice.report.orders import order_findings
 from shelfprice.rules.rule_set import RulesSource, as_rules
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,13 +51,18 @@ def order(
     `market` is gamma, lognormal, truncated-normal, uniform or a SciPy distribution, and `cv` its
     standard deviation over its mean. By default they come from the model's forecast errors.
     """
-    effort, uncertainty = Search(effort=Effort(gap, time_limit)).effort, Uncertainty(market, cv)
+    limits, uncertainty = (
+        SearchOptions(limits=SolverLimits(gap, time_limit)).limits,
+        Uncertainty(market, cv),
+    )
     if case_pack is not None and not 0 < case_pack < np.inf:
         raise InputError(f"--case-pack is {case_pack:g}. Give the units in a case, such as 12.")
-    book, table = as_rules(rules), read_table(terms, read_options(options))
+    rule_set, table = as_rules(rules), read_table(terms, read_options(options))
     fitted = as_model(model, None, None, {"margin": options.get("margin")})
     given = read_terms(table, fitted.shelf.filter("active"), bounded=uncertainty.name == "uniform")
     if case_pack is not None:
         given = replace(given, case_pack=np.nan_to_num(given.case_pack, nan=case_pack))
-    brief = brief_of(given.costing(fitted), book, planned)
-    return OrderPlan(**vars(plan_orders(brief, Request(given, uncertainty, exact_service, effort))))
+    context = context_of(given.costing(fitted), rule_set, planned)
+    return OrderPlan(
+        **vars(plan_orders(context, OrderRequest(given, uncertainty, exact_service, limits)))
+    )

@@ -17,17 +17,17 @@ from shelfprice.demand.model import FittedModel, with_margin
 from shelfprice.demand.registry import DEFAULT_FAMILY
 from shelfprice.demand.store.folder import ChainModel, in_memory, is_model, load_model, on_disk
 from shelfprice.errors import InputError
-from shelfprice.planning.context import Brief, make_brief
+from shelfprice.planning.context import PlanningContext, make_context
 from shelfprice.planning.evaluate import evaluate_prices, read_prices
-from shelfprice.planning.optimize import Search
+from shelfprice.planning.optimize import SearchOptions
 from shelfprice.report.outputs import summary
 from shelfprice.report.text import describe
 from shelfprice.rules.rule_set import Rules, RulesSource, as_rules
 from shelfprice.runner.combining import ChainPlan
-from shelfprice.runner.executor import Crew
-from shelfprice.runner.groups import Terms
+from shelfprice.runner.executor import Executor
+from shelfprice.runner.groups import PlanRequest
 from shelfprice.runner.pricing import price
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.files import PathLike
 
 
@@ -77,12 +77,14 @@ def optimize(
     `rolling=True` adds the table rolling_prices, with a price for each period.
     `workers`, `scheduler` and `scratch` are as in `fit`. In a chain, the time is for each category.
     """
-    search = Search(solver, Effort(gap, time_limit, int((settings or {}).get("seed", 0))), explain)
-    book = as_rules(rules)
-    with Crew(workers, scheduler, scratch) as crew:
-        fitted, margin = _opened(source, model, settings, options, crew)
-        terms = Terms(book, search, _drivers(planned, fitted), rolling, margin)
-        return Plan._of(price(fitted, terms, crew))
+    search = SearchOptions(
+        solver, SolverLimits(gap, time_limit, int((settings or {}).get("seed", 0))), explain
+    )
+    rule_set = as_rules(rules)
+    with Executor(workers, scheduler, scratch) as executor:
+        fitted, margin = _opened(source, model, settings, options, executor)
+        terms = PlanRequest(rule_set, search, _drivers(planned, fitted), rolling, margin)
+        return Plan._of(price(fitted, terms, executor))
 
 
 def evaluate(
@@ -98,10 +100,10 @@ def evaluate(
     `prices` has item, price, and optionally zone and channel: an edited prices.xlsx will do.
     `options` describe that table, and `margin` fills in unknown costs.
     """
-    book, table = as_rules(rules), read_table(prices, read_options(options))
+    rule_set, table = as_rules(rules), read_table(prices, read_options(options))
     fitted = as_model(model, None, None, {"margin": options.get("margin")})
-    brief = brief_of(fitted, book, planned)
-    return Plan._of(evaluate_prices(brief, read_prices(table, brief.shelf.frame)))
+    context = context_of(fitted, rule_set, planned)
+    return Plan._of(evaluate_prices(context, read_prices(table, context.shelf.frame)))
 
 
 def as_model(
@@ -111,8 +113,8 @@ def as_model(
     options: Reading,
 ) -> FittedModel:
     """Open a model, or fit one to sales, for a job that needs every category at once."""
-    with Crew() as crew:
-        fitted, margin = _opened(source, model, settings, options, crew)
+    with Executor() as executor:
+        fitted, margin = _opened(source, model, settings, options, executor)
     if fitted.failures and not (isinstance(source, FittedModel) or _is_model_folder(source)):
         raise InputError(str(fitted.failures[0]))
     return in_memory(fitted) if margin is None else with_margin(in_memory(fitted), margin)
@@ -123,13 +125,13 @@ def _opened(
     model: str | None,
     settings: Settings | None,
     options: Reading,
-    crew: Crew,
+    executor: Executor,
 ) -> tuple[ChainModel, float | None]:
     """The model, and a margin that its categories on disk are still to be given."""
     if _is_model_folder(source):
         source = load_model(cast(PathLike, source))
     if not isinstance(source, FittedModel):
-        return fit_with(crew, source, model or DEFAULT_FAMILY, settings, options), None
+        return fit_with(executor, source, model or DEFAULT_FAMILY, settings, options), None
     margin = read_options(options).margin
     refuse_options({**options, "model": model, "margin": None}, "a fitted model")
     if margin is not None and not on_disk(source):
@@ -141,8 +143,8 @@ def _is_model_folder(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and is_model(source)
 
 
-def brief_of(model: FittedModel, book: Rules, planned: "Source | None") -> Brief:
-    return make_brief(model, book, _drivers(planned, model))
+def context_of(model: FittedModel, rule_set: Rules, planned: "Source | None") -> PlanningContext:
+    return make_context(model, rule_set, _drivers(planned, model))
 
 
 def _drivers(planned: "Source | None", model: FittedModel) -> Future | None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, Margin, ModelFolder, OutFolder, RulesFile
+from shelfprice.cli.options import Keywords, MarginOption, ModelFolder, OutFolder, RulesFile
 from shelfprice.cli.prices import deliver
 
 TimeLimit = Annotated[float, Option(metavar="S", help="Seconds for each search.")]
@@ -19,7 +19,7 @@ def match(
         float, Option(metavar="SHARE", help="The share of an item's profit that a match may cost.")
     ] = 0.01,
     rules: RulesFile = None,
-    margin: Margin = None,
+    margin: MarginOption = None,
     time_limit: TimeLimit = 60.0,
 ) -> None:
     """Match store and online prices where that costs little."""
@@ -41,7 +41,7 @@ def reprice(
         Path | None, Option(metavar="FILE", help="The competitors' new prices, by item.")
     ] = None,
     rules: RulesFile = None,
-    margin: Margin = None,
+    margin: MarginOption = None,
     time_limit: TimeLimit = 60.0,
 ) -> None:
     """Price online again, with store prices held."""

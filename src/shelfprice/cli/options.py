@@ -22,7 +22,7 @@ SalesFile = Annotated[
 ModelFolder = Annotated[Path, Argument(metavar="MODEL", help="A folder from `fit` or `import`.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
 RulesFile = Annotated[Path | None, Option("--rules", metavar="FILE", help="Rules, in TOML.")]
-Margin = Annotated[
+MarginOption = Annotated[
     float | None, Option(help="Assume this margin, such as 0.3, where there is no cost.")
 ]
 
@@ -60,7 +60,7 @@ def reading(
     where: Annotated[list[str] | None, _text("COLUMN=VALUE", "Keep only these rows.")] = None,
     items: Annotated[Path | None, _text("FILE", "A table of item attributes to join.")] = None,
     stores: Annotated[Path | None, _text("FILE", "A table of store attributes to join.")] = None,
-    margin: Margin = None,
+    margin: MarginOption = None,
     period: Annotated[str | None, _text("NAME", "Sum to daily, weekly or monthly.")] = None,
     duplicates: Annotated[str | None, _text("HOW", "Doubled rows: sum, first or last.")] = None,
 ) -> Keywords:

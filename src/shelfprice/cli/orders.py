@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, Margin, ModelFolder, OutFolder, RulesFile, given
+from shelfprice.cli.options import Keywords, MarginOption, ModelFolder, OutFolder, RulesFile, given
 from shelfprice.cli.prices import Planned
 
 
@@ -32,7 +32,7 @@ def order(
     case_pack: Annotated[
         float | None, Option(metavar="N", help="Round orders up to cases of so many units.")
     ] = None,
-    margin: Margin = None,
+    margin: MarginOption = None,
     planned: Planned = None,
     gap: Annotated[float, Option(metavar="G", help="This close to the bound is optimal.")] = 1e-4,
     time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import shelfprice
 from shelfprice.cli.options import (
     Keywords,
-    Margin,
+    MarginOption,
     ModelFolder,
     OutFolder,
     RulesFile,
@@ -59,7 +59,7 @@ def evaluate(
     out: OutFolder,
     spelling: Keywords,
     rules: RulesFile = None,
-    margin: Margin = None,
+    margin: MarginOption = None,
     planned: Planned = None,
 ) -> None:
     """Forecast your own prices, and list the rules that they break."""

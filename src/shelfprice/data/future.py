@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.prepare.periods import period_start
@@ -45,7 +45,7 @@ def read_future(
     # A few dates seldom show whether the day comes first, so the history settles it.
     order = table.options.date_format or layout.date_format
     if table.find("date") or undated is None:
-        dates = table.dates("date", Calendar(order, layout.frequency, set(layout.long_years)))
+        dates = table.dates("date", DateColumn(order, layout.frequency, set(layout.long_years)))
     else:
         dates = pl.repeat(undated, len(table), eager=True).alias("date")
     frame = dates.to_frame()

@@ -113,7 +113,7 @@ class Response(ABC):
 
 
 @dataclass(frozen=True)
-class Opinion:
+class CandidateModel:
     """What one form of demand says, and how far the data back it."""
 
     form: str
@@ -123,12 +123,12 @@ class Opinion:
     weighed: bool = True  # Its response to prices was tested against the others'.
 
 
-class Survey(ABC):
+class CategorySummary(ABC):
     """A small summary of one category, for a decision that needs all of them."""
 
     @classmethod
     @abstractmethod
-    def decide(cls, surveys: Sequence[Self], options: FitOptions) -> list[FitOptions]:
+    def decide(cls, summaries: Sequence[Self], options: FitOptions) -> list[FitOptions]:
         """The options to fit each surveyed category with."""
 
 
@@ -159,8 +159,8 @@ class Demand(ABC):
         """Demand over the outlook's periods and drivers. It holds current prices."""
 
     @classmethod
-    def survey(cls, history: Panel, options: FitOptions) -> Survey | None:
-        """None, unless the family compares categories before it fits any. See `survey.py`."""
+    def summary(cls, history: Panel, options: FitOptions) -> CategorySummary | None:
+        """None, unless the family compares categories before it fits any. See `summary.py`."""
         return None
 
     def refit(self, history: Panel, options: FitOptions) -> "Demand":
@@ -174,11 +174,11 @@ class Demand(ABC):
         """
         return tuple(self.refit(half, options) for half in history.halves())
 
-    def judge(self, outlook: Panel) -> Response:
+    def unanchored_response(self, outlook: Panel) -> Response:
         """The response as the sales alone show it, to score prices that another fit chose."""
         return self.response(outlook)
 
-    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+    def candidates(self, outlook: Panel) -> tuple[CandidateModel, ...]:
         """The forms of demand that this family weighed against each other."""
         return ()
 

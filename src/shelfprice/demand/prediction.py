@@ -45,7 +45,7 @@ def check_future(model: FittedModel, future: Future) -> pl.DataFrame:
 def predict(model: FittedModel, future: Future, quantile: float | None = None) -> pl.DataFrame:
     """The user's rows with `units`, the mean or a quantile, and an 80% interval.
 
-    Rivals that the table leaves out stay at their current prices.
+    Substitutes that the table leaves out stay at their current prices.
     """
     if quantile is not None and not 0 < quantile < 1:
         raise InputError(f"--quantile is {quantile:g}. Give a fraction, such as 0.9.")

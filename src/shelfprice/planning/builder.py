@@ -8,10 +8,10 @@ import numpy as np
 
 from shelfprice.demand.base import Response
 from shelfprice.rules.candidates import linked, members_of
-from shelfprice.rules.clauses import Clause, Sum, Tie, Window
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
 from shelfprice.rules.ladder import padded
 from shelfprice.solvers import solve
-from shelfprice.solvers.problem import Effort, Limit, Measure, Pair, Problem, Solution
+from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Effects, LogAdditive, Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -19,13 +19,13 @@ NO_OBJECTIVE = Sum("any prices", np.empty(0, dtype=np.int64))
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PricedSolution:
     solution: Solution
     prices: Floats | None
 
 
 @dataclass(frozen=True)
-class Grid:
+class PriceGrid:
     """One variable for each set of tied rows, with the prices that all of them have."""
 
     response: Response
@@ -42,12 +42,12 @@ class Grid:
         return self.response.tabulate(self.rungs[self.variable])
 
     def open_rungs(self, clauses: Sequence[Clause]) -> Bools:
-        live = np.isfinite(self.ladders)
+        domain = np.isfinite(self.ladders)
         for clause in clauses:
-            if isinstance(clause, Window):
+            if isinstance(clause, Bounds):
                 owners = self.variable[clause.rows]
-                np.logical_and.at(live, owners, clause.misses(self.rungs[owners]) == 0)
-        return live
+                np.logical_and.at(domain, owners, clause.misses(self.rungs[owners]) == 0)
+        return domain
 
     def nearest(self, prices: Floats) -> Ints:
         wanted = np.empty(len(self.ladders))
@@ -57,36 +57,44 @@ class Grid:
     def prices(self, choice: Ints) -> Floats:
         return self.rungs[self.variable, choice[self.variable]]
 
-    def measure(self, clause: Sum) -> Measure:
+    def expression(self, clause: Sum) -> Expression:
         prices = self.rungs[self.variable[clause.rows]]
-        tables = [None if each is None else each(prices) for each in (clause.weight, clause.bonus)]
-        return Measure(clause.rows, *tables)
+        tables = [
+            None if each is None else each(prices) for each in (clause.weight, clause.separable)
+        ]
+        return Expression(clause.rows, *tables)
 
     def problem(self, clauses: Sequence[Clause], objective: Sum, start: Floats) -> Problem:
-        live, limits, pairs = self.open_rungs(clauses), [], []
+        domain, constraints, pairs = self.open_rungs(clauses), [], []
         sums = [clause for clause in clauses if isinstance(clause, Sum)]
         for clause in sums:
-            limit = Limit(self.measure(clause), clause.low, clause.high)
+            constraint = Constraint(self.expression(clause), clause.low, clause.high)
             owners = self.variable[clause.rows]
             distinct = np.unique(owners)
-            if limit.measure.bonus is None or clause.weight is not None or len(distinct) > 2:
-                limits.append(limit)
+            if (
+                constraint.expression.separable is None
+                or clause.weight is not None
+                or len(distinct) > 2
+            ):
+                constraints.append(constraint)
                 continue
             # Solvers do far more with a table of allowed options than with a sum.
-            parts = [limit.measure.bonus[owners == each].sum(axis=0) for each in distinct]
+            parts = [
+                constraint.expression.separable[owners == each].sum(axis=0) for each in distinct
+            ]
             if len(parts) == 1:
-                live[distinct[0]] &= limit.holds(parts[0])
+                domain[distinct[0]] &= constraint.holds(parts[0])
             else:
-                allowed = limit.holds(parts[0][:, None] + parts[1])
+                allowed = constraint.holds(parts[0][:, None] + parts[1])
                 pairs.append(Pair(int(distinct[0]), int(distinct[1]), allowed))
         needs_demand = any(clause.weight is not None for clause in [objective, *sums])
         structure = self.structure if needs_demand else self._no_demand()
         return Problem(
-            live,
+            domain,
             self.variable,
             structure,
-            self.measure(objective),
-            tuple(limits),
+            self.expression(objective),
+            tuple(constraints),
             tuple(pairs),
             self.nearest(start),
         )
@@ -98,16 +106,16 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Pricer:
+class ProblemBuilder:
     """Solves one shelf again and again under different clauses, tabulating demand once."""
 
     response: Response
     candidates: Floats  # (R, K), filled out with NaN.
     current: Floats
-    _grids: dict[bytes, Grid] = field(default_factory=dict, init=False)
+    _grids: dict[bytes, PriceGrid] = field(default_factory=dict, init=False)
 
-    def grid(self, clauses: Sequence[Clause]) -> Grid:
-        ties = [clause.rows for clause in clauses if isinstance(clause, Tie)]
+    def grid(self, clauses: Sequence[Clause]) -> PriceGrid:
+        ties = [clause.rows for clause in clauses if isinstance(clause, EqualityGroup)]
         variable = linked(len(self.candidates), ties)
         key = variable.tobytes()
         if key not in self._grids:
@@ -115,20 +123,22 @@ class Pricer:
             if ties:
                 shared = (reduce(np.intersect1d, ladders[rows]) for rows in members_of(variable))
                 ladders = padded([rungs[np.isfinite(rungs)] for rungs in shared])
-            self._grids[key] = Grid(self.response, variable, ladders)
+            self._grids[key] = PriceGrid(self.response, variable, ladders)
         return self._grids[key]
 
     def best(
         self,
         clauses: Sequence[Clause],
         objective: Sum,
-        effort: Effort,
+        limits: SolverLimits,
         start: Floats | None = None,
         solver: str = "default",
-    ) -> Outcome:
+    ) -> PricedSolution:
         grid = self.grid(clauses)
         problem = grid.problem(clauses, objective, self.current if start is None else start)
-        if not problem.live.any(axis=1).all():
-            return Outcome(Solution("infeasible", None, -np.inf, -np.inf), None)
-        solution = solve(problem, effort, solver)
-        return Outcome(solution, None if solution.choice is None else grid.prices(solution.choice))
+        if not problem.domain.any(axis=1).all():
+            return PricedSolution(Solution("infeasible", None, -np.inf, -np.inf), None)
+        solution = solve(problem, limits, solver)
+        return PricedSolution(
+            solution, None if solution.choice is None else grid.prices(solution.choice)
+        )

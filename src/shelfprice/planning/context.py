@@ -16,7 +16,7 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prediction import planned_drivers
 from shelfprice.errors import InputError, plural
 from shelfprice.rules.clauses import Sum
-from shelfprice.rules.policy import Policy, Standing, apply_rules, holding
+from shelfprice.rules.policy import HeldPrices, Policy, apply_rules, holding
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats
@@ -26,21 +26,21 @@ PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
 
 
 @dataclass(frozen=True)
-class Brief:
+class PlanningContext:
     model: FittedModel
-    book: Rules
+    rule_set: Rules
     shelf: Shelf
     response: Response
     horizon: str
     outlooks: tuple[Panel, ...]  # Of each category on sale.
-    standing: Standing | None = None  # When only some prices are set again.
+    standing: HeldPrices | None = None  # When only some prices are set again.
 
     @cached_property
     def policy(self) -> Policy:
         shelf = self.shelf
-        if not self.book.rules:  # A rule may need any price to move.
+        if not self.rule_set.rules:  # A rule may need any price to move.
             shelf = replace(shelf, distrusted=self.model.is_confounded(shelf.frame["item"]))
-        policy = apply_rules(self.book, shelf)
+        policy = apply_rules(self.rule_set, shelf)
         return policy if self.standing is None else holding(policy, self.standing)
 
     @cached_property
@@ -48,7 +48,7 @@ class Brief:
         return np.arange(len(self.shelf))
 
     @cached_property
-    def replicas(self) -> tuple[tuple[Response, Response], ...]:
+    def folds(self) -> tuple[tuple[Response, Response], ...]:
         """Pairs of a response to choose prices by, and one with other errors to score them by.
 
         Each has half of the evidence: fits to alternate periods, or mirrored posterior draws.
@@ -59,7 +59,9 @@ class Brief:
         random, sides = np.random.default_rng(0), []
         for category, outlook in categories:
             if category.halves:
-                sides.append([(h.response(outlook), h.judge(outlook)) for h in category.halves])
+                sides.append(
+                    [(h.response(outlook), h.unanchored_response(outlook)) for h in category.halves]
+                )
                 continue
             response = category.demand.response(outlook)
             error = random.standard_normal(response.unknowns)
@@ -74,22 +76,24 @@ class Brief:
 
     @property
     def objective(self) -> Sum:
-        return self.total(self.book.objective)
+        return self.total(self.rule_set.objective)
 
     def total(self, goal: Goal) -> Sum:
         return Sum(goal, self.rows, weight=lambda prices: self.shelf.worth(goal, self.rows, prices))
 
     def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
         """Each row's part of the objective at (..., R) prices."""
-        worth = self.shelf.worth(self.book.objective, self.rows, prices.T).T
+        worth = self.shelf.worth(self.rule_set.objective, self.rows, prices.T).T
         return worth * (response or self.response).units(prices)
 
 
-def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -> Brief:
+def make_context(
+    model: FittedModel, rule_set: Rules, planned: Future | None = None
+) -> PlanningContext:
     """`planned` holds drivers and competitor prices for the horizon, by date and row."""
     if not model.on_sale:
         raise InputError("No item is still on sale at the end of the history. Export recent sales.")
-    periods = book.periods or model.periods or DEFAULT_PERIODS
+    periods = rule_set.periods or model.periods or DEFAULT_PERIODS
     last = np.datetime64(model.last_date)
     outlooks = [steady_outlook(each.shelf, model.layout, last, periods) for each in model.on_sale]
     if planned is not None:
@@ -101,16 +105,16 @@ def make_brief(model: FittedModel, book: Rules, planned: Future | None = None) -
     shelf = Shelf(
         active,
         response.units(active["current_price"].to_numpy()),
-        book.tax,
+        rule_set.tax,
         model.layout.headers,
         others=model.shelf.filter(~pl.col("active")),
     )
-    if book.objective == "profit":
+    if rule_set.objective == "profit":
         with blaming("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
     horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
     horizon = horizon if model.dated else plural(periods, "period")
-    return Brief(model, book, shelf, response, horizon, tuple(outlooks))
+    return PlanningContext(model, rule_set, shelf, response, horizon, tuple(outlooks))
 
 
 def _with_planned(outlook: Panel, planned: pl.DataFrame) -> Panel:

@@ -8,14 +8,14 @@ import polars as pl
 from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural, suggest
-from shelfprice.planning.builder import Grid
-from shelfprice.planning.context import Brief
+from shelfprice.planning.builder import PriceGrid
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.reasons import describe_moves
-from shelfprice.planning.explain.sensitivity import probe
-from shelfprice.planning.feasibility.violations import with_breaches
+from shelfprice.planning.explain.sensitivity import price_sensitivity
+from shelfprice.planning.feasibility.violations import with_violations
 from shelfprice.planning.finish import assemble
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.clauses import Window
+from shelfprice.rules.clauses import Bounds
 from shelfprice.support.arrays import Floats
 
 
@@ -47,30 +47,32 @@ def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Flo
     return matched["price"].to_numpy()
 
 
-def evaluate_prices(brief: Brief, given: Floats, seed: int = 0) -> PlanResult:
+def evaluate_prices(context: PlanningContext, given: Floats, seed: int = 0) -> PlanResult:
     """Rows whose price is NaN keep their current price."""
     missing = np.flatnonzero(np.isnan(given))
-    prices = np.where(np.isnan(given), brief.shelf.current, given)
-    clauses, units = brief.policy.checks, brief.response.units(prices)
+    prices = np.where(np.isnan(given), context.shelf.current, given)
+    clauses, units = context.policy.checks, context.response.units(prices)
     broken: list[dict[str, None]] = [{} for _ in prices]
     for clause in clauses:
-        if isinstance(clause, Window):
+        if isinstance(clause, Bounds):
             rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
         else:
-            rows = clause.rows if clause.breach(prices, units) else clause.rows[:0]
+            rows = clause.rows if clause.violation(prices, units) else clause.rows[:0]
         for row in rows:
             broken[row][f" Breaks '{clause.rule}'."] = None
-    moves = describe_moves(brief, prices)
+    moves = describe_moves(context, prices)
     reasons = [
         f"Your price. {move}{''.join(rules)}" for move, rules in zip(moves, broken, strict=True)
     ]
-    grid = Grid(brief.response, brief.rows, brief.policy.candidates.prices)
-    probes = probe(brief, grid, clauses, prices)
-    plan = assemble(brief, prices, probes, (reasons, np.zeros(len(prices), dtype=bool)), seed)
+    grid = PriceGrid(context.response, context.rows, context.policy.candidates.prices)
+    sensitivity = price_sensitivity(context, grid, clauses, prices)
+    plan = assemble(
+        context, prices, sensitivity, (reasons, np.zeros(len(prices), dtype=bool)), seed
+    )
     if len(missing):
         left_out = (
             f"The table has no price for {plural(len(missing), 'row')}, so the current one is "
-            f"kept: {brief.shelf.names(missing)}."
+            f"kept: {context.shelf.names(missing)}."
         )
         plan = replace(plan, warnings=(left_out, *plan.warnings))
-    return with_breaches(plan, brief, prices, "broken")
+    return with_violations(plan, context, prices, "broken")

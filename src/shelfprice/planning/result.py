@@ -25,7 +25,7 @@ class Lift:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PlanEvidence:
     """What the report draws to let a reader judge the prices."""
 
     # row (its number in `prices`), price, gain (in the objective, over the plan, when only this
@@ -56,7 +56,7 @@ class PlanResult:
     plan: Totals
     lift: Lift
     horizon: str  # "4 weeks from 2012-01-11"
-    evidence: Evidence
+    evidence: PlanEvidence
     warnings: tuple[str, ...] = ()  # What to distrust, the gravest first.
     notes: tuple[str, ...] = ()  # What was read and assumed; credits.
     exhibits: tuple[Exhibit, ...] = ()

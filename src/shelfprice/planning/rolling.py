@@ -16,8 +16,8 @@ from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.stacked import stacked
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.errors import ShelfpriceError, some
-from shelfprice.planning.context import Brief
-from shelfprice.planning.optimize import Search, optimise
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit, Format
@@ -27,11 +27,13 @@ _COLUMNS = [*KEYS, "current_price", "price", "change", "units", "revenue", "prof
 _MONEY: dict[str, Format] = dict.fromkeys(("current_price", "price", "revenue", "profit"), "money")
 
 
-def with_rolling_prices(plan: PlanResult, brief: Brief, search: Search) -> PlanResult:
+def with_rolling_prices(
+    plan: PlanResult, context: PlanningContext, search: SearchOptions
+) -> PlanResult:
     """The plan, with tables of each period's own prices. The periods share one time limit."""
-    dates = brief.outlooks[0].dates
-    effort = replace(search.effort, seconds=search.effort.seconds / len(dates))
-    plans = list(_roll(brief, replace(search, effort=effort, explain=False)))
+    dates = context.outlooks[0].dates
+    limits = replace(search.limits, seconds=search.limits.seconds / len(dates))
+    plans = list(_roll(context, replace(search, limits=limits, explain=False)))
     prices = pl.concat(
         each.prices.select(pl.lit(date).alias("date"), *_COLUMNS, "reason", "caution")
         for date, each in zip(dates.tolist(), plans, strict=True)
@@ -40,22 +42,22 @@ def with_rolling_prices(plan: PlanResult, brief: Brief, search: Search) -> PlanR
         {
             "date": dates,
             "rolling": [getattr(each.plan, plan.goal) for each in plans],
-            "held": _steady(brief, plan.prices["price"].to_numpy()),
-            "current": _steady(brief, brief.shelf.current),
+            "held": _steady(context, plan.prices["price"].to_numpy()),
+            "current": _steady(context, context.shelf.current),
             "status": [each.status for each in plans],
             "gap": pl.Series([each.gap for each in plans], dtype=pl.Float64),
             "bent_rules": [_bent(each) for each in plans],
         }
     )
-    return replace(plan, exhibits=(*_exhibits(brief, prices, totals), *plan.exhibits))
+    return replace(plan, exhibits=(*_exhibits(context, prices, totals), *plan.exhibits))
 
 
-def _roll(brief: Brief, search: Search) -> Iterator[PlanResult]:
-    paths = [replace(each, price=each.price.copy()) for each in brief.outlooks]
-    starts = np.cumsum([each.active.height for each in brief.model.on_sale])[:-1]
+def _roll(context: PlanningContext, search: SearchOptions) -> Iterator[PlanResult]:
+    paths = [replace(each, price=each.price.copy()) for each in context.outlooks]
+    starts = np.cumsum([each.active.height for each in context.model.on_sale])[:-1]
     for period, date in enumerate(track(paths[0].dates, "Pricing each period")):
         try:
-            plan = optimise(_brief_of_period(brief, paths, period), search)
+            plan = optimize_prices(_context_of_period(context, paths, period), search)
         except ShelfpriceError as error:
             error.args = (f"For the period of {date} alone: {error}", *error.args[1:])
             raise
@@ -66,19 +68,21 @@ def _roll(brief: Brief, search: Search) -> Iterator[PlanResult]:
         yield plan
 
 
-def _brief_of_period(brief: Brief, paths: list[Panel], period: int) -> Brief:
+def _context_of_period(
+    context: PlanningContext, paths: list[Panel], period: int
+) -> PlanningContext:
     """`paths` hold the chosen prices before the period, and current ones from it on."""
-    response = _response_of_period(brief, paths, period)
+    response = _response_of_period(context, paths, period)
     return replace(
-        brief,
-        shelf=replace(brief.shelf, units=response.units(brief.shelf.current)),
+        context,
+        shelf=replace(context.shelf, units=response.units(context.shelf.current)),
         response=response,
-        outlooks=tuple(each.periods(period, period + 1) for each in brief.outlooks),
+        outlooks=tuple(each.periods(period, period + 1) for each in context.outlooks),
     )
 
 
-def _response_of_period(brief: Brief, paths: list[Panel], period: int) -> Response:
-    pairs = zip(brief.model.on_sale, paths, strict=True)
+def _response_of_period(context: PlanningContext, paths: list[Panel], period: int) -> Response:
+    pairs = zip(context.model.on_sale, paths, strict=True)
     return stacked([_carried(each.demand, path.periods(0, period + 1)) for each, path in pairs])
 
 
@@ -93,11 +97,11 @@ def _carried(demand: Demand, path: Panel) -> Response:
     return replace(response, base=response.base * after / np.where(alone > 0, alone, 1))
 
 
-def _steady(brief: Brief, prices: Floats) -> list[float]:
+def _steady(context: PlanningContext, prices: Floats) -> list[float]:
     """Each period's objective with these prices as the regular ones throughout."""
-    paths, periods = list(brief.outlooks), range(len(brief.outlooks[0].dates))
-    responses = (_response_of_period(brief, paths, period) for period in periods)
-    return [float(brief.earnings(prices, response).sum()) for response in responses]
+    paths, periods = list(context.outlooks), range(len(context.outlooks[0].dates))
+    responses = (_response_of_period(context, paths, period) for period in periods)
+    return [float(context.earnings(prices, response).sum()) for response in responses]
 
 
 def _bent(plan: PlanResult) -> str:
@@ -105,20 +109,22 @@ def _bent(plan: PlanResult) -> str:
     return ", ".join(dict.fromkeys(rule for table in tables for rule in table["rule"]))
 
 
-def _exhibits(brief: Brief, prices: pl.DataFrame, totals: pl.DataFrame) -> tuple[Exhibit, ...]:
+def _exhibits(
+    context: PlanningContext, prices: pl.DataFrame, totals: pl.DataFrame
+) -> tuple[Exhibit, ...]:
     memory = (
         "A price below today's counts as an offer, and the dip after it enters the next forecast."
     )
     if forgetful := [
         category.name
-        for category, outlook in zip(brief.model.on_sale, brief.outlooks, strict=True)
+        for category, outlook in zip(context.model.on_sale, context.outlooks, strict=True)
         if not isinstance(category.demand.response(outlook), ConstantElasticities)
     ]:
         memory = (
             "Earlier prices enter a period's forecast only with the models bsts and loglog, and so "
             f"not in the categories {some(forgetful)}."
         )
-    kind: Format = "number" if brief.book.objective == "units" else "money"
+    kind: Format = "number" if context.rule_set.objective == "units" else "money"
     return (
         Exhibit(
             "rolling_prices",
@@ -132,8 +138,9 @@ def _exhibits(brief: Brief, prices: pl.DataFrame, totals: pl.DataFrame) -> tuple
         Exhibit(
             "rolling_totals",
             "Period by period",
-            f"The model's own forecast of {brief.book.objective}, with no correction for optimism: "
-            "at each period's prices, at the plan's prices held throughout, and at current prices.",
+            f"The model's own forecast of {context.rule_set.objective}, with no correction for "
+            "optimism: at each period's prices, at the plan's prices held throughout, and at "
+            "current prices.",
             totals,
             Chart("bar", "date", ("rolling", "held", "current")),
             dict.fromkeys(("rolling", "held", "current"), kind) | {"gap": "percent"},

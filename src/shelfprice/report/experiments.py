@@ -5,15 +5,15 @@ from typing import Any
 import polars as pl
 
 from shelfprice.errors import plural
-from shelfprice.planning.experiments.outcome import Outcome
+from shelfprice.planning.experiments.outcome import TrialResult
 from shelfprice.planning.experiments.power import POWER
-from shelfprice.planning.experiments.proposal import Proposal
+from shelfprice.planning.experiments.proposal import ProposedTest
 from shelfprice.planning.experiments.trial import Trial
 from shelfprice.report.findings import Findings
 from shelfprice.support.exhibits import Chart, Exhibit
 
 
-def proposal_findings(proposal: Proposal) -> Findings:
+def proposal_findings(proposal: ProposedTest) -> Findings:
     trial, gain = proposal.trial, proposal.trial.change.gain
     unknown = "Over a year" if gain and gain > 0 else "No gain to prove"
     if gain is None:
@@ -58,7 +58,7 @@ def proposal_findings(proposal: Proposal) -> Findings:
     )
 
 
-def _advice(proposal: Proposal) -> str:
+def _advice(proposal: ProposedTest) -> str:
     change = proposal.trial.change
     best = proposal.power.sort("detectable_gain", "weeks").row(0, named=True)
     least = (
@@ -83,11 +83,11 @@ def _advice(proposal: Proposal) -> str:
     )
 
 
-def verdict(outcome: Outcome) -> str:
+def verdict(outcome: TrialResult) -> str:
     return "gain" if outcome.low > 0 else "loss" if outcome.high < 0 else "inconclusive"
 
 
-def outcome_findings(outcome: Outcome) -> Findings:
+def outcome_findings(outcome: TrialResult) -> Findings:
     trial = outcome.trial
     history = Exhibit(
         "history",
@@ -124,7 +124,7 @@ def outcome_findings(outcome: Outcome) -> Findings:
     )
 
 
-def _conclusion(outcome: Outcome) -> str:
+def _conclusion(outcome: TrialResult) -> str:
     change, span = outcome.trial.change, plural(outcome.weeks, "week")
     text = {
         "gain": f"Over {span}, the test stores gained {change.goal} against the controls.",

@@ -17,6 +17,8 @@ from shelfprice.support.files import PathLike, whole_folder
 
 @dataclass(frozen=True)
 class Findings:
+    """What a result says, in the parts that its page, text and files share."""
+
     title: str
     lead: str
     figures: Sequence[tuple[str, str]]

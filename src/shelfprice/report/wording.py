@@ -18,7 +18,7 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class TotalChange:
     """One total at current prices and at the plan's."""
 
     label: str
@@ -61,13 +61,13 @@ def gain_range(plan: PlanResult) -> tuple[Gain, Gain] | None:
     return None if low is None or high is None else (gain(plan, low), gain(plan, high))
 
 
-def comparisons(plan: PlanResult) -> list[Comparison]:
+def comparisons(plan: PlanResult) -> list[TotalChange]:
     totals = (
         (name, getattr(plan.baseline, name), getattr(plan.plan, name))
         for name in ("profit", "revenue", "units")
     )
     return [
-        Comparison(name.capitalize(), before, after)
+        TotalChange(name.capitalize(), before, after)
         for name, before, after in totals
         if known(before) is not None and known(after) is not None
     ]

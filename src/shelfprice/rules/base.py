@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from shelfprice.rules.clauses import Clause, Window
+from shelfprice.rules.clauses import Bounds, Clause
 from shelfprice.rules.shelf import Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.checked import Checked
@@ -43,8 +43,8 @@ class Rule(Checked):
         ]
         return " ".join([self.kind, ", ".join(shown)]).strip()
 
-    def window(self, rows: Ints, low: Floats | float, high: Floats | float) -> Window:
-        return Window(self.label, rows, np.zeros(len(rows)) + low, np.zeros(len(rows)) + high)
+    def bounds(self, rows: Ints, low: Floats | float, high: Floats | float) -> Bounds:
+        return Bounds(self.label, rows, np.zeros(len(rows)) + low, np.zeros(len(rows)) + high)
 
 
 def _show(value: object) -> str:

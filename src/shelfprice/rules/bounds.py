@@ -20,7 +20,7 @@ class Price(Ranged):
     max: float | None = Field(default=None, gt=0)
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
-        return [self.window(rows, self.low, self.high)]
+        return [self.bounds(rows, self.low, self.high)]
 
 
 class Change(Ranged):
@@ -38,15 +38,15 @@ class Change(Ranged):
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         current = shelf.current[rows]
-        window = self.window(rows, current * (1 + self.low), current * (1 + self.high))
+        bounds = self.bounds(rows, current * (1 + self.low), current * (1 + self.high))
         if not (smallest := self.smallest):
-            return [window]
+            return [bounds]
 
         def distance(prices: Floats) -> Floats:
             move = np.abs(prices - current[:, None])
             return np.minimum(move, smallest * current[:, None] - move)
 
-        return [replace(window, distance=distance)]
+        return [replace(bounds, distance=distance)]
 
 
 class Margin(Rule):
@@ -58,7 +58,7 @@ class Margin(Rule):
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         floor = shelf.require_cost(rows) * (1 + shelf.tax) / (1 - self.min)
-        return [self.window(rows, floor, np.inf)]
+        return [self.bounds(rows, floor, np.inf)]
 
 
 class Lock(Rule):
@@ -67,4 +67,4 @@ class Lock(Rule):
     kind = "lock"
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
-        return [self.window(rows, shelf.current[rows], shelf.current[rows])]
+        return [self.bounds(rows, shelf.current[rows], shelf.current[rows])]

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from shelfprice.errors import InputError
-from shelfprice.rules.clauses import EPSILON, Clause, Tie, Window
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup
 from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs, padded
 from shelfprice.rules.rule_set import blaming
 from shelfprice.rules.shelf import Shelf
@@ -22,7 +22,7 @@ OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no 
 class Candidates:
     prices: Floats  # (R, K), sorted, filled out with NaN.
     source: list[str]  # Each row's ladder, by label.
-    clauses: list[Window]  # Being on the ladder, for checks and for ladders that may bend.
+    clauses: list[Bounds]  # Being on the ladder, for checks and for ladders that may bend.
     warnings: list[str]
 
 
@@ -43,14 +43,14 @@ def price_limits(rows: int, clauses: Sequence[Clause]) -> tuple[Floats, Floats]:
     """The tightest floor and ceiling of each row."""
     low, high = np.full(rows, -np.inf), np.full(rows, np.inf)
     for clause in clauses:
-        if isinstance(clause, Window):
+        if isinstance(clause, Bounds):
             low[clause.rows] = np.maximum(low[clause.rows], clause.low)
             high[clause.rows] = np.minimum(high[clause.rows], clause.high)
     return low, high
 
 
 def edge_prices(shelf: Shelf, clauses: Sequence[Clause]) -> Floats:
-    """(R, 3): the current price, and the first and last cent that the windows allow."""
+    """(R, 3): the current price, and the first and last cent that the bounds allow."""
     low, high = price_limits(len(shelf), clauses)
     edges = np.column_stack([np.ceil(low * 100 - 1e-6), np.floor(high * 100 + 1e-6)]) / 100
     edges = np.where(np.isfinite(edges) & (edges > 0), edges, shelf.current[:, None])
@@ -71,7 +71,7 @@ def build_candidates(
     rungs = _own_rungs(shelf, [ladder for ladder, _ in ladders], chosen, clauses)
     for row in locked:
         rungs[row] = np.union1d(rungs[row], shelf.current[row : row + 1])
-    ties = [clause for clause in clauses if isinstance(clause, Tie)]
+    ties = [clause for clause in clauses if isinstance(clause, EqualityGroup)]
     hard = [tie for tie in ties if tie.rule not in soft]
     relative = np.array([*(bool(ladder.changes) for ladder, _ in ladders), False])[chosen]
     sharing = _Sharing(shelf, rungs, chosen >= 0, np.isin(np.arange(len(shelf)), locked))
@@ -84,7 +84,7 @@ def build_candidates(
         rows = np.setdiff1d(np.flatnonzero(chosen == number), np.append(locked, borrowed))
         if len(rows):
             distance = partial(ladder.distance, shelf.current[rows])
-            on_ladder.append(replace(ladder.window(rows, 0, np.inf), distance=distance))
+            on_ladder.append(replace(ladder.bounds(rows, 0, np.inf), distance=distance))
         if ladder.priority is not None:
             for row in rows:
                 rungs[row] = np.union1d(rungs[row], edges[row])
@@ -142,7 +142,7 @@ class _Sharing:
     ruled: Bools  # The row has a ladder of the user's.
     locked: Bools
 
-    def meet(self, ties: Sequence[Tie], may_leave: Bools) -> Ints:
+    def meet(self, ties: Sequence[EqualityGroup], may_leave: Bools) -> Ints:
         """Let tied rows meet on a price. Returns the rows that had to leave a user's ladder."""
         terms, rungs, left = _cautious_terms(self.shelf), self.rungs, []
         labels = linked(len(self.shelf), [tie.rows for tie in ties])

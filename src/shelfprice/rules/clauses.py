@@ -15,7 +15,7 @@ ByPrice = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class Bounds:
     """Each row's price lies from `low` to `high`, and at no `distance` from an allowed price."""
 
     rule: str
@@ -33,7 +33,7 @@ class Window:
         miss = miss - np.reshape(self.slack, (-1, 1))
         return np.where(miss > EPSILON * np.maximum(prices, 1), miss, 0.0)
 
-    def breach(self, prices: Floats, units: Floats) -> float:
+    def violation(self, prices: Floats, units: Floats) -> float:
         return float(self.misses(prices[self.rows, None]).max(initial=0))
 
     def bent_to(self, prices: Floats, units: Floats) -> Self:
@@ -42,14 +42,14 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """low ≤ Σ over rows of weight(price) · units + bonus(price) ≤ high."""
+    """low ≤ Σ over rows of weight(price) · units + separable term(price) ≤ high."""
 
     rule: str
     rows: Ints
     low: float = -np.inf
     high: float = np.inf
     weight: ByPrice | None = None
-    bonus: ByPrice | None = None
+    separable: ByPrice | None = None
     group: str = ""
     unit: Literal["price", "rows", "ratio", "number"] = "number"
     scale: float = 1.0  # The baseline of a ratio.
@@ -58,7 +58,7 @@ class Sum:
         """Each row's part of the sum, from (R, K) prices and units of the whole shelf."""
         own = prices[self.rows]
         weighted = 0.0 if self.weight is None else self.weight(own) * units[self.rows]
-        return weighted + (np.zeros(own.shape) if self.bonus is None else self.bonus(own))
+        return weighted + (np.zeros(own.shape) if self.separable is None else self.separable(own))
 
     def terms(self, prices: Floats, units: Floats) -> Floats:
         return self.table(prices[:, None], units[:, None])[:, 0]
@@ -68,7 +68,7 @@ class Sum:
         # Twice the solvers' tolerance, so that rounding cannot turn their pass into a failure.
         return np.where(miss > 2 * EPSILON * np.maximum(np.abs(value), 1), miss, 0.0)
 
-    def breach(self, prices: Floats, units: Floats) -> float:
+    def violation(self, prices: Floats, units: Floats) -> float:
         return float(self.misses(self.terms(prices, units).sum()))
 
     def bent_to(self, prices: Floats, units: Floats) -> Self:
@@ -77,14 +77,14 @@ class Sum:
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class EqualityGroup:
     """The rows have one price."""
 
     rule: str
     rows: Ints
     group: str = ""
 
-    def breach(self, prices: Floats, units: Floats) -> float:
+    def violation(self, prices: Floats, units: Floats) -> float:
         spread = float(np.ptp(prices[self.rows]))
         return spread if spread > EPSILON else 0.0
 
@@ -97,7 +97,7 @@ class Tie:
                 np.array([row, self.rows[0]]),
                 low=0.0,
                 high=0.0,
-                bonus=lambda prices: signs * prices,
+                separable=lambda prices: signs * prices,
                 group=self.group,
                 unit="price",
             )
@@ -105,4 +105,4 @@ class Tie:
         ]
 
 
-Clause = Window | Sum | Tie
+Clause = Bounds | Sum | EqualityGroup

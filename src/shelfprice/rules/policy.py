@@ -12,7 +12,7 @@ from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
-from shelfprice.rules.clauses import Clause, Sum, Tie, Window
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder, padded
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf
@@ -45,13 +45,13 @@ class Policy:
         return list(dict.fromkeys([*self.clauses, *self.candidates.clauses]))
 
 
-def apply_rules(book: Rules, shelf: Shelf) -> Policy:
-    clauses: list[Clause] = list(_online_ties(book, shelf))
+def apply_rules(rule_set: Rules, shelf: Shelf) -> Policy:
+    clauses: list[Clause] = list(_online_ties(rule_set, shelf))
     ladders: list[tuple[Ladder, Ints]] = []
     locked = np.empty(0, dtype=np.int64)
-    rules, warnings = _with_distinct_labels(book.rules), []
+    rules, warnings = _with_distinct_labels(rule_set.rules), []
     for rule in rules:
-        with blaming(": ".join(filter(None, [book.source, f"rule '{rule.label}'"]))):
+        with blaming(": ".join(filter(None, [rule_set.source, f"rule '{rule.label}'"]))):
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
         if len(skipped := rule.skipped(shelf, rows)):
@@ -83,27 +83,27 @@ def _largest_rise(rule: Rule) -> float:
 
 
 @dataclass(frozen=True)
-class Standing:
+class HeldPrices:
     """The prices in effect, and the rows that must keep them."""
 
     prices: Floats
     held: Bools
 
 
-def holding(policy: Policy, standing: Standing) -> Policy:
+def holding(policy: Policy, standing: HeldPrices) -> Policy:
     """Fix the held rows. Rules on those rows alone no longer apply."""
     held, fixed = standing.prices, standing.held
 
-    def on_free_rows(clause: Window) -> Window:
+    def on_free_rows(clause: Bounds) -> Bounds:
         return replace(clause, slack=np.where(fixed[clause.rows], np.inf, clause.slack))
 
     ladders = {each: on_free_rows(each) for each in policy.candidates.clauses}
     clauses = [
-        ladders.get(each) or on_free_rows(each) if isinstance(each, Window) else each
+        ladders.get(each) or on_free_rows(each) if isinstance(each, Bounds) else each
         for each in policy.clauses
         if not fixed[each.rows].all()
     ]
-    clauses.append(Window(HELD, np.flatnonzero(fixed), held[fixed], held[fixed]))
+    clauses.append(Bounds(HELD, np.flatnonzero(fixed), held[fixed], held[fixed]))
     rungs = [ladder[np.isfinite(ladder)] for ladder in policy.candidates.prices]
     for row, price in enumerate(held):
         if fixed[row]:
@@ -124,39 +124,47 @@ def _with_distinct_labels(rules: tuple[Rule, ...]) -> list[Rule]:
     ]
 
 
-def online_rows(book: Rules, shelf: Shelf) -> Ints:
-    if book.online is None:
+def online_rows(rule_set: Rules, shelf: Shelf) -> Ints:
+    if rule_set.online is None:
         channels = shelf.frame["channel"].str.to_lowercase()
         return np.flatnonzero(channels.is_in(ONLINE).to_numpy())
-    with blaming(": ".join(filter(None, [book.source, "online"]))):
-        return shelf.select({"channel": book.online}) if book.online else np.empty(0, dtype=int)
+    with blaming(": ".join(filter(None, [rule_set.source, "online"]))):
+        return (
+            shelf.select({"channel": rule_set.online})
+            if rule_set.online
+            else np.empty(0, dtype=int)
+        )
 
 
-def _online_ties(book: Rules, shelf: Shelf) -> list[Tie]:
-    groups = shelf.groups(online_rows(book, shelf), ["item", "channel"])
-    return [Tie(ONE_ONLINE_PRICE, rows, label) for label, rows in groups.items() if len(rows) > 1]
+def _online_ties(rule_set: Rules, shelf: Shelf) -> list[EqualityGroup]:
+    groups = shelf.groups(online_rows(rule_set, shelf), ["item", "channel"])
+    return [
+        EqualityGroup(ONE_ONLINE_PRICE, rows, label)
+        for label, rows in groups.items()
+        if len(rows) > 1
+    ]
 
 
-BREACHES = pl.Schema({"rule": pl.String, "where": pl.String, "by": pl.Float64, "unit": pl.String})
+VIOLATIONS = pl.Schema({"rule": pl.String, "where": pl.String, "by": pl.Float64, "unit": pl.String})
 
 
-def find_breaches(
+def find_violations(
     clauses: list[Clause], shelf: Shelf, prices: Floats, units: Floats
 ) -> pl.DataFrame:
     """Where prices break rules, and by how much. It sees only prices and units, never a solver."""
     found = []
     for clause in clauses:
-        if isinstance(clause, Window):
+        if isinstance(clause, Bounds):
             misses = clause.misses(prices[clause.rows, None])[:, 0]
             found += [
                 (clause.rule, shelf.labels[row], miss, "price")
                 for row, miss in zip(clause.rows[misses > 0], misses[misses > 0], strict=True)
             ]
-        elif breach := clause.breach(prices, units):
+        elif violation := clause.violation(prices, units):
             scale, unit = (clause.scale, clause.unit) if isinstance(clause, Sum) else (1, "price")
             where = shelf.names(clause.rows) if unit == "price" else clause.group or "all its rows"
-            found.append((clause.rule, where, breach / scale, unit))
-    return pl.DataFrame(found, schema=BREACHES, orient="row")
+            found.append((clause.rule, where, violation / scale, unit))
+    return pl.DataFrame(found, schema=VIOLATIONS, orient="row")
 
 
 def show_amount(amount: float, unit: str) -> str:

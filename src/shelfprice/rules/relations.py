@@ -5,7 +5,7 @@ from pydantic import Field
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
-from shelfprice.rules.clauses import Clause, Sum, Tie
+from shelfprice.rules.clauses import Clause, EqualityGroup, Sum
 from shelfprice.rules.shelf import Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 
@@ -13,7 +13,10 @@ MOST_PAIRS = 200_000
 
 
 class Competitor(Ranged):
-    """The price over a rival's last price. It does not bind where the rival's is unknown."""
+    """The price over a competitor's last price.
+
+    It does not bind where the competitor's is unknown.
+    """
 
     kind = "competitor"
 
@@ -22,9 +25,11 @@ class Competitor(Ranged):
     max: float | None = Field(default=None, gt=0)
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
-        rival = shelf.numbers(self.column, rows)
-        known = rival > 0
-        return [self.window(rows[known], rival[known] * self.low, rival[known] * self.high)]
+        competitor = shelf.numbers(self.column, rows)
+        known = competitor > 0
+        return [
+            self.bounds(rows[known], competitor[known] * self.low, competitor[known] * self.high)
+        ]
 
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
         return rows[~(shelf.numbers(self.column, rows) > 0)]
@@ -37,7 +42,9 @@ class SamePrice(Grouped):
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         groups = shelf.groups(rows, self.per, blanks=False).items()
-        return [Tie(self.label, members, name) for name, members in groups if len(members) > 1]
+        return [
+            EqualityGroup(self.label, members, name) for name, members in groups if len(members) > 1
+        ]
 
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
         return shelf.blank(rows, self.per)
@@ -92,9 +99,9 @@ class Gap(Grouped, Ranged):
     def _difference(
         self, pair: Ints, ratio: float, limits: tuple[float, float], size: Floats, group: str
     ) -> Sum:
-        # In the first row's own price, so that a breach reads as money on its ticket.
+        # In the first row's own price, so that a violation reads as money on its ticket.
         factors = np.array([[1.0], [-ratio * size[pair[0]] / size[pair[1]]]])
         low, high = (limit * size[pair[0]] for limit in limits)
         return Sum(
-            self.label, pair, low, high, bonus=lambda p: factors * p, group=group, unit="price"
+            self.label, pair, low, high, separable=lambda p: factors * p, group=group, unit="price"
         )

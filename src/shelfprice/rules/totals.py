@@ -16,7 +16,7 @@ from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats, Ints
 
 
-class Summed(Grouped, Ranged):
+class SumRule(Grouped, Ranged):
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         return [
             replace(self.summed(shelf, members), group=name)
@@ -34,7 +34,7 @@ class Summed(Grouped, Ranged):
         return Sum(self.label, rows, low, high, unit="ratio", scale=scale)
 
 
-class Count(Summed):
+class Count(SumRule):
     """The number of rows that change, or that are priced below their current price."""
 
     kind = "count"
@@ -50,10 +50,10 @@ class Count(Summed):
             cut = current - prices
             return ((np.abs(cut) if self.of == "changes" else cut) > EPSILON).astype(float)
 
-        return Sum(self.label, rows, self.low, self.high, bonus=counts, unit="rows")
+        return Sum(self.label, rows, self.low, self.high, separable=counts, unit="rows")
 
 
-class Total(Summed):
+class Total(SumRule):
     """Units, revenue or profit, as a ratio to the baseline."""
 
     kind = "total"
@@ -68,19 +68,21 @@ class Total(Summed):
         return replace(self.ratio_to(baseline, rows), weight=worth)
 
 
-class AveragePrice(Summed):
+class AveragePrice(SumRule):
     """The mean price of the rows over their mean current price."""
 
     kind = "average_price"
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
-        return replace(self.ratio_to(shelf.current[rows].sum(), rows), bonus=lambda prices: prices)
+        return replace(
+            self.ratio_to(shelf.current[rows].sum(), rows), separable=lambda prices: prices
+        )
 
 
 Coefficient = float | str | dict[str, float]
 
 
-class Linear(Summed):
+class Linear(SumRule):
     """min ≤ Σ over rows of `price` · price + `units` · units + score(row, price) ≤ max.
 
     A coefficient is a number, a column's name, or a number for each item (others get 0). `score`
@@ -103,7 +105,7 @@ class Linear(Summed):
         on_price, on_units = (_coefficients(each, shelf, rows) for each in (self.price, self.units))
         attributes = shelf.frame[rows].to_dicts() if self.score else []
 
-        def bonus(prices: Floats) -> Floats:
+        def separable(prices: Floats) -> Floats:
             if (score := self.score) is None:
                 return on_price * prices
             ladders = zip(attributes, prices.tolist(), strict=True)
@@ -113,7 +115,7 @@ class Linear(Summed):
             return on_price * prices + scores
 
         weight = None if self.units is None else lambda prices: on_units * np.ones_like(prices)
-        return Sum(self.label, rows, self.low, self.high, weight, bonus)
+        return Sum(self.label, rows, self.low, self.high, weight, separable)
 
 
 def _coefficients(given: Coefficient | None, shelf: Shelf, rows: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""Tasks whose results are kept in the workspace, and what to say when all of them fail."""
+"""Tasks whose results are kept in the scratch folder, and what to say when all of them fail."""
 
 import shutil
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Protocol
 
 from shelfprice.errors import Failure, InputError, RuleConflict, ShelfpriceError
-from shelfprice.runner.executor import Crew
+from shelfprice.runner.executor import Executor
 from shelfprice.runner.scratch import digest
 from shelfprice.support.files import is_intact, whole_folder
 from shelfprice.support.progress import announce
@@ -21,14 +21,16 @@ class Writer(Protocol):
     def write(self, folder: Path) -> None: ...
 
 
-def kept(tasks: Sequence[Writer], crew: Crew, label: str) -> list[Path | ShelfpriceError]:
+def kept(tasks: Sequence[Writer], executor: Executor, label: str) -> list[Path | ShelfpriceError]:
     """The folder that each task wrote, now or in an earlier run."""
-    folders = [crew.workspace.folder / digest(task) for task in tasks]
+    folders = [executor.scratch.folder / digest(task) for task in tasks]
     due = [number for number, folder in enumerate(folders) if not is_intact(folder)]
-    if earlier := {folders[n] for n in set(range(len(tasks))) - set(due)} - crew.written:
+    if earlier := {folders[n] for n in set(range(len(tasks))) - set(due)} - executor.written:
         announce(f"{label}: {len(earlier):,} of {len(tasks):,} are taken from an earlier run.")
-    crew.written.update(folders)
-    results = crew.run([partial(_write, tasks[number], folders[number]) for number in due], label)
+    executor.written.update(folders)
+    results = executor.run(
+        [partial(_write, tasks[number], folders[number]) for number in due], label
+    )
     errors = dict(zip(due, results, strict=True))
     return [errors.get(number) or folder for number, folder in enumerate(folders)]
 

@@ -11,12 +11,12 @@ import polars as pl
 
 from shelfprice.errors import Failure, some
 from shelfprice.planning.gain.lift import UNMODELLED, Z80
-from shelfprice.planning.result import Evidence, Lift, PlanResult, Totals
+from shelfprice.planning.result import Lift, PlanEvidence, PlanResult, Totals
 from shelfprice.report.chain import Chapter, categories_exhibit, write_chain
 from shelfprice.report.outputs import write_plan
 from shelfprice.rules.policy import show_amount
 from shelfprice.runner.groups import GATHERED, OUTPUTS
-from shelfprice.runner.scratch import Workspace
+from shelfprice.runner.scratch import Scratch
 from shelfprice.runner.sharing import Shared
 from shelfprice.solvers.problem import TOLERANCE, relative_gap
 from shelfprice.support.exhibits import Exhibit
@@ -31,11 +31,14 @@ Summary = dict[str, Any]
 
 @dataclass(frozen=True, repr=False)
 class ChainPlan(PlanResult):
-    """A plan of any size. A chain's evidence is in its chapters, which lie in the workspace."""
+    """A plan of any size.
+
+    A chain's evidence is in its chapters, which lie in the scratch folder.
+    """
 
     failures: tuple[Failure, ...] = ()
     chapters: tuple[Chapter, ...] = ()
-    workspace: Workspace | None = None
+    scratch: Scratch | None = None
 
     @classmethod
     def _of(cls, plan: PlanResult) -> Self:
@@ -47,8 +50,8 @@ class ChainPlan(PlanResult):
             write_chain(self, self.chapters, folder)
         else:
             write_plan(self, folder)
-        if self.workspace:
-            self.workspace.finish()
+        if self.scratch:
+            self.scratch.finish()
 
 
 def combined(
@@ -80,7 +83,7 @@ def combined(
         plan=_totals([each["plan"] for each in found]),
         lift=chain_lift(found),
         horizon=found[0]["horizon"],
-        evidence=Evidence(pl.DataFrame(), pl.DataFrame(), pl.DataFrame()),
+        evidence=PlanEvidence(pl.DataFrame(), pl.DataFrame(), pl.DataFrame()),
         warnings=(*_bent_warnings(shared), *_warnings(chapters)),
         notes=(f"The range takes the categories' errors to have a correlation of {CORRELATION}.",),
         exhibits=(

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from shelfprice.errors import InputError, ShelfpriceError
 from shelfprice.runner.cluster import Cluster
 from shelfprice.runner.pool import Pool, cores
-from shelfprice.runner.scratch import Workspace
+from shelfprice.runner.scratch import Scratch
 from shelfprice.support.files import PathLike, WriteError
 from shelfprice.support.progress import track
 
@@ -23,12 +23,12 @@ WORTH_WORKERS = 10.0  # Seconds of work ahead that pay for starting processes.
 
 
 @dataclass
-class Crew:
+class Executor:
     """Processes start when they are first needed, and stop at the end of a `with` block."""
 
     workers: int | None = None
     scheduler: str | None = None
-    scratch: PathLike | None = None
+    scratch_folder: PathLike | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and (not isinstance(self.workers, int) or self.workers < 1):
@@ -37,7 +37,7 @@ class Crew:
             raise InputError("A cluster has its own workers. Give --workers or --scheduler.")
         self._hands: Pool | Cluster | None = None
         self._stack = ExitStack()
-        self.written: set[Path] = set()  # By this run, in the workspace.
+        self.written: set[Path] = set()  # By this run, in the scratch folder.
 
     def __enter__(self) -> Self:
         if self.scheduler is not None:
@@ -48,12 +48,12 @@ class Crew:
         self._stack.__exit__(*failure)  # type: ignore[arg-type]
 
     @cached_property
-    def workspace(self) -> Workspace:
-        workspace = Workspace.at(self.scratch)
-        folder = self._stack.enter_context(workspace.in_use())
+    def scratch(self) -> Scratch:
+        scratch = Scratch.at(self.scratch_folder)
+        folder = self._stack.enter_context(scratch.in_use())
         if isinstance(self._hands, Cluster):
             self._hands.require_access(folder)
-        return workspace
+        return scratch
 
     def run(
         self, tasks: Sequence[Callable[[], Result]], label: str

@@ -17,11 +17,11 @@ from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import category_panel
 from shelfprice.data.sales import Sales
-from shelfprice.data.split.parts import HeldPart, Part, held_parts
+from shelfprice.data.split.parts import CategoryInMemory, CategoryOnDisk, held_parts
 from shelfprice.data.split.profile import parquet_bytes
 from shelfprice.data.split.splitting import split
 from shelfprice.demand.backtest import Backtest, before, run_backtest
-from shelfprice.demand.base import Demand, FitOptions, Survey
+from shelfprice.demand.base import CategorySummary, Demand, FitOptions
 from shelfprice.demand.fitting import fit_sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prepass import decide
@@ -35,9 +35,9 @@ from shelfprice.demand.store.folder import (
 )
 from shelfprice.errors import Failure, InputError, ShelfpriceError
 from shelfprice.runner.cache import all_failed, kept
-from shelfprice.runner.executor import Crew
+from shelfprice.runner.executor import Executor
 
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 _ELASTICITIES = "elasticities.parquet"
 
 
@@ -45,18 +45,18 @@ _ELASTICITIES = "elasticities.parquet"
 class Job:
     """The categories of a table. Those that fail move from `parts` to `failures`."""
 
-    parts: Sequence[Part | HeldPart]
-    crew: Crew
+    parts: Sequence[CategoryOnDisk | CategoryInMemory]
+    executor: Executor
     failures: list[Failure] = field(default_factory=list)
     remarks: Remarks = field(default_factory=Remarks)
     seconds: float = 0.0  # Of reading.
 
-    def run(self, tasks: Sequence[Callable[[], Result]], label: str) -> list[Result]:
-        if len(tasks) == 1 and not self.failures and self.crew.scheduler is None:
+    def run(self, tasks: Sequence[Callable[[], Output]], label: str) -> list[Output]:
+        if len(tasks) == 1 and not self.failures and self.executor.scheduler is None:
             return [tasks[0]()]  # With all the threads that it can use.
-        return self.keep(self.crew.run(tasks, label))
+        return self.keep(self.executor.run(tasks, label))
 
-    def keep(self, results: Sequence[Result | ShelfpriceError]) -> list[Result]:
+    def keep(self, results: Sequence[Output | ShelfpriceError]) -> list[Output]:
         pairs = list(zip(self.parts, results, strict=True))
         self.failures += [Failure(p.name, r) for p, r in pairs if isinstance(r, ShelfpriceError)]
         self.parts = [part for part, result in pairs if not isinstance(result, ShelfpriceError)]
@@ -66,27 +66,27 @@ class Job:
 
     @property
     def is_held(self) -> bool:
-        return isinstance(self.parts[0], HeldPart)
+        return isinstance(self.parts[0], CategoryInMemory)
 
 
 @contextmanager
-def job_of(source: "Source | Sales", options: ReadOptions, crew: Crew) -> Iterator[Job]:
+def job_of(source: "Source | Sales", options: ReadOptions, executor: Executor) -> Iterator[Job]:
     if isinstance(source, Sales):
-        yield Job(held_parts(source), crew, seconds=source.seconds)
+        yield Job(held_parts(source), executor, seconds=source.seconds)
         return
-    started, folder = perf_counter(), crew.workspace.folder / "split"
+    started, folder = perf_counter(), executor.scratch.folder / "split"
     try:
         found = split(source, options, folder)
         if not found.parts:
             raise all_failed(found.failures)
-        yield Job(found.parts, crew, found.failures, found.remarks, perf_counter() - started)
+        yield Job(found.parts, executor, found.failures, found.remarks, perf_counter() - started)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 @dataclass(frozen=True)
-class Fit:
-    part: Part | HeldPart
+class FitTask:
+    part: CategoryOnDisk | CategoryInMemory
     family: type[Demand]
     options: FitOptions
     with_elasticities: bool = field(default=False, compare=False)
@@ -105,12 +105,12 @@ def fit_all(
 ) -> ChainModel:
     started = perf_counter()
     own = _options(job, family, options, 0)
-    tasks = [Fit(part, family, own[part.name], to_save) for part in job.parts]
+    tasks = [FitTask(part, family, own[part.name], to_save) for part in job.parts]
     if job.is_held:
         models = job.run(tasks, "Fitting demand")
         model = replace(models[0], categories=tuple(each.categories[0] for each in models))
     else:
-        models = [open_model(at)[0] for at in job.keep(kept(tasks, job.crew, "Fitting demand"))]
+        models = [open_model(at)[0] for at in job.keep(kept(tasks, job.executor, "Fitting demand"))]
         model = _joined(models, job)
     return replace(
         ChainModel._of(model),
@@ -130,11 +130,11 @@ def _joined(models: Sequence[FittedModel], job: Job) -> FittedModel:
         entries.append(replace(entry, elasticities=ready if is_ready else None))
     shelf = pl.concat([model.shelf for model in models], how="diagonal_relaxed")
     notes, warnings = tuple(job.remarks.notes), tuple(job.remarks.warnings)
-    categories = OnDisk(tuple(entries), shelf, job.crew.workspace)
+    categories = OnDisk(tuple(entries), shelf, job.executor.scratch)
     model = ChainModel(categories, models[0].layout, last, notes, warnings)
     if len(models) > 1 or job.failures:
         return model
-    job.crew.workspace.finish()
+    job.executor.scratch.finish()
     alone = in_memory(model)  # No chain after all.
     return replace(alone, notes=notes + models[0].notes[1:], warnings=warnings + models[0].warnings)
 
@@ -150,8 +150,8 @@ class ChainBacktest(Backtest):
 
 
 @dataclass(frozen=True)
-class HoldOut:
-    part: Part | HeldPart
+class BacktestTask:
+    part: CategoryOnDisk | CategoryInMemory
     family: type[Demand]
     options: FitOptions
     periods: int
@@ -170,12 +170,12 @@ def backtest_all(
     job: Job, family: type[Demand], options: FitOptions, periods: int
 ) -> ChainBacktest:
     own = _options(job, family, options, periods)
-    tasks = [HoldOut(part, family, own[part.name], periods) for part in job.parts]
+    tasks = [BacktestTask(part, family, own[part.name], periods) for part in job.parts]
     if job.is_held:
         results = job.run(tasks, "Backtesting")
     else:
-        results = list(map(_read_backtest, job.keep(kept(tasks, job.crew, "Backtesting"))))
-        job.crew.workspace.finish()
+        results = list(map(_read_backtest, job.keep(kept(tasks, job.executor, "Backtesting"))))
+        job.executor.scratch.finish()
     notes = tuple(note for result in results for note in result.notes)
     if not (frames := [result.forecasts for result in results if result.forecasts.height]):
         raise InputError(notes[0])
@@ -191,22 +191,25 @@ def _options(
     job: Job, family: type[Demand], options: FitOptions, held_out: int
 ) -> dict[str, FitOptions]:
     """What each category is fitted with, once a family that compares them has done so."""
-    surveys = {}
+    summaries = {}
     if (
         len(job.parts) > 1
-        and inspect.getattr_static(family, "survey") is not vars(Demand)["survey"]
+        and inspect.getattr_static(family, "summary") is not vars(Demand)["summary"]
     ):
-        tasks: list[Callable[[], Survey | None]] = [
-            partial(_survey, part, family, options, held_out) for part in job.parts
+        tasks: list[Callable[[], CategorySummary | None]] = [
+            partial(_summary, part, family, options, held_out) for part in job.parts
         ]
         found = job.run(tasks, "Comparing categories")
-        surveys = {p.name: s for p, s in zip(job.parts, found, strict=True) if s is not None}
-    return {part.name: options for part in job.parts} | decide(surveys, options)
+        summaries = {p.name: s for p, s in zip(job.parts, found, strict=True) if s is not None}
+    return {part.name: options for part in job.parts} | decide(summaries, options)
 
 
-def _survey(
-    part: Part | HeldPart, family: type[Demand], options: FitOptions, held_out: int
-) -> Survey | None:
+def _summary(
+    part: CategoryOnDisk | CategoryInMemory,
+    family: type[Demand],
+    options: FitOptions,
+    held_out: int,
+) -> CategorySummary | None:
     panel = category_panel(part.read(), part.name)
     history = before(panel, held_out) if held_out else panel
-    return None if history is None else family.survey(history, options)
+    return None if history is None else family.summary(history, options)

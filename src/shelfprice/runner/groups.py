@@ -10,9 +10,9 @@ import polars as pl
 from shelfprice.data.future import Future
 from shelfprice.data.split.profile import parquet_bytes
 from shelfprice.demand.model import CategoryModel, FittedModel, with_margin
-from shelfprice.demand.store.folder import Entry
-from shelfprice.planning.context import Brief, make_brief
-from shelfprice.planning.optimize import Search, optimise
+from shelfprice.demand.store.folder import StoredCategory
+from shelfprice.planning.context import PlanningContext, make_context
+from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.planning.rolling import with_rolling_prices
 from shelfprice.report.outputs import write_plan
@@ -21,35 +21,35 @@ from shelfprice.rules.policy import Policy, apply_rules
 from shelfprice.rules.rule_set import Rules
 from shelfprice.runner.spans import ChainShelf, Key
 
-Shares = Mapping[Key, tuple[float, float] | None]
+Allocation = Mapping[Key, tuple[float, float] | None]
 OUTPUTS = "outputs"
 GATHERED = ("prices", "bent_rules", "rolling_prices")  # Tables that a chain has in one piece.
 
 
 @dataclass(frozen=True)
-class Terms:
+class PlanRequest:
     """What every category is priced under."""
 
-    book: Rules
-    search: Search
+    rule_set: Rules
+    search: SearchOptions
     planned: Future | None = None
     rolling: bool = False
     margin: float | None = None
 
-    def plan(self, brief: Brief) -> PlanResult:
-        plan = optimise(brief, self.search)
-        return with_rolling_prices(plan, brief, self.search) if self.rolling else plan
+    def plan(self, context: PlanningContext) -> PlanResult:
+        plan = optimize_prices(context, self.search)
+        return with_rolling_prices(plan, context, self.search) if self.rolling else plan
 
 
 @dataclass(frozen=True)
-class SharingBrief(Brief):
+class SharingBrief(PlanningContext):
     """For each sum that reaches beyond these rows: the limits on their part of it, or none."""
 
-    shares: Shares = field(default_factory=dict)
+    shares: Allocation = field(default_factory=dict)
 
     @cached_property
     def _as_if_alone(self) -> Policy:
-        return apply_rules(self.book, self.shelf)
+        return apply_rules(self.rule_set, self.shelf)
 
     @cached_property
     def parts(self) -> dict[Key, Sum]:
@@ -70,10 +70,10 @@ class SharingBrief(Brief):
 
 @dataclass(frozen=True)
 class Group:
-    members: tuple[Entry | CategoryModel, ...]
+    members: tuple[StoredCategory | CategoryModel, ...]
     about: FittedModel  # The model without its categories.
     columns: pl.Schema  # Of its shelf.
-    terms: Terms
+    terms: PlanRequest
     others: pl.DataFrame | None  # See `Spans.others`.
     is_forgiving: bool
 
@@ -81,21 +81,21 @@ class Group:
     def names(self) -> list[str]:
         return [member.name for member in self.members]
 
-    def brief(self, shares: Shares | None = None) -> SharingBrief:
-        brief = make_brief(self._model(), self.terms.book, self.terms.planned)
-        own = brief.shelf
+    def context(self, shares: Allocation | None = None) -> SharingBrief:
+        context = make_context(self._model(), self.terms.rule_set, self.terms.planned)
+        own = context.shelf
         shelf = ChainShelf(
             own.frame, own.units, own.tax, own.headers, self.others, self.is_forgiving
         )
-        given = {each.name: getattr(brief, each.name) for each in fields(brief)}
+        given = {each.name: getattr(context, each.name) for each in fields(context)}
         return replace(SharingBrief(**given), shelf=shelf, shares=shares or {})
 
     def _model(self) -> FittedModel:
-        stored = [member for member in self.members if isinstance(member, Entry)]
+        stored = [member for member in self.members if isinstance(member, StoredCategory)]
         model = replace(
             self.about,
             categories=tuple(
-                each.read(self.columns) if isinstance(each, Entry) else each
+                each.read(self.columns) if isinstance(each, StoredCategory) else each
                 for each in self.members
             ),
             notes=(*self.about.notes, *(note for each in stored for note in each.notes)),
@@ -106,13 +106,13 @@ class Group:
         return with_margin(model, self.terms.margin)
 
     def write(self, folder: Path) -> None:
-        write_group(self.terms.plan(self.brief()), folder)
+        write_group(self.terms.plan(self.context()), folder)
 
     def try_alone(self, wide: list[Key]) -> None:
         """Raise whatever is wrong with these categories themselves, apart from wider sums."""
         search = self.terms.search
-        rough = replace(search, effort=replace(search.effort, gap=0.5), explain=False)
-        optimise(self.brief(dict.fromkeys(wide)), rough)
+        rough = replace(search, limits=replace(search.limits, gap=0.5), explain=False)
+        optimize_prices(self.context(dict.fromkeys(wide)), rough)
 
 
 def write_group(plan: PlanResult, folder: Path) -> None:

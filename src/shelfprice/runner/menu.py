@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, sparse
 
-from shelfprice.runner.proposals import Proposal
+from shelfprice.runner.proposals import Column
 from shelfprice.solvers.problem import TOLERANCE
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -31,10 +31,10 @@ class Menu:
     high: Floats
     scale: Floats
     worth: float  # The size of the objective.
-    proposals: list[Proposal] = field(default_factory=list)
+    proposals: list[Column] = field(default_factory=list)
     groups: list[int] = field(default_factory=list)
 
-    def add(self, group: int, proposal: Proposal) -> bool:
+    def add(self, group: int, proposal: Column) -> bool:
         """False for one that is already listed."""
         own = (each for at, each in zip(self.groups, self.proposals, strict=True) if at == group)
         if any((each.value, each.use) == (proposal.value, proposal.use) for each in own):

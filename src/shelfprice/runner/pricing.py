@@ -11,15 +11,21 @@ from shelfprice.data.future import Future
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.demand.model import CategoryModel, FittedModel
 from shelfprice.demand.prediction import planned_drivers
-from shelfprice.demand.store.folder import ChainModel, Entry, on_disk, open_model, write_model
+from shelfprice.demand.store.folder import (
+    ChainModel,
+    StoredCategory,
+    on_disk,
+    open_model,
+    write_model,
+)
 from shelfprice.errors import Failure, InputError, ShelfpriceError, count_categories, some
-from shelfprice.planning.context import DEFAULT_PERIODS, make_brief
+from shelfprice.planning.context import DEFAULT_PERIODS, make_context
 from shelfprice.report.chain import failure_exhibits
 from shelfprice.rules.base import Grouped, Rule
 from shelfprice.runner.cache import all_failed
 from shelfprice.runner.combining import ChainPlan, combined
-from shelfprice.runner.executor import Crew, as_failure
-from shelfprice.runner.groups import Group, Terms
+from shelfprice.runner.executor import Executor, as_failure
+from shelfprice.runner.groups import Group, PlanRequest
 from shelfprice.runner.sharing import GroupsFailed, Sharing, finished
 from shelfprice.runner.spans import Key, Spans, find_spans
 from shelfprice.support.files import whole_folder
@@ -28,14 +34,14 @@ ONE_PLAN_ROWS = 50_000  # A model in memory with more is priced as a chain.
 JOINT_ROWS = 10_000  # Sums over more than this are shared out by multipliers.
 
 
-def price(model: ChainModel, terms: Terms, crew: Crew) -> ChainPlan:
+def price(model: ChainModel, terms: PlanRequest, executor: Executor) -> ChainPlan:
     if not on_disk(model) and len(model.categories) > 1 and model.shelf.height > ONE_PLAN_ROWS:
-        model = _stored(model, crew)
-    return _Pricing(model, terms, crew).plan()
+        model = _stored(model, executor)
+    return _Pricing(model, terms, executor).plan()
 
 
-def _stored(model: ChainModel, crew: Crew) -> ChainModel:
-    folder = crew.workspace.folder / f"model-{uuid.uuid4().hex}"
+def _stored(model: ChainModel, executor: Executor) -> ChainModel:
+    folder = executor.scratch.folder / f"model-{uuid.uuid4().hex}"
     with whole_folder(folder) as draft:
         write_model(model, draft)
     return replace(open_model(folder)[0], seconds=model.seconds, failures=model.failures)
@@ -44,8 +50,8 @@ def _stored(model: ChainModel, crew: Crew) -> ChainModel:
 @dataclass
 class _Pricing:
     model: ChainModel
-    terms: Terms
-    crew: Crew
+    terms: PlanRequest
+    executor: Executor
     failures: list[Failure] = field(default_factory=list)  # Of pricing. The model has its own.
     started: float = field(default_factory=perf_counter)
 
@@ -53,8 +59,8 @@ class _Pricing:
         names = self.model.shelf.filter("active")["category"].unique(maintain_order=True).to_list()
         if not names or not (on_disk(self.model) or self.model.failures):
             try:
-                brief = make_brief(self.model, self.terms.book, self.terms.planned)
-                return ChainPlan._of(self.terms.plan(brief))
+                context = make_context(self.model, self.terms.rule_set, self.terms.planned)
+                return ChainPlan._of(self.terms.plan(context))
             except Exception as error:
                 if len(names) < 2:
                     raise
@@ -72,12 +78,12 @@ class _Pricing:
         raise all_failed(self.failures)
 
     def _spans(self, names: list[str]) -> Spans:
-        return find_spans(self.model, self.terms.book, names, bool(self.model.failures))
+        return find_spans(self.model, self.terms.rule_set, names, bool(self.model.failures))
 
     def _one_plan(self, spans: Spans) -> ChainPlan:
         group = self._group(spans.names, spans)
         try:
-            return ChainPlan._of(self.terms.plan(group.brief()))
+            return ChainPlan._of(self.terms.plan(group.context()))
         except Exception as error:
             raise GroupsFailed([(group, as_failure(error))]) from None
 
@@ -86,27 +92,27 @@ class _Pricing:
         tied = {spans.names[at] for key in keys for at in spans.sums[key]}
         apart = [self._group(names, spans) for names in sets if tied.isdisjoint(names)]
         sharing = [self._group(names, spans) for names in sets if not tied.isdisjoint(names)]
-        folders = finished(apart, apart, self.crew, "Choosing prices")
-        shared = Sharing(sharing, keys, self.crew).solve() if keys else None
+        folders = finished(apart, apart, self.executor, "Choosing prices")
+        shared = Sharing(sharing, keys, self.executor).solve() if keys else None
         titles = [group.names for group in (*apart, *sharing)]
-        plan = combined(titles, folders, shared, self.terms.search.effort.gap)
+        plan = combined(titles, folders, shared, self.terms.search.limits.gap)
         read, fit = self.model.seconds
         return replace(
             plan,
             warnings=(*self.model.warnings, *plan.warnings),
             notes=(*plan.notes, *self.model.notes),
             seconds={"read": read, "fit": fit, "solve": perf_counter() - self.started},
-            workspace=self.crew.workspace,
+            scratch=self.executor.scratch,
         )
 
     def _grouped(self, spans: Spans) -> tuple[list[list[str]], list[Key]]:
-        book = self.terms.book
-        if not (book.risk or book.continuous or self.terms.rolling):
+        rule_set = self.terms.rule_set
+        if not (rule_set.risk or rule_set.continuous or self.terms.rolling):
             return spans.grouped(JOINT_ROWS)
         sets, keys = spans.grouped(ONE_PLAN_ROWS)
         if keys:
             raise InputError(
-                f"Rule '{book.rules[keys[0][0]].label}' spans categories with more than "
+                f"Rule '{rule_set.rules[keys[0][0]].label}' spans categories with more than "
                 f"{ONE_PLAN_ROWS:,} rows, which cannot go with risk, continuous or --rolling. "
                 'Leave those out, or add per = ["category"] to the rule.'
             )
@@ -118,7 +124,7 @@ class _Pricing:
             culprits = []
             if len(names) > 1:
                 trials = [partial(self._group([n], spans).try_alone, [*spans.sums]) for n in names]
-                results = zip(names, self.crew.run(trials, "Trying each category"), strict=True)
+                results = zip(names, self.executor.run(trials, "Trying each category"), strict=True)
                 culprits = [Failure(name, result) for name, result in results if result is not None]
             self.failures += culprits or [Failure(name, error) for name in names]
 
@@ -134,7 +140,7 @@ class _Pricing:
         return Group(members, about, model.shelf.schema, terms, spans.others, bool(model.failures))
 
     @cached_property
-    def _members(self) -> dict[str, Entry | CategoryModel]:
+    def _members(self) -> dict[str, StoredCategory | CategoryModel]:
         stored = on_disk(self.model)
         return {each.name: each for each in (stored.entries if stored else self.model.categories)}
 
@@ -151,7 +157,7 @@ class _Pricing:
             planned = _of_items(planned, model.shelf)
         if planned is not None:
             planned_drivers(
-                model, planned, self.terms.book.periods or model.periods or DEFAULT_PERIODS
+                model, planned, self.terms.rule_set.periods or model.periods or DEFAULT_PERIODS
             )
         return planned
 
@@ -164,7 +170,7 @@ class _Pricing:
                 f"{'it' if len(failures) == 1 else 'them'}: "
                 f"{some(each.category for each in failures)}."
             )
-        wide = [rule.label for rule in self.terms.book.rules if _may_span(rule)]
+        wide = [rule.label for rule in self.terms.rule_set.rules if _may_span(rule)]
         if failures and wide:
             warnings.append(
                 f"Rules that may span categories hold among those priced, and against their own "

@@ -8,23 +8,23 @@ from typing import Self
 import numpy as np
 
 from shelfprice.errors import InputError
-from shelfprice.planning.builder import Outcome, Pricer
-from shelfprice.planning.explain.reasons import Reasoner
-from shelfprice.planning.explain.sensitivity import probe
+from shelfprice.planning.builder import PricedSolution, ProblemBuilder
+from shelfprice.planning.explain.reasons import Explainer
+from shelfprice.planning.explain.sensitivity import price_sensitivity
 from shelfprice.planning.explain.tradeoffs import Solved, tradeoffs
-from shelfprice.planning.feasibility.violations import with_breaches
+from shelfprice.planning.feasibility.violations import with_violations
 from shelfprice.planning.finish import assemble
 from shelfprice.planning.optimize import choose
 from shelfprice.rules.clauses import ByPrice, Clause, Sum
-from shelfprice.rules.policy import find_breaches
-from shelfprice.runner.groups import Group, Shares, SharingBrief, write_group
+from shelfprice.rules.policy import find_violations
+from shelfprice.runner.groups import Allocation, Group, SharingBrief, write_group
 from shelfprice.runner.spans import Key
 from shelfprice.solvers.problem import Solution, relative_gap
 from shelfprice.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Proposal:
+class Column:
     """Prices that obey a group's own rules. Lists by sum are in the order of the shared keys."""
 
     prices: list[float]
@@ -43,37 +43,37 @@ class Propose:
     """Maximise `weight` times the objective, plus each sum times its multiplier."""
 
     group: Group
-    shares: Shares
+    shares: Allocation
     multipliers: Floats
     weight: float = 1.0
 
     def write(self, folder: Path) -> None:
-        free, search = self.group.brief(dict.fromkeys(self.shares)), self.group.terms.search
-        pricer = Pricer(free.response, free.policy.candidates.prices, free.shelf.current)
-        clauses = _own_clauses(free, pricer, self.group) + _share_clauses(free, self.shares)
-        effort = replace(search.effort, gap=search.effort.gap / 4)
-        outcome = pricer.best(clauses, self._objective(free), effort, solver=search.solver)
+        free, search = self.group.context(dict.fromkeys(self.shares)), self.group.terms.search
+        builder = ProblemBuilder(free.response, free.policy.candidates.prices, free.shelf.current)
+        clauses = _own_clauses(free, builder, self.group) + _share_clauses(free, self.shares)
+        limits = replace(search.limits, gap=search.limits.gap / 4)
+        outcome = builder.best(clauses, self._objective(free), limits, solver=search.solver)
         if (prices := outcome.prices) is None:
             if not any(self.shares.values()):
-                choose(free, pricer, search)  # It explains a conflict.
+                choose(free, builder, search)  # It explains a conflict.
             raise InputError(
-                f"In {effort.seconds:g} s no prices were found that obey every rule. Raise "
+                f"In {limits.seconds:g} s no prices were found that obey every rule. Raise "
                 "--time-limit, or give the tightest rule a `priority`."
             )
         value, current = float(free.earnings(prices).sum()), free.shelf.current
         use, baseline = (self._use(free, each) for each in (prices, current))
-        proposal = Proposal(prices.tolist(), value, use, baseline, float(outcome.solution.bound))
+        proposal = Column(prices.tolist(), value, use, baseline, float(outcome.solution.bound))
         (folder / "proposal.json").write_text(json.dumps(asdict(proposal)), encoding="utf-8")
 
-    def _use(self, brief: SharingBrief, prices: Floats) -> list[float]:
-        units = brief.response.units(prices)
-        parts = map(brief.parts.get, self.shares)
+    def _use(self, context: SharingBrief, prices: Floats) -> list[float]:
+        units = context.response.units(prices)
+        parts = map(context.parts.get, self.shares)
         return [0.0 if part is None else float(part.terms(prices, units).sum()) for part in parts]
 
-    def _objective(self, brief: SharingBrief) -> Sum:
-        pairs = zip(self.multipliers.tolist(), map(brief.parts.get, self.shares), strict=True)
+    def _objective(self, context: SharingBrief) -> Sum:
+        pairs = zip(self.multipliers.tolist(), map(context.parts.get, self.shares), strict=True)
         terms = [(times, part) for times, part in pairs if times and part is not None]
-        terms.append((self.weight, brief.objective))
+        terms.append((self.weight, context.objective))
 
         def blend(kind: str) -> ByPrice | None:
             def table(prices: Floats) -> Floats:
@@ -85,7 +85,12 @@ class Propose:
             used = [(times, part) for times, part in terms if getattr(part, kind) is not None]
             return table if used else None
 
-        return Sum(brief.book.objective, brief.rows, weight=blend("weight"), bonus=blend("bonus"))
+        return Sum(
+            context.rule_set.objective,
+            context.rows,
+            weight=blend("weight"),
+            separable=blend("separable"),
+        )
 
 
 @dataclass(frozen=True)
@@ -98,31 +103,33 @@ class Explain:
     room: float  # No prices for the whole chain add more than this.
 
     def write(self, folder: Path) -> None:
-        brief, search = self.group.brief(self.shares), self.group.terms.search
-        free, prices = replace(brief, shares=dict.fromkeys(self.shares)), np.array(self.prices)
-        pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
-        clauses = _own_clauses(free, pricer, self.group) + _share_clauses(free, self.shares)
-        units = brief.response.units(prices)
-        if (broken := find_breaches(brief.policy.hard, brief.shelf, prices, units)).height:
+        context, search = self.group.context(self.shares), self.group.terms.search
+        free, prices = replace(context, shares=dict.fromkeys(self.shares)), np.array(self.prices)
+        builder = ProblemBuilder(
+            context.response, context.policy.candidates.prices, context.shelf.current
+        )
+        clauses = _own_clauses(free, builder, self.group) + _share_clauses(free, self.shares)
+        units = context.response.units(prices)
+        if (broken := find_violations(context.policy.hard, context.shelf, prices, units)).height:
             raise RuntimeError(f"The chain's prices break a rule: {broken.row(0)}")
-        probes = probe(brief, pricer.grid(clauses), clauses, prices)
+        probes = price_sensitivity(context, builder.grid(clauses), clauses, prices)
         restraint = "which is within the chain's gap"
-        reasons = Reasoner(brief, clauses, prices, probes, restraint).reasons()
-        plan = assemble(brief, prices, probes, reasons, search.effort.seed)
+        reasons = Explainer(context, clauses, prices, probes, restraint).reasons()
+        plan = assemble(context, prices, probes, reasons, search.limits.seed)
         bound = plan.objective + self.room
         gap = relative_gap(plan.objective, bound)
         if search.explain:
-            outcome = Outcome(Solution("feasible", None, plan.objective, bound), prices)
-            effort = replace(search.effort, seconds=search.effort.seconds / 2)
-            exhibits = tradeoffs(Solved(brief, pricer, clauses, outcome, prices), effort)
+            outcome = PricedSolution(Solution("feasible", None, plan.objective, bound), prices)
+            limits = replace(search.limits, seconds=search.limits.seconds / 2)
+            exhibits = tradeoffs(Solved(context, builder, clauses, outcome, prices), limits)
             plan = replace(plan, exhibits=(*exhibits, *plan.exhibits))
         note = (
             "Some rules span categories. On this page the other categories keep their planned "
             "prices, and the gap is the whole chain's, set against these rows alone."
         )
         plan = replace(
-            with_breaches(plan, brief, prices, "bent"),
-            status="optimal" if gap <= search.effort.gap else "feasible",
+            with_violations(plan, context, prices, "bent"),
+            status="optimal" if gap <= search.limits.gap else "feasible",
             bound=bound if np.isfinite(bound) else None,
             gap=gap if np.isfinite(bound) else None,
             notes=(note, *plan.notes),
@@ -130,13 +137,13 @@ class Explain:
         write_group(plan, folder)
 
 
-def _own_clauses(free: SharingBrief, pricer: Pricer, group: Group) -> list[Clause]:
+def _own_clauses(free: SharingBrief, builder: ProblemBuilder, group: Group) -> list[Clause]:
     """Rules within a group bend to each other, and never to a sum that it shares."""
     if len(free.policy.hard) == len(free.policy.clauses):
         return free.policy.clauses
-    return choose(free, pricer, group.terms.search)[0]
+    return choose(free, builder, group.terms.search)[0]
 
 
-def _share_clauses(free: SharingBrief, shares: Shares) -> list[Sum]:
+def _share_clauses(free: SharingBrief, shares: Allocation) -> list[Sum]:
     limited = ((part, shares[key]) for key, part in free.parts.items())
     return [replace(part, low=limits[0], high=limits[1]) for part, limits in limited if limits]

@@ -22,10 +22,10 @@ from pydantic import BaseModel
 from shelfprice.support.files import SCRATCH_SUFFIX, PathLike, explained
 
 
-class Workspace:
+class Scratch:
     """A folder that outlasts an interruption, and goes once its results are saved and let go."""
 
-    _open: ClassVar[weakref.WeakValueDictionary[Path, "Workspace"]] = weakref.WeakValueDictionary()
+    _open: ClassVar[weakref.WeakValueDictionary[Path, "Scratch"]] = weakref.WeakValueDictionary()
 
     def __init__(self, folder: Path, is_temporary: bool) -> None:
         self.folder, self._is_temporary = folder, is_temporary

@@ -14,12 +14,12 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import InputError, RuleConflict, ShelfpriceError, some
-from shelfprice.rules.totals import AveragePrice, Summed, Total
+from shelfprice.rules.totals import AveragePrice, SumRule, Total
 from shelfprice.runner.cache import Writer, kept
-from shelfprice.runner.executor import Crew
+from shelfprice.runner.executor import Executor
 from shelfprice.runner.groups import Group
 from shelfprice.runner.menu import Menu
-from shelfprice.runner.proposals import Explain, Proposal, Propose
+from shelfprice.runner.proposals import Column, Explain, Propose
 from shelfprice.runner.spans import Key
 from shelfprice.solvers.problem import TOLERANCE
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -39,9 +39,9 @@ class GroupsFailed(Exception):
 
 
 def finished(
-    groups: Sequence[Group], tasks: Sequence[Writer], crew: Crew, label: str
+    groups: Sequence[Group], tasks: Sequence[Writer], executor: Executor, label: str
 ) -> list[Path]:
-    results = kept(tasks, crew, label)
+    results = kept(tasks, executor, label)
     pairs = zip(groups, results, strict=True)
     if errors := [(group, each) for group, each in pairs if isinstance(each, ShelfpriceError)]:
         raise GroupsFailed(errors)
@@ -53,14 +53,14 @@ class Shared:
     folders: list[Path]  # Each group's plan.
     bound: float
     exhibit: Exhibit
-    bent: pl.DataFrame  # As `find_breaches` would give it.
+    bent: pl.DataFrame  # As `find_violations` would give it.
 
 
 class Sharing:
-    def __init__(self, groups: list[Group], keys: list[Key], crew: Crew) -> None:
-        self.groups, self.keys, self.crew = groups, keys, crew
-        self.book, self.effort = groups[0].terms.book, groups[0].terms.search.effort
-        self.rules = [rule for n, _ in keys if isinstance(rule := self.book.rules[n], Summed)]
+    def __init__(self, groups: list[Group], keys: list[Key], executor: Executor) -> None:
+        self.groups, self.keys, self.executor = groups, keys, executor
+        self.rule_set, self.limits = groups[0].terms.rule_set, groups[0].terms.search.limits
+        self.rules = [rule for n, _ in keys if isinstance(rule := self.rule_set.rules[n], SumRule)]
         self.levels = np.array([rule.priority or 0 for rule in self.rules])
         first = self._propose(np.zeros(len(keys)), 1.0)
         self.baseline = np.sum([each.baseline for each in first], axis=0)
@@ -84,20 +84,20 @@ class Sharing:
             Explain(group, self._left(uses, at, stretch=True), self.menu.proposals[n].prices, room)
             for at, (group, n) in enumerate(zip(self.groups, chosen, strict=True))
         ]
-        folders = finished(self.groups, tasks, self.crew, "Explaining prices")
+        folders = finished(self.groups, tasks, self.executor, "Explaining prices")
         return Shared(folders, self.bound, *self._tables(uses.sum(axis=0)))
 
     @property
     def bound(self) -> float:
         return min(total - self.menu.least(multipliers) for multipliers, total in self.proofs)
 
-    def _propose(self, multipliers: Floats, weight: float) -> list[Proposal]:
+    def _propose(self, multipliers: Floats, weight: float) -> list[Column]:
         free = dict.fromkeys(self.keys)
         tasks = [Propose(group, free, multipliers, weight) for group in self.groups]
-        folders = finished(self.groups, tasks, self.crew, "Sharing out the chain's goals")
-        return list(map(Proposal.read, folders))
+        folders = finished(self.groups, tasks, self.executor, "Sharing out the chain's goals")
+        return list(map(Column.read, folders))
 
-    def _add(self, proposals: list[Proposal]) -> bool:
+    def _add(self, proposals: list[Column]) -> bool:
         return sum(self.menu.add(at, each) for at, each in enumerate(proposals)) > 0
 
     def _reach(self, held: Bools, new: Bools) -> None:
@@ -137,16 +137,16 @@ class Sharing:
             found = sum(each.value + multipliers @ each.use for each in proposals)
             gain = found - self.menu.least(multipliers) - mix.value
             is_new = self._add(proposals)
-            if gain <= self.effort.gap * abs(mix.value) / 4 or not (is_new or steadiness):
+            if gain <= self.limits.gap * abs(mix.value) / 4 or not (is_new or steadiness):
                 return
             steadiness *= is_new
 
     def _is_close(self, value: float, share: float) -> bool:
-        return self.bound - value <= share * self.effort.gap * abs(value)
+        return self.bound - value <= share * self.limits.gap * abs(value)
 
     def _choose(self) -> Ints:
         """Where whole proposals miss a sum or waste its room, some groups are offered the rest."""
-        menu, terms = self.menu, (self.effort.gap / 4, self.effort.seconds)
+        menu, terms = self.menu, (self.limits.gap / 4, self.limits.seconds)
         ranks = np.unique(self.levels, return_inverse=True)[1]
         weights = 1e3 ** np.minimum(ranks.max() - ranks, 3).astype(float)
         for turn in range(REPAIRS + 1):
@@ -171,8 +171,8 @@ class Sharing:
         able = np.argsort(sway, kind="stable")[::-1][:REPAIRERS].tolist()
         none = np.zeros(len(self.keys))
         tasks = [Propose(self.groups[at], self._left(uses, at), none) for at in able]
-        results = zip(able, kept(tasks, self.crew, "Closing the chain's gap"), strict=True)
-        found = [(at, Proposal.read(each)) for at, each in results if isinstance(each, Path)]
+        results = zip(able, kept(tasks, self.executor, "Closing the chain's gap"), strict=True)
+        found = [(at, Column.read(each)) for at, each in results if isinstance(each, Path)]
         return sum(self.menu.add(at, proposal) for at, proposal in found) > 0
 
     def _left(self, uses: Floats, at: int, stretch: bool = False) -> dict[Key, tuple[float, float]]:
@@ -189,7 +189,7 @@ class Sharing:
             f"No prices within the categories' own ladders and rules meet {_quoted(names)} across "
             f"the chain. The best miss by at least {short:.2%}."
         )
-        if any(rule.priority and rule not in self.rules for rule in self.book.rules):
+        if any(rule.priority and rule not in self.rules for rule in self.rule_set.rules):
             facts += " In a chain this large, a rule within a category does not bend for that."
         remedy = "Ease the limit, widen the ladders, or give the rule a `priority`."
         return RuleConflict(f"{facts} {remedy}", names)
@@ -226,7 +226,7 @@ class Sharing:
         return Exhibit("chain_rules", "Rules across categories", text, table), bent.filter(is_bent)
 
 
-def _limits(rule: Summed, baseline: float) -> tuple[float, float]:
+def _limits(rule: SumRule, baseline: float) -> tuple[float, float]:
     if not isinstance(rule, Total | AveragePrice):
         return rule.low, rule.high
     whole = rule.ratio_to(baseline, np.empty(0, dtype=np.int64))

@@ -11,14 +11,16 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Rule
 from shelfprice.rules.candidates import linked, members_of
-from shelfprice.rules.clauses import Window
+from shelfprice.rules.clauses import Bounds
 from shelfprice.rules.policy import online_rows
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf, Where
-from shelfprice.rules.totals import Summed
+from shelfprice.rules.totals import SumRule
 from shelfprice.support.arrays import Ints
 
-Key = tuple[int, str]  # One sum: its rule's place in the book, and the label of its `per` group.
+Key = tuple[
+    int, str
+]  # One sum: its rule's place in the rule set, and the label of its `per` group.
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,9 @@ class Spans:
         return [[self.names[at] for at in members] for members in members_of(labels)], shared
 
 
-def find_spans(model: FittedModel, book: Rules, names: Collection[str], forgiving: bool) -> Spans:
+def find_spans(
+    model: FittedModel, rule_set: Rules, names: Collection[str], forgiving: bool
+) -> Spans:
     """Among the named categories. The rules may still speak of the rest."""
     priced = pl.col("active") & pl.col("category").is_in(list(names))
     # A lacking cost or size is for its own category to report.
@@ -85,19 +89,19 @@ def find_spans(model: FittedModel, book: Rules, names: Collection[str], forgivin
     )
     others = model.shelf.filter(~priced)
     shelf = ChainShelf(
-        frame, np.ones(len(frame)), book.tax, model.layout.headers, others, forgiving
+        frame, np.ones(len(frame)), rule_set.tax, model.layout.headers, others, forgiving
     )
     category = group_codes(frame, "category")
     ties, sums, warnings = {}, {}, []
-    online_rows(book, shelf)
-    for number, rule in enumerate(book.rules):
-        with blaming(": ".join(filter(None, [book.source, f"rule '{rule.label}'"]))):
+    online_rows(rule_set, shelf)
+    for number, rule in enumerate(rule_set.rules):
+        with blaming(": ".join(filter(None, [rule_set.source, f"rule '{rule.label}'"]))):
             if not len(rows := shelf.select(rule.where)):
                 warnings.append(f"Rule '{rule.label}' matches no row that is priced.")
             for label, members in _sets(rule, shelf, rows):
                 if np.ptp(category[members]):
                     touched = np.unique(category[members])
-                    if isinstance(rule, Summed):
+                    if isinstance(rule, SumRule):
                         sums[number, label] = touched
                     else:
                         ties[touched.tobytes()] = touched
@@ -119,13 +123,13 @@ def find_spans(model: FittedModel, book: Rules, names: Collection[str], forgivin
 def _sets(rule: Rule, shelf: Shelf, rows: Ints) -> Iterator[tuple[str, Ints]]:
     """The sets of rows that the rule binds together, unless each plainly lies in one category."""
     rule.skipped(shelf, rows)  # For the columns that it names, as below.
-    if isinstance(rule, Summed):
+    if isinstance(rule, SumRule):
         rule.summed(shelf, rows[:0])
     if isinstance(rule, Grouped) and {"category", "item"} & set(map(shelf.column, rule.per)):
         return
-    if isinstance(rule, Summed):
+    if isinstance(rule, SumRule):
         yield from shelf.groups(rows, rule.per).items()
         return
     for clause in rule.clauses(shelf, rows):
-        if len(clause.rows) and not isinstance(clause, Window):
+        if len(clause.rows) and not isinstance(clause, Bounds):
             yield "", clause.rows

@@ -25,7 +25,7 @@ STORES_A_CITY, POSTCODES_A_CITY = 3, 120
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChannelChoice:
     """Logit choice of channel for each item. Arrays are (items, zones, channels)."""
 
     traffic: Floats
@@ -44,7 +44,7 @@ class Omnichannel:
 
     sales: pl.DataFrame
     shelf: pl.DataFrame  # item, zone, channel, current_price, cost.
-    _choice: Choice
+    _choice: ChannelChoice
 
     def lift(self, prices: Source) -> float:
         """The true gain in profit over current prices, with the competitor at its last price."""
@@ -92,7 +92,7 @@ def omnichannel(*, items: int = 6, zones: int = 8, weeks: int = 104, seed: int =
         raise InputError(f"Give sizes of at least 1 that make at most {MOST_ROWS:,} rows.")
     random, shape = np.random.default_rng(seed), (items, zones, 2)
     usual = np.exp(random.uniform(np.log(8), np.log(60), (items, 1, 1)))
-    choice = Choice(
+    choice = ChannelChoice(
         traffic=40 * np.exp(0.3 * random.standard_normal((items, zones, 1))),
         appeal=np.log([0.7, 0.45]) + 0.3 * random.standard_normal(shape),
         slope=[3.6, 4.4] * np.exp(0.15 * random.standard_normal(shape)) / usual,
@@ -114,7 +114,9 @@ def omnichannel(*, items: int = 6, zones: int = 8, weeks: int = 104, seed: int =
     return Omnichannel(_history(choice, shelf, weeks, random), shelf, choice)
 
 
-def _history(choice: Choice, shelf: pl.DataFrame, weeks: int, random: Random) -> pl.DataFrame:
+def _history(
+    choice: ChannelChoice, shelf: pl.DataFrame, weeks: int, random: Random
+) -> pl.DataFrame:
     shape = (weeks, *choice.current.shape)
     depth = (random.random(shape) < 0.2) * random.choice([0.1, 0.15, 0.2, 0.25], shape)
     depth[..., 1] = depth[:, :, :1, 1]

@@ -45,12 +45,12 @@ def nested_logit(usual: Floats, zones: int, random: Random) -> Shoppers:
     """Items of one brand are closer rivals than items of two."""
     brand = np.arange(len(usual)) // BRAND_SIZE
     together = (brand[:, None] == brand).astype(float)
-    independence, appeal = random.uniform(0.5, 0.8), _appeal(usual, zones, random)
+    dissimilarity, appeal = random.uniform(0.5, 0.8), _appeal(usual, zones, random)
     slope = random.uniform(3.0, 4.0) / usual.mean()
 
     def sales(prices: Floats, boost: Floats) -> Floats:
-        pull = np.exp((appeal + boost - slope * (prices - usual)) / independence)
-        pull *= (pull @ together) ** (independence - 1)
+        pull = np.exp((appeal + boost - slope * (prices - usual)) / dissimilarity)
+        pull *= (pull @ together) ** (dissimilarity - 1)
         return pull / (1 + pull.sum(axis=-1, keepdims=True))
 
     return sales

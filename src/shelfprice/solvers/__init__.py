@@ -1,14 +1,14 @@
-"""Arrays in, choice and bound out. Knows nothing of retail, files or frames."""
+"""Arrays in, choice and bound out. Solvers know nothing of files, frames or rules."""
 
 from importlib import import_module
 
 from shelfprice.errors import InputError
-from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.problem import DEFAULT_LIMITS, Problem, Solution, SolverLimits
 
-__all__ = ["SOLVERS", "Effort", "Problem", "Solution", "solve"]
+__all__ = ["SOLVERS", "Problem", "Solution", "SolverLimits", "solve"]
 
 # Each solver is a list of modules, imported on use because Numba is slow to load. A module's
-# `solve(problem, effort)` returns None for a problem that is not its kind, and the next is asked.
+# `solve(problem, limits)` returns None for a problem that is not its kind, and the next is asked.
 SOLVERS = {
     "default": (
         "methods.dinkelbach",
@@ -23,10 +23,12 @@ SOLVERS = {
 }
 
 
-def solve(problem: Problem, effort: Effort = Effort(), solver: str = "default") -> Solution:  # noqa: B008
-    """The best choice found within `effort`, and a bound on every feasible choice."""
+def solve(
+    problem: Problem, limits: SolverLimits = DEFAULT_LIMITS, solver: str = "default"
+) -> Solution:
+    """The best choice found within `limits`, and a bound on every feasible choice."""
     for module in SOLVERS[solver]:
-        solution = import_module(f"shelfprice.solvers.{module}").solve(problem, effort)
+        solution = import_module(f"shelfprice.solvers.{module}").solve(problem, limits)
         if solution is not None:
             return solution
     raise InputError(

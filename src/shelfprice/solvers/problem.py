@@ -1,4 +1,4 @@
-"""The one problem that every solver takes, and the one answer that it gives."""
+"""The discrete problem that the price solvers take, and the answer that they give."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,16 +8,19 @@ import numpy as np
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-TOLERANCE = 1e-9  # A limit holds within this share of its own size (at least of 1).
+TOLERANCE = 1e-9  # A constraint holds within this share of its own size (at least of 1).
 
 
 @dataclass(frozen=True)
-class Measure:
-    """Sum over `rows` of weight · quantity + bonus, both taken at the row's option."""
+class Expression:
+    """A linear function of the quantities: Σ over `rows` of weight · quantity + separable.
+
+    Both tables are read at the row's option, so `separable` can be any function of one price.
+    """
 
     rows: Ints  # (n,)
     weight: Floats | None = None  # (n, K)
-    bonus: Floats | None = None  # (n, K)
+    separable: Floats | None = None  # (n, K)
 
     def value(self, options: Ints, quantities: Floats) -> Floats:
         """Both arguments are (..., R)."""
@@ -25,16 +28,16 @@ class Measure:
         total = np.zeros(options.shape[:-1])
         if self.weight is not None:
             total = total + (self.weight[at] * quantities[..., self.rows]).sum(axis=-1)
-        if self.bonus is not None:
-            total = total + self.bonus[at].sum(axis=-1)
+        if self.separable is not None:
+            total = total + self.separable[at].sum(axis=-1)
         return total
 
 
 @dataclass(frozen=True)
-class Limit:
-    """low ≤ measure ≤ high."""
+class Constraint:
+    """low ≤ expression ≤ high."""
 
-    measure: Measure
+    expression: Expression
     low: float = -np.inf
     high: float = np.inf
 
@@ -55,17 +58,17 @@ class Pair:
 
 @dataclass(frozen=True)
 class Problem:
-    """Pick one live option for each of V variables, to maximise the objective.
+    """Pick one option from the domain of each of V variables, to maximise the objective.
 
     Each of the R rows takes the option of its variable; rows that share a variable move together.
-    Tables hold finite numbers at dead options too.
+    Tables hold finite numbers outside the domain too.
     """
 
-    live: Bools  # (V, K)
+    domain: Bools  # (V, K)
     variable: Ints  # (R,)
     structure: Structure
-    objective: Measure
-    limits: tuple[Limit, ...] = ()
+    objective: Expression
+    constraints: tuple[Constraint, ...] = ()
     pairs: tuple[Pair, ...] = ()
     start: Ints | None = None  # (V,) A first guess, maybe infeasible. It wins ties.
 
@@ -77,21 +80,24 @@ class Problem:
     def feasible(self, choice: Ints) -> Bools:
         options = choice[..., self.variable]
         quantities = self.structure.quantities(options)
-        holds = self.live[np.arange(len(self.live)), choice].all(axis=-1)
+        holds = self.domain[np.arange(len(self.domain)), choice].all(axis=-1)
         for pair in self.pairs:
             holds = holds & pair.allowed[choice[..., pair.first], choice[..., pair.second]]
-        for limit in self.limits:
-            holds = holds & limit.holds(limit.measure.value(options, quantities))
+        for constraint in self.constraints:
+            holds = holds & constraint.holds(constraint.expression.value(options, quantities))
         return np.asarray(holds)
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolverLimits:
     """When to stop."""
 
     gap: float = 1e-4
     seconds: float = 60.0
     seed: int = 0
+
+
+DEFAULT_LIMITS = SolverLimits()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from shelfprice.solvers.methods.trees.kernels import live_ends
+from shelfprice.solvers.methods.trees.kernels import domain_ends
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -36,14 +36,14 @@ class Regressor(ABC):
 class Regression:
     """The n rows that one regressor predicts: Σ periods scale · exp(prediction).
 
-    A line of features holds the row's own, then one for each of its J rivals, then the log of the
-    row's part of a pool that it shares with them.
+    A line of features holds the row's own, then one for each of its J substitutes, then the log of
+    the row's part of a pool that it shares with them.
     """
 
     regressor: Regressor
     limits: tuple[float, float]  # Predictions are clipped to these.
     rows: Ints  # (n,)
-    sources: Ints  # (n, 1 + J) Whose options each row reads: its own, then its rivals'.
+    sources: Ints  # (n, 1 + J) Whose options each row reads: its own, then its substitutes'.
     own: Floats  # (n, K, T, features)
     scale: Floats  # (n, K, T) At least 0.
     cross: Floats  # (n, J, K)
@@ -71,17 +71,18 @@ class Regression:
         features = self._features(line, option, cross, pool)
         return self._total(line, option, self.regressor.predict(features))
 
-    def extremes(self, live: Bools, sign: float, wanted: Bools) -> Floats:
-        """The most (sign 1) or least (−1) quantity at each own option, over its rivals' options.
+    def extremes(self, domain: Bools, sign: float, wanted: Bools) -> Floats:
+        """The most (sign 1) or least (−1) quantity at each own option, over its substitutes'
+        options.
 
-        `live` is (sources, K, m). The result is (n, K, m), and zero where `wanted` (n, K) is not.
+        `domain` is (sources, K, m). The result is (n, K, m), and zero where `wanted` (n, K) is not.
         """
-        rivals = live[self.sources[:, 1:]]
-        low, high = live_ends(self.cross, rivals)
-        least, most = (end.sum(axis=1) for end in live_ends(self.pool[:, 1:], rivals))
+        substitutes = domain[self.sources[:, 1:]]
+        low, high = domain_ends(self.cross, substitutes)
+        least, most = (end.sum(axis=1) for end in domain_ends(self.pool[:, 1:], substitutes))
         # In this order, neighbouring lines differ least, which is what makes trees quick.
-        cells = np.array(np.nonzero(live[self.sources[:, 0]] & wanted[:, :, None]))
-        extremes = np.zeros((*wanted.shape, live.shape[2]))
+        cells = np.array(np.nonzero(domain[self.sources[:, 0]] & wanted[:, :, None]))
+        extremes = np.zeros((*wanted.shape, domain.shape[2]))
         for some in self._chunks(cells.shape[1]):
             line, option, node = cells[:, some]
             own = self.pool[line, 0, option]

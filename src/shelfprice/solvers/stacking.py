@@ -8,9 +8,9 @@ import numpy as np
 from shelfprice.solvers.structures import (
     Additive,
     Blend,
+    BlendPart,
     Effects,
     LogAdditive,
-    Part,
     Shares,
     Structure,
 )
@@ -29,7 +29,7 @@ def stack(parts: Sequence[Structure], sizes: Sequence[int] | None = None) -> Str
     if len({type(part) for part in parts}) == 1 and type(parts[0]) in _STACKERS:
         return _STACKERS[type(parts[0])](parts, starts)
     spans = zip(starts, starts[1:], parts, strict=False)
-    return Blend(tuple(Part(np.arange(first, end), 1.0, part) for first, end, part in spans))
+    return Blend(tuple(BlendPart(np.arange(first, end), 1.0, part) for first, end, part in spans))
 
 
 def count_rows(structure: Structure) -> int:
@@ -44,8 +44,8 @@ def count_rows(structure: Structure) -> int:
 
 def layers(blend: Blend) -> list[tuple[Ints, Floats, Structure]]:
     """The blend as a few plain structures, each with its distinct rows and a weight a row."""
-    piles: list[tuple[set[int], list[Part]]] = []
-    stackable: dict[type, list[tuple[set[int], list[Part]]]] = {kind: [] for kind in _STACKERS}
+    piles: list[tuple[set[int], list[BlendPart]]] = []
+    stackable: dict[type, list[tuple[set[int], list[BlendPart]]]] = {kind: [] for kind in _STACKERS}
     for part in _flattened(blend):
         rows, alike = set(part.rows.tolist()), stackable.get(type(part.structure), [])
         pile = next((pile for pile in alike if pile[0].isdisjoint(rows)), None)
@@ -64,13 +64,13 @@ def layers(blend: Blend) -> list[tuple[Ints, Floats, Structure]]:
     ]
 
 
-def _flattened(blend: Blend) -> Iterator[Part]:
+def _flattened(blend: Blend) -> Iterator[BlendPart]:
     for part in blend.parts:
         if not part.weight or not len(part.rows):
             continue
         if isinstance(part.structure, Blend):
             for inner in _flattened(part.structure):
-                yield Part(part.rows[inner.rows], part.weight * inner.weight, inner.structure)
+                yield BlendPart(part.rows[inner.rows], part.weight * inner.weight, inner.structure)
         else:
             yield part
 
@@ -112,12 +112,14 @@ def _shares(parts: Sequence[Shares], starts: Ints) -> Shares:
         [part.market for part in parts], _starts([part.size.shape[1] for part in parts])
     )
     size = np.hstack([np.pad(part.size, ((0, periods - len(part.size)), (0, 0))) for part in parts])
-    pull = np.hstack([part.pull[np.arange(periods).clip(max=len(part.pull) - 1)] for part in parts])
+    attraction = np.hstack(
+        [part.attraction[np.arange(periods).clip(max=len(part.attraction) - 1)] for part in parts]
+    )
     if all(part.nest is None for part in parts):
-        return Shares(market, size, pull)
-    nests, independence = zip(*(part.nesting for part in parts), strict=True)
-    nest = _renumbered(nests, _starts([len(each) for each in independence]))
-    return Shares(market, size, pull, nest, np.concatenate(independence))
+        return Shares(market, size, attraction)
+    nests, dissimilarity = zip(*(part.nesting for part in parts), strict=True)
+    nest = _renumbered(nests, _starts([len(each) for each in dissimilarity]))
+    return Shares(market, size, attraction, nest, np.concatenate(dissimilarity))
 
 
 _STACKERS: dict[type, Callable[[Any, Ints], Structure]] = {

@@ -14,6 +14,8 @@ from shelfprice.support.arrays import Floats, Ints
 
 
 class Structure(ABC):
+    """The quantities of R rows as a function of their options."""
+
     @abstractmethod
     def quantities(self, options: Ints) -> Floats: ...
 
@@ -63,44 +65,47 @@ class LogAdditive(Structure):
 
 @dataclass(frozen=True)
 class Shares(Structure):
-    """The rows of a market compete with each other and with buying nothing, whose pull is 1.
+    """The rows of a market compete with each other and with buying nothing, whose attraction is 1.
 
-    A row gets size · pull / (1 + Σ pull), summed over periods. With nests, a nest whose pulls
-    sum to S has the pull S^independence in its market, and its rows split that by their pulls.
+    A row gets size · attraction / (1 + Σ attraction), summed over periods. With nests, a nest whose
+    attractions sum to S has the attraction S^dissimilarity in its market, and its rows split that
+    by their attractions.
     """
 
     market: Ints  # (R,) labels from 0.
     size: Floats  # (T, markets), at least 0.
-    pull: Floats  # (T, R, K), at least 0.
+    attraction: Floats  # (T, R, K), at least 0.
     nest: Ints | None = None  # (R,) labels from 0. A nest lies within one market.
-    independence: Floats | None = None  # (nests,) above 0, at most 1. At 1 a nest does nothing.
+    dissimilarity: Floats | None = None  # (nests,) above 0, at most 1. At 1 a nest does nothing.
 
     @property
     def nesting(self) -> tuple[Ints, Floats]:
-        """`nest` and `independence`. Without nests, each market is one that does nothing."""
-        if self.nest is None or self.independence is None:
+        """`nest` and `dissimilarity`. Without nests, each market is one that does nothing."""
+        if self.nest is None or self.dissimilarity is None:
             return self.market, np.ones(self.size.shape[1])
-        return self.nest, self.independence
+        return self.nest, self.dissimilarity
 
     @property
     def nested(self) -> bool:
-        nest, independence = self.nesting
-        return bool((independence[nest] < 1).any())
+        nest, dissimilarity = self.nesting
+        return bool((dissimilarity[nest] < 1).any())
 
     def quantities(self, options: Ints) -> Floats:
         rows = np.arange(len(self.market))
-        pull = np.moveaxis(self.pull[:, rows, options], 0, -2)
-        shares = market_shares(pull, self.market, self.nest, self.independence)
+        attraction = np.moveaxis(self.attraction[:, rows, options], 0, -2)
+        shares = market_shares(attraction, self.market, self.nest, self.dissimilarity)
         return (self.size[:, self.market] * shares).sum(axis=-2)
 
 
 def market_shares(
-    pull: Floats, market: Ints, nest: Ints | None = None, independence: Floats | None = None
+    attraction: Floats, market: Ints, nest: Ints | None = None, dissimilarity: Floats | None = None
 ) -> Floats:
-    """Each row's share of its market, from pulls of shape (..., R)."""
-    if nest is not None and independence is not None:
-        pull = pull * np.maximum(group_totals(pull, nest), 1e-300) ** (independence[nest] - 1)
-    return pull / (1 + group_totals(pull, market))
+    """Each row's share of its market, from attractions of shape (..., R)."""
+    if nest is not None and dissimilarity is not None:
+        attraction = attraction * np.maximum(group_totals(attraction, nest), 1e-300) ** (
+            dissimilarity[nest] - 1
+        )
+    return attraction / (1 + group_totals(attraction, market))
 
 
 def group_totals(values: Floats, group: Ints) -> Floats:
@@ -114,7 +119,9 @@ def group_totals(values: Floats, group: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Part:
+class BlendPart:
+    """One structure of a blend, with the rows that it covers and its weight."""
+
     rows: Ints  # Distinct rows of the blend, one for each row of the structure.
     weight: float  # Of either sign.
     structure: Structure
@@ -124,7 +131,7 @@ class Part:
 class Blend(Structure):
     """A weighted sum of structures, each over some of the rows."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[BlendPart, ...]
 
     def quantities(self, options: Ints) -> Floats:
         total = np.zeros(options.shape)

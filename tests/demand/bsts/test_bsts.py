@@ -45,7 +45,7 @@ def test_zones_that_share_a_shock_are_one_observation():
     assert doubt.mean() == pytest.approx(0.2 / 0.1 / np.sqrt(80), rel=0.3)
 
 
-def test_a_true_rival_is_included_and_false_ones_mostly_not():
+def test_a_true_substitute_is_included_and_false_ones_mostly_not():
     rng = np.random.default_rng(2)
     price = wandering(rng, (100, 4, 1))
     mean = 2000 * price**-2

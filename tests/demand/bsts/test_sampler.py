@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from shelfprice.demand.families.bsts import kalman
 from shelfprice.demand.families.bsts.convergence import convergence
-from shelfprice.demand.families.bsts.sampler import Regression, sample
+from shelfprice.demand.families.bsts.sampler import SpikeAndSlab, sample
 
 
 @pytest.mark.parametrize("spreads", [(0.3, 0.1, 0.02, 0.05), (0.2, 0.15, 0.0, 0.0)])
@@ -32,7 +32,7 @@ def test_filter_and_smoother_equal_statsmodels(spreads):
 
 def regression(values, columns, spreads, noise=1e-4):
     width = columns.shape[1]
-    return Regression(
+    return SpikeAndSlab(
         values=values,
         precision=np.full(len(values), 1 / noise),
         columns=columns,
@@ -40,7 +40,7 @@ def regression(values, columns, spreads, noise=1e-4):
         moment=np.zeros(width),
         chance=np.r_[1, np.full(width - 1, 0.5)],
         mean=np.r_[-0.5, np.full(width - 1, 0.5)],
-        doubt=np.full(width, 0.7),
+        slab_sd=np.full(width, 0.7),
         spreads=np.array(spreads),
     )
 
@@ -53,7 +53,7 @@ def exact_posterior(given):
     noise += step[:, None, None] ** 2 * np.minimum.outer(time, time) + kalman.FIRST_LEVEL_VARIANCE
     total, sums = 0.0, np.zeros(11)
     for inside in np.array(list(product([1], [0, 1], [0, 1]))):
-        slab, mean = np.diag(inside * given.doubt**2), inside * given.mean
+        slab, mean = np.diag(inside * given.slab_sd**2), inside * given.mean
         inverse = np.linalg.inv(noise + given.columns @ slab @ given.columns.T)
         rest, leverage = given.values - given.columns @ mean, given.columns @ slab
         score = (np.linalg.slogdet(inverse)[1] - inverse @ rest @ rest) / 2

@@ -13,7 +13,12 @@ from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
 from shelfprice.demand.families.tournament.exporting import adopt, read
-from shelfprice.demand.families.tournament.regressors import Foreign, Linear, Neighbours, Trees
+from shelfprice.demand.families.tournament.regressors import (
+    Foreign,
+    LinearRegressor,
+    Neighbours,
+    Trees,
+)
 
 FEW = {"n_estimators": 6, "max_depth": 4, "random_state": 0}
 TREES = {
@@ -27,7 +32,7 @@ TREES = {
 }
 
 
-def lesson(missing=0.0):
+def training_set(missing=0.0):
     rng = np.random.default_rng(0)
     features = rng.normal(0, 1, (200, 4)).round(2) * [1, 0.01, 300, 1] + [0, 0, 0, 5]
     gone = rng.random(features.shape) < missing * np.array([1, 1, 0, 0])
@@ -51,7 +56,7 @@ def at_thresholds(trees, features):
 @pytest.mark.parametrize("missing", [0.0, 0.15])
 @pytest.mark.parametrize("name", TREES)
 def test_trees_predict_what_their_library_does(name, missing):
-    features, targets = lesson(missing * (name != "gbm"))  # That one takes no missing values.
+    features, targets = training_set(missing * (name != "gbm"))  # That one takes no missing values.
     estimator = TREES[name]().fit(features, targets)
     trees = read(estimator)
     lines = np.vstack([features, at_thresholds(trees, features)])
@@ -66,7 +71,7 @@ def test_trees_predict_what_their_library_does(name, missing):
 @pytest.mark.parametrize(
     ("estimator", "kind"),
     [
-        (Ridge(), Linear),
+        (Ridge(), LinearRegressor),
         (KNeighborsRegressor(3), Neighbours),
         (ensemble.GradientBoostingRegressor(**FEW), Trees),
         (KNeighborsRegressor(3, weights="distance"), Foreign),
@@ -77,7 +82,7 @@ def test_trees_predict_what_their_library_does(name, missing):
     ],
 )
 def test_a_users_regressor_becomes_arrays_only_if_they_agree_with_it(estimator, kind):
-    features, targets = lesson()
+    features, targets = training_set()
     features /= features.std(axis=0)
     adopted = adopt("mine", estimator.fit(features, targets + 5), features)
     assert type(adopted) is kind
@@ -85,6 +90,6 @@ def test_a_users_regressor_becomes_arrays_only_if_they_agree_with_it(estimator, 
 
 
 def test_damaged_trees_are_refused():
-    trees = read(DecisionTreeRegressor(max_depth=3).fit(*lesson()))
+    trees = read(DecisionTreeRegressor(max_depth=3).fit(*training_set()))
     with pytest.raises(ValueError, match="do not form trees"):
         replace(trees, right=trees.right + 1000)

@@ -25,7 +25,7 @@ def test_features_of_a_short_offer():
     assert found["periods on discount"].tolist() == [0, 0, 1, 2, 0, 0]
     assert found["periods at full price"].tolist()[2:] == [0, 0, 1, 2]
     assert np.exp(found["unit price"]) == pytest.approx(price[:, 0, 0] / 10)
-    # The rival's missing price is its last regular one.
+    # The substitute's missing price is its last regular one.
     relative = price[:, 0, 0] / (price[:, 0, 0] + [4, 4, 4, 4, 2, 4]) * 2
     assert np.exp(found["rest"][:, 1]) == pytest.approx(relative)
     assert columns(Features.of(history), outlook(history))["periods on discount"][0] == 1

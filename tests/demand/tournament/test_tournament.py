@@ -13,8 +13,8 @@ from sklearn.svm import SVR
 import shelfprice
 from shelfprice.demand.families.tournament import Tournament
 from shelfprice.demand.families.tournament.options import BUILT_IN, OUR_FAMILIES, TournamentOptions
-from shelfprice.demand.families.tournament.training import Entry, Training
-from shelfprice.demand.families.tournament.winners import Lineup, Verdict
+from shelfprice.demand.families.tournament.training import Training, TunedModel
+from shelfprice.demand.families.tournament.winners import Selection, Winners
 from shelfprice.errors import InputError
 from shelfprice.rules import Count, Ladder, SamePrice, Total
 from tests.demand.markets import outlook, panel, promoted_market, wandering
@@ -40,12 +40,12 @@ def mixed_model():
     """Two zones, whose items are won by trees, by a naive forecast and by a family of ours."""
     sales = shelfprice.read_sales(drinks(("north", "south")))
     model = shelfprice.fit(sales, "tournament", settings={"candidates": "linear"})
-    trees, linear = Entry("xgboost", {"max_depth": 4}), Entry("linear", {"penalty": 1})
-    verdicts = Verdict(trees, trees), Verdict(Entry("naive"), linear)
-    verdicts += (Verdict(Entry("average"), Entry("loglog")),)
+    trees, linear = TunedModel("xgboost", {"max_depth": 4}), TunedModel("linear", {"penalty": 1})
+    selections = Selection(trees, trees), Selection(TunedModel("naive"), linear)
+    selections += (Selection(TunedModel("average"), TunedModel("loglog")),)
     category = model.categories[0]
     history = shelfprice.data.panel.category_panel(sales, category.name)
-    demand = replace(category.demand, verdicts=verdicts).refit(history, TournamentOptions())
+    demand = replace(category.demand, selections=selections).refit(history, TournamentOptions())
     return replace(model, categories=(replace(category, demand=demand),))
 
 
@@ -99,13 +99,13 @@ def test_forecasts_are_means_and_intervals_cover():
 @pytest.mark.parametrize("name", ["gbm", "xgboost", "lightgbm", "hist_gbm", "random_forest"])
 def test_trees_never_sell_more_at_a_higher_price(name):
     history, _ = promoted_market(2, items=2, zones=1, periods=80, shock=0.8)
-    entry = Entry(name, {"max_depth": 5} | ({"subsample": 0.8} if name == "gbm" else {}))
+    entry = TunedModel(name, {"max_depth": 5} | ({"subsample": 0.8} if name == "gbm" else {}))
     prices = history.regular_price[-1] * np.linspace([0.6, 1], [1.2, 1], 60)
     rises = []
     for monotone in (True, False):
         training = Training(history, TournamentOptions(monotone=monotone), 500)
-        lineup = Lineup.of([Verdict(entry, entry)] * 2, training)
-        rises.append(np.diff(lineup.response(outlook(history), None).units(prices)[:, 0]).max())
+        winners = Winners.of([Selection(entry, entry)] * 2, training)
+        rises.append(np.diff(winners.response(outlook(history), None).units(prices)[:, 0]).max())
     assert rises[0] <= 1e-9 < rises[1]
 
 
@@ -173,7 +173,7 @@ def test_a_plan_is_the_best_by_predict_under_rules_across_zones():
     assert plan.objective == pytest.approx(max(profits), rel=1e-6)
 
 
-def test_a_plan_over_trees_gets_a_second_opinion():
+def test_a_plan_over_trees_gets_a_second_candidate():
     model = shelfprice.fit(drinks(), "tournament", settings={"candidates": "tree"})
     forms = shelfprice.optimize(model, [Ladder(changes=CHANGES)], explain=False).tables["forms"]
     assert forms.select("form", "weight").rows() == [("tournament", 1.0), ("loglog", 0.0)]

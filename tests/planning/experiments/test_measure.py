@@ -12,7 +12,7 @@ from shelfprice.planning.experiments.comparison import compare
 from shelfprice.planning.experiments.earnings import Earnings, filled
 from shelfprice.planning.experiments.matching import random_pairs
 from shelfprice.planning.experiments.power import power_curve
-from shelfprice.planning.experiments.trial import Groups
+from shelfprice.planning.experiments.trial import StoreGroups
 from tests.cli.commands import run
 from tests.shops import drinks
 
@@ -74,7 +74,7 @@ def test_placebos_raise_alarms_at_the_nominal_rate():
 
 @pytest.mark.parametrize("count", [1, 8])
 def test_a_region_picked_by_hand_is_not_mistaken_for_an_effect(count):
-    region = Groups(np.arange(count), np.arange(8, 24), paired=False)
+    region = StoreGroups(np.arange(count), np.arange(8, 24), paired=False)
     ends = [compare(chain(s, regional=0.04), region, 60, 68).gain(0.9)[1:] for s in range(120)]
     assert 0.03 < np.mean([low > 0 or high < 0 for low, high in ends]) < 0.17
 

@@ -28,9 +28,9 @@ def usual_model():
     return shelfprice.import_model(COAT, "mnl")
 
 
-def coat(book=None, terms=TERMS, table=COAT, form="mnl", **options):
+def coat(rule_set=None, terms=TERMS, table=COAT, form="mnl", **options):
     model = usual_model() if table is COAT else shelfprice.import_model(table, form)
-    return order(model, terms, book, **({"cv": 0.25} | options))
+    return order(model, terms, rule_set, **({"cv": 0.25} | options))
 
 
 def test_the_command_gives_the_reference_values(tmp_path, capsys):
@@ -145,8 +145,8 @@ def landscape():
 
 @pytest.mark.parametrize("name", CASES)
 def test_rules_against_every_cent(name, landscape):
-    book, obeys = CASES[name]
-    plan, best = coat(book), landscape[obeys(CENTS.T)].max()
+    rule_set, obeys = CASES[name]
+    plan, best = coat(rule_set), landscape[obeys(CENTS.T)].max()
     assert obeys(plan.orders["price"].to_numpy()[:, None])
     assert plan.objective <= best + 1e-6 <= plan.bound + 2e-6
     if name in ("count", "average", "total"):
@@ -185,8 +185,8 @@ def test_nests_and_dates_against_every_price():
 
 
 def test_tax_and_a_locked_price_between_cents():
-    book = rules.Rules(rules=(rules.Lock(where=ONLINE),), tax=0.2)
-    plan = coat(book, table=COAT.with_columns(price=100 / 3))
+    rule_set = rules.Rules(rules=(rules.Lock(where=ONLINE),), tax=0.2)
+    plan = coat(rule_set, table=COAT.with_columns(price=100 / 3))
     options = grid([100 / 3], np.arange(2000, 6000) / 100)
     assert plan.objective == pytest.approx(profit_at(options, tax=0.2)[0].max(), rel=1e-10)
 
@@ -285,7 +285,7 @@ def test_the_most_specific_terms_count():
         ({"market": stats.cauchy(), "cv": None}, "must be finite"),
         ({"cv": 25}, "--cv 0.25"),
         ({"case_pack": 0}, "--case-pack"),
-        ({"book": rules.Rules(objective="units")}, "objective"),
+        ({"rule_set": rules.Rules(objective="units")}, "objective"),
     ],
 )
 def test_bad_input_is_explained(options, message):
@@ -296,9 +296,9 @@ def test_bad_input_is_explained(options, message):
 def test_a_fitted_model_brings_its_own_errors():
     sales = shelfprice.simulate.market("logit", items=3, zones=3, weeks=60).sales
     terms = pl.DataFrame({"salvage": [0], "service_level": [0.9]})
-    book = rules.Rules(rules=(rules.Change(min=-0.05, max=0.05),), periods=1)
+    rule_set = rules.Rules(rules=(rules.Change(min=-0.05, max=0.05),), periods=1)
     model = shelfprice.fit(sales, "share")
-    plan = order(model, terms, book)
+    plan = order(model, terms, rule_set)
     future = plan.orders.select("item", "zone", "price").with_columns(
         date=pl.lit(model.last_date) + pl.duration(weeks=1), regular_price="price"
     )

@@ -13,8 +13,8 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.api.plans import brief_of
-from shelfprice.planning.builder import Pricer
+from shelfprice.api.plans import context_of
+from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.rules.rule_set import read_rules
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.methods.trees.sweep import Sweep
@@ -49,13 +49,13 @@ def cereals():
 
 def allowed(path):
     """For each allowed plan, how many of its items are discounted at a rate that may be chosen."""
-    brief = brief_of(cereals(), read_rules(path), None)
-    clauses, current = brief.policy.clauses, brief.shelf.current
-    grid = Pricer(brief.response, brief.policy.candidates.prices, current).grid(clauses)
-    problem = grid.problem(clauses, brief.objective, current)
+    context = context_of(cereals(), read_rules(path), None)
+    clauses, current = context.policy.clauses, context.shelf.current
+    grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid(clauses)
+    problem = grid.problem(clauses, context.objective, current)
     plans = np.concatenate(list(Sweep(Block.of(problem)).choices()))
     cut = grid.rungs[np.arange(12), plans] < current
-    return (cut & (problem.live.sum(axis=1) > 1)).sum(axis=1)
+    return (cut & (problem.domain.sum(axis=1) > 1)).sum(axis=1)
 
 
 @pytest.mark.parametrize("name", SPACES)

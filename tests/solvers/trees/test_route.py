@@ -6,16 +6,22 @@ import numpy as np
 import pytest
 
 from shelfprice.demand.families.tournament.exporting import Tree, join
-from shelfprice.demand.families.tournament.regressors import Linear, Neighbours
-from shelfprice.solvers import Effort, solve
+from shelfprice.demand.families.tournament.regressors import LinearRegressor, Neighbours
+from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.search import Search
 from shelfprice.solvers.methods.trees.ceilings import ceilings
 from shelfprice.solvers.methods.trees.sweep import Sweep
-from shelfprice.solvers.problem import Measure, Problem
+from shelfprice.solvers.problem import Expression, Problem
 from shelfprice.solvers.regressions import Regression, Regressions, Regressor, Scaled
-from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Part, Shares
-from tests.solvers.cases import check, every_choice, random_limit, random_problem, random_structure
+from shelfprice.solvers.structures import Additive, Blend, BlendPart, LogAdditive, Shares
+from tests.solvers.cases import (
+    check,
+    every_choice,
+    random_constraint,
+    random_problem,
+    random_structure,
+)
 
 
 class Wave(Regressor):
@@ -36,7 +42,7 @@ def random_trees(rng, width):
 def random_regressor(rng, width):
     kind = rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])
     if kind == 1:
-        return Linear(0.2, rng.normal(0, 0.6, width))
+        return LinearRegressor(0.2, rng.normal(0, 0.6, width))
     if kind == 2:
         points = np.repeat(rng.normal(0, 0.5, (10, width)), 2, axis=0)  # Distances tie.
         return Neighbours.of(points, rng.normal(size=20), np.ones(width), 3)
@@ -60,8 +66,8 @@ def regression(rng, rows, size, width, regressor=None):
 
 def mixed_problem(seed):
     """Regressors for some rows, and a family of ours for the rest."""
-    rng, problem = np.random.default_rng(seed), random_problem(seed, limits=0)
-    size, width = len(problem.variable), problem.live.shape[1]
+    rng, problem = np.random.default_rng(seed), random_problem(seed, constraints=0)
+    size, width = len(problem.variable), problem.domain.shape[1]
     winner, rows = np.append(0, rng.integers(4, size=size - 1)), np.arange(size)
     parts = [regression(rng, rows[winner == n], size, width) for n in np.unique(winner) if n < 3]
     price = np.sort(rng.uniform(0.7, 1.3, (size, width)), axis=1)
@@ -70,16 +76,18 @@ def mixed_problem(seed):
         random_structure(rng, price, Additive),
         random_structure(rng, price, LogAdditive),
         shares,
-        replace(shares, nest=shares.market, independence=np.array([0.4, 0.8])),
+        replace(shares, nest=shares.market, dissimilarity=np.array([0.4, 0.8])),
     ][seed % 4]
     structures = Regressions(tuple(parts)), Scaled(family, 1.5 * (winner == 3))
-    problem = replace(problem, structure=Blend(tuple(Part(rows, 1.0, s) for s in structures)))
-    return replace(problem, limits=tuple(random_limit(rng, problem) for _ in range(seed % 3)))
+    problem = replace(problem, structure=Blend(tuple(BlendPart(rows, 1.0, s) for s in structures)))
+    return replace(
+        problem, constraints=tuple(random_constraint(rng, problem) for _ in range(seed % 3))
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_plan_is_that_of_brute_force(seed):
-    truth, found = check(mixed_problem(seed), Effort(gap=0))
+    truth, found = check(mixed_problem(seed), SolverLimits(gap=0))
     assert found.status == truth.status
     assert found.value == pytest.approx(truth.value, abs=1e-8)
 
@@ -88,30 +96,30 @@ def test_the_plan_is_that_of_brute_force(seed):
 def test_the_sweep_needs_no_help_from_local_search(seed, monkeypatch):
     monkeypatch.setattr("shelfprice.solvers.methods.trees.route.begin", Search)
     monkeypatch.setattr("shelfprice.solvers.methods.trees.sweep.LARGEST_BATCH", 8)
-    truth, found = check(mixed_problem(seed), Effort(gap=0))
+    truth, found = check(mixed_problem(seed), SolverLimits(gap=0))
     assert found.status == truth.status
     assert found.value == pytest.approx(truth.value, abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_an_early_stop_keeps_a_valid_bound(seed):
-    check(mixed_problem(seed), Effort(seconds=1e-9))
-    check(mixed_problem(seed), Effort(gap=0.3))
+    check(mixed_problem(seed), SolverLimits(seconds=1e-9))
+    check(mixed_problem(seed), SolverLimits(gap=0.3))
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_ceilings_cover_every_choice_of_a_node(seed):
     rng, problem = np.random.default_rng(seed), mixed_problem(seed)
-    rows, width = len(problem.variable), problem.live.shape[1]
+    rows, width = len(problem.variable), problem.domain.shape[1]
     weight = rng.normal(size=(rows, width))
-    form = Block.of(replace(problem, objective=Measure(np.arange(rows), weight))).form
+    evaluator = Block.of(replace(problem, objective=Expression(np.arange(rows), weight))).evaluator
     choices = every_choice(problem)
     taken = np.eye(width, dtype=bool)[choices[rng.integers(len(choices), size=30)]]
-    nodes = taken | (problem.live & (rng.random(taken.shape) < np.arange(30)[:, None, None] / 30))
+    nodes = taken | (problem.domain & (rng.random(taken.shape) < np.arange(30)[:, None, None] / 30))
     at = np.arange(rows), taken.argmax(axis=2)[:, problem.variable]
     earned = (weight[at] * problem.structure.quantities(at[1])).sum(axis=1)
     for bound in (ceilings.dispatch(object), ceilings):
-        most = bound(form, weight, nodes.transpose(1, 2, 0))[*at, np.arange(30)[:, None]].sum(
+        most = bound(evaluator, weight, nodes.transpose(1, 2, 0))[*at, np.arange(30)[:, None]].sum(
             axis=1
         )
         assert (most >= earned - 1e-9).all()
@@ -120,9 +128,9 @@ def test_ceilings_cover_every_choice_of_a_node(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_sweep_lists_each_allowed_choice_once(seed):
-    problem = random_problem(seed, limits=4)
-    plain = tuple(each for each in problem.limits if each.measure.weight is None)
-    problem = replace(problem, limits=plain)
+    problem = random_problem(seed, constraints=4)
+    plain = tuple(each for each in problem.constraints if each.expression.weight is None)
+    problem = replace(problem, constraints=plain)
     choices = every_choice(problem)
     listed = np.concatenate(list(Sweep(Block.of(problem)).choices()))
     assert sorted(listed.tolist()) == choices[problem.feasible(choices)].tolist()
@@ -131,7 +139,9 @@ def test_the_sweep_lists_each_allowed_choice_once(seed):
 def test_a_black_box_past_enumeration_claims_no_bound():
     rng, rows = np.random.default_rng(0), np.arange(45)
     structure = Regressions((regression(rng, rows, 45, 4, Wave()),))
-    problem = Problem(np.ones((45, 4), bool), rows, structure, Measure(rows, rng.random((45, 4))))
+    problem = Problem(
+        np.ones((45, 4), bool), rows, structure, Expression(rows, rng.random((45, 4)))
+    )
     found = solve(problem)
     assert (found.status, found.bound) == ("feasible", np.inf)
     assert found.value > problem.value(rng.integers(4, size=(200, 45))).max()

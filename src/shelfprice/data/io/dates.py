@@ -23,13 +23,13 @@ _WEEK_WORDS = ("w", "wk", "week", "kw", "cw")
 
 
 @dataclass
-class Calendar:
+class DateColumn:
     """What is known of a column's dates. Reading them fills in what was open."""
 
     format: str | None = None  # dmy, mdy, ymd or a strptime pattern.
     period: str | None = None
     long_years: set[int] = field(default_factory=set)  # Years with a week 53 that ISO lacks.
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     known: dict[str, date | None] = field(default_factory=dict)  # Read before, and kept to.
 
 
@@ -37,14 +37,14 @@ class AmbiguousDateError(ValueError):
     """Carries a text that can be read in two ways, and the remedy."""
 
 
-def read_dates(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
+def read_dates(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
     """The date of each distinct text, or None where it has none."""
     if not calendar.known.keys() >= set(texts):
         calendar.known.update(zip(texts, _read_together(texts, calendar), strict=True))
     return [calendar.known[text] for text in texts]
 
 
-def _read_together(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
+def _read_together(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
     if calendar.format and "%" in calendar.format:
         return [_by_pattern(text, calendar.format) for text in texts]
     if texts and all(re.fullmatch(r"\d{1,4}", text) for text in texts):
@@ -77,21 +77,21 @@ def _by_pattern(text: str, pattern: str) -> date | None:
         return _read(text, "ymd") if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
 
 
-def _numbered_weeks(texts: Sequence[str], calendar: Calendar) -> list[date | None]:
+def _numbered_weeks(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
     if calendar.period != "weekly":
         raise AmbiguousDateError(
             texts[0],
             "is a number without a calendar. Add a year column, name a column of dates with "
             "--col date=HEADER, or pass --period weekly if it counts weeks",
         )
-    calendar.doubts.append(
+    calendar.warnings.append(
         f"Weeks are numbered with no year, so they were counted on from {_WEEK_ONE} and holidays "
         "fall in the wrong weeks. Add a year column, or dates."
     )
     return [_WEEK_ONE + timedelta(weeks=int(text) - 1) for text in texts]
 
 
-def _spell_out(texts: Sequence[str], calendar: Calendar) -> list[str]:
+def _spell_out(texts: Sequence[str], calendar: DateColumn) -> list[str]:
     """Settle whether the likes of 202011 and 2020-11 are weeks or months."""
     lowered = [_FILLER.sub("", text.lower()).strip(" ,") for text in texts]
     pairs = [re.fullmatch(r"((?:19|20)\d\d)([-/._ ]|(?=\d\d))(\d\d?)", text) for text in lowered]
@@ -115,7 +115,7 @@ def _year_and_week(text: str) -> tuple[int, int] | None:
     return (year, week) if 1 <= week <= 53 and 1900 < year < 2200 else None
 
 
-def _monday(year: int, week: int, calendar: Calendar) -> date:
+def _monday(year: int, week: int, calendar: DateColumn) -> date:
     extra = sum(long < year for long in calendar.long_years)
     return date.fromisocalendar(year, 1, 1) + timedelta(weeks=week - 1 + extra)
 
@@ -154,7 +154,7 @@ def _year_month_day(text: str, order: str) -> Sequence[str]:
 
 
 def _settle_order(
-    texts: Sequence[str], readings: dict[str, list[date | None]], calendar: Calendar
+    texts: Sequence[str], readings: dict[str, list[date | None]], calendar: DateColumn
 ) -> str:
     """Day first or month first: the one that gives real dates, else the one with a rhythm."""
     failures = {order: days.count(None) for order, days in readings.items()}
@@ -167,7 +167,7 @@ def _settle_order(
     fitting = [order for order, rhythm in rhythms.items() if rhythm in wanted]
     if len(fitting) == 1:
         if "daily" in rhythms.values() and not calendar.period:
-            calendar.doubts.append(
+            calendar.warnings.append(
                 f"Dates such as '{texts[-1]}' were read as months. If they are days of January, "
                 "pass --period daily."
             )

@@ -35,14 +35,14 @@ def bare(texts: pl.Series) -> pl.Series:
     return texts.to_frame().select(pl.when(~text.str.to_lowercase().is_in(BLANKS)).then(text))[:, 0]
 
 
-def in_doubt(texts: pl.Series) -> pl.Series:
+def is_ambiguous(texts: pl.Series) -> pl.Series:
     """Which numbers, like 1,234, can be read with either decimal mark."""
     return texts.str.contains(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
 
 
 def decimal_mark(texts: pl.Series) -> str | None:
     """The mark that most of the telling numbers use."""
-    telling = texts.filter(~in_doubt(texts))
+    telling = texts.filter(~is_ambiguous(texts))
     points = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
     commas = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
     if not points and not commas:

@@ -8,6 +8,8 @@ from shelfprice.errors import plural
 
 @dataclass
 class Remarks:
+    """Notes and warnings, gathered while a table is read."""
+
     notes: list[str] = field(default_factory=list)  # What was read and mended.
     warnings: list[str] = field(default_factory=list)  # Reasons to doubt the result.
 

@@ -9,7 +9,7 @@ from typing import Self
 import polars as pl
 
 from shelfprice.data.io import numbers
-from shelfprice.data.io.dates import TIME, AmbiguousDateError, Calendar, read_dates
+from shelfprice.data.io.dates import TIME, AmbiguousDateError, DateColumn, read_dates
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.sources import ROW, open_file, open_frame
@@ -133,7 +133,7 @@ class Table:
         return self.levels(column, blanks=blanks) != 0
 
     def dates(
-        self, column: str = "date", calendar: Calendar | None = None, *, blanks: bool = False
+        self, column: str = "date", calendar: DateColumn | None = None, *, blanks: bool = False
     ) -> pl.Series:
         """Dates without their time of day. Week and month numbers use a year column, if any.
 
@@ -142,18 +142,18 @@ class Table:
         cells = self._cells(column)
         if cells.dtype in (pl.Date, pl.Datetime):
             return self._filled(column, cells.dt.date(), blanks)
-        calendar = calendar or Calendar(self.options.date_format)
+        calendar = calendar or DateColumn(self.options.date_format)
         texts = self._dated(column, calendar, blanks)
         distinct = texts.drop_nulls().unique(maintain_order=True)
         days = distinct.str.replace(TIME, "")
         spellings = days.unique(maintain_order=True)
         try:
             parsed = pl.Series(read_dates(spellings.to_list(), calendar), dtype=pl.Date)
-        except AmbiguousDateError as doubt:
-            text, problem = doubt.args
+        except AmbiguousDateError as error:
+            text, problem = error.args
             self.refuse(column, texts.str.replace(TIME, "") == text, problem)
             raise
-        self.remarks.warnings.extend(calendar.doubts)
+        self.remarks.warnings.extend(calendar.warnings)
         dates = texts.replace_strict(distinct, days.replace_strict(spellings, parsed), default=None)
         self.refuse(
             column,
@@ -162,7 +162,7 @@ class Table:
         )
         return dates.alias(column)
 
-    def _dated(self, column: str, calendar: Calendar, blanks: bool) -> pl.Series:
+    def _dated(self, column: str, calendar: DateColumn, blanks: bool) -> pl.Series:
         """The column's text, joined with the year where it holds bare weeks or months."""
         texts = self.text(column, blanks=blanks)
         header = squash(self._cells(column).name)
@@ -222,19 +222,19 @@ class Table:
         settled = self.marks.get(self._cells(column).name)
         if mark := settled or numbers.decimal_mark(bare) or self.options.decimal:
             return mark
-        doubtful = distinct.filter(numbers.in_doubt(bare))
-        if doubtful.is_empty():
+        ambiguous = distinct.filter(numbers.is_ambiguous(bare))
+        if ambiguous.is_empty():
             return "."
-        if not self.separator and not doubtful.str.contains(",").any():
+        if not self.separator and not ambiguous.str.contains(",").any():
             return "."
         others = [cells.head(5000) for cells in self.frame if cells.dtype == pl.String]
         elsewhere = next(iter(self.marks.values()), None)
         if mark := elsewhere or numbers.decimal_mark(numbers.bare(pl.concat(others))):
             return mark
-        if self.separator == ";" or doubtful.str.contains(",").any():
+        if self.separator == ";" or ambiguous.str.contains(",").any():
             self.refuse(
                 column,
-                cells.is_in(doubtful.implode()),
+                cells.is_in(ambiguous.implode()),
                 "may hold a decimal mark or a thousands mark. Pass --decimal . or --decimal ,",
             )
         return "."

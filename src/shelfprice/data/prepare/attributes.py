@@ -5,7 +5,7 @@ import polars as pl
 from shelfprice.data.io.numbers import pack_sizes
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.columns import Columns, is_outcome
+from shelfprice.data.prepare.columns import ColumnRoles, is_outcome
 from shelfprice.data.prepare.lookups import Lookup, attribute_name
 from shelfprice.data.sales import ALL, KEYS
 
@@ -14,7 +14,7 @@ _MOSTLY = 0.8  # Text that is constant in this share of series has only been rew
 
 
 def describe_series(
-    table: Table, keys: pl.DataFrame, columns: Columns, lookups: list[Lookup]
+    table: Table, keys: pl.DataFrame, columns: ColumnRoles, lookups: list[Lookup]
 ) -> tuple[pl.DataFrame, tuple[str, ...]]:
     """One row a series, and the headers that describe none. The sales outrank a lookup table."""
     headers = {role: h for role in ("category", "size") if (h := columns.headers.get(role))}

@@ -14,14 +14,16 @@ RESERVED = frozenset(
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
+    """The header that plays each role."""
+
     headers: dict[str, str]  # Role, driver or competitor -> header.
     drivers: tuple[str, ...]
     competitors: tuple[str, ...]
     others: tuple[str, ...]  # Headers without a role: attributes, or ignored.
 
 
-def assign_roles(table: Table) -> Columns:
+def assign_roles(table: Table) -> ColumnRoles:
     check_named(table)
     asked = [table.named(header, "--driver") for header in table.options.drivers]
     for role in ("date", "item", "units"):
@@ -45,7 +47,7 @@ def assign_roles(table: Table) -> Columns:
         headers[name] = header
         drivers.append(name)
     others = [header for header in table.frame.columns if header not in headers.values()]
-    return Columns(headers, tuple(drivers), tuple(competitors), tuple(others))
+    return ColumnRoles(headers, tuple(drivers), tuple(competitors), tuple(others))
 
 
 def is_outcome(header: str) -> bool:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.cleaning import CELL, mend, without_duplicates
-from shelfprice.data.prepare.columns import Columns, assign_roles, is_outcome
+from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
 from shelfprice.data.prepare.lookups import Lookup, chosen_rows, read_lookups
 from shelfprice.data.prepare.periods import Grain, find_grain, to_periods
 from shelfprice.data.prepare.roles import KNOWN_DRIVERS
@@ -24,8 +24,8 @@ from shelfprice.errors import InputError, some
 class Settled:
     """What is decided for a table as a whole, so that its parts are all read alike."""
 
-    columns: Columns
-    calendar: Calendar
+    columns: ColumnRoles
+    calendar: DateColumn
     grain: Grain
     lookups: list[Lookup]
     category: str | None = None  # Of every row, in a part.
@@ -94,7 +94,7 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
 def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
     """The rows that --where keeps, their keys, and how to read them."""
     columns = assign_roles(table)
-    calendar = Calendar(table.options.date_format)
+    calendar = DateColumn(table.options.date_format)
     keys = _keys(table, calendar)
     days = keys["date"].unique().sort()
     lookups = read_lookups(table, keys)
@@ -105,12 +105,12 @@ def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
     return table, keys, Settled(columns, calendar, find_grain(table, keys, days), lookups)
 
 
-def _keys(table: Table, calendar: Calendar) -> pl.DataFrame:
+def _keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     ids = [table.ids(key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
     return table.dates("date", calendar).to_frame().with_columns(ids)
 
 
-def _figures(table: Table, columns: Columns) -> list[pl.Series]:
+def _figures(table: Table, columns: ColumnRoles) -> list[pl.Series]:
     def numbers(name: str) -> pl.Series:
         if name not in columns.headers:
             return pl.repeat(None, len(table), dtype=pl.Float64, eager=True).alias(name)

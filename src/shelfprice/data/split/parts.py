@@ -17,7 +17,7 @@ from shelfprice.errors import InputError
 
 
 @dataclass(frozen=True)
-class Piece:
+class Fragment:
     """A Parquet file of the user's, or one of ours whose rows keep their numbers in `origin`."""
 
     origin: str
@@ -51,9 +51,11 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Part:
+class CategoryOnDisk:
+    """One category's rows, left in the files that the split wrote."""
+
     name: str
-    pieces: tuple[Piece, ...]
+    pieces: tuple[Fragment, ...]
     source: str
     headers: tuple[str, ...]  # Of the whole table.
     marks: dict[str, str]
@@ -80,7 +82,7 @@ class Part:
                 )
 
 
-def origins_of(pieces: Iterable[Piece]) -> set[str]:
+def origins_of(pieces: Iterable[Fragment]) -> set[str]:
     """The names of the user's files that the rows come from."""
     return {name for piece in pieces for _, name in piece.files or [(0, piece.origin)]}
 
@@ -92,7 +94,7 @@ def with_headers(table: Table, headers: tuple[str, ...]) -> Table:
 
 
 @dataclass(frozen=True)
-class HeldPart:
+class CategoryInMemory:
     """One category of sales that are already in memory."""
 
     name: str
@@ -102,9 +104,9 @@ class HeldPart:
         return self.sales
 
 
-def held_parts(sales: Sales) -> list[HeldPart]:
+def held_parts(sales: Sales) -> list[CategoryInMemory]:
     frames = sales.frame.partition_by("category", as_dict=True)
     return [
-        HeldPart(str(key[0]), replace(sales, frame=frames[key], shelf=shelf))
+        CategoryInMemory(str(key[0]), replace(sales, frame=frames[key], shelf=shelf))
         for key, shelf in sales.shelf.partition_by("category", as_dict=True).items()
     ]

@@ -11,7 +11,7 @@ from io import BytesIO
 import polars as pl
 
 from shelfprice.data.io import numbers
-from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table, clean_ids
 from shelfprice.data.prepare.roles import KNOWN_DRIVERS, snake
@@ -22,7 +22,9 @@ _COUNT = "\0count"  # No header can clash with this one.
 _HELD = 32  # Batches whose samples are kept apart before they are merged.
 
 
-class Census:
+class TableProfile:
+    """The distinct values and counts of a table, gathered batch by batch."""
+
     def __init__(self) -> None:
         self.rows = 0
         self.remarks = Remarks()
@@ -54,7 +56,7 @@ class Census:
         """The decimal mark of each column of text that shows one."""
         return {header: votes.most_common(1)[0][0] for header, votes in self._votes.items()}
 
-    def usual_weekday(self, sample: Table, calendar: Calendar) -> int | None:
+    def usual_weekday(self, sample: Table, calendar: DateColumn) -> int | None:
         counts = self._date_counts()
         table = replace(sample, frame=counts, remarks=Remarks())
         days = counts.select(_COUNT, day=table.dates("date", calendar, blanks=True).dt.weekday())
@@ -81,7 +83,7 @@ def stack(tables: list[Table], name: str) -> Table:
     return replace(tables[0], name=name, frame=frame, rows=pl.concat(rows), files=tuple(files))
 
 
-def loose_keys(table: Table, calendar: Calendar) -> pl.DataFrame:
+def loose_keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     """Date, item, zone and channel, null where wrong: that is for the row's category to say."""
     ids = [loose_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
     return table.dates("date", calendar, blanks=True).to_frame().with_columns(ids)

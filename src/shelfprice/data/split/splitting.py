@@ -1,6 +1,6 @@
 """Split a Parquet folder or a large file into categories, without ever holding it whole.
 
-The first pass takes a census. The second leaves each file of one category where it is, and sorts
+The first pass takes a profile. The second leaves each file of one category where it is, and sorts
 the rows of the others into Parquet files in a scratch folder.
 """
 
@@ -16,7 +16,7 @@ from urllib.parse import unquote
 import polars as pl
 
 from shelfprice.data.io.batches import LARGE_ROWS, batches, is_large
-from shelfprice.data.io.dates import Calendar
+from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.sources import ROW, refuse_model
@@ -33,8 +33,8 @@ from shelfprice.data.prepare.lookups import (
 from shelfprice.data.prepare.periods import find_grain
 from shelfprice.data.prepare.reading import Settled
 from shelfprice.data.sales import ALL
-from shelfprice.data.split.parts import Part, Piece, origins_of, with_headers
-from shelfprice.data.split.profile import Census, loose_ids, loose_keys, parquet_bytes, stack
+from shelfprice.data.split.parts import CategoryOnDisk, Fragment, origins_of, with_headers
+from shelfprice.data.split.profile import TableProfile, loose_ids, loose_keys, parquet_bytes, stack
 from shelfprice.errors import Failure, InputError, some
 from shelfprice.support.files import WriteError, explained, file_digest
 from shelfprice.support.progress import track
@@ -47,7 +47,9 @@ _Kind = tuple[str, tuple[str, ...]]  # A category, and the headers of some of it
 
 @dataclass(frozen=True)
 class Split:
-    parts: list[Part]
+    """A table's categories, and what was noticed while it was split."""
+
+    parts: list[CategoryOnDisk]
     failures: list[Failure]  # Files that cannot be read.
     remarks: Remarks  # On the table as a whole.
 
@@ -94,10 +96,10 @@ class _Splitter:
     options: ReadOptions
     scratch: Path
     name: str = ""
-    census: Census = field(default_factory=Census)
-    pieces: list[tuple[Piece, pl.DataFrame]] = field(default_factory=list)  # With `_labels`.
-    unread: list[tuple[Piece, InputError]] = field(default_factory=list)
-    sorted: defaultdict[str, list[Piece]] = field(default_factory=lambda: defaultdict(list))
+    profile: TableProfile = field(default_factory=TableProfile)
+    pieces: list[tuple[Fragment, pl.DataFrame]] = field(default_factory=list)  # With `_labels`.
+    unread: list[tuple[Fragment, InputError]] = field(default_factory=list)
+    sorted: defaultdict[str, list[Fragment]] = field(default_factory=lambda: defaultdict(list))
     sizes: Counter[str] = field(default_factory=Counter)
     numbers: Iterator[int] = field(default_factory=count)
 
@@ -107,7 +109,7 @@ class _Splitter:
             place = path.relative_to(folder)
             pairs = [map(unquote, name.split("=", 1)) for name in place.parts[:-1] if "=" in name]
             constants = tuple((key, None if text == _HIVE_NULL else text) for key, text in pairs)
-            piece = Piece(place.as_posix(), path, "", constants)
+            piece = Fragment(place.as_posix(), path, "", constants)
             try:
                 self._count_parquet(replace(piece, digest=file_digest(path)))
             except WriteError:
@@ -119,7 +121,7 @@ class _Splitter:
         if not self.pieces:
             raise self.unread[0][1] if self.unread else InputError(f"{self.name} has no rows.")
 
-    def _count_parquet(self, piece: Piece) -> None:
+    def _count_parquet(self, piece: Fragment) -> None:
         try:
             rows = pl.scan_parquet(piece.path, glob=False).select(pl.len()).collect().item()
         except (pl.exceptions.PolarsError, OSError):
@@ -138,23 +140,23 @@ class _Splitter:
             self.pieces.append((self._spill(table), self._count(table)))
 
     def _count(self, table: Table) -> pl.DataFrame:
-        self.census.add(table)
+        self.profile.add(table)
         return _labels(table).unique()
 
-    def _spill(self, table: Table) -> Piece:
+    def _spill(self, table: Table) -> Fragment:
         content = parquet_bytes(table.frame.with_columns(table.rows.alias(ROW)))
         path = self.scratch / f"{next(self.numbers)}.piece"
         with explained(self.scratch):
             path.write_bytes(content)
         digest = hashlib.sha256(content).hexdigest()
-        return Piece(table.name, path, digest, (), table.separator, table.files)
+        return Fragment(table.name, path, digest, (), table.separator, table.files)
 
     def split(self) -> Split:
-        sample, calendar = self.census.sample(self.name), Calendar(self.options.date_format)
+        sample, calendar = self.profile.sample(self.name), DateColumn(self.options.date_format)
         remarks, headers = sample.remarks, tuple(sample.frame.columns)
-        remarks.count(f"Read from {self.name}", self.census.rows)
+        remarks.count(f"Read from {self.name}", self.profile.rows)
         columns, keys = assign_roles(sample), loose_keys(sample, calendar)
-        calendar.doubts.clear()  # They have been said once.
+        calendar.warnings.clear()  # They have been said once.
         if (days := keys["date"].drop_nulls().unique().sort()).is_empty():
             sample.dates("date", calendar)
         lookups = read_lookups(sample, keys)
@@ -167,7 +169,7 @@ class _Splitter:
         largest = self.sorted[max(self.sizes, key=self.sizes.__getitem__)]
         table = with_headers(stack([p.table(self.options) for p in largest], self.name), headers)
         grain = find_grain(table, loose_keys(table, calendar), days, sample)
-        grain = replace(grain, weekday=self.census.usual_weekday(sample, calendar))
+        grain = replace(grain, weekday=self.profile.usual_weekday(sample, calendar))
         options = replace(self.options, where={}, items=None, stores=None)
         failures, parts = self._failures(), []
         for name in sorted(self.sorted.keys() - {failure.category for failure in failures}):
@@ -175,17 +177,19 @@ class _Splitter:
             settled = Settled(columns, calendar, grain, own, name)
             pieces = tuple(self.sorted[name])
             parts.append(
-                Part(name, pieces, self.name, headers, self.census.marks, options, settled)
+                CategoryOnDisk(
+                    name, pieces, self.name, headers, self.profile.marks, options, settled
+                )
             )
         once = (list(dict.fromkeys(each)) for each in (remarks.notes, remarks.warnings))
         return Split(parts, failures, Remarks(*once))
 
-    def _homes(self, lookups: list[Lookup], calendar: Calendar) -> pl.DataFrame:
+    def _homes(self, lookups: list[Lookup], calendar: DateColumn) -> pl.DataFrame:
         """Each item's category: its latest in the sales, else the one in --items."""
         labels = pl.concat(each for _, each in self.pieces).unique().drop_nulls("item")
         known = labels.drop_nulls()
         if len(moved := known.filter(pl.col("item").is_duplicated())["item"].unique()):
-            self.census.remarks.warnings.append(
+            self.profile.remarks.warnings.append(
                 f"Items found in several categories were put in their latest: {some(moved.sort())}."
                 " If they are different products, give them different ids."
             )
@@ -198,7 +202,7 @@ class _Splitter:
         lacking = UNCATEGORISED if homes["category"].count() else ALL
         return homes.with_columns(pl.col("category").fill_null(lacking))
 
-    def _latest(self, items: pl.Series, calendar: Calendar) -> pl.DataFrame:
+    def _latest(self, items: pl.Series, calendar: DateColumn) -> pl.DataFrame:
         def last(rows: pl.DataFrame) -> pl.DataFrame:
             return rows.sort("date", maintain_order=True).unique("item", keep="last")
 
@@ -238,7 +242,7 @@ class _Splitter:
                 self._write(held)
                 waiting = 0
         self._write(held)
-        self.census.remarks.count("Left out by --where", left_out)
+        self.profile.remarks.count("Left out by --where", left_out)
 
     def _write(self, held: dict[_Kind, list[Table]]) -> None:
         for (name, _), tables in held.items():
@@ -264,7 +268,7 @@ class _Splitter:
 @dataclass(frozen=True)
 class _Filter:
     headers: tuple[str, ...]
-    calendar: Calendar
+    calendar: DateColumn
     lookups: list[Lookup]
     wanted: dict[str, list[str]]
 

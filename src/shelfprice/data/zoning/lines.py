@@ -6,18 +6,18 @@ import polars as pl
 
 from shelfprice.data.io.dates import TIME
 from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.columns import Columns, assign_roles, is_outcome
+from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
 from shelfprice.data.prepare.lookups import attribute_name
 from shelfprice.data.prepare.reading import positive
 from shelfprice.data.zoning.places import optional_ids
 from shelfprice.data.zoning.placing import Placer
-from shelfprice.data.zoning.status import Fate
+from shelfprice.data.zoning.status import LineStatus
 from shelfprice.errors import InputError, some
 
 BY_UNITS = ("price", "regular_price", "cost")
 
 
-def log_columns(table: Table) -> Columns:
+def log_columns(table: Table) -> ColumnRoles:
     """The roles that a log shares with a sales table."""
     for role, header in table.options.columns.items():
         if header:
@@ -35,7 +35,7 @@ def log_columns(table: Table) -> Columns:
     return replace(columns, others=tuple(others))
 
 
-def read_lines(table: Table, columns: Columns, placer: Placer) -> pl.DataFrame:
+def read_lines(table: Table, columns: ColumnRoles, placer: Placer) -> pl.DataFrame:
     """The placed lines. `day` stays text, because only the whole log can tell day from month."""
     headers = columns.headers
     figures = [
@@ -57,15 +57,15 @@ def read_lines(table: Table, columns: Columns, placer: Placer) -> pl.DataFrame:
         price=_prices(table, units),
     )
     return lines.with_columns(
-        fate=pl.when(pl.col("units").fill_null(0) == 0)
-        .then(Fate.NO_UNITS.literal)
+        status=pl.when(pl.col("units").fill_null(0) == 0)
+        .then(LineStatus.NO_UNITS.literal)
         .when(pl.col("units") < 0)
-        .then(Fate.RETURN.literal)
+        .then(LineStatus.RETURN.literal)
         .when(pl.col("item").is_null())
-        .then(Fate.NO_ITEM.literal)
+        .then(LineStatus.NO_ITEM.literal)
         .when(pl.col("price").fill_null(0) <= 0)
-        .then(Fate.NO_PRICE.literal)
-        .otherwise("fate")
+        .then(LineStatus.NO_PRICE.literal)
+        .otherwise("status")
     )
 
 
@@ -100,7 +100,7 @@ class Attributes:
     ignored: list[str] = field(default_factory=list)
 
     @classmethod
-    def among(cls, columns: Columns) -> "Attributes":
+    def among(cls, columns: ColumnRoles) -> "Attributes":
         roles = {role: h for role in ("category", "size") if (h := columns.headers.get(role))}
         return cls({attribute_name(header): header for header in columns.others} | roles)
 

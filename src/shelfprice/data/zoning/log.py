@@ -22,17 +22,19 @@ from shelfprice.data.sales import KEYS, Frequency
 from shelfprice.data.zoning.lines import BY_UNITS, Attributes, log_columns, read_lines
 from shelfprice.data.zoning.network import FAR_KM
 from shelfprice.data.zoning.placing import Placer
-from shelfprice.data.zoning.status import COUNTED, OUTCOMES, UNPLACED, Fate, ends_as
+from shelfprice.data.zoning.status import COUNTED, OUTCOMES, UNPLACED, LineStatus, ends_as
 from shelfprice.errors import InputError, some
 from shelfprice.support.progress import track
 
 MOST_UNPLACED = 1_000_000  # Lines that are listed. All are counted.
-_LISTED = ["row", "invoice", "day", "item", "channel", "store", "postcode", "units", "fate"]
+_LISTED = ["row", "invoice", "day", "item", "channel", "store", "postcode", "units", "status"]
 _LIKENESS = pl.struct("day", *KEYS, pl.col("units").abs(), pl.col("price").abs().round(4)).hash()
 
 
 @dataclass(frozen=True)
-class Summed:
+class LogTotals:
+    """A log summed by period, item, zone and channel, with the lines that were left out."""
+
     sales: pl.DataFrame
     reconciliation: pl.DataFrame  # outcome, reason, lines, units, revenue.
     unplaced: pl.DataFrame
@@ -63,13 +65,13 @@ class _Parked:
         self.far_units += float(far["units"].sum())
         self.remarks.notes += table.remarks.notes
         self.remarks.warnings += sorted(table.remarks.warnings)[:10]
-        lines.select("day", *KEYS, "fate", "units", *self.figures).write_ipc(
+        lines.select("day", *KEYS, "status", "units", *self.figures).write_ipc(
             file, compression="lz4"
         )
         self.files.append(file)
 
 
-def sum_log(source: Source, options: ReadOptions, placer: Placer) -> Summed:
+def sum_log(source: Source, options: ReadOptions, placer: Placer) -> LogTotals:
     frequency = cast(Frequency, options.period or "weekly")
     with tempfile.TemporaryDirectory(prefix="shelfprice-") as scratch:
         parked = _park(source, options, placer, Path(scratch))
@@ -88,9 +90,9 @@ def sum_log(source: Source, options: ReadOptions, placer: Placer) -> Summed:
             f"No line of {parked.first.name} could be used. {some(reasons)}. Check the columns "
             "(--col) and the stores. Postcodes outside the US need --postcodes."
         )
-    unplaced = pl.concat(parked.unplaced).rename({"day": "date", "fate": "reason"})
+    unplaced = pl.concat(parked.unplaced).rename({"day": "date", "status": "reason"})
     _remark_on(parked, sales, frequency)
-    return Summed(parked.attributes.onto(sales), reconciliation, unplaced, parked.remarks)
+    return LogTotals(parked.attributes.onto(sales), reconciliation, unplaced, parked.remarks)
 
 
 def _park(source: Source, options: ReadOptions, placer: Placer, scratch: Path) -> _Parked:
@@ -125,7 +127,7 @@ def _calendar(parked: _Parked, frequency: Frequency) -> pl.DataFrame:
 
 
 def _settled(parked: _Parked, calendar: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """The lines with their dates and final fates. Each return undoes at most one like sale."""
+    """The lines with their dates and final statuses. Each return undoes at most one like sale."""
     returns = pl.concat(parked.returns).alias("likeness").value_counts(name="open")
     for file in parked.files:
         lines = pl.read_ipc(file.read_bytes()).join(calendar, on="day", maintain_order="left")
@@ -141,25 +143,25 @@ def _settled(parked: _Parked, calendar: pl.DataFrame) -> Iterator[pl.DataFrame]:
             "likeness", pl.col("open") - pl.col("used").fill_null(0)
         )
         yield lines.with_columns(
-            fate=pl.when(pl.col("line").is_in(undone["line"].implode()))
-            .then(Fate.UNDONE.literal)
+            status=pl.when(pl.col("line").is_in(undone["line"].implode()))
+            .then(LineStatus.UNDONE.literal)
             .when(ends_as(COUNTED) & ~pl.col("whole"))
-            .then(Fate.PARTIAL.literal)
-            .otherwise("fate")
+            .then(LineStatus.PARTIAL.literal)
+            .otherwise("status")
         )
 
 
 def _tally(lines: pl.DataFrame) -> pl.DataFrame:
     units, price = pl.col("units"), pl.col("price")
     revenue = units * pl.when(units < 0).then(price.abs()).otherwise(price)
-    return lines.group_by("fate").agg(
+    return lines.group_by("status").agg(
         lines=pl.len().cast(pl.Int64), units=units.sum(), revenue=revenue.sum()
     )
 
 
 def _reconciliation(tallies: list[pl.DataFrame]) -> pl.DataFrame:
-    totals = pl.concat(tallies).group_by("fate").sum().sort("fate")
-    reason = pl.col("fate").cast(pl.String)
+    totals = pl.concat(tallies).group_by("status").sum().sort("status")
+    reason = pl.col("status").cast(pl.String)
     return totals.select(
         reason.replace_strict(OUTCOMES).alias("outcome"),
         reason.alias("reason"),

@@ -24,6 +24,8 @@ _RESTARTS = 10
 
 @dataclass(frozen=True)
 class Network:
+    """The stores, with their places and zones."""
+
     stores: pl.DataFrame  # store, zone, POINT. All but the store may be null.
     postcodes: Postcodes | None  # None outside the US, unless the user gave a table.
 

@@ -67,6 +67,8 @@ def on_globe(points: pl.DataFrame) -> Floats:
 
 @dataclass(frozen=True)
 class Postcodes:
+    """The latitude and longitude of each known postcode."""
+
     table: pl.DataFrame  # key, POINT and zone, any of which but the key may be null.
     american: bool = False
 

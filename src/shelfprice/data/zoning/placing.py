@@ -11,7 +11,7 @@ from shelfprice.data.sales import ONLINE
 from shelfprice.data.zoning import places
 from shelfprice.data.zoning.network import STORE_WORDS, Network
 from shelfprice.data.zoning.places import optional_ids
-from shelfprice.data.zoning.status import Fate
+from shelfprice.data.zoning.status import LineStatus
 
 _TO = ("delivery", "ship_to", "shipping", "ship", "destination", "dest", "customer")
 _FULFILMENT = """fulfillment fulfilment_type fulfillment_type fulfilment_method fulfillment_method
@@ -57,6 +57,8 @@ def _read_as(values: pl.Series, meaning: Callable[[str], str | None]) -> pl.Seri
 
 @dataclass(frozen=True)
 class Placer:
+    """Gives each line of a log its channel and zone."""
+
     network: Network
     max_km: float | None
 
@@ -71,31 +73,31 @@ class Placer:
         } | {role: places.place_header(table, role, *_TO) for role in places.PLACE_ROLES}
 
     def place(self, table: Table) -> pl.DataFrame:
-        """channel, zone, fate, km (from an address to its nearest store), store and postcode."""
+        """channel, zone, status, km (from an address to its nearest store), store and postcode."""
         facts = self._facts(table)
         in_store, how = pl.col("channel") == "store", pl.col("handover")
         address = pl.col("point_zone").is_not_null() | pl.col("postcode").is_not_null()
         unsaid = how.is_null() & (in_store | (~address & pl.col("store").is_not_null()))
         # A till sale that is shipped to no stated address is most likely near its store.
         at_store = how.eq_missing("collected") | unsaid | (in_store & ~address)
-        fate = _first_that_holds(
-            (pl.col("channel").is_null(), Fate.NO_CHANNEL),
-            (at_store & pl.col("store").is_null(), Fate.NO_STORE),
-            (at_store & ~pl.col("listed"), Fate.UNKNOWN_STORE),
-            (at_store & pl.col("store_zone").is_null(), Fate.LOST_STORE),
-            (at_store & in_store, Fate.IN_STORE),
-            (at_store & how.is_null(), Fate.TAKEN_AS_COLLECTED),
-            (at_store, Fate.COLLECTED),
-            (pl.col("km") > (self.max_km or float("inf")), Fate.TOO_FAR),
-            (pl.col("point_zone").is_not_null(), Fate.BY_COORDINATES),
-            (pl.col("postcode_zone").is_not_null(), Fate.BY_POSTCODE),
-            (address, Fate.UNKNOWN_POSTCODE),
-            (pl.lit(True), Fate.NO_ADDRESS),
+        status = _first_that_holds(
+            (pl.col("channel").is_null(), LineStatus.NO_CHANNEL),
+            (at_store & pl.col("store").is_null(), LineStatus.NO_STORE),
+            (at_store & ~pl.col("listed"), LineStatus.UNKNOWN_STORE),
+            (at_store & pl.col("store_zone").is_null(), LineStatus.LOST_STORE),
+            (at_store & in_store, LineStatus.IN_STORE),
+            (at_store & how.is_null(), LineStatus.TAKEN_AS_COLLECTED),
+            (at_store, LineStatus.COLLECTED),
+            (pl.col("km") > (self.max_km or float("inf")), LineStatus.TOO_FAR),
+            (pl.col("point_zone").is_not_null(), LineStatus.BY_COORDINATES),
+            (pl.col("postcode_zone").is_not_null(), LineStatus.BY_POSTCODE),
+            (address, LineStatus.UNKNOWN_POSTCODE),
+            (pl.lit(True), LineStatus.NO_ADDRESS),
         )
         delivered = pl.coalesce("point_zone", "postcode_zone")
         zone = pl.when(at_store).then("store_zone").otherwise(delivered)
         km = pl.when(~at_store).then("km")
-        return facts.select("channel", "store", "postcode", zone=zone, fate=fate, km=km)
+        return facts.select("channel", "store", "postcode", zone=zone, status=status, km=km)
 
     def _facts(self, table: Table) -> pl.DataFrame:
         headers = self.headers(table)
@@ -139,5 +141,5 @@ def _heeded(text: str, table: Table) -> str | None:
     return how
 
 
-def _first_that_holds(*cases: tuple[pl.Expr, Fate]) -> pl.Expr:
-    return pl.coalesce(pl.when(holds).then(fate.literal) for holds, fate in cases)
+def _first_that_holds(*cases: tuple[pl.Expr, LineStatus]) -> pl.Expr:
+    return pl.coalesce(pl.when(holds).then(status.literal) for holds, status in cases)

@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.sales import ONLINE
-from shelfprice.data.zoning.log import Summed
+from shelfprice.data.zoning.log import LogTotals
 from shelfprice.data.zoning.network import Network
 from shelfprice.data.zoning.places import POINT, on_globe
 from shelfprice.data.zoning.status import UNPLACED
@@ -16,6 +16,8 @@ from shelfprice.errors import plural, some
 
 @dataclass(frozen=True)
 class Zoning:
+    """Sales by zone, and an account of every unit in the log."""
+
     sales: pl.DataFrame  # What `fit` reads.
     zones: pl.DataFrame  # zone, stores, units, revenue, online_share (of revenue), POINT.
     stores: pl.DataFrame  # store, zone, POINT.
@@ -30,10 +32,10 @@ class Zoning:
         return float((rows.filter(pl.col("outcome") == outcome) if outcome else rows)[column].sum())
 
 
-def zoning(summed: Summed, network: Network, of_stores: Remarks) -> Zoning:
+def zoning(summed: LogTotals, network: Network, of_stores: Remarks) -> Zoning:
     codes = network.postcodes.table.drop_nulls(POINT) if network.postcodes else network.located[:0]
     zones = codes["zone"].fill_null(network.nearest(codes)["zone"])
-    warnings = [*_doubts(summed), *summed.remarks.warnings, *of_stores.warnings]
+    warnings = [*_warnings(summed), *summed.remarks.warnings, *of_stores.warnings]
     return Zoning(
         sales=summed.sales,
         zones=_zone_totals(summed.sales, network),
@@ -67,19 +69,19 @@ def _zone_totals(sales: pl.DataFrame, network: Network) -> pl.DataFrame:
     return totals.join(centres, on="zone", how="left").sort("zone")
 
 
-def _doubts(summed: Summed) -> list[str]:
-    doubts = []
+def _warnings(summed: LogTotals) -> list[str]:
+    warnings = []
     lost = summed.reconciliation.filter(pl.col("outcome") == UNPLACED)
     if lines := int(lost["lines"].sum()):
         sold = summed.reconciliation.select(pl.col("units").clip(0).sum()).item()
         listed = "them" if lines == len(summed.unplaced) else f"the first {len(summed.unplaced):,}"
-        doubts.append(
+        warnings.append(
             f"{plural(lines, 'line')} ({lost['units'].sum() / sold:.2%} of units) could not be "
             f"placed in a zone. unplaced.csv lists {listed}, with the reason."
         )
     if others := sorted(set(summed.sales["channel"].unique()) - {"store", *ONLINE}):
-        doubts.append(
+        warnings.append(
             f"Kept as channels of their own: {some(others)}. If one has the same price in all "
             "zones, list it under `online` in the rules. If it means a store, call it 'store'."
         )
-    return doubts
+    return warnings

@@ -1,4 +1,4 @@
-"""What can become of a line of the log. Each line has exactly one fate."""
+"""What can become of a line of the log. Each line has exactly one status."""
 
 from enum import Enum
 
@@ -7,7 +7,9 @@ import polars as pl
 COUNTED, LEFT_OUT, UNPLACED = "in sales", "left out", "unplaced"
 
 
-class Fate(Enum):
+class LineStatus(Enum):
+    """Whether a line was counted and, if not, why."""
+
     IN_STORE = COUNTED, "Bought in a store"
     COLLECTED = COUNTED, "Ordered, and picked up in a store"
     TAKEN_AS_COLLECTED = COUNTED, "Ordered with a store but no address, so taken as picked up"
@@ -32,9 +34,9 @@ class Fate(Enum):
         return pl.lit(self.value[1], dtype=REASONS)
 
 
-REASONS = pl.Enum([fate.value[1] for fate in Fate])
-OUTCOMES = {reason: outcome for outcome, reason in (fate.value for fate in Fate)}
+REASONS = pl.Enum([status.value[1] for status in LineStatus])
+OUTCOMES = {reason: outcome for outcome, reason in (status.value for status in LineStatus)}
 
 
 def ends_as(outcome: str) -> pl.Expr:
-    return pl.col("fate").is_in([reason for reason, each in OUTCOMES.items() if each == outcome])
+    return pl.col("status").is_in([reason for reason, each in OUTCOMES.items() if each == outcome])

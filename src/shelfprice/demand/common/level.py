@@ -32,7 +32,7 @@ class Level:
 
     constant: Floats  # (series,)
     path: Floats  # (series, periods) departures from the constant.
-    doubt: Floats  # (series,) variance of the estimate in the last period.
+    last_variance: Floats  # (series,) variance of the estimate in the last period.
     drift: Drift
 
     def at(self, steps: np.ndarray) -> Floats:
@@ -44,7 +44,7 @@ class Level:
     def variance_at(self, steps: np.ndarray) -> Floats:
         beyond = np.abs(steps - np.clip(steps, 0, self.path.shape[1] - 1))
         kept = self.drift.persistence[:, None] ** (2 * beyond)
-        return self.doubt[:, None] + self.drift.variance[:, None] * (1 - kept)
+        return self.last_variance[:, None] + self.drift.variance[:, None] * (1 - kept)
 
 
 def smooth(values: Floats, precision: Floats, drift: Drift) -> Level:
@@ -113,7 +113,7 @@ def _smooth(
 ) -> tuple[Floats, Floats, Floats]:
     """Durbin and Koopman's fast state smoother."""
     count, length = values.shape
-    constants, path, doubt = np.zeros(count), np.zeros((count, length)), np.zeros(count)
+    constants, path, last_variance = np.zeros(count), np.zeros((count, length)), np.zeros(count)
     for s in range(count):
         kept, row = persistence[s], path[s]
         gains = kalman_gains(precision[s], variance[s], kept)
@@ -125,14 +125,14 @@ def _smooth(
         on_constant = on_drift = 0.0
         for t in range(length - 1, -1, -1):
             on_drift *= kept
-            pull = row[t] * gains[t, 2] - gains[t, 0] * on_constant - gains[t, 1] * on_drift
-            on_constant += pull
-            on_drift += pull
+            innovation = row[t] * gains[t, 2] - gains[t, 0] * on_constant - gains[t, 1] * on_drift
+            on_constant += innovation
+            on_drift += innovation
             row[t] = on_drift * variance[s]
         for t in range(1, length):
             row[t] = kept * row[t - 1] + (1 - kept * kept) * row[t]
-        constants[s], doubt[s] = constant, gains[length - 1, 3]
-    return constants, path, doubt
+        constants[s], last_variance[s] = constant, gains[length - 1, 3]
+    return constants, path, last_variance
 
 
 @njit(cache=True, error_model="numpy", fastmath=True)

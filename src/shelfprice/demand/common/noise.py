@@ -16,23 +16,23 @@ POOLING = 30.0  # The category's estimate counts as this many of a product's cel
 
 @dataclass(frozen=True)
 class Noise:
-    """A cell's own relative variance is `lumpiness / mean + scatter`."""
+    """A cell's own relative variance is `dispersion / mean + scatter`."""
 
-    lumpiness: float  # 1 for Poisson counts; more where shoppers buy several at once.
+    dispersion: float  # 1 for Poisson counts; more where shoppers buy several at once.
     scatter: Floats  # (products,)
     shock: Floats  # (products,) variance that all zones share in a period.
     drift: Drift  # Of each product, in all its zones.
     zone_drift: Drift  # Of each series, around its product.
 
     @classmethod
-    def guess(cls, product: Ints, periods_a_year: float, lumpiness: float) -> Self:
+    def guess(cls, product: Ints, periods_a_year: float, dispersion: float) -> Self:
         ones, zones = np.ones(product.max() + 1), np.ones(len(product))
         kept = 0.5 ** (1 / (ZONE_HALF_LIFE * periods_a_year))
         drift, zone_drift = Drift(0.02 * ones, kept * ones), Drift(0.01 * zones, kept * zones)
-        return cls(lumpiness, 0.05 * ones, 0.02 * ones, drift, zone_drift)
+        return cls(dispersion, 0.05 * ones, 0.02 * ones, drift, zone_drift)
 
 
-def learn_lumpiness(
+def learn_dispersion(
     residual: Floats, mean: Floats, seen: Bools, current: float, unit: float
 ) -> float:
     """How the change in residual from one period to the next grows as the mean falls.
@@ -63,7 +63,7 @@ def learn_zone_noise(
     """Each product's scatter and its zones' drift, by moments.
 
     `gaps` are the zones' residuals less their product's, rescaled to a whole cell's variance, of
-    which `counting` is the part that lumpiness explains.
+    which `counting` is the part that dispersion explains.
     """
     weighted = gaps * weight
     lasting, pairs = np.zeros((2, len(gaps)))

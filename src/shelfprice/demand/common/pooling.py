@@ -14,20 +14,20 @@ PROOF = 3.0  # Standard errors.
 
 
 @dataclass(frozen=True)
-class Belief:
+class CoefficientPrior:
     """What is thought of a kind of coefficient before any data, in standard deviations."""
 
     mean: float
     doubt: float  # Of the group's mean.
     spread: float  # Of members around that mean. The data revise it.
-    learn_doubt: bool = False  # For kinds with many columns, such as holidays.
+    learn_mean_sd: bool = False  # For kinds with many columns, such as holidays.
     sparse: bool = False  # Most are near zero and a few are well above it.
     on_proof: bool = False  # Held at zero until the data clearly put its group below zero.
 
 
 @dataclass(frozen=True)
 class Pooled:
-    """The posterior. A member's error is its own, plus `leaning` times the group's."""
+    """The posterior. A member's error is its own, plus `shrinkage` times the group's."""
 
     coefficients: Floats  # (members, columns)
     covariance: Floats  # (members, columns, columns), given the group's mean.
@@ -36,27 +36,27 @@ class Pooled:
     member_variance: Floats  # The prior's, (members, columns).
 
     @property
-    def leaning(self) -> Floats:
+    def shrinkage(self) -> Floats:
         return self.covariance / self.member_variance[:, None, :]
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Beliefs laid out by column, with the variances learnt so far."""
+    """Priors laid out by column, with the variances learnt so far."""
 
-    beliefs: tuple[Belief, ...]
-    kind: Ints  # (columns,) position in `beliefs`.
+    priors: tuple[CoefficientPrior, ...]
+    kind: Ints  # (columns,) position in `priors`.
     group_variance: Floats  # (kinds,)
     member_variance: Floats  # (kinds,)
     stretch: Floats  # (members, columns) multiplies the variance of sparse coefficients.
 
     @classmethod
-    def of(cls, kinds: list[tuple[Belief, int]], members: int) -> Self:
-        """From each kind's belief and its number of columns."""
-        beliefs = tuple(belief for belief, _ in kinds)
+    def of(cls, kinds: list[tuple[CoefficientPrior, int]], members: int) -> Self:
+        """From each kind's prior and its number of columns."""
+        priors = tuple(prior for prior, _ in kinds)
         kind = np.repeat(np.arange(len(kinds)), [width for _, width in kinds])
-        doubt, spread = np.array([(belief.doubt, belief.spread) for belief in beliefs]).T
-        return cls(beliefs, kind, doubt**2, spread**2, np.ones((members, len(kind))))
+        doubt, spread = np.array([(prior.doubt, prior.spread) for prior in priors]).T
+        return cls(priors, kind, doubt**2, spread**2, np.ones((members, len(kind))))
 
     def pool(self, gram: Floats, moment: Floats) -> Pooled:
         """Combine normal equations of shapes (members, columns, columns), (members, columns)."""
@@ -67,7 +67,7 @@ class Prior:
         evidence = -np.einsum("mi,mij,mj->ij", 1 / variance, covariance, 1 / variance)
         added = group_precision + (1 / variance).sum(axis=0)
         group_covariance = invert(evidence[None], added[None])[0]
-        expected = np.array([belief.mean for belief in self.beliefs])[self.kind]
+        expected = np.array([prior.mean for prior in self.priors])[self.kind]
         mean = group_covariance @ ((alone / variance).sum(axis=0) + group_precision * expected)
         coefficients = alone + np.einsum("mij,mj->mi", covariance, mean / variance)
         return Pooled(coefficients, covariance, mean, group_covariance, variance)
@@ -75,29 +75,29 @@ class Prior:
     def revised(self, pooled: Pooled) -> Self:
         """One of MacKay's steps toward the variances that make the data most likely."""
         variance = pooled.member_variance
-        freedom = np.eye(len(self.kind)) - pooled.leaning
+        freedom = np.eye(len(self.kind)) - pooled.shrinkage
         left = np.einsum("mii->mi", pooled.covariance) + np.einsum(
             "mij,mij->mi", freedom @ pooled.group_covariance, freedom
         )
         squares = (pooled.coefficients - pooled.group_mean) ** 2
         spread, doubt = self.member_variance.copy(), self.group_variance.copy()
         stretch = self.stretch.copy()
-        for index, belief in enumerate(self.beliefs):
+        for index, prior in enumerate(self.priors):
             own = self.kind == index
-            if belief.on_proof:
+            if prior.on_proof:
                 size = _proven(pooled, int(own.argmax()), doubt[index])
-                doubt[index] = max(size, belief.doubt) ** 2
-                spread[index] = max(size / 4, belief.spread) ** 2
+                doubt[index] = max(size, prior.doubt) ** 2
+                spread[index] = max(size / 4, prior.spread) ** 2
                 continue
             measured = 1 - left[:, own] / variance[:, own]
-            spread[index] = revise(squares[:, own] / stretch[:, own], measured, belief.spread)
-            if belief.sparse:
+            spread[index] = revise(squares[:, own] / stretch[:, own], measured, prior.spread)
+            if prior.sparse:
                 size = (squares[:, own] + left[:, own]) / self.member_variance[index]
                 widest = np.where(pooled.coefficients[:, own] > 0, np.inf, 1)
                 stretch[:, own] = np.minimum((TAIL + size) / (TAIL + 1), widest)
-            if belief.learn_doubt:
+            if prior.learn_mean_sd:
                 measured = 1 - np.diag(pooled.group_covariance)[own] / doubt[index]
-                doubt[index] = revise(pooled.group_mean[own] ** 2, measured, belief.doubt)
+                doubt[index] = revise(pooled.group_mean[own] ** 2, measured, prior.doubt)
         return replace(self, group_variance=doubt, member_variance=spread, stretch=stretch)
 
 

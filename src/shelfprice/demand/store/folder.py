@@ -28,7 +28,7 @@ _ABOUT = ("layout", "last_date", "notes", "warnings", "periods")
 
 
 @dataclass(frozen=True)
-class Entry:
+class StoredCategory:
     """One category on disk, with what the reader said of its rows."""
 
     name: str
@@ -59,7 +59,7 @@ class Entry:
 class OnDisk(Sequence[CategoryModel]):
     """Categories that are read when they are asked for, and not kept."""
 
-    entries: tuple[Entry, ...]
+    entries: tuple[StoredCategory, ...]
     shelf: pl.DataFrame
     owner: object = None  # Whatever must live for the files to stay.
 
@@ -130,7 +130,9 @@ def write_model(model: FittedModel, folder: Path) -> None:
             entry.archive.copy_to(place)
         else:
             (archive := Archive(place)).write(category := model.categories[number])
-            entry = replace(entry or Entry(category.name, place, {}), checksums=archive.checksums)
+            entry = replace(
+                entry or StoredCategory(category.name, place, {}), checksums=archive.checksums
+            )
         listed.append(
             {key: getattr(entry, key) for key in ("name", "checksums", "notes", "warnings")}
         )
@@ -169,7 +171,7 @@ def open_model(path: PathLike) -> tuple[ChainModel, bool]:
     with _undamaged(folder):
         manifest = _manifest(folder)
         entries = tuple(
-            Entry(
+            StoredCategory(
                 each["name"],
                 folder / "categories" / str(number),
                 each["checksums"],

@@ -37,21 +37,33 @@ class Record:
 
 RECORDS = {
     "data.sales.Layout": Record("shelfprice.data.sales:Layout"),
-    "demand.additive.design.Design": Record("shelfprice.demand.families.additive.design:Design"),
+    "demand.additive.design.Design": Record(
+        "shelfprice.demand.families.additive.design:AdditiveDesign"
+    ),
     "demand.additive.model.AdditiveDemand": Record(
         "shelfprice.demand.families.additive.model:AdditiveDemand"
     ),
     "demand.additive.response.Posterior": Record(
-        "shelfprice.demand.families.additive.response:Posterior"
+        "shelfprice.demand.families.additive.response:AdditivePosterior"
     ),
     "demand.auto.anchor.Anchor": Record("shelfprice.demand.families.auto.price_prior:Anchor"),
-    "demand.auto.contest.Standing": Record("shelfprice.demand.families.auto.selection:Standing"),
+    "demand.auto.contest.Standing": Record(
+        "shelfprice.demand.families.auto.selection:FormWeights",
+        renamed={"voice": "forecast_weight"},
+    ),
     "demand.auto.model.Auto": Record("shelfprice.demand.families.auto.model:Auto"),
-    "demand.auto.model.Form": Record("shelfprice.demand.families.auto.model:Form"),
+    "demand.auto.model.Form": Record(
+        "shelfprice.demand.families.auto.model:WeightedForm", renamed={"standing": "weights"}
+    ),
     "demand.base.Flag": Record("shelfprice.demand.base:Flag"),
     "demand.bsts.model.Bsts": Record("shelfprice.demand.families.bsts.model:Bsts"),
-    "demand.bsts.posterior.Trend": Record("shelfprice.demand.families.bsts.posterior:Trend"),
-    "demand.bsts.structures.Choice": Record("shelfprice.demand.families.bsts.structures:Choice"),
+    "demand.bsts.posterior.Trend": Record(
+        "shelfprice.demand.families.bsts.posterior:Trend",
+        renamed={"doubt": "last_variance", "slope_doubt": "slope_covariance"},
+    ),
+    "demand.bsts.structures.Choice": Record(
+        "shelfprice.demand.families.bsts.structures:StructureChoice"
+    ),
     "demand.calendar.Calendar": Record(
         "shelfprice.demand.common.calendar:Calendar", migrations.calendar_dates
     ),
@@ -62,49 +74,72 @@ RECORDS = {
         "shelfprice.demand.families.imported.elastic:GivenLogLog"
     ),
     "demand.level.Drift": Record("shelfprice.demand.common.level:Drift"),
-    "demand.level.Level": Record("shelfprice.demand.common.level:Level"),
+    "demand.level.Level": Record(
+        "shelfprice.demand.common.level:Level", renamed={"doubt": "last_variance"}
+    ),
     "demand.loglog.design.Design": Record(
-        "shelfprice.demand.families.loglog.design:Design", migrations.loglog_names
+        "shelfprice.demand.families.loglog.design:LogLogDesign",
+        migrations.loglog_names,
+        renamed={"rivals": "substitutes"},
     ),
     "demand.loglog.model.LogLog": Record("shelfprice.demand.families.loglog.model:LogLog"),
-    "demand.loglog.noise.Noise": Record("shelfprice.demand.common.noise:Noise"),
+    "demand.loglog.noise.Noise": Record(
+        "shelfprice.demand.common.noise:Noise", renamed={"lumpiness": "dispersion"}
+    ),
     "demand.loglog.response.Posterior": Record(
         "shelfprice.demand.families.loglog.response:Posterior"
     ),
-    "demand.loglog.rivals.Rivals": Record("shelfprice.demand.families.loglog.substitutes:Rivals"),
+    "demand.loglog.rivals.Rivals": Record(
+        "shelfprice.demand.families.loglog.substitutes:Substitutes"
+    ),
     "demand.model.CategoryModel": Record("shelfprice.demand.model:CategoryModel"),
     "demand.share.design.Design": Record(
-        "shelfprice.demand.families.share.design:Design", migrations.share_names
+        "shelfprice.demand.families.share.design:ShareDesign", migrations.share_names
     ),
-    "demand.share.design.Places": Record("shelfprice.demand.families.share.design:Places"),
-    "demand.share.grid.Grid": Record("shelfprice.demand.families.share.grid:Grid"),
+    "demand.share.design.Places": Record(
+        "shelfprice.demand.families.share.design:CoefficientIndex"
+    ),
+    "demand.share.grid.Grid": Record(
+        "shelfprice.demand.families.share.grid:MarketGrid",
+        renamed={"arena": "choice_set", "slot": "alternative"},
+    ),
     "demand.share.importing.GivenAttraction": Record(
         "shelfprice.demand.families.imported.attraction:GivenAttraction"
     ),
     "demand.share.layer.Levels": Record("shelfprice.demand.families.share.layer:Levels"),
-    "demand.share.model.Share": Record("shelfprice.demand.families.share.model:Share"),
+    "demand.share.model.Share": Record(
+        "shelfprice.demand.families.share.model:Share",
+        renamed={"usual_pull": "usual_attraction", "lumpiness": "dispersion"},
+    ),
     "demand.share.response.Attraction": Record(
-        "shelfprice.demand.families.share.response:Attraction"
+        "shelfprice.demand.families.share.response:Attraction",
+        renamed={"independence": "dissimilarity"},
     ),
     "demand.share.surface.Surface": Record("shelfprice.demand.families.share.surface:Surface"),
     "demand.tournament.baselines.Path": Record(
         "shelfprice.demand.families.tournament.baselines:Path"
     ),
     "demand.tournament.features.Features": Record(
-        "shelfprice.demand.families.tournament.features:Features", migrations.tournament_names
+        "shelfprice.demand.families.tournament.features:Features",
+        migrations.tournament_names,
+        renamed={"rivals": "substitutes"},
     ),
     "demand.tournament.lineup.Lineup": Record(
-        "shelfprice.demand.families.tournament.winners:Lineup"
+        "shelfprice.demand.families.tournament.winners:Winners"
     ),
-    "demand.tournament.lineup.Pick": Record("shelfprice.demand.families.tournament.winners:Pick"),
+    "demand.tournament.lineup.Pick": Record(
+        "shelfprice.demand.families.tournament.winners:ProductWinner",
+        renamed={"pricer": "price_model"},
+    ),
     "demand.tournament.lineup.Verdict": Record(
-        "shelfprice.demand.families.tournament.winners:Verdict"
+        "shelfprice.demand.families.tournament.winners:Selection", renamed={"pricer": "price_model"}
     ),
     "demand.tournament.model.Tournament": Record(
-        "shelfprice.demand.families.tournament.model:Tournament"
+        "shelfprice.demand.families.tournament.model:Tournament",
+        renamed={"verdicts": "selections", "lineup": "winners", "witnesses": "references"},
     ),
     "demand.tournament.regressors.Linear": Record(
-        "shelfprice.demand.families.tournament.regressors:Linear"
+        "shelfprice.demand.families.tournament.regressors:LinearRegressor"
     ),
     "demand.tournament.regressors.Neighbours": Record(
         "shelfprice.demand.families.tournament.regressors:Neighbours"
@@ -113,10 +148,11 @@ RECORDS = {
         "shelfprice.demand.families.tournament.regressors:Trees"
     ),
     "demand.tournament.training.Entry": Record(
-        "shelfprice.demand.families.tournament.training:Entry"
+        "shelfprice.demand.families.tournament.training:TunedModel"
     ),
     "demand.tournament.training.Learnt": Record(
-        "shelfprice.demand.families.tournament.training:Learnt"
+        "shelfprice.demand.families.tournament.training:FittedRegressor",
+        renamed={"anchor": "offset"},
     ),
 }
 _TAGS = {record.path: tag for tag, record in RECORDS.items()}

@@ -7,7 +7,7 @@ difference in price sensitivity: equation 5.20 of Harsha, Subramanian and Ettl.
 import numpy as np
 import polars as pl
 
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.policy import online_rows
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
@@ -20,16 +20,17 @@ TEXT = (
 )
 
 
-def balance_exhibits(brief: Brief, prices: Floats) -> tuple[Exhibit, ...]:
-    online = np.isin(brief.rows, online_rows(brief.book, brief.shelf))
-    if online.all() or not online.any() or brief.book.objective == "units":
+def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit, ...]:
+    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+    if online.all() or not online.any() or context.rule_set.objective == "units":
         return ()
-    net = 1 + brief.book.tax
-    markup, units = _markups(brief, prices), brief.response.units(prices)
-    rows = brief.shelf.frame.select("item", "zone", "channel").with_columns(
+    net = 1 + context.rule_set.tax
+    markup, units = _markups(context, prices), context.response.units(prices)
+    rows = context.shelf.frame.select("item", "zone", "channel").with_columns(
         online=online,
         price=prices,
-        surplus=net * brief.shelf.worth(brief.book.objective, brief.rows, prices) - markup,
+        surplus=net * context.shelf.worth(context.rule_set.objective, context.rows, prices)
+        - markup,
         weight=units / markup,
     )
     rows = rows.filter(pl.col("surplus").is_finite(), pl.col("weight") > 0)
@@ -51,12 +52,12 @@ def balance_exhibits(brief: Brief, prices: Floats) -> tuple[Exhibit, ...]:
     return (Exhibit("channel_balance", title, TEXT, table, chart, formats),)  # type: ignore[arg-type]
 
 
-def _markups(brief: Brief, prices: Floats) -> Floats:
+def _markups(context: PlanningContext, prices: Floats) -> Floats:
     """Each row's pull over its slope: 1/b under MNL. NaN where the equation does not apply."""
     from shelfprice.demand.families.auto.attraction import attraction_of  # Numba is slow to import.
 
-    markup, names = np.full(len(prices), np.nan), brief.shelf.frame["category"]
-    for category, outlook in zip(brief.model.on_sale, brief.outlooks, strict=True):
+    markup, names = np.full(len(prices), np.nan), context.shelf.frame["category"]
+    for category, outlook in zip(context.model.on_sale, context.outlooks, strict=True):
         attraction, weight = attraction_of(category.demand, outlook)
         if attraction is not None and attraction.nest is None and weight >= 0.5:
             rows = np.flatnonzero(names == category.name)

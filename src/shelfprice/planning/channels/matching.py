@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import InputError, plural
-from shelfprice.planning.builder import Pricer
-from shelfprice.planning.context import Brief
-from shelfprice.planning.optimize import Search, choose, optimise
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.rules.candidates import linked, members_of
-from shelfprice.rules.clauses import Clause, Tie, Window
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup
 from shelfprice.rules.policy import online_rows
 from shelfprice.rules.relations import SamePrice
 from shelfprice.support.arrays import Floats, Ints
@@ -23,34 +23,36 @@ RULE = "price match"
 SCHEMA = {"item": pl.String, "decision": pl.String, "cost": pl.Float64, "share": pl.Float64}
 
 
-def match_prices(brief: Brief, search: Search, within: float) -> PlanResult:
+def match_prices(context: PlanningContext, search: SearchOptions, within: float) -> PlanResult:
     """`within` is the share of an item's own objective that a match may cost the whole plan."""
     if not 0 <= within <= 1:
         raise InputError(f"--within is {within:g}. Give a fraction: 0.01 means 1% of profit.")
-    items = _in_both(brief)
-    pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
+    items = _in_both(context)
+    builder = ProblemBuilder(
+        context.response, context.policy.candidates.prices, context.shelf.current
+    )
     # A decision compares two solves on one item, so both must be finer than the whole plan.
-    fine = replace(search, effort=replace(search.effort, gap=search.effort.gap / len(items)))
-    clauses, outcome = choose(brief, pricer, fine)
+    fine = replace(search, limits=replace(search.limits, gap=search.limits.gap / len(items)))
+    clauses, outcome = choose(context, builder, fine)
     if outcome.prices is None:
-        return optimise(brief, search)  # It says why there are no prices.
-    matcher = _Matcher(brief, fine, clauses, items, outcome.prices, outcome.solution.status)
+        return optimize_prices(context, search)  # It says why there are no prices.
+    matcher = _Matcher(context, fine, clauses, items, outcome.prices, outcome.solution.status)
     costs = matcher.decide(within)
-    plan = optimise(_matching(brief, matcher.matched), search)
+    plan = optimize_prices(_matching(context, matcher.matched), search)
     rough = f"The time limit cut a search short, so the costs of the {RULE} are approximate."
     return replace(
         plan,
-        exhibits=(_exhibit(costs, within, brief.book.objective), *plan.exhibits),
+        exhibits=(_exhibit(costs, within, context.rule_set.objective), *plan.exhibits),
         warnings=(*plan.warnings, *[rough] * (matcher.status != "optimal")),
         details={**plan.details, "matched": matcher.matched},
     )
 
 
-def _in_both(brief: Brief) -> dict[str, Ints]:
-    online = np.isin(brief.rows, online_rows(brief.book, brief.shelf))
+def _in_both(context: PlanningContext) -> dict[str, Ints]:
+    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
     items = {
-        brief.shelf.frame["item"][int(rows[0])]: rows
-        for rows in brief.shelf.groups(brief.rows, ["item"]).values()
+        context.shelf.frame["item"][int(rows[0])]: rows
+        for rows in context.shelf.groups(context.rows, ["item"]).values()
         if online[rows].any() and not online[rows].all()
     }
     if not items:
@@ -61,17 +63,20 @@ def _in_both(brief: Brief) -> dict[str, Ints]:
     return items
 
 
-def _matching(brief: Brief, items: list[str]) -> Brief:
+def _matching(context: PlanningContext, items: list[str]) -> PlanningContext:
     rule = [SamePrice(name=RULE, where={"item": [*items]}, per=("item",))] if items else []
-    return replace(brief, book=brief.book.model_copy(update={"rules": (*brief.book.rules, *rule)}))
+    return replace(
+        context,
+        rule_set=context.rule_set.model_copy(update={"rules": (*context.rule_set.rules, *rule)}),
+    )
 
 
 @dataclass
 class _Matcher:
     """Tries one item at a time from each set of rows that demand or rules link."""
 
-    brief: Brief
-    search: Search
+    context: PlanningContext
+    search: SearchOptions
     clauses: list[Clause]  # As the unmatched plan obeys them: a match bends no rule further.
     items: dict[str, Ints]
     prices: Floats
@@ -81,7 +86,7 @@ class _Matcher:
         self.matched: list[str] = []
 
     def decide(self, within: float) -> pl.DataFrame:
-        earned = self.brief.earnings(self.prices)
+        earned = self.context.earnings(self.prices)
         queues: dict[int, list[str]] = {}
         for item, rows in sorted(self.items.items(), key=lambda each: -earned[each[1]].sum()):
             queues.setdefault(int(self._part[rows[0]]), []).append(item)
@@ -103,24 +108,30 @@ class _Matcher:
 
     @cached_property
     def _part(self) -> Ints:
-        sets = [each.rows for each in self.clauses if not isinstance(each, Window)]
-        sets += [*members_of(self.brief.response.groups), *self.items.values()]
+        sets = [each.rows for each in self.clauses if not isinstance(each, Bounds)]
+        sets += [*members_of(self.context.response.groups), *self.items.values()]
         return linked(len(self.prices), sets)
 
     def _costs(self, asked: list[str]) -> dict[str, tuple[float, Floats | None]]:
         """What matching each item as well would cost, and the prices then."""
-        brief = _matching(self.brief, [*self.matched, *asked])
-        ties = [Tie(RULE, self.items[item]) for item in [*self.matched, *asked]]
-        pricer = Pricer(brief.response, brief.policy.candidates.prices, brief.shelf.current)
-        effort, solver = self.search.effort, self.search.solver
-        outcome = pricer.best([*self.clauses, *ties], brief.objective, effort, self.prices, solver)
+        context = _matching(self.context, [*self.matched, *asked])
+        ties = [EqualityGroup(RULE, self.items[item]) for item in [*self.matched, *asked]]
+        builder = ProblemBuilder(
+            context.response, context.policy.candidates.prices, context.shelf.current
+        )
+        limits, solver = self.search.limits, self.search.solver
+        outcome = builder.best(
+            [*self.clauses, *ties], context.objective, limits, self.prices, solver
+        )
         if outcome.solution.status in ("feasible", "unknown"):
             self.status = "feasible"
         if outcome.prices is None:
             if len(asked) == 1:
                 return {asked[0]: (np.inf, None)}
             return self._costs(asked[::2]) | self._costs(asked[1::2])
-        lost = np.bincount(self._part, brief.earnings(self.prices) - brief.earnings(outcome.prices))
+        lost = np.bincount(
+            self._part, context.earnings(self.prices) - context.earnings(outcome.prices)
+        )
         return {
             item: (max(float(lost[self._part[self.items[item][0]]]), 0.0), outcome.prices)
             for item in asked

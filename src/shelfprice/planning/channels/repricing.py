@@ -8,11 +8,11 @@ import polars as pl
 from shelfprice.data.io.tables import Table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, plural, some
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.evaluate import read_prices
-from shelfprice.planning.optimize import Search, optimise
+from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.policy import Standing, online_rows
+from shelfprice.rules.policy import HeldPrices, online_rows
 from shelfprice.support.arrays import Floats
 
 LEAP = 2  # A competitor's price that moves by more than this factor may be a slip.
@@ -48,23 +48,23 @@ def with_competitors(model: FittedModel, table: Table) -> FittedModel:
     return replace(model, categories=categories, warnings=(*warnings, *model.warnings))
 
 
-def reprice(brief: Brief, in_effect: Floats, search: Search) -> PlanResult:
+def reprice(context: PlanningContext, in_effect: Floats, search: SearchOptions) -> PlanResult:
     """`in_effect` is NaN where the price is the model's current one."""
-    online = np.isin(brief.rows, online_rows(brief.book, brief.shelf))
+    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
     if not online.any():
         raise InputError(
             "No row is sold online. Check the channel column, or name the online channels in the "
             'rules: online = ["shop"].'
         )
-    before = np.where(np.isnan(in_effect), brief.shelf.current, in_effect)
-    plan = optimise(replace(brief, standing=Standing(before, held=~online)), search)
+    before = np.where(np.isnan(in_effect), context.shelf.current, in_effect)
+    plan = optimize_prices(replace(context, standing=HeldPrices(before, held=~online)), search)
     after = plan.prices["price"].to_numpy()
     moved = plan.prices.filter(after != before).n_unique(["item", "channel"])
-    gain = float((brief.earnings(after) - brief.earnings(before)).sum())
+    gain = float((context.earnings(after) - context.earnings(before)).sum())
     effect = (
-        f"adds {gain:,.2f} {brief.book.objective} over the prices in effect"
+        f"adds {gain:,.2f} {context.rule_set.objective} over the prices in effect"
         if gain >= 0
-        else f"gives up {-gain:,.2f} {brief.book.objective} against the prices in effect"
+        else f"gives up {-gain:,.2f} {context.rule_set.objective} against the prices in effect"
     )
     note = (
         f"Store prices are held, and {plural(moved, 'online price')} moved. By the model's own "

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from shelfprice.planning.experiments.earnings import Earnings, filled
-from shelfprice.planning.experiments.trial import Groups
+from shelfprice.planning.experiments.trial import StoreGroups
 from shelfprice.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Noise:
+class SamplingError:
     """The variance of the log of the ratio, and the degrees of freedom behind it."""
 
     variance: float
@@ -22,13 +22,15 @@ class Noise:
 
 
 @dataclass(frozen=True)
-class Comparison:
-    groups: Groups  # The stores that could be used.
+class GrowthComparison:
+    """A difference-in-differences estimate, in ratios, with its sampling error."""
+
+    groups: StoreGroups  # The stores that could be used.
     periods: Ints  # Those used, of the baseline and then of the test.
     earned: Floats  # By the test stores in each of them.
     expected: Floats  # The controls' earnings, scaled to the test stores' in the baseline.
     log_ratio: float
-    noise: Noise
+    noise: SamplingError
 
     def gain(self, confidence: float) -> tuple[float, float, float]:
         """The estimate and the ends of its interval, as fractions."""
@@ -37,7 +39,9 @@ class Comparison:
         return estimate, low, high
 
 
-def compare(earnings: Earnings, groups: Groups, start: int, stop: int) -> Comparison | None:
+def compare(
+    earnings: Earnings, groups: StoreGroups, start: int, stop: int
+) -> GrowthComparison | None:
     """The test in periods `start` to `stop`. None where too few stores earned enough to tell.
 
     A shock to all stores cancels in the ratio. Each store counts once, however many periods it
@@ -61,7 +65,7 @@ def compare(earnings: Earnings, groups: Groups, start: int, stop: int) -> Compar
     if not groups.paired:
         over_time = _over_time(values, groups, before, during)
         noise = max(noise, over_time, key=lambda each: each.margin(0.95))
-    return Comparison(
+    return GrowthComparison(
         groups=groups,
         periods=np.concatenate([before, during]),
         earned=np.vstack(test).sum(axis=1),
@@ -71,7 +75,7 @@ def compare(earnings: Earnings, groups: Groups, start: int, stop: int) -> Compar
     )
 
 
-def _reported(values: Floats, groups: Groups, span: slice) -> Ints:
+def _reported(values: Floats, groups: StoreGroups, span: slice) -> Ints:
     """Periods in which at least half of each group reported."""
     seen = np.isfinite(values[span])
     shares = [seen[:, stores].mean(axis=1) for stores in (groups.test, groups.control)]
@@ -91,8 +95,8 @@ class _Group:
         return cls((during.sum(axis=0) / during.sum() - weight) / hidden, weight)
 
     @property
-    def noise(self) -> Noise:
-        return Noise(float(self.pull @ self.pull), _freedom(self.weight))
+    def noise(self) -> SamplingError:
+        return SamplingError(float(self.pull @ self.pull), _freedom(self.weight))
 
 
 def _freedom(weight: Floats) -> float:
@@ -100,18 +104,18 @@ def _freedom(weight: Floats) -> float:
     return max(float(1 / (weight @ weight)) - 1, 1.0)
 
 
-def _between_stores(test: _Group, control: _Group, paired: bool) -> Noise:
+def _between_stores(test: _Group, control: _Group, paired: bool) -> SamplingError:
     if paired:
         return _Group(test.pull - control.pull, (test.weight + control.weight) / 2).noise
     few, many = sorted((test, control), key=lambda group: len(group.weight))
     if len(few.weight) == 1:  # A lone store is taken to vary as the others do.
-        return Noise(many.noise.variance * (many.noise.freedom + 2), many.noise.freedom)
+        return SamplingError(many.noise.variance * (many.noise.freedom + 2), many.noise.freedom)
     total = few.noise.variance + many.noise.variance
     spread = sum(each.noise.variance**2 / each.noise.freedom for each in (few, many))
-    return Noise(total, total**2 / spread if spread else 1.0)  # Welch and Satterthwaite.
+    return SamplingError(total, total**2 / spread if spread else 1.0)  # Welch and Satterthwaite.
 
 
-def _over_time(values: Floats, groups: Groups, before: Ints, during: Ints) -> Noise:
+def _over_time(values: Floats, groups: StoreGroups, before: Ints, during: Ints) -> SamplingError:
     """How far the two groups drifted apart in the past.
 
     Stores that were picked by hand may share a region or a manager, and so shocks of their own,
@@ -135,4 +139,4 @@ def _over_time(values: Floats, groups: Groups, before: Ints, during: Ints) -> No
     contrast = np.repeat([-1 / len(before), 1 / len(during)], [len(before), len(during)])
     variance = max(float(-contrast @ apart @ contrast / 2), 0.0)
     span = 2 / (contrast @ contrast)  # The harmonic mean of the two phases' lengths.
-    return Noise(variance, max(float(1.5 * len(past) / span), 2.0))
+    return SamplingError(variance, max(float(1.5 * len(past) / span), 2.0))

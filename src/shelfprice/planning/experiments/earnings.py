@@ -8,7 +8,7 @@ import polars as pl
 from shelfprice.data.panel import PERIODS_A_YEAR, count_steps, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Sales
 from shelfprice.errors import InputError
-from shelfprice.planning.experiments.trial import Change
+from shelfprice.planning.experiments.trial import PriceChange
 from shelfprice.support.arrays import Bools, Dates, Floats
 
 _BASELINE: dict[Frequency, int] = {"daily": 182, "weekly": 26, "monthly": 6}
@@ -17,6 +17,8 @@ _SHORTEST_BASELINE: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly":
 
 @dataclass(frozen=True)
 class Earnings:
+    """The goal by store and period."""
+
     values: Floats  # (periods, stores). NaN where a store has no row at all.
     dates: Dates
     zones: list[str]
@@ -40,7 +42,7 @@ class Earnings:
         return round(periods * PERIODS_A_YEAR["weekly"] / PERIODS_A_YEAR[self.frequency])
 
 
-def store_earnings(sales: Sales, change: Change) -> Earnings:
+def store_earnings(sales: Sales, change: PriceChange) -> Earnings:
     """The goal at the prices really charged and each period's own cost, over the plan's rows."""
     planned = change.prices.select(*KEYS, planned="cost")
     known = pl.col("cost") > 0.01 * pl.col("price")

@@ -11,25 +11,27 @@ from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.sales import KEYS, Sales
 from shelfprice.errors import InputError
 from shelfprice.planning.evaluate import read_prices
-from shelfprice.planning.experiments.trial import PRICE_COLUMNS, Change, Trial
+from shelfprice.planning.experiments.trial import PRICE_COLUMNS, PriceChange, Trial
 
 _TEXT = [*KEYS, "category"]
 _PLAN_COLUMNS = [*PRICE_COLUMNS, "current_units", "units", "revenue"]
 
 
-def plan_change(prices: pl.DataFrame, goal: str, gain: float | None) -> Change:
+def plan_change(prices: pl.DataFrame, goal: str, gain: float | None) -> PriceChange:
     # Revenue is net of any tax that prices include.
     gross, net = prices.select((pl.col("price") * pl.col("units")).sum(), pl.sum("revenue")).row(0)
-    return Change(prices.select(_PLAN_COLUMNS), goal, gain, round(net / gross, 6) if gross else 1.0)
+    return PriceChange(
+        prices.select(_PLAN_COLUMNS), goal, gain, round(net / gross, 6) if gross else 1.0
+    )
 
 
-def saved_plan(folder: Path) -> Change:
+def saved_plan(folder: Path) -> PriceChange:
     summary = _summary(folder, "goal", "lift")
     prices = _typed(read_table(folder / "prices.csv"), _PLAN_COLUMNS)
     return plan_change(prices, summary["goal"], summary["lift"].get("expected"))
 
 
-def listed_change(table: Table, sales: Sales, goal: str | None) -> Change:
+def listed_change(table: Table, sales: Sales, goal: str | None) -> PriceChange:
     """A price list, against the current prices and costs that it gives, or else `sales` do."""
     shelf = sales.shelf.with_columns(price=read_prices(table, sales.shelf))
     keys = [key for key in KEYS if key == "item" or table.find(key)]
@@ -41,7 +43,7 @@ def listed_change(table: Table, sales: Sales, goal: str | None) -> Change:
         shelf = shelf.with_columns(pl.coalesce("as listed", name).alias(name)).drop("as listed")
     shelf = shelf.with_columns(pl.col("price").fill_nan(None).fill_null(pl.col("current_price")))
     usual = "profit" if shelf["cost"].count() else "revenue"
-    return Change(shelf.select(PRICE_COLUMNS), goal or usual, None)
+    return PriceChange(shelf.select(PRICE_COLUMNS), goal or usual, None)
 
 
 def is_trial(folder: Path) -> bool:
@@ -51,7 +53,7 @@ def is_trial(folder: Path) -> bool:
 def saved_trial(folder: Path) -> Trial:
     summary = _summary(folder, "goal", "expected_gain", "net_share", "confidence")
     prices = _typed(read_table(folder / "scope.csv"), PRICE_COLUMNS)
-    change = Change(prices, summary["goal"], summary["expected_gain"], summary["net_share"])
+    change = PriceChange(prices, summary["goal"], summary["expected_gain"], summary["net_share"])
     table = read_table(folder / "stores.csv")
     zones, groups = table.ids("zone"), table.text("group").str.to_lowercase()
     table.refuse("group", ~groups.is_in(["test", "control"]), "is no group. Write test or control")

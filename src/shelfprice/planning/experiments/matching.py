@@ -3,20 +3,20 @@
 import numpy as np
 
 from shelfprice.planning.experiments.earnings import Earnings, filled
-from shelfprice.planning.experiments.trial import Groups
+from shelfprice.planning.experiments.trial import StoreGroups
 from shelfprice.support.arrays import Bools, Ints
 
 
 def random_pairs(
     earnings: Earnings, start: int, eligible: Bools, most: int | None, seed: int
-) -> Groups:
+) -> StoreGroups:
     """Groups for a test that begins at `start`, made from what was known by then."""
     stores = np.flatnonzero(eligible & earnings.steady(start))
     pairs = stores[_closest_pairs(earnings, start, stores)]
     random = np.random.default_rng(seed)
     # A random few, not the closest few, so that the result speaks for the chain.
     pairs = random.permuted(random.permutation(pairs)[:most], axis=1)
-    return Groups(pairs[:, 0], pairs[:, 1], paired=True)
+    return StoreGroups(pairs[:, 0], pairs[:, 1], paired=True)
 
 
 def _closest_pairs(earnings: Earnings, start: int, stores: Ints) -> Ints:

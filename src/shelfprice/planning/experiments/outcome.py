@@ -9,14 +9,16 @@ import polars as pl
 from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import KEYS, Sales
 from shelfprice.errors import InputError, plural, some
-from shelfprice.planning.experiments.comparison import Comparison, compare
+from shelfprice.planning.experiments.comparison import GrowthComparison, compare
 from shelfprice.planning.experiments.earnings import Earnings, store_earnings
 from shelfprice.planning.experiments.proposal import HAND_PICKED
-from shelfprice.planning.experiments.trial import CHANGED, Groups, Trial
+from shelfprice.planning.experiments.trial import CHANGED, StoreGroups, Trial
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
+    """The measured gain of a store test, with its interval."""
+
     trial: Trial
     gain: float  # As a fraction of what the test stores would have earned. So are the ends.
     low: float
@@ -29,11 +31,11 @@ class Outcome:
     notes: tuple[str, ...]
 
 
-def assess(trial: Trial, sales: Sales, first: date, last: date | None) -> Outcome:
+def assess(trial: Trial, sales: Sales, first: date, last: date | None) -> TrialResult:
     """Stores count in the group that they were given, whatever they went on to charge."""
     earnings = store_earnings(sales, trial.change)
     start, stop = _span(earnings, first, last)
-    groups = Groups.of(trial.stores, earnings.zones)
+    groups = StoreGroups.of(trial.stores, earnings.zones)
     found = compare(earnings, groups, start, stop)
     if found is None:
         raise InputError(
@@ -53,7 +55,7 @@ def assess(trial: Trial, sales: Sales, first: date, last: date | None) -> Outcom
     during = history.filter(pl.col("phase") == "test")
     take_up = _take_up(trial, sales.frame.filter(pl.col("date").is_in(during["date"].implode())))
     warnings = [*_lapses(take_up), *_absences(trial, earnings, found), *trial.change.warnings]
-    return Outcome(
+    return TrialResult(
         trial,
         *found.gain(trial.confidence),
         amount=float(during["difference"].sum()),
@@ -113,14 +115,14 @@ def _lapses(take_up: pl.DataFrame) -> list[str]:
     return lapses
 
 
-def _absences(trial: Trial, earnings: Earnings, found: Comparison) -> list[str]:
+def _absences(trial: Trial, earnings: Earnings, found: GrowthComparison) -> list[str]:
     absent = sorted(set(trial.stores["zone"]) - set(found.groups.table(earnings.zones)["zone"]))
     partners = ", or being the partner of such a store" * found.groups.paired
     text = f"Left out for too few sales before or during the test{partners}: {some(absent, 12)}."
     return [text] if absent else []
 
 
-def _notes(earnings: Earnings, found: Comparison, start: int, stop: int) -> list[str]:
+def _notes(earnings: Earnings, found: GrowthComparison, start: int, stop: int) -> list[str]:
     noun, dates = PERIOD_NOUN[earnings.frequency], earnings.dates
     notes = [
         f"The test covers the {noun}s dated {dates[start]} to {dates[stop - 1]}. The baseline "

@@ -11,13 +11,13 @@ from shelfprice.data.panel import PERIODS_A_YEAR
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments.comparison import compare
 from shelfprice.planning.experiments.earnings import Earnings
-from shelfprice.planning.experiments.trial import Groups
+from shelfprice.planning.experiments.trial import StoreGroups
 from shelfprice.support.arrays import Floats, Ints
 
 POWER = 0.8
 _REHEARSALS = 8
 
-Draw = Callable[[int], Groups]  # The groups of a test that starts in a given period.
+Draw = Callable[[int], StoreGroups]  # The groups of a test that starts in a given period.
 
 
 def power_curve(

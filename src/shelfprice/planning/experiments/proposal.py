@@ -10,7 +10,7 @@ from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.experiments.earnings import store_earnings
 from shelfprice.planning.experiments.matching import random_pairs
 from shelfprice.planning.experiments.power import POWER, power_curve
-from shelfprice.planning.experiments.trial import CHANGED, Change, Groups, Trial
+from shelfprice.planning.experiments.trial import CHANGED, PriceChange, StoreGroups, Trial
 
 SHORTEST_WEEKS = 4  # Shoppers take time to notice a price, and to run down what they stored.
 OFTEN = 0.05  # Losses in more of the periods than this suggest that costs have changed.
@@ -21,7 +21,7 @@ HAND_PICKED = (
 
 
 @dataclass(frozen=True)
-class Choice:
+class StoreChoice:
     """How the stores are chosen: by the user, or as so many random pairs."""
 
     stores: pl.DataFrame | None = None
@@ -30,7 +30,9 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ProposedTest:
+    """The design of a store test: its stores, prices, length and power."""
+
     trial: Trial
     power: pl.DataFrame  # weeks, chance, detectable_gain.
     weeks: int | None  # None where a year is too short, or no gain is expected.
@@ -38,15 +40,19 @@ class Proposal:
     notes: tuple[str, ...]
 
 
-def propose(change: Change, sales: Sales, choice: Choice, confidence: float) -> Proposal:
+def propose(
+    change: PriceChange, sales: Sales, choice: StoreChoice, confidence: float
+) -> ProposedTest:
     earnings = store_earnings(sales, change)
     now = len(earnings.dates)
     eligible = np.isin(earnings.zones, change.prices.filter(CHANGED)["zone"].unique().to_list())
     trading = np.isfinite(earnings.values[-earnings.shortest_baseline :]).any(axis=0)
 
-    def draw(start: int) -> Groups:
+    def draw(start: int) -> StoreGroups:
         if choice.stores is not None:
-            return Groups.of(choice.stores, earnings.zones).among(earnings.steady(start) & trading)
+            return StoreGroups.of(choice.stores, earnings.zones).among(
+                earnings.steady(start) & trading
+            )
         return random_pairs(earnings, start, eligible & trading, choice.pairs, choice.seed)
 
     groups = draw(now)
@@ -80,4 +86,4 @@ def propose(change: Change, sales: Sales, choice: Choice, confidence: float) -> 
             "In neither group, being not chosen, without a partner, without a new price or "
             f"without steady recent sales: {some(unused, 12)}."
         )
-    return Proposal(trial, power, weeks, tuple(warnings), tuple(notes))
+    return ProposedTest(trial, power, weeks, tuple(warnings), tuple(notes))

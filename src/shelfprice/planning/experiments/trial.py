@@ -17,7 +17,7 @@ PRICE_COLUMNS = [*KEYS, "category", "current_price", "price", "cost"]
 
 
 @dataclass(frozen=True)
-class Change:
+class PriceChange:
     """New prices, with the unchanged rows whose sales they may move."""
 
     prices: pl.DataFrame  # PRICE_COLUMNS.
@@ -64,7 +64,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Groups:
+class StoreGroups:
     """Test and control stores, as columns of the earnings. Paired stores share a place."""
 
     test: Ints
@@ -109,8 +109,8 @@ class Groups:
 class Trial:
     """All that must be remembered between proposing a test and measuring it."""
 
-    change: Change
-    stores: pl.DataFrame  # See `Groups.table`.
+    change: PriceChange
+    stores: pl.DataFrame  # See `StoreGroups.table`.
     confidence: float
 
     def __post_init__(self) -> None:
@@ -127,7 +127,7 @@ class Trial:
         return self.change.prices.filter(in_test & CHANGED).select(*KEYS, "current_price", "price")
 
 
-def chosen_stores(change: Change, test: Sequence[str], control: Sequence[str]) -> pl.DataFrame:
+def chosen_stores(change: PriceChange, test: Sequence[str], control: Sequence[str]) -> pl.DataFrame:
     """The user's own groups. Without a list of controls, all the other stores serve."""
     zones = change.prices["zone"].unique().sort().to_list()
     for zone in (*test, *control):
@@ -137,4 +137,6 @@ def chosen_stores(change: Change, test: Sequence[str], control: Sequence[str]) -
         raise InputError(f"{some(both)} cannot be both test and control. Keep each in one group.")
     in_test = np.isin(zones, list(test))
     in_control = np.isin(zones, list(control)) if control else ~in_test
-    return Groups(np.flatnonzero(in_test), np.flatnonzero(in_control), paired=False).table(zones)
+    return StoreGroups(np.flatnonzero(in_test), np.flatnonzero(in_control), paired=False).table(
+        zones
+    )

@@ -6,18 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.planning.context import Brief
-from shelfprice.planning.explain.sensitivity import Probes
-from shelfprice.rules.clauses import Clause, Tie, Window
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.explain.sensitivity import Sensitivity
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 NOISE = 1e-9  # Gains below this share of the objective are rounding.
 
 
-def describe_moves(brief: Brief, prices: Floats) -> list[str]:
-    shelf, texts = brief.shelf, []
-    moves = zip(prices / shelf.current - 1, shelf.units, brief.response.units(prices), strict=True)
+def describe_moves(context: PlanningContext, prices: Floats) -> list[str]:
+    shelf, texts = context.shelf, []
+    moves = zip(
+        prices / shelf.current - 1, shelf.units, context.response.units(prices), strict=True
+    )
     for change, before, after in moves:
         units = f", units {after / before - 1:+z.0%}" if before > 0 else ""
         way = "Up" if change > 0 else "Down"
@@ -26,53 +28,53 @@ def describe_moves(brief: Brief, prices: Floats) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Reasoner:
-    brief: Brief
+class Explainer:
+    context: PlanningContext
     clauses: Sequence[Clause]
     prices: Floats
-    probes: Probes
+    sensitivity: Sensitivity
     restraint: str  # Why a better, allowed price was passed over.
 
     def reasons(self) -> tuple[list[str], Bools]:
         """The text of each row, and the rows that moved and are held by nothing but a bound."""
-        first = np.unique(self.probes.variable, return_index=True)[1]
+        first = np.unique(self.sensitivity.variable, return_index=True)[1]
         held = [self._held(variable, row) for variable, row in enumerate(first)]
         ties = {
             row: f" Tied to {len(clause.rows) - 1:,} more by '{clause.rule}'."
             for clause in self.clauses
-            if isinstance(clause, Tie)
+            if isinstance(clause, EqualityGroup)
             for row in clause.rows
         }
-        moves = describe_moves(self.brief, self.prices)
+        moves = describe_moves(self.context, self.prices)
         texts = [
             f"{moves[row]} {held[variable][0]}{ties.get(row, '')}"
-            for row, variable in enumerate(self.probes.variable)
+            for row, variable in enumerate(self.sensitivity.variable)
         ]
-        at_bound = np.array([flag for _, flag in held])[self.probes.variable]
-        return texts, at_bound & (self.prices != self.brief.shelf.current)
+        at_bound = np.array([flag for _, flag in held])[self.sensitivity.variable]
+        return texts, at_bound & (self.prices != self.context.shelf.current)
 
     @cached_property
     def _noise(self) -> float:
-        return NOISE * float(np.abs(self.brief.earnings(self.prices)).sum())
+        return NOISE * float(np.abs(self.context.earnings(self.prices)).sum())
 
     @cached_property
     def _distrusted(self) -> Bools:
-        return self.brief.model.is_confounded(self.brief.shelf.frame["item"])
+        return self.context.model.is_confounded(self.context.shelf.frame["item"])
 
     @cached_property
     def _locks(self) -> dict[int, str]:
         return {
-            int(self.probes.variable[row]): clause.rule
+            int(self.sensitivity.variable[row]): clause.rule
             for clause in self.clauses
-            if isinstance(clause, Window)
+            if isinstance(clause, Bounds)
             for row in clause.rows[(clause.low == clause.high) & (clause.slack == 0)]
         }
 
     def _held(self, variable: int, row: int) -> tuple[str, bool]:
         if variable in self._locks:
             return f"Fixed by '{self._locks[variable]}'.", False
-        prices, gain = self.probes.prices[variable], self.probes.gain[variable]
-        on_ladder = self.probes.on_ladder[variable]
+        prices, gain = self.sensitivity.prices[variable], self.sensitivity.gain[variable]
+        on_ladder = self.sensitivity.on_ladder[variable]
         ladder = prices[on_ladder]
         past_end = (prices > ladder.max(initial=0)) | (prices < ladder.min(initial=np.inf))
         better = np.flatnonzero((gain > self._noise) & (on_ladder | past_end))
@@ -82,17 +84,17 @@ class Reasoner:
         return f"{obstacle} {self._linked(variable, row)}".strip(), at_bound
 
     def _obstacle(self, variable: int, row: int, better: Ints, past_end: Bools) -> tuple[str, bool]:
-        prices, gain = self.probes.prices[variable], self.probes.gain[variable]
-        on_ladder = self.probes.on_ladder[variable]
+        prices, gain = self.sensitivity.prices[variable], self.sensitivity.gain[variable]
+        on_ladder = self.sensitivity.on_ladder[variable]
         # The nearest better price shows the first obstacle in the way.
         probe = better[np.lexsort((np.abs(prices[better] - self.prices[row]), past_end[better]))[0]]
         offer = f"{prices[probe]:,.2f} would add {self._amount(gain[probe])}"
-        if (number := self.probes.barred_by[variable, probe]) >= 0:
+        if (number := self.sensitivity.barred_by[variable, probe]) >= 0:
             clause = self.clauses[number]
-            return f"Held by '{clause.rule}': {offer}.", isinstance(clause, Window)
+            return f"Held by '{clause.rule}': {offer}.", isinstance(clause, Bounds)
         if on_ladder[probe]:
             return f"{offer}, {self.restraint}.", False
-        source = self.brief.policy.candidates.source[row]
+        source = self.context.policy.candidates.source[row]
         if source == DEFAULT_LADDER and on_ladder.sum() == 1:
             if self._distrusted[row]:
                 return "Kept: its sales do not show how it responds to price. Test it.", False
@@ -103,19 +105,21 @@ class Reasoner:
 
     @property
     def _at_peak(self) -> str:
-        if self.brief.book.objective == "units":
+        if self.context.rule_set.objective == "units":
             return "No other price sells more."
         return "Best on its ladder: higher loses too many sales, lower too much on each."
 
     def _linked(self, variable: int, row: int) -> str:
         """Why not the price that would be best for this row alone. Empty if that is no matter."""
-        own = np.where(self.probes.on_ladder[variable], self.probes.own[variable], -np.inf)
+        own = np.where(
+            self.sensitivity.on_ladder[variable], self.sensitivity.own[variable], -np.inf
+        )
         probe = int(own.argmax())
-        if own[probe] <= self._noise or self.probes.gain[variable, probe] > self._noise:
+        if own[probe] <= self._noise or self.sensitivity.gain[variable, probe] > self._noise:
             return ""
-        price = self.probes.prices[variable, probe]
-        loss = own[probe] - self.probes.gain[variable, probe]
-        loser = self.brief.shelf.labels[self.probes.loser[variable, probe]]
+        price = self.sensitivity.prices[variable, probe]
+        loss = own[probe] - self.sensitivity.gain[variable, probe]
+        loser = self.context.shelf.labels[self.sensitivity.loser[variable, probe]]
         effect = "Cannibalisation" if price < self.prices[row] else "Linked sales"
         return (
             f"{effect}: {price:,.2f} would add {self._amount(own[probe])} here but cost others "
@@ -124,5 +128,5 @@ class Reasoner:
 
     def _amount(self, amount: float) -> str:
         size = f"{amount:,.2f}" if amount >= 0.005 else "under 0.01"
-        goal = self.brief.book.objective
+        goal = self.context.rule_set.objective
         return f"{size} units" if goal == "units" else f"{size} {goal}"

@@ -8,10 +8,10 @@ import polars as pl
 from scipy import sparse
 
 from shelfprice.demand.elasticities import batch_numbers, influence
-from shelfprice.planning.builder import Grid
-from shelfprice.planning.context import Brief
+from shelfprice.planning.builder import PriceGrid
+from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.candidates import members_of
-from shelfprice.rules.clauses import Clause, Sum, Window
+from shelfprice.rules.clauses import Bounds, Clause, Sum
 from shelfprice.rules.ladder import padded
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -20,7 +20,7 @@ BEYOND = np.array([0.04, 0.10])  # Probed past each end.
 
 
 @dataclass(frozen=True)
-class Probes:
+class Sensitivity:
     """Arrays are (variables, probes), sorted by price."""
 
     variable: Ints  # (R,)
@@ -32,21 +32,23 @@ class Probes:
     barred_by: Ints  # The first clause that the move breaks, or -1.
 
     def curves(self) -> pl.DataFrame:
-        row, probe = np.nonzero(np.isfinite(self.prices[self.variable]))
-        at = (self.variable[row], probe)
+        row, price_sensitivity = np.nonzero(np.isfinite(self.prices[self.variable]))
+        at = (self.variable[row], price_sensitivity)
         allowed = self.on_ladder & (self.barred_by < 0)
         return pl.DataFrame(
             {"row": row, "price": self.prices[at], "gain": self.gain[at], "allowed": allowed[at]}
         )
 
 
-def probe(brief: Brief, grid: Grid, clauses: Sequence[Clause], prices: Floats) -> Probes:
+def price_sensitivity(
+    context: PlanningContext, grid: PriceGrid, clauses: Sequence[Clause], prices: Floats
+) -> Sensitivity:
     variable = grid.variable
     first = np.unique(variable, return_index=True)[1]
-    points = padded(list(map(_points, grid.ladders, prices[first], brief.shelf.current[first])))
+    points = padded(list(map(_points, grid.ladders, prices[first], context.shelf.current[first])))
     on_ladder = (points[:, :, None] == grid.ladders[:, None, :]).any(axis=2)
     tried = np.where(np.isfinite(points), points, prices[first, None])[variable]
-    found = Probes(
+    found = Sensitivity(
         variable,
         points,
         on_ladder,
@@ -55,15 +57,15 @@ def probe(brief: Brief, grid: Grid, clauses: Sequence[Clause], prices: Floats) -
         np.zeros(points.shape, dtype=np.int64),
         np.full(points.shape, -1),
     )
-    units = brief.response.units(prices)
+    units = context.response.units(prices)
     totals = [
         (number, clause, clause.terms(prices, units))
         for number, clause in enumerate(clauses)
         if isinstance(clause, Sum) and clause.weight is not None
     ]
-    earned = brief.earnings(prices)
-    cells, reach = influence(brief.response, prices)
-    reach = sparse.csr_array((np.ones(len(variable)), (variable, brief.rows))) @ reach
+    earned = context.earnings(prices)
+    cells, reach = influence(context.response, prices)
+    reach = sparse.csr_array((np.ones(len(variable)), (variable, context.rows))) @ reach
     for batch in members_of(batch_numbers(reach)):
         moving = np.isin(variable, batch)
         # Each cell has at most one moving variable, which answers for all that changes in it.
@@ -71,8 +73,11 @@ def probe(brief: Brief, grid: Grid, clauses: Sequence[Clause], prices: Floats) -
         mover[reached.col] = reached.row
         owner = mover[cells]
         moved = np.where(moving[:, None], tried, prices[:, None])
-        sold = brief.response.units(np.ascontiguousarray(moved.T)).T
-        change = brief.shelf.worth(brief.book.objective, brief.rows, moved) * sold - earned[:, None]
+        sold = context.response.units(np.ascontiguousarray(moved.T)).T
+        change = (
+            context.shelf.worth(context.rule_set.objective, context.rows, moved) * sold
+            - earned[:, None]
+        )
         found.gain[batch] = _sum_by(owner, change, len(batch))
         found.own[batch] = _sum_by(np.where(moving, owner, -1), change, len(batch))
         found.loser[batch] = _least_by(owner, np.where(moving[:, None], np.inf, change), len(batch))
@@ -112,20 +117,22 @@ def _least_by(owner: Ints, values: Floats, count: int) -> Ints:
     return np.maximum.reduceat((values[order] == least[owner[order]]) * order[:, None], starts)
 
 
-def _bar(found: Probes, variables: Ints, broken: Bools, number: int) -> None:
+def _bar(found: Sensitivity, variables: Ints, broken: Bools, number: int) -> None:
     row, column = np.nonzero(broken)
     found.barred_by[variables[row], column] = number
 
 
-def _bar_by_price(found: Probes, clauses: Sequence[Clause], tried: Floats, prices: Floats) -> None:
+def _bar_by_price(
+    found: Sensitivity, clauses: Sequence[Clause], tried: Floats, prices: Floats
+) -> None:
     """Rules on a price itself come last and so win: they are the plainest reason."""
     for number, clause in enumerate(clauses):
-        if isinstance(clause, Sum) and clause.weight is None and clause.bonus is not None:
-            terms = clause.bonus(prices[clause.rows, None])
+        if isinstance(clause, Sum) and clause.weight is None and clause.separable is not None:
+            terms = clause.separable(prices[clause.rows, None])
             variables, owner = np.unique(found.variable[clause.rows], return_inverse=True)
             shift = np.zeros((len(variables), tried.shape[1]))
-            np.add.at(shift, owner, clause.bonus(tried[clause.rows]) - terms)
+            np.add.at(shift, owner, clause.separable(tried[clause.rows]) - terms)
             _bar(found, variables, clause.misses(terms.sum() + shift) > 0, number)
     for number, clause in enumerate(clauses):
-        if isinstance(clause, Window):
+        if isinstance(clause, Bounds):
             _bar(found, found.variable[clause.rows], clause.misses(tried[clause.rows]) > 0, number)

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from shelfprice.planning.builder import Outcome, Pricer
-from shelfprice.planning.context import Brief
+from shelfprice.planning.builder import PricedSolution, ProblemBuilder
+from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.clauses import Clause, Sum
 from shelfprice.rules.policy import ONE_ONLINE_PRICE
 from shelfprice.rules.totals import Total
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
 from shelfprice.support.progress import track
@@ -24,42 +24,42 @@ FRONTIER_GAP = 1e-3  # Finer than a chart shows.
 class Solved:
     """A plan as the solver left it."""
 
-    brief: Brief
-    pricer: Pricer
+    context: PlanningContext
+    builder: ProblemBuilder
     clauses: list[Clause]
-    outcome: Outcome
+    outcome: PricedSolution
     prices: Floats
 
-    def again(self, clauses: list[Clause], objective: Sum, effort: Effort) -> Outcome:
-        return self.pricer.best(clauses, objective, effort, self.prices)
+    def again(self, clauses: list[Clause], objective: Sum, limits: SolverLimits) -> PricedSolution:
+        return self.builder.best(clauses, objective, limits, self.prices)
 
 
-def tradeoffs(solved: Solved, effort: Effort) -> list[Exhibit]:
-    """`effort.seconds` is for all the solves together."""
+def tradeoffs(solved: Solved, limits: SolverLimits) -> list[Exhibit]:
+    """`limits.seconds` is for all the solves together."""
     rules = [
         name
         for name in dict.fromkeys(clause.rule for clause in solved.clauses)
         if name != ONE_ONLINE_PRICE
     ]
-    each = replace(effort, seconds=effort.seconds / (len(rules) + FRONTIER_POINTS))
+    each = replace(limits, seconds=limits.seconds / (len(rules) + FRONTIER_POINTS))
     exhibits = [_rule_costs(solved, rules, each)] if rules else []
-    if np.isfinite(solved.brief.shelf.cost).all():
+    if np.isfinite(solved.context.shelf.cost).all():
         exhibits.append(_frontier(solved, replace(each, gap=max(each.gap, FRONTIER_GAP))))
     return exhibits
 
 
-def _rule_costs(solved: Solved, rules: list[str], effort: Effort) -> Exhibit:
-    brief, plan = solved.brief, solved.outcome.solution
-    value, baseline = brief.earnings(np.stack([solved.prices, brief.shelf.current])).sum(axis=1)
+def _rule_costs(solved: Solved, rules: list[str], limits: SolverLimits) -> Exhibit:
+    context, plan = solved.context, solved.outcome.solution
+    value, baseline = context.earnings(np.stack([solved.prices, context.shelf.current])).sum(axis=1)
     rows = []
     for name in track(rules, "Costing the rules"):
         others = [clause for clause in solved.clauses if clause.rule != name]
-        freed = solved.again(others, brief.objective, effort).solution
+        freed = solved.again(others, context.objective, limits).solution
         cost = max(freed.value - value, 0.0)
         binds = freed.value > plan.bound + 1e-9 * abs(value)
         rows.append((name, binds, cost, cost / abs(baseline or 1), max(freed.bound - value, cost)))
     table = pl.DataFrame(rows, ["rule", "binds", "cost", "share", "cost_at_most"], orient="row")
-    goal = brief.book.objective
+    goal = context.rule_set.objective
     return Exhibit(
         "rule_costs",
         "What the rules cost",
@@ -71,25 +71,25 @@ def _rule_costs(solved: Solved, rules: list[str], effort: Effort) -> Exhibit:
     )
 
 
-def _frontier(solved: Solved, effort: Effort) -> Exhibit:
+def _frontier(solved: Solved, limits: SolverLimits) -> Exhibit:
     """Corners of the frontier: put a price on each unit sold, and maximise as usual."""
-    brief, shelf = solved.brief, solved.brief.shelf
+    context, shelf = solved.context, solved.context.shelf
     volume_goals = {
         rule.label
-        for rule in brief.policy.rules
+        for rule in context.policy.rules
         if isinstance(rule, Total) and rule.of == "units" and not rule.per and not rule.where
     }
     clauses = [clause for clause in solved.clauses if clause.rule not in volume_goals]
 
     def point(prices: Floats) -> tuple[float, float]:
-        units = brief.response.units(prices)
-        return float(units.sum()), float(shelf.worth("profit", brief.rows, prices) @ units)
+        units = context.response.units(prices)
+        return float(units.sum()), float(shelf.worth("profit", context.rows, prices) @ units)
 
     def corner(per_unit: float, per_profit: float) -> tuple[float, float]:
         def worth(prices: Floats) -> Floats:
-            return per_unit + per_profit * shelf.worth("profit", brief.rows, prices)
+            return per_unit + per_profit * shelf.worth("profit", context.rows, prices)
 
-        found = solved.again(clauses, Sum("frontier", brief.rows, weight=worth), effort).prices
+        found = solved.again(clauses, Sum("frontier", context.rows, weight=worth), limits).prices
         return point(solved.prices if found is None else found)
 
     points, tried = {corner(0, 1), corner(1, 0), point(solved.prices)}, set()

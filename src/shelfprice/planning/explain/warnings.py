@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import plural, some
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.result import Lift
 from shelfprice.support.arrays import Bools, Floats
 
@@ -34,24 +34,26 @@ _FLAGS = {
 }
 
 
-def row_cautions(brief: Brief, prices: Floats, at_bound: Bools) -> dict[str, Bools]:
-    shelf = brief.shelf
-    lowest, highest = (shelf.numbers(name, brief.rows) for name in ("lowest_seen", "highest_seen"))
+def row_cautions(context: PlanningContext, prices: Floats, at_bound: Bools) -> dict[str, Bools]:
+    shelf = context.shelf
+    lowest, highest = (
+        shelf.numbers(name, context.rows) for name in ("lowest_seen", "highest_seen")
+    )
     unseen = ((prices < lowest - 0.005) | (prices > highest + 0.005)) & (prices != shelf.current)
     return {
-        **brief.response.cautions(prices),
-        "below cost": shelf.worth("profit", brief.rows, prices) < 0,
+        **context.response.cautions(prices),
+        "below cost": shelf.worth("profit", context.rows, prices) < 0,
         UNSEEN: unseen,
         AT_BOUND: at_bound,
     }
 
 
-def caution_column(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
+def caution_column(context: PlanningContext, cautions: dict[str, Bools]) -> list[str]:
     flagged = {
         f"price response {kind}" if kind != "sign" else "sign constraint binds": (
-            brief.shelf.frame["item"].is_in(flags["item"].to_list()).to_numpy()
+            context.shelf.frame["item"].is_in(flags["item"].to_list()).to_numpy()
         )
-        for (kind,), flags in brief.model.flags.group_by("kind", maintain_order=True)
+        for (kind,), flags in context.model.flags.group_by("kind", maintain_order=True)
     }
     phrases = cautions | flagged
     table = np.column_stack(list(phrases.values()))
@@ -59,7 +61,7 @@ def caution_column(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
 
 
 def plan_warnings(
-    brief: Brief, prices: Floats, lift: Lift, cautions: dict[str, Bools]
+    context: PlanningContext, prices: Floats, lift: Lift, cautions: dict[str, Bools]
 ) -> list[str]:
     warnings = []
     if lift.expected <= 0 < lift.model:
@@ -71,61 +73,61 @@ def plan_warnings(
         warnings.append(
             "The range of the gain includes a loss. Test these prices in a few stores first."
         )
-    if names := _upside_down(brief):
+    if names := _upside_down(context):
         warnings.append(
             f"By the model, raising every price would sell more in the category {some(names)}. "
             f"That is seldom true, so its effects between items are suspect. {_ADVICE}"
         )
-    if (prices > brief.shelf.current).mean() > MOSTLY:
+    if (prices > context.shelf.current).mean() > MOSTLY:
         warnings.append(
             "Most prices rise. A sales history does not show shoppers who leave slowly, or "
             "competitors who answer. To hold your price image, add a rule on the average price."
         )
-    return warnings + shelf_warnings(brief, cautions)
+    return warnings + shelf_warnings(context, cautions)
 
 
-def shelf_warnings(brief: Brief, cautions: dict[str, Bools]) -> list[str]:
+def shelf_warnings(context: PlanningContext, cautions: dict[str, Bools]) -> list[str]:
     """What to distrust in the data, the rules, the model and single prices."""
-    flagged = _flag_warnings(brief)
+    flagged = _flag_warnings(context)
     gravest = [flagged.pop(kind) for kind in ("rising", "sign", "borrowed") if kind in flagged]
-    warnings = [*brief.model.warnings, *(f"{each} {_ADVICE}" for each in gravest)]
-    warnings += brief.policy.warnings
+    warnings = [*context.model.warnings, *(f"{each} {_ADVICE}" for each in gravest)]
+    warnings += context.policy.warnings
     for phrase, rows in cautions.items():
         if count := int(rows.sum()):
-            items = brief.shelf.titles.filter(rows).unique(maintain_order=True)
+            items = context.shelf.titles.filter(rows).unique(maintain_order=True)
             warnings.append(
                 f"{plural(count, 'price')} {'is' if count == 1 else 'are'} {phrase} "
                 f"({some(items, 3)}). {_MEANING.get(phrase, '')}".strip()
             )
     warnings += flagged.values()
-    if poor := [each for each in brief.model.on_sale if (each.error or 0) > POOR_FORECAST]:
+    if poor := [each for each in context.model.on_sale if (each.error or 0) > POOR_FORECAST]:
         errors = some(f"{each.name} ({each.error:.0%})" for each in poor)
         warnings.append(f"Forecasts of single rows missed widely on held-out periods: {errors}.")
     return warnings
 
 
-def _upside_down(brief: Brief) -> list[str]:
+def _upside_down(context: PlanningContext) -> list[str]:
     """The categories that would sell more, at today's values, if all their prices rose."""
-    current = brief.shelf.current
-    more = (brief.response.units(1.01 * current) - brief.shelf.units) * current
-    rows = brief.shelf.frame.select("category", more=more)
+    current = context.shelf.current
+    more = (context.response.units(1.01 * current) - context.shelf.units) * current
+    rows = context.shelf.frame.select("category", more=more)
     totals = rows.group_by("category", maintain_order=True).sum()
     return totals.filter(pl.col("more") > 1e-9)["category"].to_list()
 
 
-def suspect_rows(brief: Brief) -> Bools:
+def suspect_rows(context: PlanningContext) -> Bools:
     """Where the model fails a test of common sense, so that its own error is no guide."""
-    rows = brief.shelf.frame
-    upside_down = rows["category"].is_in(_upside_down(brief)).to_numpy()
-    return upside_down | brief.model.is_confounded(rows["item"])
+    rows = context.shelf.frame
+    upside_down = rows["category"].is_in(_upside_down(context)).to_numpy()
+    return upside_down | context.model.is_confounded(rows["item"])
 
 
-def _flag_warnings(brief: Brief) -> dict[str, str]:
-    flags = brief.model.flags.filter(pl.col("item").is_in(brief.shelf.frame["item"].to_list()))
+def _flag_warnings(context: PlanningContext) -> dict[str, str]:
+    flags = context.model.flags.filter(pl.col("item").is_in(context.shelf.frame["item"].to_list()))
     warnings = {}
     for (kind,), rows in flags.group_by("kind", maintain_order=True):
-        flagged = brief.shelf.frame["item"].is_in(rows["item"].to_list())
-        items = brief.shelf.titles.filter(flagged).unique(maintain_order=True)
+        flagged = context.shelf.frame["item"].is_in(rows["item"].to_list())
+        items = context.shelf.titles.filter(flagged).unique(maintain_order=True)
         what = _FLAGS.get(kind, f"The model raised the flag '{kind}'")
         warnings[kind] = f"{what}, for {plural(len(items), 'item')}: {some(items, 3)}."
     return warnings

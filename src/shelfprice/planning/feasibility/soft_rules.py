@@ -5,42 +5,44 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.planning.builder import NO_OBJECTIVE, Pricer
+from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
 from shelfprice.rules.candidates import linked
-from shelfprice.rules.clauses import ByPrice, Clause, Sum, Tie, Window
-from shelfprice.solvers.problem import Effort
+from shelfprice.rules.clauses import Bounds, ByPrice, Clause, EqualityGroup, Sum
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 
 
 @dataclass
-class Bender:
+class SoftRuleRelaxer:
     """Takes on clauses one after another. `prices` always obey those in `kept`."""
 
-    pricer: Pricer
-    effort: Effort
+    builder: ProblemBuilder
+    limits: SolverLimits
     kept: list[Clause]
     prices: Floats
 
     def admit(self, wanted: Sequence[Clause]) -> None:
         """Keep as they are the clauses that fit, the earlier first, and bend the others."""
-        units = self.pricer.response.units(self.prices)
-        if not any(clause.breach(self.prices, units) for clause in wanted) or self._move(wanted):
+        units = self.builder.response.units(self.prices)
+        if not any(clause.violation(self.prices, units) for clause in wanted) or self._move(wanted):
             self.kept += wanted
         elif len(wanted) > 1:
             self.admit(wanted[: len(wanted) // 2])
             self.admit(wanted[len(wanted) // 2 :])
-        elif isinstance(clause := wanted[0], Tie):
+        elif isinstance(clause := wanted[0], EqualityGroup):
             self.admit(clause.loosened())
         else:
             self._approach(clause)
-            self.kept.append(clause.bent_to(self.prices, self.pricer.response.units(self.prices)))
+            self.kept.append(clause.bent_to(self.prices, self.builder.response.units(self.prices)))
 
-    def _approach(self, clause: Window | Sum) -> None:
+    def _approach(self, clause: Bounds | Sum) -> None:
         """Move to the prices that break the clause least."""
-        if isinstance(clause, Window):
-            self._move([], Sum(clause.rule, clause.rows, bonus=_negated(clause.misses)))
+        if isinstance(clause, Bounds):
+            self._move([], Sum(clause.rule, clause.rows, separable=_negated(clause.misses)))
             return
-        downward = replace(clause, weight=_negated(clause.weight), bonus=_negated(clause.bonus))
+        downward = replace(
+            clause, weight=_negated(clause.weight), separable=_negated(clause.separable)
+        )
         reached = [self.prices]
         if np.isfinite(clause.low):
             self._move([replace(clause, low=-np.inf)], clause)
@@ -48,20 +50,20 @@ class Bender:
         if np.isfinite(clause.high):
             self._move([replace(clause, high=np.inf)], downward)
             reached.append(self.prices)
-        units = self.pricer.response.units
-        self.prices = min(reached, key=lambda prices: clause.breach(prices, units(prices)))
+        units = self.builder.response.units
+        self.prices = min(reached, key=lambda prices: clause.violation(prices, units(prices)))
 
     def _move(self, extra: Sequence[Clause], objective: Sum = NO_OBJECTIVE) -> bool:
         """Re-price the part of the shelf that the new clauses can reach. False if nothing fits."""
         new = [*extra, objective]
-        joint = [each for each in (*self.kept, *new) if not isinstance(each, Window)]
+        joint = [each for each in (*self.kept, *new) if not isinstance(each, Bounds)]
         part = np.ones(len(self.prices), dtype=bool)
         if not any(isinstance(each, Sum) and each.weight is not None for each in joint):
             labels = linked(len(part), [each.rows for each in joint if len(each.rows)])
             part = np.isin(labels, labels[np.concatenate([each.rows for each in new])])
-        # Windows and ties are cheap, and keeping all of them keeps the pricer's grid.
+        # Bounds and ties are cheap, and keeping all of them keeps the builder's grid.
         near = [each for each in self.kept if not isinstance(each, Sum) or part[each.rows[0]]]
-        found = self.pricer.best([*near, *extra], objective, self.effort, self.prices).prices
+        found = self.builder.best([*near, *extra], objective, self.limits, self.prices).prices
         if found is not None:
             self.prices = np.where(part, found, self.prices)
         return found is not None

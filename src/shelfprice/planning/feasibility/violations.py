@@ -5,16 +5,20 @@ from dataclasses import replace
 import polars as pl
 
 from shelfprice.errors import plural
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.policy import find_breaches, show_amount
+from shelfprice.rules.policy import find_violations, show_amount
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
 
-def with_breaches(plan: PlanResult, brief: Brief, prices: Floats, verb: str) -> PlanResult:
+def with_violations(
+    plan: PlanResult, context: PlanningContext, prices: Floats, verb: str
+) -> PlanResult:
     """`verb` is 'bent' or 'broken'."""
-    table = find_breaches(brief.policy.checks, brief.shelf, prices, brief.response.units(prices))
+    table = find_violations(
+        context.policy.checks, context.shelf, prices, context.response.units(prices)
+    )
     details = {**plan.details, f"{verb}_rules": table.to_dicts()}
     if table.is_empty():
         return replace(plan, details=details)

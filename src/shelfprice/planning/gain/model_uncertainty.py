@@ -8,14 +8,14 @@ import polars as pl
 
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import ALL
-from shelfprice.demand.base import Opinion, Response
+from shelfprice.demand.base import CandidateModel, Response
 from shelfprice.errors import some
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.gain.optimism import to_baseline
 from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.exhibits import Exhibit
 
-DISSENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
+DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
 SCHEMA = {
     "category": pl.String,
     "form": pl.String,
@@ -29,27 +29,27 @@ SCHEMA = {
 
 
 @dataclass(frozen=True)
-class Verdicts:
-    brief: Brief
+class ModelUncertainty:
+    context: PlanningContext
     prices: Floats
 
     @cached_property
     def table(self) -> pl.DataFrame:
         """Each form's gain in each category, as an amount."""
-        both = np.stack([self.brief.shelf.current, self.prices])
-        earned, lines = self.brief.earnings(both), []
-        for category, rows, opinion in self._opinions:
-            units = opinion.response.units(both[:, rows])
-            units *= to_baseline(self.brief, opinion.response, rows)
+        both = np.stack([self.context.shelf.current, self.prices])
+        earned, lines = self.context.earnings(both), []
+        for category, rows, candidate in self._candidates:
+            units = candidate.response.units(both[:, rows])
+            units *= to_baseline(self.context, candidate.response, rows)
             before, after = (self._worth(both)[:, rows] * units).sum(axis=1)
             ours = float(np.diff(earned[:, rows].sum(axis=1))[0])
             lines.append(
                 (
                     category,
-                    opinion.form,
-                    opinion.weight,
-                    opinion.credible,
-                    opinion.weighed,
+                    candidate.form,
+                    candidate.weight,
+                    candidate.credible,
+                    candidate.weighed,
                     after - before,
                     ours,
                     before,
@@ -65,7 +65,7 @@ class Verdicts:
         return float(spread.agg(apart.mean().sqrt())["gain"].sum()) ** 2
 
     @property
-    def dissent(self) -> float:
+    def disagreement(self) -> float:
         """How far the credible forms' mean gain falls short, where nothing ranks them."""
         unweighed = self.table.filter("credible", ~pl.col("weighed").all().over("category"))
         short = (pl.col("gain_optimised") - pl.col("gain")).mean()
@@ -87,26 +87,26 @@ class Verdicts:
         against = np.zeros(self._product.max() + 1, dtype=bool)
         for merit in self._by_halves:
             against |= merit < 0
-        for _, rows, opinion in self._opinions:
-            if opinion.credible:
-                against |= self._merits(opinion.response, rows) < 0
-        against &= self._merits(self.brief.response, self.brief.rows) > 0
-        return against[self._product] & (self.prices != self.brief.shelf.current)
+        for _, rows, candidate in self._candidates:
+            if candidate.credible:
+                against |= self._merits(candidate.response, rows) < 0
+        against &= self._merits(self.context.response, self.context.rows) > 0
+        return against[self._product] & (self.prices != self.context.shelf.current)
 
     def warnings(self) -> list[str]:
-        doubters = self.table.filter(
+        dissenting = self.table.filter(
             "credible",
             pl.col("gain_optimised") > 0,
-            pl.col("gain") < DISSENT * pl.col("gain_optimised"),
+            pl.col("gain") < DISAGREEMENT * pl.col("gain_optimised"),
         )
-        if not doubters.height:
+        if not dissenting.height:
             return []
         views = some(
             f"the {row['form']} model expects {row['gain'] / abs(row['baseline']):+.1%} and not "
             f"{row['gain_optimised'] / abs(row['baseline']):+.1%}"
             + f" in {row['category']}"
             * (row["category"] != ALL)
-            for row in doubters.iter_rows(named=True)
+            for row in dissenting.iter_rows(named=True)
         )
         return [
             f"Forms of demand that fit the history disagree on the gain: {views}. Keep those "
@@ -136,37 +136,41 @@ class Verdicts:
         )
 
     @cached_property
-    def _opinions(self) -> list[tuple[str, Ints, Opinion]]:
-        names = self.brief.shelf.frame["category"]
+    def _candidates(self) -> list[tuple[str, Ints, CandidateModel]]:
+        names = self.context.shelf.frame["category"]
         return [
-            (category.name, np.flatnonzero(names == category.name), opinion)
-            for category, outlook in zip(self.brief.model.on_sale, self.brief.outlooks, strict=True)
-            for opinion in category.demand.opinions(outlook)
+            (category.name, np.flatnonzero(names == category.name), candidate)
+            for category, outlook in zip(
+                self.context.model.on_sale, self.context.outlooks, strict=True
+            )
+            for candidate in category.demand.candidates(outlook)
         ]
 
     @cached_property
     def _product(self) -> Ints:
-        return group_codes(self.brief.shelf.frame, "item", "channel")
+        return group_codes(self.context.shelf.frame, "item", "channel")
 
     @cached_property
     def _by_halves(self) -> list[Floats]:
-        if not any(category.halves for category in self.brief.model.on_sale):
+        if not any(category.halves for category in self.context.model.on_sale):
             return []
-        return [self._merits(judge, self.brief.rows) for _, judge in self.brief.replicas]
+        return [self._merits(held_out, self.context.rows) for _, held_out in self.context.folds]
 
     def _worth(self, prices: Floats) -> Floats:
-        return self.brief.shelf.worth(self.brief.book.objective, self.brief.rows, prices.T).T
+        return self.context.shelf.worth(
+            self.context.rule_set.objective, self.context.rows, prices.T
+        ).T
 
     def _merits(self, response: Response, rows: Ints) -> Floats:
         """Each product's part of the gain: its move, times the objective's slope halfway."""
-        current, product = self.brief.shelf.current, self._product[rows]
+        current, product = self.context.shelf.current, self._product[rows]
         halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)[rows]
-        scale = to_baseline(self.brief, response, rows)
+        scale = to_baseline(self.context, response, rows)
         worth = self._worth(np.stack([current, halfway, self.prices]))[:, rows] * scale
         direct = (worth[2] - worth[0]) * response.units(halfway[rows])
         # A product may rise in some zones and fall in others, so each way has its own slope.
         _, way = np.unique(2 * product + (move > 0), return_inverse=True)
-        takings = self.brief.shelf.units[rows] * current[rows] + 1e-300
+        takings = self.context.shelf.units[rows] * current[rows] + 1e-300
         part = takings / np.bincount(way, takings)[way]
         indirect = response.slopes(halfway[rows], worth[1], way)[way] * part * move
         return np.bincount(product, direct + indirect, self._product.max() + 1).astype(float)

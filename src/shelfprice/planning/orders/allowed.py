@@ -7,10 +7,10 @@ from functools import cached_property, reduce
 import numpy as np
 
 from shelfprice.errors import InputError
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.rules import Change, Ladder
 from shelfprice.rules.candidates import linked, members_of, price_limits
-from shelfprice.rules.clauses import EPSILON, Clause, Sum, Tie, Window
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER, padded
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -20,14 +20,14 @@ CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next
 Run = tuple[float, float]
 
 
-def listed_prices(brief: Brief, free: Floats | None) -> dict[int, Floats]:
+def listed_prices(context: PlanningContext, free: Floats | None) -> dict[int, Floats]:
     """The rows that a rule gives a ladder, with its prices.
 
     Endings go on for ever. They are listed from half to twice the `free` prices, the best without
     them, as well as around the current ones. Until those are known, they are left out.
     """
-    candidates, current = brief.policy.candidates, brief.shelf.current
-    endings = {r.label: r for r in brief.policy.rules if isinstance(r, Ladder) and r.endings}
+    candidates, current = context.policy.candidates, context.shelf.current
+    endings = {r.label: r for r in context.policy.rules if isinstance(r, Ladder) and r.endings}
     listed = {}
     for row, source in enumerate(candidates.source):
         if source == DEFAULT_LADDER or (source in endings and free is None):
@@ -42,18 +42,18 @@ def listed_prices(brief: Brief, free: Floats | None) -> dict[int, Floats]:
 
 
 @dataclass(frozen=True)
-class Allowed:
+class AllowedPrices:
     """What the clauses allow, leaving aside sums over more than two prices."""
 
-    brief: Brief
+    context: PlanningContext
     markets: Markets
     clauses: Sequence[Clause]
     listed: dict[int, Floats]
 
     @cached_property
     def variable(self) -> Ints:
-        ties = [clause.rows for clause in self.clauses if isinstance(clause, Tie)]
-        return linked(len(self.brief.shelf), ties)
+        ties = [clause.rows for clause in self.clauses if isinstance(clause, EqualityGroup)]
+        return linked(len(self.context.shelf), ties)
 
     @cached_property
     def by_the_cent(self) -> Bools:
@@ -66,9 +66,12 @@ class Allowed:
     def gaps(self) -> Gaps:
         found = []
         for clause in self.clauses:
-            if not isinstance(clause, Sum) or clause.unit != "price" or clause.bonus is None:
+            if not isinstance(clause, Sum) or clause.unit != "price" or clause.separable is None:
                 continue
-            (own, other), ratio = self.variable[clause.rows], -clause.bonus(np.ones((2, 1)))[1, 0]
+            (own, other), ratio = (
+                self.variable[clause.rows],
+                -clause.separable(np.ones((2, 1)))[1, 0],
+            )
             if ratio > 0 and clause.high < np.inf:
                 found.append((own, other, ratio, clause.high))
             if ratio > 0 and clause.low > -np.inf:
@@ -79,7 +82,7 @@ class Allowed:
         """None if some variable has no price. `above_cost` binds wherever its own rules let it."""
         low, high = self._limits
         # A shared price may lose in a small dear zone and still be the best for them all.
-        cost = -self._most(-self.brief.shelf.cost) * (1 + self.brief.shelf.tax) * above_cost
+        cost = -self._most(-self.context.shelf.cost) * (1 + self.context.shelf.tax) * above_cost
         top = np.minimum(high, self._ceilings(np.maximum(low, cost)))
         plain = self.by_the_cent & (_up(np.maximum(low, cost)) <= _down(top))
         plain[list(self._holes)] = False
@@ -106,12 +109,12 @@ class Allowed:
         return members_of(self.variable)
 
     @cached_property
-    def _windows(self) -> list[Window]:
-        return [clause for clause in self.clauses if isinstance(clause, Window)]
+    def _all_bounds(self) -> list[Bounds]:
+        return [clause for clause in self.clauses if isinstance(clause, Bounds)]
 
     @cached_property
     def _limits(self) -> tuple[Floats, Floats]:
-        bent = [replace(w, low=w.low - w.slack, high=w.high + w.slack) for w in self._windows]
+        bent = [replace(w, low=w.low - w.slack, high=w.high + w.slack) for w in self._all_bounds]
         low, high = price_limits(len(self.variable), bent)
         for row, prices in self.listed.items():
             high[row] = min(high[row], prices[-1])
@@ -129,7 +132,7 @@ class Allowed:
         if len(endless := np.flatnonzero(np.isinf(natural) & np.isinf(cap)[self.variable])):
             least = "b ≤ 1 in an MCI model" if self.markets.form[endless[0]] == "mci" else "b = 0"
             raise InputError(
-                f"No price is best for {self.brief.shelf.names(endless)}: with {least}, a higher "
+                f"No price is best for {self.context.shelf.names(endless)}: with {least}, a higher "
                 'price need never earn less. Cap it with a rule of kind = "price" or "change" '
                 "and a `max`, or give it a ladder."
             )
@@ -141,11 +144,11 @@ class Allowed:
     @cached_property
     def _holes(self) -> dict[int, list[Run]]:
         """The moves that are too small to make, by variable."""
-        current, holes = self.brief.shelf.current, dict[int, list[Run]]()
-        smallest = {r.label: r.smallest for r in self.brief.policy.rules if isinstance(r, Change)}
-        for window in self._windows:
-            if least := smallest.get(window.rule):
-                for row, near in np.broadcast(window.rows, window.slack):
+        current, holes = self.context.shelf.current, dict[int, list[Run]]()
+        smallest = {r.label: r.smallest for r in self.context.policy.rules if isinstance(r, Change)}
+        for bounds in self._all_bounds:
+            if least := smallest.get(bounds.rule):
+                for row, near in np.broadcast(bounds.rows, bounds.slack):
                     now, far = current[row], least * current[row] - near
                     own = [(now - far, now - near), (now + near, now + far)]
                     holes.setdefault(self.variable[row], []).extend(own * bool(far > near))
@@ -153,13 +156,13 @@ class Allowed:
 
     @cached_property
     def _open_ladders(self) -> Floats:
-        """(R, K): each listed price that the row's windows allow, and NaN."""
+        """(R, K): each listed price that the row's bounds allow, and NaN."""
         none = np.empty(0)
         prices = padded([self.listed.get(row, none) for row in range(len(self.variable))])
-        for window in self._windows:
-            own = prices[window.rows]
-            misses = window.misses(np.nan_to_num(own, nan=1.0))
-            prices[window.rows] = np.where(misses > 0, np.nan, own)
+        for bounds in self._all_bounds:
+            own = prices[bounds.rows]
+            misses = bounds.misses(np.nan_to_num(own, nan=1.0))
+            prices[bounds.rows] = np.where(misses > 0, np.nan, own)
         return prices
 
     def _runs(self, variable: int, low: float, high: float) -> Floats:

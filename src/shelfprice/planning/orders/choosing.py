@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.errors import InputError, RuleConflict
-from shelfprice.planning.builder import Pricer
-from shelfprice.planning.context import Brief
-from shelfprice.planning.optimize import Search, choose
-from shelfprice.planning.orders.allowed import Allowed, listed_prices
-from shelfprice.planning.orders.tables import Choice, Tables
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.optimize import SearchOptions, choose
+from shelfprice.planning.orders.allowed import AllowedPrices, listed_prices
+from shelfprice.planning.orders.tables import GridSearch, SeasonPrices
 from shelfprice.rules.candidates import edge_prices
-from shelfprice.rules.clauses import Clause, Sum, Window
+from shelfprice.rules.clauses import Bounds, Clause, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER, padded
-from shelfprice.rules.policy import find_breaches
-from shelfprice.solvers.newsvendor import Answer, Markets, Season, Stocking, solve
-from shelfprice.solvers.problem import Effort, relative_gap
+from shelfprice.rules.policy import find_violations
+from shelfprice.solvers.newsvendor import Markets, Season, SeasonSolution, Stocking, solve
+from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats
 
 WIDE = np.linspace(0.5, 2.0, 61)  # Multiples of the current price, on which rules are bent.
@@ -31,14 +31,14 @@ COARSE = (
 
 
 @dataclass(frozen=True)
-class Chooser:
-    brief: Brief
+class SeasonSearch:
+    context: PlanningContext
     markets: Markets
     stocking: Stocking
-    effort: Effort
+    limits: SolverLimits
 
-    def best(self) -> Choice:
-        policy = self.brief.policy
+    def best(self) -> SeasonPrices:
+        policy = self.context.policy
         clauses = policy.clauses
         if (choice := self._under(clauses)) is None:
             firm = self._under(policy.hard) if policy.priority else None
@@ -46,7 +46,7 @@ class Chooser:
             choice = self._under(clauses, start)
         if choice is None:
             raise InputError(
-                f"In {self.effort.seconds:g} s no prices were found that obey every rule. Raise "
+                f"In {self.limits.seconds:g} s no prices were found that obey every rule. Raise "
                 "--time-limit, or give the tightest rule a `priority`."
             )
         firm_checks = [each for each in policy.checks if each.rule not in policy.priority]
@@ -55,47 +55,47 @@ class Chooser:
         return choice
 
     def _broken(self, clauses: Sequence[Clause], prices: Floats) -> list[str]:
-        units = self.brief.response.units(prices)
-        return find_breaches(list(clauses), self.brief.shelf, prices, units)["rule"].to_list()
+        units = self.context.response.units(prices)
+        return find_violations(list(clauses), self.context.shelf, prices, units)["rule"].to_list()
 
-    def _under(self, clauses: Sequence[Clause], start: Floats | None = None) -> Choice | None:
+    def _under(self, clauses: Sequence[Clause], start: Floats | None = None) -> SeasonPrices | None:
         """Prices go below cost only if the rules leave no other way."""
         allowed = self._allowed(clauses)
         for above_cost in (True, False):
             if (season := self._season(allowed, above_cost)) is None:
                 continue
-            answer = solve(season, replace(self.effort, seconds=self.effort.seconds / 2))
+            answer = solve(season, replace(self.limits, seconds=self.limits.seconds / 2))
             if answer.bound > -np.inf and (
                 choice := self._finished(allowed, season, answer, start)
             ):
                 return choice
         return None
 
-    def _allowed(self, clauses: Sequence[Clause]) -> Allowed:
-        brief, free = self.brief, self.brief.shelf.current
-        loose = Allowed(brief, self.markets, clauses, listed_prices(brief, None))
-        if not any(getattr(rule, "endings", ()) for rule in brief.policy.rules):
+    def _allowed(self, clauses: Sequence[Clause]) -> AllowedPrices:
+        context, free = self.context, self.context.shelf.current
+        loose = AllowedPrices(context, self.markets, clauses, listed_prices(context, None))
+        if not any(getattr(rule, "endings", ()) for rule in context.policy.rules):
             return loose
         if (season := self._season(loose, above_cost=True)) is not None:
-            found = solve(season, replace(self.effort, seconds=0)).prices
+            found = solve(season, replace(self.limits, seconds=0)).prices
             free = free if found is None else found
-        return replace(loose, listed=listed_prices(brief, free))
+        return replace(loose, listed=listed_prices(context, free))
 
-    def _season(self, allowed: Allowed, above_cost: bool) -> Season | None:
+    def _season(self, allowed: AllowedPrices, above_cost: bool) -> Season | None:
         if (rungs := allowed.rungs(above_cost=above_cost)) is None:
             return None
         return Season(self.markets, self.stocking, allowed.variable, rungs, allowed.gaps)
 
     def _finished(
-        self, allowed: Allowed, season: Season, answer: Answer, start: Floats | None
-    ) -> Choice | None:
+        self, allowed: AllowedPrices, season: Season, answer: SeasonSolution, start: Floats | None
+    ) -> SeasonPrices | None:
         sums = [clause for clause in allowed.clauses if isinstance(clause, Sum)]
-        tables = Tables(allowed, season, *season.rungs.ends, self.effort)
+        tables = GridSearch(allowed, season, *season.rungs.ends, self.limits)
         if answer.prices is None or self._broken(sums, answer.prices):
-            known = [p for p in (start, answer.prices, self.brief.shelf.current) if p is not None]
+            known = [p for p in (start, answer.prices, self.context.shelf.current) if p is not None]
             return tables.search(known, answer.bound)
-        found = Choice(answer.prices, answer.value, answer.bound, season)
-        if relative_gap(found.value, found.bound) <= self.effort.gap:
+        found = SeasonPrices(answer.prices, answer.value, answer.bound, season)
+        if relative_gap(found.value, found.bound) <= self.limits.gap:
             return found
         # The ranges that are left hold the best prices only if no wider sum rules those out.
         if all(clause.unit == "price" for clause in sums):
@@ -104,13 +104,13 @@ class Chooser:
 
     def _bent(self, firm: Floats | None) -> tuple[list[Clause], Floats | None]:
         """The clauses once soft rules have bent, and prices that obey them. Raises a conflict."""
-        brief, policy = self.brief, self.brief.policy
-        allowed = Allowed(brief, self.markets, policy.clauses, listed_prices(brief, firm))
-        windows = [each for each in policy.clauses if isinstance(each, Window)]
-        current = brief.shelf.current
+        context, policy = self.context, self.context.policy
+        allowed = AllowedPrices(context, self.markets, policy.clauses, listed_prices(context, firm))
+        all_bounds = [each for each in policy.clauses if isinstance(each, Bounds)]
+        current = context.shelf.current
         marks = [
             current if firm is None else firm,
-            *(edge_prices(brief.shelf, [w]) for w in windows),
+            *(edge_prices(context.shelf, [w]) for w in all_bounds),
         ]
         edges, ladders = np.column_stack([current, *marks]), list(policy.candidates.prices)
         for rows in allowed.members:
@@ -120,10 +120,12 @@ class Chooser:
                     ladders[row] = np.r_[ladders[row], around, edges[rows].ravel()]
                 else:
                     ladders[row] = np.r_[ladders[row], allowed.listed.get(row, [])]
-        pricer = Pricer(brief.response, padded([np.unique(e[e > 0]) for e in ladders]), current)
-        rough = replace(self.effort, gap=0.1, seconds=self.effort.seconds / 4)
+        builder = ProblemBuilder(
+            context.response, padded([np.unique(e[e > 0]) for e in ladders]), current
+        )
+        rough = replace(self.limits, gap=0.1, seconds=self.limits.seconds / 4)
         try:
-            clauses, outcome = choose(brief, pricer, Search(effort=rough))
+            clauses, outcome = choose(context, builder, SearchOptions(limits=rough))
         except RuleConflict as conflict:
             sums = (each for each in policy.hard if isinstance(each, Sum) and each.unit != "price")
             if allowed.by_the_cent.any() and any(each.rule in conflict.rules for each in sums):

@@ -13,9 +13,14 @@ from shelfprice.demand.families.imported.attraction import GivenAttraction
 from shelfprice.demand.families.share.response import Attraction, like_periods
 from shelfprice.demand.model import CategoryModel
 from shelfprice.errors import InputError, some, suggest
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.solvers.newsvendor import Markets
-from shelfprice.solvers.newsvendor.noise import FAMILIES, Family, Noise, Tabulated
+from shelfprice.solvers.newsvendor.noise import (
+    FAMILIES,
+    DemandDistribution,
+    DistributionFamily,
+    Tabulated,
+)
 from shelfprice.support.arrays import Floats
 
 LOW_WEIGHT = 0.5
@@ -23,23 +28,23 @@ NARROWEST = 1e-4
 ALIASES = {"normal": "truncated-normal", "truncnorm": "truncated-normal", "log-normal": "lognormal"}
 
 
-def with_attraction(brief: Brief) -> tuple[Brief, Markets, list[str]]:
-    """The brief under each category's attraction model, that model for the solver, and warnings."""
-    pairs = zip(brief.model.on_sale, brief.outlooks, strict=True)
+def with_attraction(context: PlanningContext) -> tuple[PlanningContext, Markets, list[str]]:
+    """The context under the attraction models, the solver's markets, and warnings."""
+    pairs = zip(context.model.on_sale, context.outlooks, strict=True)
     parts, weights = zip(*(_attraction(*pair) for pair in pairs), strict=True)
     response = stacked(list(parts))
-    shelf = replace(brief.shelf, units=response.units(brief.shelf.current))
-    doubted = [
+    shelf = replace(context.shelf, units=response.units(context.shelf.current))
+    weak = [
         f"{category.name} ({weight:.0%})"
-        for category, weight in zip(brief.model.on_sale, weights, strict=True)
+        for category, weight in zip(context.model.on_sale, weights, strict=True)
         if weight < LOW_WEIGHT
     ]
     warning = (
         "Orders rest on the share model alone, but held-out sales gave it little weight in "
-        f"{some(doubted)}. Keep prices near the current ones with a `change` rule."
+        f"{some(weak)}. Keep prices near the current ones with a `change` rule."
     )
-    warnings = [warning] if doubted else []
-    return replace(brief, response=response, shelf=shelf), _markets(parts), warnings
+    warnings = [warning] if weak else []
+    return replace(context, response=response, shelf=shelf), _markets(parts), warnings
 
 
 def _attraction(category: CategoryModel, outlook: Panel) -> tuple[Attraction, float]:
@@ -53,7 +58,7 @@ def _attraction(category: CategoryModel, outlook: Panel) -> tuple[Attraction, fl
 
 
 def _markets(parts: tuple[Attraction, ...]) -> Markets:
-    """The categories side by side. Periods with equal pulls count as one."""
+    """The categories side by side. Periods with equal attractions count as one."""
     a, size = np.hstack([part.a for part in parts]), np.hstack([part.size for part in parts])
     first, kind = like_periods(a)
     starts = np.cumsum([0, *(part.size.shape[1] for part in parts)])
@@ -67,10 +72,12 @@ def _markets(parts: tuple[Attraction, ...]) -> Markets:
     if all(part.nest is None for part in parts):
         return markets
     nests = [part.market if part.nest is None else part.nest for part in parts]
-    levels = [np.ones(p.size.shape[1]) if p.independence is None else p.independence for p in parts]
+    levels = [
+        np.ones(p.size.shape[1]) if p.dissimilarity is None else p.dissimilarity for p in parts
+    ]
     starts = np.cumsum([0, *map(len, levels)])
     nest = np.concatenate([each + start for each, start in zip(nests, starts, strict=False)])
-    return replace(markets, nest=nest, independence=np.concatenate(levels))
+    return replace(markets, nest=nest, dissimilarity=np.concatenate(levels))
 
 
 @dataclass(frozen=True)
@@ -120,26 +127,26 @@ class Uncertainty:
             return np.ones(len(by_row))
         return np.where(np.isnan(by_row), self.cv or np.nan, by_row)
 
-    def noise(self, brief: Brief, stated: Floats, prices: Floats) -> Noise:
+    def noise(self, context: PlanningContext, stated: Floats, prices: Floats) -> DemandDistribution:
         if self.name is None:
             return Tabulated.of(self.market)
         family, cv = FAMILIES[self.name], stated
         if np.isnan(stated).any():
-            cv = np.where(np.isnan(stated), _forecast_cv(brief, prices), stated)
+            cv = np.where(np.isnan(stated), _forecast_cv(context, prices), stated)
         if len(wide := np.flatnonzero(cv > family.widest)):
             remedy = "Write 25% as --cv 0.25" if cv[wide[0]] > 2 else "Use --market gamma"
             raise InputError(
-                f"Demand for {brief.shelf.names(wide)} has a coefficient of variation of "
+                f"Demand for {context.shelf.names(wide)} has a coefficient of variation of "
                 f"{cv[wide[0]]:g}, and a {self.name} market allows at most {family.widest:.3g}. "
                 f"{remedy}."
             )
         return family(np.maximum(cv, NARROWEST))
 
 
-def _forecast_cv(brief: Brief, prices: Floats) -> Floats:
+def _forecast_cv(context: PlanningContext, prices: Floats) -> Floats:
     """The variation of each row's units over the whole horizon, as the model forecasts it."""
     found, start = [], 0
-    for category, outlook in zip(brief.model.on_sale, brief.outlooks, strict=True):
+    for category, outlook in zip(context.model.on_sale, context.outlooks, strict=True):
         if isinstance(category.demand, GivenAttraction):
             raise InputError(
                 "An imported model has no forecast errors to show how uncertain demand is. Say so "
@@ -153,9 +160,9 @@ def _forecast_cv(brief: Brief, prices: Floats) -> Floats:
         shared = _persistence(category.history)
         total = (1 - shared) * variance.sum(axis=0) + shared * np.sqrt(variance).sum(axis=0) ** 2
         found.append(np.sqrt(total) / np.maximum(mean.sum(axis=0), 1e-9))
-    cv = np.clip(np.concatenate(found), NARROWEST, Family.widest)
+    cv = np.clip(np.concatenate(found), NARROWEST, DistributionFamily.widest)
     # To 1%, far finer than it is known, so that rows can share their quantiles.
-    return np.minimum(np.exp(np.log(cv).round(2)), Family.widest)
+    return np.minimum(np.exp(np.log(cv).round(2)), DistributionFamily.widest)
 
 
 def _persistence(history: pl.DataFrame) -> float:

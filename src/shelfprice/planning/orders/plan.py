@@ -1,4 +1,4 @@
-"""From a brief and terms to prices and quantities, checked and explained."""
+"""From a context and terms to prices and quantities, checked and explained."""
 
 from dataclasses import dataclass
 from time import perf_counter
@@ -8,16 +8,16 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, plural, some
-from shelfprice.planning.context import Brief
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.warnings import caution_column, row_cautions, shelf_warnings
-from shelfprice.planning.orders.choosing import Choice, Chooser
+from shelfprice.planning.orders.choosing import SeasonPrices, SeasonSearch
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
 from shelfprice.planning.orders.outcome import Stock
-from shelfprice.planning.orders.terms import Terms
-from shelfprice.rules.policy import find_breaches, show_amount
+from shelfprice.planning.orders.terms import OrderTerms
+from shelfprice.rules.policy import find_violations, show_amount
 from shelfprice.solvers.newsvendor import Stocking
-from shelfprice.solvers.newsvendor.noise import Noise
-from shelfprice.solvers.problem import Effort, relative_gap
+from shelfprice.solvers.newsvendor.noise import DemandDistribution
+from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Bools, Floats
 
 NOTHING = 0.005  # Profit that rounds to no cent.
@@ -28,11 +28,11 @@ SETTLED = 0.02
 
 
 @dataclass(frozen=True)
-class Request:
-    terms: Terms
+class OrderRequest:
+    terms: OrderTerms
     uncertainty: Uncertainty
     exact_service: bool
-    effort: Effort
+    limits: SolverLimits
 
 
 @dataclass(frozen=True)
@@ -56,23 +56,24 @@ class OrderResult:
     seconds: dict[str, float]
 
 
-def plan_orders(brief: Brief, request: Request) -> OrderResult:
-    if brief.book.objective != "profit":
+def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
+    if context.rule_set.objective != "profit":
         raise InputError(
-            f"The rules ask for the most {brief.book.objective}, and no order would be too large "
-            'for that. Set objective = "profit", and protect the rest with a `total` rule.'
+            f"The rules ask for the most {context.rule_set.objective}, and no order would be "
+            'too large for that. Set objective = "profit", and protect the rest with a `total` '
+            "rule."
         )
     started, terms = perf_counter(), request.terms
-    brief, markets, doubts = with_attraction(brief)
-    stated, current = request.uncertainty.stated(terms.cv), brief.shelf.current
-    stocking = latest = at_current = _stocking(brief, request, stated, current)
+    context, markets, warned = with_attraction(context)
+    stated, current = request.uncertainty.stated(terms.cv), context.shelf.current
+    stocking = latest = at_current = _stocking(context, request, stated, current)
     for _ in range(PASSES):
-        stocking, choice = latest, Chooser(brief, markets, latest, request.effort).best()
-        latest = _stocking(brief, request, stated, choice.prices)
-        if not np.isnan(stated).any() or _alike(stocking.noise, latest.noise, brief):
+        stocking, choice = latest, SeasonSearch(context, markets, latest, request.limits).best()
+        latest = _stocking(context, request, stated, choice.prices)
+        if not np.isnan(stated).any() or _alike(stocking.noise, latest.noise, context):
             break
     seconds = perf_counter() - started
-    loose = Stock.best(stocking, choice.prices, brief.response.units(choice.prices))
+    loose = Stock.best(stocking, choice.prices, context.response.units(choice.prices))
     stock = loose.in_cases(terms.case_pack)
     objective, case_cost = float(stock.profit.sum()), float((loose.profit - stock.profit).sum())
     # Exact service forbids the very rounding that cases force, so its bound says nothing of them.
@@ -81,43 +82,53 @@ def plan_orders(brief: Brief, request: Request) -> OrderResult:
     gap = relative_gap(objective, bound) if bound - objective > DUST else 0.0
     row_spread, spread, joint_spread = stock.spreads(markets.market)
     hopeless = _hopeless(choice, loose)
-    cautions = row_cautions(brief, choice.prices, _at_bound(choice, loose) & ~hopeless)
+    cautions = row_cautions(context, choice.prices, _at_bound(choice, loose) & ~hopeless)
     losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
-    bent = find_breaches(brief.policy.checks, brief.shelf, choice.prices, loose.demand)
+    bent = find_violations(context.policy.checks, context.shelf, choice.prices, loose.demand)
 
     return OrderResult(
-        orders=_table(brief, stock, terms, row_spread, caution_column(brief, losing | cautions)),
-        status="optimal" if gap <= max(request.effort.gap, 1e-9) else "feasible",
+        orders=_table(
+            context, stock, terms, row_spread, caution_column(context, losing | cautions)
+        ),
+        status="optimal" if gap <= max(request.limits.gap, 1e-9) else "feasible",
         objective=objective,
         bound=float(bound) if np.isfinite(bound) else None,
         gap=float(gap) if np.isfinite(gap) else None,
         spread=spread,
         joint_spread=joint_spread,
         current_profit=float(
-            Stock.best(at_current, current, brief.shelf.units)
+            Stock.best(at_current, current, context.shelf.units)
             .in_cases(terms.case_pack)
             .profit.sum()
         ),
         case_cost=case_cost,
         service_costs=loose.service_curve(),
         exact_service=request.exact_service,
-        horizon=brief.horizon,
-        unprofitable=tuple(brief.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)),
+        horizon=context.horizon,
+        unprofitable=tuple(
+            context.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)
+        ),
         bent_rules=bent,
         warnings=(
-            *_loss_warnings(brief, stock, losing),
+            *_loss_warnings(context, stock, losing),
             *_bent_warnings(bent),
-            *doubts,
+            *warned,
             *terms.warnings,
-            *shelf_warnings(brief, cautions),
+            *shelf_warnings(context, cautions),
         ),
-        notes=(_demand_note(request.uncertainty, stated), *brief.model.notes),
-        seconds={"read": brief.model.seconds[0], "fit": brief.model.seconds[1], "solve": seconds},
+        notes=(_demand_note(request.uncertainty, stated), *context.model.notes),
+        seconds={
+            "read": context.model.seconds[0],
+            "fit": context.model.seconds[1],
+            "solve": seconds,
+        },
     )
 
 
-def _stocking(brief: Brief, request: Request, stated: Floats, prices: Floats) -> Stocking:
-    terms, noise = request.terms, request.uncertainty.noise(brief, stated, prices)
+def _stocking(
+    context: PlanningContext, request: OrderRequest, stated: Floats, prices: Floats
+) -> Stocking:
+    terms, noise = request.terms, request.uncertainty.noise(context, stated, prices)
     least = np.zeros(len(prices))
     for target, cover in [
         (terms.service_level, noise.quantile),
@@ -127,28 +138,30 @@ def _stocking(brief: Brief, request: Request, stated: Floats, prices: Floats) ->
         least[rows] = np.maximum(least[rows], cover(rows, target[rows]))
     if request.exact_service and len(aimless := np.flatnonzero(least == 0)):
         raise InputError(
-            f"--exact-service would order nothing for {brief.shelf.names(aimless)}, where the "
+            f"--exact-service would order nothing for {context.shelf.names(aimless)}, where the "
             "target is 0. Give a target, or drop the flag."
         )
-    net = 1 / (1 + brief.book.tax)
+    net = 1 / (1 + context.rule_set.tax)
     return Stocking(noise, terms.cost, terms.salvage, least, request.exact_service, net)
 
 
-def _alike(first: Noise, second: Noise, brief: Brief) -> bool:
-    quantiles = [noise.quantiles(brief.rows, np.array([0.95])) - 1 for noise in (first, second)]
+def _alike(first: DemandDistribution, second: DemandDistribution, context: PlanningContext) -> bool:
+    quantiles = [noise.quantiles(context.rows, np.array([0.95])) - 1 for noise in (first, second)]
     return np.allclose(quantiles[0], quantiles[1], rtol=SETTLED, atol=0)
 
 
-def _hopeless(choice: Choice, stock: Stock) -> Bools:
+def _hopeless(choice: SeasonPrices, stock: Stock) -> Bools:
     """The rows that would earn nothing at any allowed price, even alone in their market."""
     season, rows = choice.season, np.flatnonzero(stock.profit < NOTHING)
     rungs, markets = season.rungs, season.markets
     low, high = (end[season.variable[rows]] for end in rungs.ends)
     prices = rungs.price(rungs.by_ratio(low, high, 200))
-    pull = markets.curves(rows, prices)[0]
-    if markets.nest is not None and markets.independence is not None:
-        pull = pull ** markets.independence[markets.nest[rows], None]
-    demand = (markets.size[:, markets.market[rows], None] * pull / (1 + pull)).sum(axis=0)
+    attraction = markets.curves(rows, prices)[0]
+    if markets.nest is not None and markets.dissimilarity is not None:
+        attraction = attraction ** markets.dissimilarity[markets.nest[rows], None]
+    demand = (markets.size[:, markets.market[rows], None] * attraction / (1 + attraction)).sum(
+        axis=0
+    )
     hopeless = np.zeros(len(stock.rows), dtype=bool)
     hopeless[rows] = (demand * season.stocking.worth(rows[:, None], prices)[0] < NOTHING).all(
         axis=1
@@ -156,17 +169,17 @@ def _hopeless(choice: Choice, stock: Stock) -> Bools:
     return hopeless
 
 
-def _at_bound(choice: Choice, stock: Stock) -> Bools:
+def _at_bound(choice: SeasonPrices, stock: Stock) -> Bools:
     season = choice.season
     low, high = (season.rungs.price(end)[season.variable] for end in season.rungs.ends)
     return ((choice.prices == low) | (choice.prices == high)) & (low < high) & (stock.demand > DUST)
 
 
 def _table(
-    brief: Brief, stock: Stock, terms: Terms, spread: Floats, cautions: list[str]
+    context: PlanningContext, stock: Stock, terms: OrderTerms, spread: Floats, cautions: list[str]
 ) -> pl.DataFrame:
     low, high = stock.profit_range
-    table = brief.shelf.frame.select(KEYS).with_columns(
+    table = context.shelf.frame.select(KEYS).with_columns(
         price=stock.prices,
         quantity=stock.quantity.round(9),
         service_level=stock.service_level.round(12),
@@ -180,7 +193,7 @@ def _table(
         profit_low=low,
         profit_high=high,
         next_point_cost=stock.next_point_cost,
-        current_price=brief.shelf.current,
+        current_price=context.shelf.current,
         cost=terms.cost,
         salvage=terms.salvage,
         target_service_level=terms.service_level,
@@ -191,13 +204,13 @@ def _table(
     return table.with_columns(pl.col(pl.Float64).fill_nan(None)).cast({"cases": pl.Int64})
 
 
-def _loss_warnings(brief: Brief, stock: Stock, losing: dict[str, Bools]) -> list[str]:
+def _loss_warnings(context: PlanningContext, stock: Stock, losing: dict[str, Bools]) -> list[str]:
     warnings = []
     for phrase, rows in losing.items():
         if rows.any():
             loss = -stock.profit[rows].sum()
             text = (
-                f"{brief.shelf.names(np.flatnonzero(rows))}: {phrase}"
+                f"{context.shelf.names(np.flatnonzero(rows))}: {phrase}"
                 + " at any allowed price" * (phrase == HOPELESS)
                 + "."
             )

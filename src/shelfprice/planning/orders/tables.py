@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.planning.builder import Outcome, Pricer
-from shelfprice.planning.orders.allowed import CENT, Allowed
+from shelfprice.planning.builder import PricedSolution, ProblemBuilder
+from shelfprice.planning.orders.allowed import CENT, AllowedPrices
 from shelfprice.rules.clauses import EPSILON, Sum
 from shelfprice.rules.ladder import padded
 from shelfprice.solvers.newsvendor import Season
 from shelfprice.solvers.newsvendor.rungs import evenly
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, Ints
 
 LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
@@ -19,7 +19,7 @@ ZOOMS = 6
 
 
 @dataclass(frozen=True)
-class Choice:
+class SeasonPrices:
     prices: Floats
     value: float
     bound: float
@@ -27,18 +27,18 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Tables:
+class GridSearch:
     """Searches each variable's rungs from `low` to `high`."""
 
-    allowed: Allowed
+    allowed: AllowedPrices
     season: Season
     low: Ints
     high: Ints
-    effort: Effort
+    limits: SolverLimits
 
     def search(
-        self, known: list[Floats], bound: float, best: Choice | None = None
-    ) -> Choice | None:
+        self, known: list[Floats], bound: float, best: SeasonPrices | None = None
+    ) -> SeasonPrices | None:
         """`known` are prices of interest, the likeliest first."""
         widest = int((self.high - self.low).max())
         if widest < LONGEST_TABLE:
@@ -57,9 +57,11 @@ class Tables:
             table = evenly(first, last, STEPS)
         return best
 
-    def _better(self, best: Choice | None, outcome: Outcome, bound: float) -> Choice | None:
+    def _better(
+        self, best: SeasonPrices | None, outcome: PricedSolution, bound: float
+    ) -> SeasonPrices | None:
         if outcome.prices is not None and (best is None or outcome.solution.value > best.value):
-            best = Choice(outcome.prices, outcome.solution.value, bound, self.season)
+            best = SeasonPrices(outcome.prices, outcome.solution.value, bound, self.season)
         return best and replace(best, bound=max(bound, best.value))
 
     def _near(self, prices: Floats) -> Ints:
@@ -68,9 +70,9 @@ class Tables:
         rungs = self.season.rungs.at_least(np.arange(len(wanted)), wanted)
         return np.clip(rungs, self.low, self.high)
 
-    def _best_on(self, table: Ints, known: list[Floats], time_share: float) -> Outcome:
+    def _best_on(self, table: Ints, known: list[Floats], time_share: float) -> PricedSolution:
         """On the table's rungs and the known prices, which a kept price may put between cents."""
-        allowed, rungs, brief = self.allowed, self.season.rungs, self.allowed.brief
+        allowed, rungs, context = self.allowed, self.season.rungs, self.allowed.context
         prices = rungs.price(np.column_stack([table, *map(self._near, known)]))
         under, over = (
             rungs.price(self.low) - CENT + EPSILON,
@@ -80,8 +82,12 @@ class Tables:
         for each, rows in enumerate(allowed.members):
             own = exact[:, rows].ravel() if allowed.by_the_cent[each] else np.empty(0)
             ladders.append(np.union1d(prices[each], own[(own > under[each]) & (own < over[each])]))
-        pricer = Pricer(brief.response, padded(ladders)[allowed.variable], brief.shelf.current)
+        builder = ProblemBuilder(
+            context.response, padded(ladders)[allowed.variable], context.shelf.current
+        )
         worth = self.season.stocking.worth
-        profit = Sum("profit", brief.rows, weight=lambda own: worth(brief.rows[:, None], own)[0])
-        effort = replace(self.effort, seconds=self.effort.seconds * time_share)
-        return pricer.best(allowed.clauses, profit, effort, known[0])
+        profit = Sum(
+            "profit", context.rows, weight=lambda own: worth(context.rows[:, None], own)[0]
+        )
+        limits = replace(self.limits, seconds=self.limits.seconds * time_share)
+        return builder.best(allowed.clauses, profit, limits, known[0])

@@ -23,7 +23,7 @@ TARGETS = ("service_level", "fill_rate")
 
 
 @dataclass(frozen=True)
-class Terms:
+class OrderTerms:
     """By row on sale. NaN where nothing was given."""
 
     salvage: Floats
@@ -46,7 +46,7 @@ class Terms:
         return replace(model, categories=tuple(categories))
 
 
-def read_terms(table: Table, shelf: pl.DataFrame, *, bounded: bool) -> Terms:
+def read_terms(table: Table, shelf: pl.DataFrame, *, bounded: bool) -> OrderTerms:
     """Each figure comes from the most specific line that has it: item, then zone, then channel.
 
     `bounded` says that demand has a highest value, so that a target of 1 can be met.
@@ -67,7 +67,9 @@ def read_terms(table: Table, shelf: pl.DataFrame, *, bounded: bool) -> Terms:
             figures[name][known] = values[line[known]]
             source = np.where(known & (name == "salvage"), line, source)
     unused = np.setdiff1d(np.arange(len(table)), lines)
-    terms = Terms(**figures, warnings=(*table.remarks.warnings, *_unused(table, headers, unused)))
+    terms = OrderTerms(
+        **figures, warnings=(*table.remarks.warnings, *_unused(table, headers, unused))
+    )
     _check_complete(table, terms, shelf, keys[unused])
     if len(dear := np.flatnonzero(terms.salvage >= terms.cost)):
         row = dear[source[dear].argmin()]
@@ -148,7 +150,9 @@ def _unused(table: Table, headers: dict[str, str], lines: np.ndarray) -> list[st
     return warnings
 
 
-def _check_complete(table: Table, terms: Terms, shelf: pl.DataFrame, unused: pl.DataFrame) -> None:
+def _check_complete(
+    table: Table, terms: OrderTerms, shelf: pl.DataFrame, unused: pl.DataFrame
+) -> None:
     target = np.fmax(terms.service_level, terms.fill_rate)
     for name, values, remedy in [
         ("salvage", terms.salvage, "Add a row, with 0 if leftovers fetch nothing."),

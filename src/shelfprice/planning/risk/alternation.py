@@ -1,8 +1,8 @@
-"""The paper's search for matrix-normal uncertainty, and a proof of what it finds.
+"""The search of Gupte et al. for matrix-normal uncertainty, and a proof of what it finds.
 
-The deviation is a product a · b, which is the least of (balance · a² + b² / balance) / 2; the
-paper calls the balance gamma. With it fixed, both squares are sums over pairs of prices, so the
-problem is an ordinary one with some further rows.
+The deviation is a product a · b, which is the minimum over gamma of (gamma · a² + b² / gamma) / 2.
+With gamma fixed, both squares are sums over pairs of prices, so the problem is an ordinary one with
+some further rows.
 """
 
 import heapq
@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shelfprice.planning.risk.matrix_normal import Block
-from shelfprice.planning.risk.robust import Budget, Hedge
-from shelfprice.solvers.problem import Measure, Problem
+from shelfprice.planning.risk.matrix_normal import MatrixNormal
+from shelfprice.planning.risk.robust import Budget, RobustSolver
+from shelfprice.solvers.problem import Expression, Problem
 from shelfprice.solvers.stacking import stack
 from shelfprice.solvers.structures import Additive, Effects
 from shelfprice.support.arrays import Floats, Ints
 
-BALANCES = (1e-4, 1e4)  # The alternation keeps within these. The proof covers all.
+GAMMAS = (1e-4, 1e4)  # The alternation keeps within these. The proof covers all.
 STRIDE = 3.0
 
 
@@ -42,9 +42,13 @@ class Square:
         return cls(rows, features, Additive(lift[None], effects), lift)
 
 
-class AlternatingHedge(Hedge):
+class AlternatingSolver(RobustSolver):
     def __init__(
-        self, problem: Problem, rungs: Floats, blocks: Sequence[Block], solver: str = "default"
+        self,
+        problem: Problem,
+        rungs: Floats,
+        blocks: Sequence[MatrixNormal],
+        solver: str = "default",
     ) -> None:
         """`rungs` are the (R, K) prices. The objective must weigh every row, in order."""
         self.rungs, self.blocks = rungs, blocks
@@ -81,20 +85,20 @@ class AlternatingHedge(Hedge):
         return float(np.prod(self.factors(choice)))
 
     def improve(self, risk: float, budget: Budget) -> None:
-        """Choose prices for the balance, then the balance for the prices, until neither moves."""
+        """Choose prices for the gamma, then the gamma for the prices, until neither moves."""
         last = None
         while (best := self.best(risk)) is not last and not budget.spent:
-            last, balance = best, self._balance(best.choice)
-            self._ceiling(balance, 1 / balance, risk, budget)
+            last, gamma = best, self._gamma(best.choice)
+            self._ceiling(gamma, 1 / gamma, risk, budget)
 
     def prove(self, risk: float, budget: Budget) -> float:
-        """Branch on the balance.
+        """Branch on the gamma.
 
         The best value is convex in the weights of the two squares, and the curve (g, 1 / g)
-        between two balances lies within the triangle of its ends and where their tangents meet.
+        between two gammas lies within the triangle of its ends and where their tangents meet.
         """
         self.improve(risk, budget)
-        middle = self._balance(self.best(risk).choice)
+        middle = self._gamma(self.best(risk).choice)
         ends = self._ceiling(middle, 1 / middle, risk, budget)
         spans = [(-np.inf, 0.0, np.inf)]
         while True:
@@ -109,16 +113,16 @@ class AlternatingHedge(Hedge):
             middle = _between(low, high)
             ends = max(ends, self._ceiling(middle, 1 / middle, risk, budget))
 
-    def _balance(self, choice: Ints) -> float:
+    def _gamma(self, choice: Ints) -> float:
         margin_factor, design_factor = self.factors(choice)
-        return float(np.clip(design_factor / (margin_factor or 1e-300), *BALANCES))
+        return float(np.clip(design_factor / (margin_factor or 1e-300), *GAMMAS))
 
     def _ceiling(self, of_margins: float, of_design: float, risk: float, budget: Budget) -> float:
         """A bound on the objective less risk · (of_margins · a² + of_design · b²) / 2."""
         charge = risk / 2 * np.where(self._of_margins, of_margins, of_design)[:, None]
         weight = np.vstack([self.worth, -charge * self._features])
-        bonus = np.vstack([0 * self.worth, charge * self._features * self._lift[:, None]])
-        objective = Measure(np.arange(len(weight)), weight, bonus)
+        separable = np.vstack([0 * self.worth, charge * self._features * self._lift[:, None]])
+        objective = Expression(np.arange(len(weight)), weight, separable)
         return self._relaxed(replace(self._wide, objective=objective), risk, budget).bound
 
 

@@ -1,8 +1,8 @@
-"""Maximise the objective less `risk` times the length of the error vector.
+"""Maximise the objective less `risk` times the norm of the error vector, by cutting planes.
 
-For any `stress` no longer than 1, objective - risk · stress · error lies above that function, and
-differs from the objective only by a bonus on each price. Cutting planes find the stress with the
-lowest maximum, and branching closes what is left.
+A norm is the maximum of u · error over the unit ball. So for any direction u there, the objective
+less risk · u · error is an upper bound, and an ordinary problem: it only adds a separable term.
+Cutting planes find the worst-case direction, and branching closes the gap that is left.
 """
 
 import heapq
@@ -13,15 +13,15 @@ import numpy as np
 from scipy.optimize import minimize
 
 from shelfprice.planning.risk.errors import MoveErrors
-from shelfprice.planning.risk.robust import Budget, Hedge, Point
+from shelfprice.planning.risk.robust import Budget, Point, RobustSolver
 from shelfprice.solvers.problem import Problem
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-CUTS = 30  # The most points behind one stress, and the most solves at one node.
+CUTS = 30  # The most points behind one worst-case direction, and the most solves at one node.
 DAMPING = (1.0, 4.0, 16.0, 64.0)
 
 
-class CuttingHedge(Hedge):
+class CuttingPlaneSolver(RobustSolver):
     def __init__(self, problem: Problem, errors: MoveErrors, solver: str = "default") -> None:
         self.errors = errors
         self._first_rows = np.unique(problem.variable, return_index=True)[1]
@@ -38,8 +38,8 @@ class CuttingHedge(Hedge):
             error = self.errors.at(best.choice)
             steps = self.errors.moves - self.errors.taken(best.choice)[:, None]
             straight = steps @ error / (best.deviation or 1)
-            bend = np.linalg.norm(error + steps, axis=2) - best.deviation - straight
-            charge = risk * (straight + DAMPING[tries] * bend)
+            curvature = np.linalg.norm(error + steps, axis=2) - best.deviation - straight
+            charge = risk * (straight + DAMPING[tries] * curvature)
             found = self.offer(self._relaxed(self._charged(charge), risk, budget).choice)
             if found is best and tries == 0:
                 return
@@ -47,14 +47,14 @@ class CuttingHedge(Hedge):
 
     def prove(self, risk: float, budget: Budget) -> float:
         order, closed = count(), -np.inf
-        nodes = [(-np.inf, next(order), self.problem.live)]
+        nodes = [(-np.inf, next(order), self.problem.domain)]
         while nodes and not budget.spent and not self._settled(-nodes[0][0], risk, budget):
-            known, _, live = heapq.heappop(nodes)
-            bound, rivals = self._bound(live, -known, risk, budget)
-            if self._settled(bound, risk, budget) or len(rivals) < 2:
+            known, _, domain = heapq.heappop(nodes)
+            bound, leaders = self._bound(domain, -known, risk, budget)
+            if self._settled(bound, risk, budget) or len(leaders) < 2:
                 closed = max(closed, bound)
                 continue
-            for half in self._split(live, rivals):
+            for half in self._split(domain, leaders):
                 heapq.heappush(nodes, (-bound, next(order), half))
         return max([closed, *(-node[0] for node in nodes)])
 
@@ -62,30 +62,35 @@ class CuttingHedge(Hedge):
         return budget.closes(self.best(risk).value(risk), bound)
 
     def _bound(
-        self, live: Bools, bound: float, risk: float, budget: Budget
+        self, domain: Bools, bound: float, risk: float, budget: Budget
     ) -> tuple[float, list[Point]]:
-        """A bound within `live`, and the choices whose mixture keeps it from falling further."""
-        variables = np.arange(len(live))
-        inside = [each for each in self.points.values() if live[variables, each.choice].all()]
+        """A bound within `domain`, and the choices whose mixture keeps it from falling further."""
+        variables = np.arange(len(domain))
+        inside = [each for each in self.points.values() if domain[variables, each.choice].all()]
         points = sorted(inside or [self.best(risk)], key=lambda each: each.value(risk))[-CUTS:]
-        stress, mixed, points = self._stress(points, risk)
+        worst_case, mixed, points = self._worst_case(points, risk)
         points = points if inside else []
         for _ in range(CUTS):
-            charge = risk * (self.errors.moves @ stress + self.errors.current @ stress / len(live))
-            solution = self._relaxed(replace(self._charged(charge), live=live), risk, budget)
+            charge = risk * (
+                self.errors.moves @ worst_case + self.errors.current @ worst_case / len(domain)
+            )
+            solution = self._relaxed(replace(self._charged(charge), domain=domain), risk, budget)
             bound, found = min(bound, solution.bound), self.offer(solution.choice)
             stalled = found is None or any(found is each for each in points)
             if found is None or stalled or self._settled(bound, risk, budget):
                 break
-            stress, mixed, points = self._stress([*points[-CUTS:], found], risk)
+            worst_case, mixed, points = self._worst_case([*points[-CUTS:], found], risk)
             # Once a mixture beats every real choice, only branching can close most of the gap.
             excess = mixed - self.best(risk).value(risk)
             if budget.spent or (not self._settled(mixed, risk, budget) and bound - mixed < excess):
                 break
         return bound, points
 
-    def _stress(self, points: list[Point], risk: float) -> tuple[Floats, float, list[Point]]:
-        """The stress under which the best of the points is worst, that value, and them by rank."""
+    def _worst_case(self, points: list[Point], risk: float) -> tuple[Floats, float, list[Point]]:
+        """The minimax direction over the unit ball for these points, found by SLSQP.
+
+        Returns the direction, the best value under it, and the points from worst to best.
+        """
         errors = risk * np.array([self.errors.at(each.choice) for each in points])
         expected = np.array([each.expected for each in points])
         basis, loadings = np.linalg.qr(errors.T)
@@ -108,24 +113,30 @@ class CuttingHedge(Hedge):
             ],
             options={"ftol": 1e-11},
         )
-        stress = basis @ np.nan_to_num(found.x[:-1])
-        stress /= max(float(np.linalg.norm(stress)), 1.0)  # The bound's validity rests on this.
-        values = expected - errors @ stress
-        return stress, float(values.max()), [points[at] for at in np.argsort(values, kind="stable")]
+        worst_case = basis @ np.nan_to_num(found.x[:-1])
+        worst_case /= max(
+            float(np.linalg.norm(worst_case)), 1.0
+        )  # The bound's validity rests on this.
+        values = expected - errors @ worst_case
+        return (
+            worst_case,
+            float(values.max()),
+            [points[at] for at in np.argsort(values, kind="stable")],
+        )
 
-    def _split(self, live: Bools, rivals: list[Point]) -> tuple[Bools, Bools]:
+    def _split(self, domain: Bools, leaders: list[Point]) -> tuple[Bools, Bools]:
         """Part the two leading choices where their errors differ most."""
-        one, other = (each.choice for each in rivals[-2:])
+        one, other = (each.choice for each in leaders[-2:])
         apart = np.linalg.norm(self.errors.taken(one) - self.errors.taken(other), axis=1)
         variable = np.where(one != other, apart, -1).argmax()
         middle = (one[variable] + other[variable]) // 2 + 1
-        lower, upper = live.copy(), live.copy()
+        lower, upper = domain.copy(), domain.copy()
         lower[variable, middle:] = upper[variable, :middle] = False
         return lower, upper
 
     def _charged(self, charge: Floats) -> Problem:
         """The problem with a (V, K) charge taken off its objective, which covers every row."""
         objective = self.problem.objective
-        bonus = np.zeros((len(objective.rows), charge.shape[1]))
-        bonus[self._first_rows] = -charge
-        return replace(self.problem, objective=replace(objective, bonus=bonus))
+        separable = np.zeros((len(objective.rows), charge.shape[1]))
+        separable[self._first_rows] = -charge
+        return replace(self.problem, objective=replace(objective, separable=separable))

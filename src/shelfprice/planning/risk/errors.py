@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.demand.elasticities import batch_numbers, influence
-from shelfprice.planning.builder import Grid
+from shelfprice.planning.builder import PriceGrid
 from shelfprice.rules.clauses import ByPrice
 from shelfprice.support.arrays import Floats, Ints
 
@@ -36,7 +36,7 @@ class MoveErrors:
     moves: Floats  # (V, K, n)
 
     @classmethod
-    def of(cls, grid: Grid, current: Floats, worth: ByPrice, seed: int) -> Self:
+    def of(cls, grid: PriceGrid, current: Floats, worth: ByPrice, seed: int) -> Self:
         """`worth` takes (R, K) prices."""
         response, variable = grid.response, grid.variable
         directions = error_directions(response.unknowns, response.groups, seed)

@@ -13,7 +13,11 @@ import numpy as np
 
 from shelfprice.demand.base import Response
 from shelfprice.demand.common.stacked import Stacked
-from shelfprice.demand.families.additive.response import AddedEffects, Doubt, transformed
+from shelfprice.demand.families.additive.response import (
+    AddedEffects,
+    AdditiveUncertainty,
+    transformed,
+)
 from shelfprice.planning.risk.errors import NUDGE, error_directions
 from shelfprice.rules.candidates import members_of
 from shelfprice.support.arrays import Floats, Ints
@@ -22,7 +26,7 @@ MOVE = 0.05  # A typical price change.
 
 
 @dataclass(frozen=True)
-class Block:
+class MatrixNormal:
     """Rows whose prices move each other's units."""
 
     rows: Ints  # (m,)
@@ -47,45 +51,47 @@ class Block:
         )
 
 
-def blocks_of(response: Response, current: Floats, worth: Floats, seed: int) -> list[Block]:
+def blocks_of(response: Response, current: Floats, worth: Floats, seed: int) -> list[MatrixNormal]:
     """`worth` is what a unit of each row earns at the current prices."""
     parts = response.parts if isinstance(response, Stacked) else (response,)
     blocks, start = [], 0
     for part in parts:
         rows = slice(start, start := start + len(part.groups))
-        if isinstance(part, AddedEffects) and part.doubt:
-            found = _of_regression(part, part.doubt, worth[rows] * part.units(current[rows]))
+        if isinstance(part, AddedEffects) and part.uncertainty:
+            found = _of_regression(part, part.uncertainty, worth[rows] * part.units(current[rows]))
         else:
             found = _nearest(part, current[rows], worth[rows], seed) if part.unknowns else []
         blocks += [replace(each, rows=each.rows + rows.start) for each in found]
     return [each.balanced(current, worth) for each in blocks]
 
 
-def _of_regression(response: AddedEffects, doubt: Doubt, earned: Floats) -> list[Block]:
+def _of_regression(
+    response: AddedEffects, uncertainty: AdditiveUncertainty, earned: Floats
+) -> list[MatrixNormal]:
     """Exact where the products share a design. Otherwise their inverse Grams are averaged."""
-    posterior, blocks = doubt.posterior, []
+    posterior, blocks = uncertainty.posterior, []
     covariance = posterior.residual_root @ posterior.residual_root.T
     inverses, effects = posterior.gram_roots @ posterior.gram_roots, response.effects
     count, terms = len(response.transforms), inverses.shape[1]
     for rows in members_of(response.groups):
-        size, product = len(response.base) * doubt.scale[rows], doubt.product[rows]
+        size, product = len(response.base) * uncertainty.scale[rows], uncertainty.product[rows]
         inverse = np.zeros((1 + len(rows) * count,) * 2)
         shares = np.abs(earned[rows]) + 1e-12
         for row, share in zip(rows, shares / shares.sum(), strict=True):
             stored = slice(*effects.indptr[row : row + 2])
             source, transform = np.divmod(effects.indices[stored], count)
             here = np.r_[0, 1 + np.searchsorted(rows, source) * count + transform]
-            there = np.r_[0, doubt.terms[stored] % terms]
+            there = np.r_[0, uncertainty.terms[stored] % terms]
             inverse[np.ix_(here, here)] += (
-                share * inverses[doubt.product[row]][np.ix_(there, there)]
+                share * inverses[uncertainty.product[row]][np.ix_(there, there)]
             )
         spread = np.outer(size, size) * covariance[np.ix_(product, product)]
         features = partial(_features, response.reference[rows], response.transforms)
-        blocks.append(Block(rows, spread, inverse, features))
+        blocks.append(MatrixNormal(rows, spread, inverse, features))
     return blocks
 
 
-def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> list[Block]:
+def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> list[MatrixNormal]:
     """A matrix normal for any posterior, with units taken as linear in prices.
 
     It gives the total its right error near the current prices.
@@ -109,7 +115,7 @@ def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> l
         slopes = total[:, : 1 + len(rows)] / np.r_[1, np.full(len(rows), MOVE)]
         covariance /= worth[rows] @ covariance @ worth[rows] or 1.0
         features = partial(_features, current[rows], ("x",))
-        blocks.append(Block(rows, covariance, slopes.T @ slopes, features))
+        blocks.append(MatrixNormal(rows, covariance, slopes.T @ slopes, features))
     return blocks
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from shelfprice.demand.elasticities import Z80
-from shelfprice.planning.builder import Grid
-from shelfprice.planning.context import Brief
+from shelfprice.planning.builder import PriceGrid
+from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.gain.optimism import gain_by_row
-from shelfprice.planning.risk.problem import Setting
-from shelfprice.planning.risk.robust import Budget, Hedge
+from shelfprice.planning.risk.problem import RobustProblem
+from shelfprice.planning.risk.robust import Budget, RobustSolver
 from shelfprice.rules.clauses import Sum
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
 from shelfprice.support.progress import track
@@ -24,29 +24,36 @@ ROUGH_SOLVES = 2  # For each level, which starts from the one before.
 DRAWS = 60
 
 
-def trace(hedge: Hedge, effort: Effort) -> None:
-    """Leave the hedge with good prices for every level. `effort.seconds` is for them all."""
-    budget = Budget(replace(effort, gap=max(effort.gap, ROUGH_GAP)))
+def trace(robust: RobustSolver, limits: SolverLimits) -> None:
+    """Leave the robust solver with good prices for every level.
+
+    `limits.seconds` is for them all.
+    """
+    budget = Budget(replace(limits, gap=max(limits.gap, ROUGH_GAP)))
     for level in track(LEVELS, "Weighing risk"):
         budget.solves = ROUGH_SOLVES if level else 1
-        hedge.improve(level, budget)
+        robust.improve(level, budget)
 
 
-def held_out_gains(setting: Setting, grid: Grid, start: Floats, effort: Effort) -> Floats:
+def held_out_gains(
+    robust_problem: RobustProblem, grid: PriceGrid, start: Floats, limits: SolverLimits
+) -> Floats:
     """For each level: choose prices on half of the evidence, and score them on the other half.
 
     The score is noisy, most of all for bold prices, so it is taken less one standard error.
     """
-    brief, gains = setting.brief, []
+    context, gains = robust_problem.context, []
     # A total that the whole history meets may be out of reach by half of it.
-    kept = [c for c in setting.clauses if not (isinstance(c, Sum) and c.weight is not None)]
-    for chooser, judge in brief.replicas:
-        hedge = replace(setting, clauses=kept).hedge(replace(grid, response=chooser), start)
-        trace(hedge, replace(effort, seconds=effort.seconds / len(brief.replicas)))
-        plans = [hedge.best(level) for level in LEVELS]
+    kept = [c for c in robust_problem.clauses if not (isinstance(c, Sum) and c.weight is not None)]
+    for trained, held_out in context.folds:
+        robust = replace(robust_problem, clauses=kept).robust(
+            replace(grid, response=trained), start
+        )
+        trace(robust, replace(limits, seconds=limits.seconds / len(context.folds)))
+        plans = [robust.best(level) for level in LEVELS]
         prices = np.array([grid.prices(plan.choice) for plan in plans])
-        error = np.array([plan.deviation for plan in plans]) / np.sqrt(len(brief.replicas))
-        gains.append(gain_by_row(brief, prices, judge).sum(axis=1) - (error - error.min()))
+        error = np.array([plan.deviation for plan in plans]) / np.sqrt(len(context.folds))
+        gains.append(gain_by_row(context, prices, held_out).sum(axis=1) - (error - error.min()))
     return np.mean(gains, axis=0)
 
 
@@ -56,20 +63,20 @@ def favoured(gains: Floats) -> float:
 
 
 def risk_exhibits(
-    brief: Brief, plans: dict[float, Floats], chosen: float, held_out: Floats | None
+    context: PlanningContext, plans: dict[float, Floats], chosen: float, held_out: Floats | None
 ) -> list[Exhibit]:
     """`plans` holds the prices at each level."""
-    levels, current = sorted(plans), brief.shelf.current
+    levels, current = sorted(plans), context.shelf.current
     prices = np.array([plans[level] for level in levels])
-    baseline = abs(float(brief.earnings(current).sum())) or np.inf
-    responses = [brief.response, *brief.response.draws(DRAWS, 0)]
-    gain, *draws = (gain_by_row(brief, prices, each).sum(axis=1) / baseline for each in responses)
+    baseline = abs(float(context.earnings(current).sum())) or np.inf
+    responses = [context.response, *context.response.draws(DRAWS, 0)]
+    gain, *draws = (gain_by_row(context, prices, each).sum(axis=1) / baseline for each in responses)
     reach, changes = Z80 * np.std(draws, axis=0), prices / current - 1
     table = pl.DataFrame({"risk": levels, "gain": gain, "low": gain - reach, "high": gain + reach})
     text = (
-        f"The model's own figure for the gain in {brief.book.objective} at each level of risk, "
-        "with an 80% range for estimation error. Unlike the headline, it is not corrected for the "
-        "optimiser's optimism. The marker is this plan; the others are quick searches."
+        f"The model's own figure for the gain in {context.rule_set.objective} at each level of "
+        "risk, with an 80% range for estimation error. Unlike the headline, it is not corrected "
+        "for the optimiser's optimism. The marker is this plan; the others are quick searches."
     )
     if held_out is not None:
         table = table.with_columns(held_out_gain=held_out / baseline)
@@ -86,12 +93,14 @@ def risk_exhibits(
     chart = Chart("line", "risk", shown, band=("low", "high"), mark=chosen)
     return [
         Exhibit("risk", "Gain against risk", text, table, chart, formats),  # type: ignore[arg-type]
-        _price_exhibit(brief, levels, changes, chosen),
+        _price_exhibit(context, levels, changes, chosen),
     ]
 
 
-def _price_exhibit(brief: Brief, levels: list[float], changes: Floats, chosen: float) -> Exhibit:
-    titles = brief.shelf.titles
+def _price_exhibit(
+    context: PlanningContext, levels: list[float], changes: Floats, chosen: float
+) -> Exhibit:
+    titles = context.shelf.titles
     rows = {"item": pl.concat([titles] * len(levels)), "risk": np.repeat(levels, len(titles))}
     table = pl.DataFrame(rows | {"change": changes.ravel()})
     table = table.group_by("item", "risk", maintain_order=True).mean()

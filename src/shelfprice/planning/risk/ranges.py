@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfprice.planning.builder import Grid
+from shelfprice.planning.builder import PriceGrid
 from shelfprice.rules.ladder import padded
 from shelfprice.support.arrays import Floats
 
@@ -14,7 +14,9 @@ STEPS = np.arange(-2, 3)
 REPEATS = 4  # Of one step size, while prices still move.
 
 
-def refine(grid: Grid, prices: Floats, best_on: Callable[[Grid, Floats], Floats]) -> Floats:
+def refine(
+    grid: PriceGrid, prices: Floats, best_on: Callable[[PriceGrid, Floats], Floats]
+) -> Floats:
     """Solve on ever finer ladders around the best prices so far, so that every rule still holds."""
     first = np.unique(grid.variable, return_index=True)[1]
     low, high = grid.rungs[:, :1], grid.rungs[:, -1:]
@@ -34,7 +36,7 @@ def refine(grid: Grid, prices: Floats, best_on: Callable[[Grid, Floats], Floats]
         step = np.ceil(np.round(step / CENT) / 3) * CENT
 
 
-def with_prices(grid: Grid, prices: Floats) -> Grid:
+def with_prices(grid: PriceGrid, prices: Floats) -> PriceGrid:
     """The grid with these (R,) prices among its rungs."""
     first = np.unique(grid.variable, return_index=True)[1]
     rungs = np.column_stack([grid.ladders, prices[first]])

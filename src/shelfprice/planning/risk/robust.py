@@ -1,7 +1,7 @@
-"""What both searches share: they maximise the objective less `risk` standard deviations.
+"""Robust solvers maximise the objective less `risk` standard deviations of its error.
 
-Each does so by having the ordinary solver maximise functions that lie above that one. So every
-rule holds in every choice that they find, and every bound of the solver is a bound for them.
+Each has the ordinary solver maximise upper bounds of that function. So every rule holds in every
+choice that they find, and every bound of the solver is a bound for them.
 """
 
 import math
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.solvers import solve
-from shelfprice.solvers.problem import Effort, Problem, Solution, relative_gap
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
 from shelfprice.support.arrays import Ints
 
 FINEST_GAP = 1e-8
@@ -36,25 +36,25 @@ class Point:
 class Budget:
     """Counting solves, where seconds would do, keeps the result the same on every machine."""
 
-    def __init__(self, effort: Effort, solves: float = math.inf) -> None:
-        self.effort, self.solves = replace(effort, gap=max(effort.gap, FINEST_GAP)), solves
-        self.deadline = time.monotonic() + effort.seconds
+    def __init__(self, limits: SolverLimits, solves: float = math.inf) -> None:
+        self.limits, self.solves = replace(limits, gap=max(limits.gap, FINEST_GAP)), solves
+        self.deadline = time.monotonic() + limits.seconds
 
     @property
     def spent(self) -> bool:
         return self.solves <= 0 or time.monotonic() > self.deadline
 
-    def take(self) -> Effort:
+    def take(self) -> SolverLimits:
         """For one solve, which leaves most of the gap and of the time to the others."""
         self.solves -= 1
         left = max(self.deadline - time.monotonic(), 0.01)
-        return replace(self.effort, gap=self.effort.gap / 3, seconds=left / 4)
+        return replace(self.limits, gap=self.limits.gap / 3, seconds=left / 4)
 
     def closes(self, value: float, bound: float) -> bool:
-        return bound == -np.inf or relative_gap(value, bound) <= self.effort.gap
+        return bound == -np.inf or relative_gap(value, bound) <= self.limits.gap
 
 
-class Hedge(ABC):
+class RobustSolver(ABC):
     """One problem at any level of risk. What is found at one level serves the others."""
 
     def __init__(self, problem: Problem, solver: str = "default") -> None:
@@ -86,11 +86,11 @@ class Hedge(ABC):
     def best(self, risk: float) -> Point:
         return max(self.points.values(), key=lambda point: point.value(risk))
 
-    def solve(self, risk: float, effort: Effort, ceiling: float = np.inf) -> Solution:
+    def solve(self, risk: float, limits: SolverLimits, ceiling: float = np.inf) -> Solution:
         """`ceiling` is any bound on the objective without risk."""
-        choices = np.log(self.problem.live.sum(axis=1)).sum()
+        choices = np.log(self.problem.domain.sum(axis=1)).sum()
         solves = max(ROW_SOLVES // len(self.problem.variable), FEWEST_SOLVES)
-        budget = Budget(effort, math.inf if choices <= np.log(SMALL) else solves)
+        budget = Budget(limits, math.inf if choices <= np.log(SMALL) else solves)
         bound = min(self.prove(risk, budget), ceiling)
         if not budget.closes(self.best(risk).value(risk), bound):
             budget.solves = FEWEST_SOLVES

@@ -13,13 +13,13 @@ def runs(labels: Ints, count: int) -> tuple[Ints, Ints]:
 
 
 @njit(cache=True)
-def live_range(table: Floats, variable: Ints, live: Bools) -> tuple[Floats, Floats]:
-    """The least and the most of each line of `table` over the live options of its variable."""
+def domain_range(table: Floats, variable: Ints, domain: Bools) -> tuple[Floats, Floats]:
+    """The least and the most of each line of `table` over the remaining options of its variable."""
     low, high = np.empty(len(table)), np.empty(len(table))
     for line in range(len(table)):
         least, most = np.inf, -np.inf
         for option in range(table.shape[1]):
-            if live[variable[line], option]:
+            if domain[variable[line], option]:
                 least = min(least, table[line, option])
                 most = max(most, table[line, option])
         low[line], high[line] = least, most
@@ -45,20 +45,20 @@ def add_chosen(total: Floats, index: Ints, lines: Floats, variable: Ints, choice
 
 
 @njit(cache=True)
-def drop_unpaired(live: Bools, ends: Ints, allowed: Bools) -> None:
-    """Arc consistency: drop each option that some pair leaves without a live partner."""
-    width, changed = live.shape[1], True
+def drop_unpaired(domain: Bools, ends: Ints, allowed: Bools) -> None:
+    """Arc consistency: drop each option that some pair leaves without a remaining partner."""
+    width, changed = domain.shape[1], True
     while changed:
         changed = False
         for pair in range(len(ends)):
             for side in range(2):
                 this, other = ends[pair, side], ends[pair, 1 - side]
                 for k in range(width):
-                    if not live[this, k]:
+                    if not domain[this, k]:
                         continue
                     for j in range(width):
                         fits = allowed[pair, j, k] if side else allowed[pair, k, j]
-                        if fits and live[other, j]:
+                        if fits and domain[other, j]:
                             break
                     else:
-                        live[this, k], changed = False, True
+                        domain[this, k], changed = False, True

@@ -21,9 +21,9 @@ MEMORY = 200_000_000  # Bytes of open nodes, past which the search goes depth fi
 
 def seek(search: Search) -> None:
     """Search until a feasible choice turns up, or none can."""
-    root = replace(search.root, multipliers=search.unaimed(search.root.multipliers))
+    root = replace(search.root, multipliers=search.phase_one(search.root.multipliers))
     tree = _Tree(search, search.centre(root, 2, 0.3))
-    tree.grow(search.goal.nodes)
+    tree.grow(search.stopping.nodes)
     if search.choice is None and not tree.open:
         search.bound = -np.inf
 
@@ -31,7 +31,7 @@ def seek(search: Search) -> None:
 def branch(search: Search, nodes: float = np.inf) -> None:
     """Search for the best choice. A feasible one must be known."""
     tree = _Tree(search, search.root)
-    tree.grow(min(nodes, search.goal.nodes))
+    tree.grow(min(nodes, search.stopping.nodes))
     search.bound = min(search.bound, tree.bound)
 
 
@@ -39,7 +39,7 @@ class _Open:
     """The nodes still to search: the highest bound first, while there is memory for that."""
 
     def __init__(self, root: Node) -> None:
-        size = 600 + root.live.nbytes + root.reference.nbytes + root.multipliers.nbytes
+        size = 600 + root.domain.nbytes + root.reference.nbytes + root.multipliers.nbytes
         self._room, self._order = MEMORY // size, count()
         self._heap: list[tuple[float, int, Node]] = []
         self._stack: list[tuple[float, int, Node]] = []
@@ -64,6 +64,8 @@ class _Open:
 
 
 class _Tree:
+    """Best-first branch and bound, with reduced-cost fixing at every node."""
+
     def __init__(self, search: Search, root: Node) -> None:
         self.search, self.open = search, _Open(root)
         self.open.push(search.bound, root)
@@ -79,7 +81,7 @@ class _Tree:
         for done in count():
             if self.open.bound <= search.cutoff or (seeking and search.choice is not None):
                 break
-            if done and (done >= nodes or search.goal.late):
+            if done and (done >= nodes or search.stopping.late):
                 break
             bound, node = self.open.pop()
             for child in self._expand(node, bound, fresh=done > 0):
@@ -88,47 +90,49 @@ class _Tree:
     @cached_property
     def _rounding(self) -> float:
         """Differences in the objective up to this size are ties."""
-        block, terms = self.search.block, self.search.block.measures.measure == 0
-        quantities = block.form.quantities(self.search.root.reference)[
-            block.measures.row[terms], None
+        block, terms = self.search.block, self.search.block.expressions.expression == 0
+        quantities = block.evaluator.quantities(self.search.root.reference)[
+            block.expressions.row[terms], None
         ]
-        sizes = np.abs(block.measures.weight[terms] * quantities) + np.abs(
-            block.measures.bonus[terms]
+        sizes = np.abs(block.expressions.weight[terms] * quantities) + np.abs(
+            block.expressions.separable[terms]
         )
         return 1e-12 * float(sizes[:, 0].sum())
 
     def _expand(self, node: Node, bound: float, fresh: bool) -> list[tuple[float, Node]]:
         """Narrow the node for as long as that pays, then close it or split it."""
-        search, live, aimed = self.search, node.live.copy(), bool(node.multipliers[0])
+        search, domain, optimising = self.search, node.domain.copy(), bool(node.multipliers[0])
         block, recentrings = search.block, 3
         while True:
-            drop_unpaired(live, block.ends, block.allowed)
-            if not live.any(axis=1).all():
+            drop_unpaired(domain, block.ends, block.allowed)
+            if not domain.any(axis=1).all():
                 return []
-            node = Node(live, block.nearest(node.reference, live), node.multipliers)
-            if not (spare := live.sum() - len(live)):
+            node = Node(domain, block.nearest(node.reference, domain), node.multipliers)
+            if not (spare := domain.sum() - len(domain)):
                 search.offer(node.reference)
                 return []
             if fresh:
                 node = search.centre(node, 1, 0.02)
-            relaxed = search.relax(node, search.cutoff if aimed else 0.0, search.goal.deadline)
+            relaxed = search.relax(
+                node, search.cutoff if optimising else 0.0, search.stopping.deadline
+            )
             centre, node = node, self._use(node, relaxed, fresh)
-            if aimed:
+            if optimising:
                 bound = min(bound, relaxed.bound)
             elif search.choice is not None:
                 return []
-            floor = max(search.cutoff, search.value + self._rounding) if aimed else -1e-300
-            live = self._narrow(live, relaxed, floor, bound)
-            if not live.any(axis=1).all():
+            floor = max(search.cutoff, search.value + self._rounding) if optimising else -1e-300
+            domain = self._narrow(domain, relaxed, floor, bound)
+            if not domain.any(axis=1).all():
                 return []
-            if search.goal.late:
-                return [(bound, replace(node, live=live))]
+            if search.stopping.late:
+                return [(bound, replace(node, domain=domain))]
             recentrings -= node is not centre
-            if (node is centre or recentrings < 0) and live.sum() - len(live) > 0.7 * spare:
+            if (node is centre or recentrings < 0) and domain.sum() - len(domain) > 0.7 * spare:
                 if self._exhaust(relaxed, floor, bound):
                     return []
-                return self._split(replace(node, live=live), relaxed, bound)
-            fresh = fresh or not search.limited or node is centre
+                return self._split(replace(node, domain=domain), relaxed, bound)
+            fresh = fresh or not search.constrained or node is centre
 
     def _use(self, node: Node, relaxed: Relaxed, fresh: bool) -> Node:
         """Try the relaxation's own choice. Returns the node centred there, if that is better."""
@@ -137,20 +141,20 @@ class _Tree:
             return node
         if not np.array_equal(relaxed.choice, node.reference):
             search.offer(relaxed.choice)
-            rival = search.climb(relaxed.choice, node.live, node.multipliers)
-            best = search.better(node.multipliers, node.reference, rival)
+            challenger = search.local_search(relaxed.choice, node.domain, node.multipliers)
+            best = search.better(node.multipliers, node.reference, challenger)
             node = node if best is node.reference else replace(node, reference=best)
-        due = (not fresh or search.relax.calls % 8 == 0) and not search.goal.late
-        if search.limited and (due or search.choice is None):
+        due = (not fresh or search.relax.calls % 8 == 0) and not search.stopping.late
+        if search.constrained and (due or search.choice is None):
             search.repair(node)
         return node
 
-    def _narrow(self, live: Bools, relaxed: Relaxed, floor: float, bound: float) -> Bools:
+    def _narrow(self, domain: Bools, relaxed: Relaxed, floor: float, bound: float) -> Bools:
         """Drop the options that cannot reach above `floor`."""
         reach = relaxed.bound - relaxed.loss
-        dropped = live & (reach <= floor)
+        dropped = domain & (reach <= floor)
         self._set_aside(min(bound, relaxed.bound, reach[dropped].max(initial=-np.inf)))
-        return live & ~dropped if relaxed.bound > floor else np.zeros_like(live)
+        return domain & ~dropped if relaxed.bound > floor else np.zeros_like(domain)
 
     def _set_aside(self, bound: float) -> None:
         if bound > self.search.value + self._rounding:
@@ -171,22 +175,22 @@ class _Tree:
 
     def _split(self, node: Node, relaxed: Relaxed, bound: float) -> list[tuple[float, Node]]:
         """Halve the options of a variable that sways much and is least decided."""
-        live, aimed = node.live, node.multipliers[0]
-        losses = np.where(live, relaxed.loss, np.inf)
+        domain, optimising = node.domain, node.multipliers[0]
+        losses = np.where(domain, relaxed.loss, np.inf)
         regret = np.partition(losses, 1, axis=1)[:, 1]
-        room = abs(relaxed.bound - (self.search.value if aimed else 0)) + 1e-300
-        weight = relaxed.sway + relaxed.slack.clip(0) + 0.01 * room
+        room = abs(relaxed.bound - (self.search.value if optimising else 0)) + 1e-300
+        weight = relaxed.influence + relaxed.slack.clip(0) + 0.01 * room
         score = (
             weight * (1 + 3 * (relaxed.choice != node.reference)) / (0.1 + regret.clip(0) / room)
         )
-        variable = int(np.where(live.sum(axis=1) > 1, score, -1).argmax())
+        variable = int(np.where(domain.sum(axis=1) > 1, score, -1).argmax())
         loss = losses[variable]
         best, second = np.argsort(loss, kind="stable")[:2]
         lower = np.arange(len(loss)) <= (best + second) // 2
         children = []
         for side in (~lower, lower) if lower[best] else (lower, ~lower):
-            narrowed = live.copy()
+            narrowed = domain.copy()
             narrowed[variable] &= side
-            reach = min(bound, relaxed.bound - loss[side].min()) if aimed else bound
-            children.append((reach, replace(node, live=narrowed)))
+            reach = min(bound, relaxed.bound - loss[side].min()) if optimising else bound
+            children.append((reach, replace(node, domain=narrowed)))
         return children

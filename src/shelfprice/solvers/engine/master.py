@@ -1,4 +1,5 @@
-"""The master problem: mix the plans found so far for each group of variables, within the limits.
+"""The master problem: mix the plans found so far for each group of variables, within the
+constraints.
 
 Its duals are the next multipliers to try, and with whole plans it suggests a choice.
 """
@@ -16,7 +17,7 @@ from shelfprice.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Step:
+class BoxStep:
     multipliers: Floats
     value: float  # What the plans so far are worth under them.
     boxed: bool  # Whether the box held them back.
@@ -30,27 +31,28 @@ class Master:
     def __init__(self, block: Block, groups: Ints, scale: Floats, objective: bool) -> None:
         """No effect or pair may run between `groups`. Without `objective`, seek feasibility."""
         self.block, self._scale, self._objective = block, scale, objective
-        measures, count = block.measures, int(groups.max()) + 1
+        expressions, count = block.expressions, int(groups.max()) + 1
         order, first = runs(groups, count)
         self._members = np.split(order, first[1:-1])
-        keys = groups[block.term_variable] * len(measures) + measures.measure
+        keys = groups[block.term_variable] * len(expressions) + expressions.expression
         keys, self._cell = np.unique(keys, return_inverse=True)
-        self._group, self._measure = np.divmod(keys, len(measures))
+        self._group, self._expression = np.divmod(keys, len(expressions))
         self._first = runs(self._group, count)[1]
         self._plans: dict[tuple[int, bytes], Ints] = {}
         self._lp = quiet_highs()
-        # Row m is measure m (row 0 is free); then one row a group. Two columns a row may break it.
-        low = np.concatenate([measures.low / scale, np.ones(count)])
-        high = np.concatenate([measures.high / scale, np.ones(count)])
+        # Row m is expression m (row 0 is free); then one row a group. Two columns a row may break
+        # it.
+        low = np.concatenate([expressions.low / scale, np.ones(count)])
+        high = np.concatenate([expressions.high / scale, np.ones(count)])
         self._lp.addRows(len(low), low, high, 0, np.zeros(len(low), np.int32), [], [])
-        self._elastic = 2 * len(measures)
+        self._elastic = 2 * len(expressions)
         for column in range(self._elastic):
             self._lp.addCol(0, 0, np.inf, 1, [column // 2], [(-1.0) ** column])
 
     def add(self, choice: Ints) -> bool:
         """Take each group's plan that breaks no pair. Returns whether any was new."""
         block, known = self.block, len(self._plans)
-        values = np.bincount(self._cell, block.terms(choice)) / self._scale[self._measure]
+        values = np.bincount(self._cell, block.terms(choice)) / self._scale[self._expression]
         broken = np.zeros(len(choice), bool)
         broken[block.ends[block.broken(choice), 0]] = True
         for group, members in enumerate(self._members):
@@ -59,20 +61,20 @@ class Master:
                 continue
             self._plans[key] = choice[members]
             cells = slice(self._first[group], self._first[group + 1])
-            rows, entries = self._measure[cells], values[cells]
+            rows, entries = self._expression[cells], values[cells]
             cost = -entries[rows == 0].sum() if self._objective else 0.0
             rows = np.append(rows, len(self._scale) + group).astype(np.int32)
             self._lp.addCol(cost, 0, np.inf, len(rows), rows, np.append(entries, 1.0))
         return len(self._plans) > known
 
-    def multipliers(self, centre: Floats, radius: float, deadline: float) -> Step | None:
+    def multipliers(self, centre: Floats, radius: float, deadline: float) -> BoxStep | None:
         """The best multipliers in a box around `centre`. None if the LP fails or time runs out."""
         scaled = centre * self._scale / self._scale[0]
         reach = radius * (np.abs(scaled) + 0.1)
         low, high = scaled - reach, scaled + reach
-        measures = self.block.measures
-        low = np.where(np.isinf(measures.high), np.maximum(low, 0), low)
-        high = np.where(np.isinf(measures.low), np.minimum(high, 0), high)
+        expressions = self.block.expressions
+        low = np.where(np.isinf(expressions.high), np.maximum(low, 0), low)
+        high = np.where(np.isinf(expressions.low), np.minimum(high, 0), high)
         low[0] = high[0] = 0
         columns = np.arange(self._elastic, dtype=np.int32)
         self._lp.changeColsCost(self._elastic, columns, np.stack([high, -low], axis=1).ravel())
@@ -85,7 +87,7 @@ class Master:
         boxed = bool((np.abs(duals - scaled) > 0.999 * reach)[1:].any())
         duals = duals * self._scale[0] / self._scale
         duals[0] = self._objective
-        return Step(duals, -self._lp.getObjectiveValue() * self._scale[0], boxed)
+        return BoxStep(duals, -self._lp.getObjectiveValue() * self._scale[0], boxed)
 
     def heaviest(self, choice: Ints) -> Ints:
         """`choice`, with each group on the plan that weighs most in the last solution."""

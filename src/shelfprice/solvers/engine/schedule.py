@@ -9,43 +9,47 @@ import numpy as np
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.compiling import compile_kernels
 from shelfprice.solvers.engine.heuristics.local_search import revert
-from shelfprice.solvers.engine.search import Goal, Outcome
-from shelfprice.solvers.engine.split import Parts
-from shelfprice.solvers.problem import Effort, Problem, Solution, relative_gap
+from shelfprice.solvers.engine.search import Incumbent, StoppingRule
+from shelfprice.solvers.engine.split import Components
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
 from shelfprice.support.arrays import Ints
 
 INFEASIBLE = Solution("infeasible", None, -np.inf, -np.inf)
 FINEST_GAP = 1e-9  # Floating point proves no less.
-GLANCE = 3  # The nodes that each of several parts gets before any gets more.
+FIRST_NODES = 3  # The nodes that each of several parts gets before any gets more.
 
 
 @dataclass(frozen=True)
 class Method:
-    solve: Callable[[Block, Goal, Outcome], Outcome]
-    glances: bool = False  # Whether it heeds a goal's `nodes`.
+    """A way to solve one block."""
+
+    solve: Callable[[Block, StoppingRule, Incumbent], Incumbent]
+    has_node_limit: bool = False  # Whether it heeds a goal's `nodes`.
     repeats: bool = True  # Whether it can do better on a second try.
 
 
-def solve_in_parts(problem: Problem, effort: Effort, method: Method) -> Solution:
-    if not problem.live.any(axis=1).all():
+def solve_in_parts(problem: Problem, limits: SolverLimits, method: Method) -> Solution:
+    if not problem.domain.any(axis=1).all():
         return INFEASIBLE
-    if any(not len(lim.measure.rows) and not lim.holds(np.zeros(())) for lim in problem.limits):
+    if any(
+        not len(lim.expression.rows) and not lim.holds(np.zeros(())) for lim in problem.constraints
+    ):
         return INFEASIBLE
-    if not len(problem.live):
+    if not len(problem.domain):
         return Solution("optimal", np.zeros(0, np.int64), 0.0, 0.0)
-    compile_kernels(bool(problem.limits or problem.pairs))
-    gap = max(effort.gap, FINEST_GAP)
-    goal = Goal(0.999 * gap, 0.0, time.monotonic() + effort.seconds)
-    progress = _Progress(Parts(Block.of(problem)), method)
+    compile_kernels(bool(problem.constraints or problem.pairs))
+    gap = max(limits.gap, FINEST_GAP)
+    stopping = StoppingRule(0.999 * gap, 0.0, time.monotonic() + limits.seconds)
+    progress = _Progress(Components(Block.of(problem)), method)
     everything = np.arange(progress.parts.count)
-    glancing = method.glances and len(everything) > 1
-    progress.work(everything, replace(goal, nodes=GLANCE) if glancing else goal)
-    while method.repeats and not (progress.infeasible or goal.late):
+    in_two_passes = method.has_node_limit and len(everything) > 1
+    progress.work(everything, replace(stopping, nodes=FIRST_NODES) if in_two_passes else stopping)
+    while method.repeats and not (progress.infeasible or stopping.late):
         if relative_gap(*progress.totals) <= gap:
             break
-        indices, allowance = progress.behind(goal.gap)
+        indices, allowance = progress.behind(stopping.gap)
         before = progress.standing
-        progress.work(indices, Goal(0.0, allowance, goal.deadline))
+        progress.work(indices, StoppingRule(0.0, allowance, stopping.deadline))
         if progress.standing == before:
             break
     return progress.solution(gap)
@@ -54,10 +58,10 @@ def solve_in_parts(problem: Problem, effort: Effort, method: Method) -> Solution
 class _Progress:
     """The best choice and bound so far for every part."""
 
-    def __init__(self, parts: Parts, method: Method) -> None:
+    def __init__(self, parts: Components, method: Method) -> None:
         self.parts, self.method, self.infeasible = parts, method, False
-        self.outcomes = [Outcome()] * parts.count
-        self.choice = np.zeros(len(parts.block.live), np.int64)
+        self.outcomes = [Incumbent()] * parts.count
+        self.choice = np.zeros(len(parts.block.domain), np.int64)
 
     @property
     def standing(self) -> list[tuple[float, float]]:
@@ -98,21 +102,23 @@ class _Progress:
             return order[:0], 0.0
         return order[over.argmax() :], float(level[over.argmax()])
 
-    def work(self, indices: Ints, goal: Goal) -> None:
+    def work(self, indices: Ints, stopping: StoppingRule) -> None:
         """Each part may take a few times its even share of the time that is left."""
         for done, index in enumerate(indices):
             known, now = self.outcomes[index], time.monotonic()
-            if goal.late and known.choice is not None:
+            if stopping.late and known.choice is not None:
                 continue
-            share = 1.0 if goal.nodes <= GLANCE else min(1.0, 2 / (len(indices) - done + 1))
-            deadline = now + share * (goal.deadline - now)
+            share = (
+                1.0 if stopping.nodes <= FIRST_NODES else min(1.0, 2 / (len(indices) - done + 1))
+            )
+            deadline = now + share * (stopping.deadline - now)
             part = self.parts[index]
-            outcome = self.method.solve(part.block, replace(goal, deadline=deadline), known)
+            outcome = self.method.solve(part.block, replace(stopping, deadline=deadline), known)
             if outcome.bound == -np.inf:
                 self.infeasible = True
                 return
             if outcome.choice is not None:
                 choice, value = revert(part.block, outcome.choice, outcome.value)
-                outcome = Outcome(choice, value, max(outcome.bound, value), outcome.details)
+                outcome = Incumbent(choice, value, max(outcome.bound, value), outcome.details)
                 self.choice[part.variables] = part.outward(choice)
             self.outcomes[index] = outcome

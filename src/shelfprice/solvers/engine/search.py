@@ -9,13 +9,13 @@ import numpy as np
 from shelfprice.solvers.engine.arrays import drop_unpaired
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.relaxation import Node, Relaxation
-from shelfprice.solvers.engine.heuristics.local_search import Climber
-from shelfprice.solvers.engine.heuristics.repair import Linear
+from shelfprice.solvers.engine.heuristics.local_search import LocalSearch
+from shelfprice.solvers.engine.heuristics.repair import Repair
 from shelfprice.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Goal:
+class StoppingRule:
     """Stop within `gap` of the value or within `allowance`, or else at `deadline` or `nodes`."""
 
     gap: float
@@ -29,7 +29,9 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Incumbent:
+    """The best feasible choice known for a block, and the best bound."""
+
     choice: Ints | None = None
     value: float = -np.inf
     bound: float = np.inf  # −inf: proven infeasible.
@@ -37,41 +39,43 @@ class Outcome:
 
 
 class Search:
-    def __init__(self, block: Block, goal: Goal, known: Outcome) -> None:
-        self.block, self.goal = block, goal
+    """The state that heuristics and bounds share while they work on one block."""
+
+    def __init__(self, block: Block, stopping: StoppingRule, known: Incumbent) -> None:
+        self.block, self.stopping = block, stopping
         self.choice, self.value, self.bound = known.choice, known.value, known.bound
-        self.climb = Climber(block)
-        self.limited = len(block.measures) > 1
-        if block.measures.aimless:
+        self.local_search = LocalSearch(block)
+        self.constrained = len(block.expressions) > 1
+        if block.expressions.is_zero:
             self.bound = min(self.bound, 0.0)
-        live = block.live.copy()
-        drop_unpaired(live, block.ends, block.allowed)
-        if not live.any(axis=1).all():
+        domain = block.domain.copy()
+        drop_unpaired(domain, block.ends, block.allowed)
+        if not domain.any(axis=1).all():
             self.bound = -np.inf
-        start = block.nearest(block.start, live)
+        start = block.nearest(block.start, domain)
         self.offer(start)
-        self.root = Node(live, start, np.eye(1, len(block.measures))[0])
+        self.root = Node(domain, start, np.eye(1, len(block.expressions))[0])
 
     @cached_property
     def relax(self) -> Relaxation:
         return Relaxation(self.block)
 
     @cached_property
-    def linear(self) -> Linear:
-        return Linear(self.block, self.climb)
+    def heuristic(self) -> Repair:
+        return Repair(self.block, self.local_search)
 
     @property
-    def outcome(self) -> Outcome:
-        bound = np.floor(self.bound + 1e-6) if self.block.measures.whole else self.bound
-        return Outcome(self.choice, self.value, max(float(bound), self.value))
+    def outcome(self) -> Incumbent:
+        bound = np.floor(self.bound + 1e-6) if self.block.expressions.whole else self.bound
+        return Incumbent(self.choice, self.value, max(float(bound), self.value))
 
     @property
     def cutoff(self) -> float:
         """Choices that cannot be worth more than this need no search."""
         if self.choice is None:
             return -np.inf
-        room = max(self.goal.gap * abs(self.value), self.goal.allowance)
-        return self.value + (np.floor(room) + 1 - 1e-5 if self.block.measures.whole else room)
+        room = max(self.stopping.gap * abs(self.value), self.stopping.allowance)
+        return self.value + (np.floor(room) + 1 - 1e-5 if self.block.expressions.whole else room)
 
     @property
     def settled(self) -> bool:
@@ -81,52 +85,61 @@ class Search:
         """Keep the choice if it is feasible and the best so far. Returns its totals."""
         block, totals = self.block, self.block.totals(choice)
         better = totals[0] - 1e-13 * abs(totals[0]) > self.value
-        if better and not block.measures.excess(totals).any() and not block.broken(choice).any():
+        if better and not block.expressions.excess(totals).any() and not block.broken(choice).any():
             self.choice, self.value = choice, float(totals[0])
         return totals
 
-    def better(self, multipliers: Floats, held: Ints, rival: Ints) -> Ints:
-        """Offer `rival`, and return it if it outranks `held` under the multipliers."""
-        self.offer(rival)
-        return max(held, rival, key=lambda choice: self.climb.rank(choice, multipliers))
+    def better(self, multipliers: Floats, held: Ints, challenger: Ints) -> Ints:
+        """Offer `challenger`, and return it if it outranks `held` under the multipliers."""
+        self.offer(challenger)
+        return max(held, challenger, key=lambda choice: self.local_search.rank(choice, multipliers))
 
     def repair(self, node: Node) -> None:
         """Look for a good feasible choice near the node's reference."""
         self.offer(node.reference)
-        for choice in self.linear.repairs(node.reference, node.live, node.multipliers):
+        for choice in self.heuristic.repairs(node.reference, node.domain, node.multipliers):
             self.offer(choice)
-            if self.choice is not None and self.goal.late:
+            if self.choice is not None and self.stopping.late:
                 break
 
-    def centre(self, node: Node, turns: int, heat: float) -> Node:
-        """Move the multipliers towards the lowest bound, and the reference to the best for them."""
-        block, live = self.block, node.live
-        node = replace(node, reference=self.climb(node.reference, live, node.multipliers))
+    def centre(self, node: Node, turns: int, temperature: float) -> Node:
+        """Coordinate steps on the Lagrangian dual, each followed by local search."""
+        block, domain = self.block, node.domain
+        node = replace(node, reference=self.local_search(node.reference, domain, node.multipliers))
         totals = self.offer(node.reference)
-        for _ in range(turns if self.limited else 0):
-            if self.goal.late:
+        for _ in range(turns if self.constrained else 0):
+            if self.stopping.late:
                 break
-            guess = self.linear.multipliers(node.reference, live, node.multipliers, heat)
-            guess = guess if guess[0] else self.unaimed(guess)
-            reference = self.climb(node.reference, live, guess)
+            guess = self.heuristic.multipliers(
+                node.reference, domain, node.multipliers, temperature
+            )
+            guess = guess if guess[0] else self.phase_one(guess)
+            reference = self.local_search(node.reference, domain, guess)
             reached = self.offer(reference)
             old = max(node.multipliers @ totals, node.multipliers @ reached)
-            old += block.measures.rebate(node.multipliers)
-            if guess @ reached + block.measures.rebate(guess) >= old and node.multipliers.any():
+            old += block.expressions.dual_constant(node.multipliers)
+            if (
+                guess @ reached + block.expressions.dual_constant(guess) >= old
+                and node.multipliers.any()
+            ):
                 break
-            node, totals, heat = Node(live, reference, guess), reached, min(heat, 0.01)
+            node, totals, temperature = (
+                Node(domain, reference, guess),
+                reached,
+                min(temperature, 0.01),
+            )
         return node
 
-    def unaimed(self, multipliers: Floats) -> Floats:
-        """The same blend of the limits, without the objective and at a standard size."""
-        limits, scale = np.append(0.0, multipliers[1:]), self.linear.scale
-        return limits * scale[0] / (np.abs(limits * scale).max() or 1)
+    def phase_one(self, multipliers: Floats) -> Floats:
+        """Multipliers for the feasibility problem: none on the objective, the rest rescaled."""
+        constraints, scale = np.append(0.0, multipliers[1:]), self.heuristic.scale
+        return constraints * scale[0] / (np.abs(constraints * scale).max() or 1)
 
     def prepare(self) -> None:
         """Find a first choice, and multipliers for the root."""
         self.root = self.centre(self.root, 4, 0.3)
-        if self.limited or len(self.block.ends):
+        if self.constrained or len(self.block.ends):
             self.repair(self.root)
             if self.choice is None:
-                start = self.block.nearest(self.block.start, self.root.live)
+                start = self.block.nearest(self.block.start, self.root.domain)
                 self.repair(replace(self.root, reference=start))

@@ -1,18 +1,20 @@
-"""Cut a block into the parts that nothing ties together."""
+"""Decompose a block into connected components, which can be solved one at a time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from shelfprice.solvers.engine.arrays import runs
-from shelfprice.solvers.engine.block import Block, Measures
+from shelfprice.solvers.engine.block import Block, Expressions
 from shelfprice.solvers.engine.bounds.graph import connected
 from shelfprice.solvers.engine.evaluators.base import Links, Piece
 from shelfprice.support.arrays import Ints
 
 
 @dataclass(frozen=True)
-class Part:
+class Component:
+    """An independent part of a block, and the way back to the block's own numbering."""
+
     block: Block
     variables: Ints  # (V,) Their numbers in the whole.
     options: Ints  # (V, K) Likewise.
@@ -21,27 +23,27 @@ class Part:
         return self.options[self.block.each, choice]
 
 
-def components(block: Block, *, limits: bool = True) -> Ints:
-    """A label for each variable, shared by those that effects, pairs or limits tie together."""
-    count, links, measures = len(block.live), block.form.links, block.measures
-    tied = (measures.measure > 0) & limits
+def components(block: Block, *, constraints: bool = True) -> Ints:
+    """A label for each variable. Effects, pairs and constraints link those that share one."""
+    count, links, expressions = len(block.domain), block.evaluator.links, block.expressions
+    tied = (expressions.expression > 0) & constraints
     first = np.concatenate([links.owner, block.ends[:, 0], block.term_variable[tied]])
-    second = np.concatenate([links.source, block.ends[:, 1], count + measures.measure[tied]])
-    labels = connected(first, second, count + len(measures))[:count]
+    second = np.concatenate([links.source, block.ends[:, 1], count + expressions.expression[tied]])
+    labels = connected(first, second, count + len(expressions))[:count]
     return np.unique(labels, return_inverse=True)[1]
 
 
-class Parts:
-    """The parts of a block, each built on demand and only as wide as its own live options."""
+class Components:
+    """The parts of a block, each built on demand and only as wide as its own remaining options."""
 
     def __init__(self, block: Block) -> None:
         self.block, labels = block, components(block)
         lone = np.bincount(labels)[labels] == 1
-        lone[block.term_variable[block.measures.measure > 0]] = False
+        lone[block.term_variable[block.expressions.expression > 0]] = False
         # Variables that nothing touches need no search, so they go through as one part.
         labels = np.unique(np.where(lone, -1, labels), return_inverse=True)[1]
         self.count = int(labels.max()) + 1
-        links = block.form.links
+        links = block.evaluator.links
         self._variables, self._variable_number = self._group(labels)
         self._rows, self._row_number = self._group(labels[links.variable])
         self._links, _ = self._group(labels[links.source])
@@ -55,14 +57,14 @@ class Parts:
         number[order] = np.arange(len(labels)) - first[labels[order]]
         return np.split(order, first[1:-1]), number
 
-    def __getitem__(self, index: int) -> Part:
+    def __getitem__(self, index: int) -> Component:
         whole, number = self.block, self._variable_number
         variables, rows, link_ids = self._variables[index], self._rows[index], self._links[index]
-        sizes = whole.live[variables].sum(axis=1)
-        options = np.argsort(~whole.live[variables], axis=1, kind="stable")[:, : sizes.max()]
-        live = np.arange(sizes.max()) < sizes[:, None]
-        options = np.where(live, options, options[:, :1])
-        old = whole.form.links
+        sizes = whole.domain[variables].sum(axis=1)
+        options = np.argsort(~whole.domain[variables], axis=1, kind="stable")[:, : sizes.max()]
+        domain = np.arange(sizes.max()) < sizes[:, None]
+        options = np.where(domain, options, options[:, :1])
+        old = whole.evaluator.links
         links = Links(
             number[old.variable[rows]],
             self._row_number[old.row[link_ids]],
@@ -73,24 +75,24 @@ class Parts:
         first, second = options[ends[:, 0], :, None], options[ends[:, 1], None, :]
         is_start = options == whole.start[variables, None]
         block = Block(
-            live,
-            whole.form.take(Piece(rows, link_ids, links, options)),
-            self._measures(self._terms[index], options),
+            domain,
+            whole.evaluator.take(Piece(rows, link_ids, links, options)),
+            self._expressions(self._terms[index], options),
             ends,
             np.ascontiguousarray(whole.allowed[pairs[:, None, None], first, second]),
             np.where(is_start.any(axis=1), is_start.argmax(axis=1), -1),
         )
-        return Part(block, variables, options)
+        return Component(block, variables, options)
 
-    def _measures(self, terms: Ints, options: Ints) -> Measures:
-        old = self.block.measures
-        kept = np.union1d(old.measure[terms], [0])
+    def _expressions(self, terms: Ints, options: Ints) -> Expressions:
+        old = self.block.expressions
+        kept = np.union1d(old.expression[terms], [0])
         at = terms[:, None], options[self._variable_number[self.block.term_variable[terms]]]
-        return Measures(
-            np.searchsorted(kept, old.measure[terms]),
+        return Expressions(
+            np.searchsorted(kept, old.expression[terms]),
             self._row_number[old.row[terms]],
             np.ascontiguousarray(old.weight[at]),
-            np.ascontiguousarray(old.bonus[at]),
+            np.ascontiguousarray(old.separable[at]),
             old.low[kept],
             old.high[kept],
         )

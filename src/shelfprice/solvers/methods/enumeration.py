@@ -5,15 +5,15 @@ import time
 
 import numpy as np
 
-from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.problem import DEFAULT_LIMITS, Problem, Solution, SolverLimits
 
 BATCH = 4096
 
 
-def solve(problem: Problem, effort: Effort = Effort()) -> Solution:  # noqa: B008
-    """Try every live choice. If time runs out first, there is no bound."""
-    deadline = time.monotonic() + effort.seconds
-    options = [np.flatnonzero(live) for live in problem.live]
+def solve(problem: Problem, limits: SolverLimits = DEFAULT_LIMITS) -> Solution:
+    """Try every choice in the domain. If time runs out first, there is no bound."""
+    deadline = time.monotonic() + limits.seconds
+    options = [np.flatnonzero(domain) for domain in problem.domain]
     total = math.prod(map(len, options))
     best, value = None, -np.inf
     if problem.start is not None and problem.feasible(problem.start):
@@ -23,9 +23,9 @@ def solve(problem: Problem, effort: Effort = Effort()) -> Solution:  # noqa: B00
             return Solution("unknown" if best is None else "feasible", best, value, np.inf)
         numbers = np.arange(first, min(first + BATCH, total))
         choices = np.empty((len(numbers), len(options)), np.int64)
-        for variable, live in enumerate(options):
-            numbers, digit = np.divmod(numbers, len(live))
-            choices[:, variable] = live[digit]
+        for variable, domain in enumerate(options):
+            numbers, digit = np.divmod(numbers, len(domain))
+            choices[:, variable] = domain[digit]
         values = np.where(problem.feasible(choices), problem.value(choices), -np.inf)
         if values.max() > value:
             best, value = choices[values.argmax()], float(values.max())

@@ -5,32 +5,32 @@ import numpy as np
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.branching import branch, seek
 from shelfprice.solvers.engine.schedule import Method, solve_in_parts
-from shelfprice.solvers.engine.search import Goal, Outcome, Search
-from shelfprice.solvers.methods.milp_model import Linearised
-from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
+from shelfprice.solvers.methods.milp_model import MilpModel
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Additive, LogAdditive
 
 ROUNDS = 8  # Refinements of a relaxed programme. Later ones gain little but a choice cut off.
 SLIP = 1e-6  # HiGHS's bound may fall this share below its own choice, by its tolerances.
 
 
-def solve(problem: Problem, effort: Effort) -> Solution | None:
+def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     if not isinstance(problem.structure, Additive | LogAdditive):
         return None
-    return solve_in_parts(problem, effort, Method(_solve_block))
+    return solve_in_parts(problem, limits, Method(_solve_block))
 
 
-def _solve_block(block: Block, goal: Goal, known: Outcome) -> Outcome:
-    search = Search(block, goal, known)
+def _solve_block(block: Block, stopping: StoppingRule, known: Incumbent) -> Incumbent:
+    search = Search(block, stopping, known)
     if not search.settled:
         search.prepare()
-    if search.settled or goal.late:
+    if search.settled or stopping.late:
         return search.outcome
-    model = Linearised(block, search.root.reference if search.choice is None else search.choice)
+    model = MilpModel(block, search.root.reference if search.choice is None else search.choice)
     trusted = search.bound
     tried: set[bytes] = set()  # These are cut off, so the model's bound covers only the rest.
-    while not search.settled and not goal.late:
-        choice, bound = model.solve(0.9 * goal.gap, 0.9 * goal.allowance, goal.deadline)
+    while not search.settled and not stopping.late:
+        choice, bound = model.solve(0.9 * stopping.gap, 0.9 * stopping.allowance, stopping.deadline)
         if choice is not None:
             search.offer(choice)
         if search.choice is None and bound == -np.inf:

@@ -15,7 +15,7 @@ from shelfprice.errors import InputError
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.bqp import lines, pairing, side, signs
 from shelfprice.solvers.engine.bounds.graph import Graph
-from shelfprice.solvers.engine.evaluators.additive import AdditiveForm
+from shelfprice.solvers.engine.evaluators.additive import AdditiveEvaluator
 from shelfprice.solvers.lp.highs import quiet_highs
 from shelfprice.support.arrays import Floats, Ints
 
@@ -28,7 +28,7 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-class Linearised:
+class MilpModel:
     """Exact for additive demand. For other demand a relaxation, which `refine` tightens."""
 
     def __init__(self, block: Block, reference: Ints) -> None:
@@ -41,8 +41,8 @@ class Linearised:
         self._add_products()
         self._clipped, self._first_sale = np.empty(0, np.int64), self._columns
         self._lot = np.empty(0)  # The units in which each clipped row's sales are counted.
-        if isinstance(block.form, AdditiveForm):
-            self._add_hinges(block.form)
+        if isinstance(block.evaluator, AdditiveEvaluator):
+            self._add_hinges(block.evaluator)
         self._shortfall = self._add_columns(np.array([np.inf]))
         self._cost = self._expression(self._picks[0], reference).toarray()[0]
         self._unit = float(np.abs(self._cost).max()) or 1.0
@@ -50,11 +50,11 @@ class Linearised:
         cost[self._shortfall] = -1
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         for pick in self._picks[1:]:
-            self._add_limit(pick, reference)
+            self._add_constraint(pick, reference)
 
     def solve(self, gap: float, allowance: float, deadline: float) -> tuple[Ints | None, float]:
         """HiGHS's choice and bound, neither of them checked."""
-        highs, live, states = self._highs, self.block.live, highspy.HighsModelStatus
+        highs, domain, states = self._highs, self.block.domain, highspy.HighsModelStatus
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("mip_abs_gap", min(allowance / self._unit, 1e30))
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
@@ -67,33 +67,33 @@ class Linearised:
         bound = bound if np.isfinite(bound) else np.inf
         if not found.value_valid:
             return None, bound
-        shares = np.reshape(found.col_value[: live.size], live.shape)
-        return np.where(live, shares, -1).argmax(axis=1), bound
+        shares = np.reshape(found.col_value[: domain.size], domain.shape)
+        return np.where(domain, shares, -1).argmax(axis=1), bound
 
     def refine(self, choice: Ints) -> None:
         """Rule out a choice that has been tried, and add the majorants that are closest there."""
         block, count = self.block, len(choice)
-        taken = np.eye(block.live.shape[1])[choice].reshape(1, -1)
+        taken = np.eye(block.domain.shape[1])[choice].reshape(1, -1)
         self._add_rows(sparse.csr_array(taken), -np.inf, count - 1)
-        if isinstance(block.form, AdditiveForm):
+        if isinstance(block.evaluator, AdditiveEvaluator):
             return
         closer = (self._expression(self._picks[0], choice).toarray() - self._cost) / self._unit
         closer[0, self._shortfall] = 1
         self._add_rows(sparse.csr_array(closer), 0, np.inf)
         totals = block.totals(choice)
         for pick in self._picks[1:]:
-            if pick @ totals + block.measures.rebate(pick) < 0:
-                self._add_limit(pick, choice)
+            if pick @ totals + block.expressions.dual_constant(pick) < 0:
+                self._add_constraint(pick, choice)
 
     def _add_options(self) -> None:
-        live, each = self.block.live, self.block.each
-        self._add_columns(live.ravel().astype(float), whole=True)
-        self._add_rows(lines(np.ones(live.shape), each, each, live, len(live)), 1, 1)
+        domain, each = self.block.domain, self.block.each
+        self._add_columns(domain.ravel().astype(float), whole=True)
+        self._add_rows(lines(np.ones(domain.shape), each, each, domain, len(domain)), 1, 1)
         self._add_rows(pairing(self.block), 0, np.inf)
 
     def _add_products(self) -> None:
-        links, live = self.block.form.links, self.block.live
-        count, width = live.shape
+        links, domain = self.block.evaluator.links, self.block.domain
+        count, width = domain.shape
         ends = Graph(links.owner, links.source, count).ends
         if len(ends) * width**2 > COLUMNS:
             raise InputError(
@@ -102,41 +102,43 @@ class Linearised:
             )
         self._edges = ends[:, 0] * count + ends[:, 1]
         self._add_columns(
-            (live[ends[:, 0], :, None] & live[ends[:, 1], None]).ravel().astype(float)
+            (domain[ends[:, 0], :, None] & domain[ends[:, 1], None]).ravel().astype(float)
         )
         same, every = sparse.eye_array(width), np.ones((1, width))
         for end, within in enumerate([sparse.kron(same, every), sparse.kron(every, same)]):
             options = (ends[:, end, None] * width + np.arange(width)).ravel()
             sums = sparse.kron(sparse.eye_array(len(ends)), within)
-            at_end = sparse.eye_array(live.size, format="csr")[options]
+            at_end = sparse.eye_array(domain.size, format="csr")[options]
             self._add_rows(sparse.hstack([-at_end, sums]), 0, 0)
 
-    def _add_hinges(self, form: AdditiveForm) -> None:
-        """Where rivals decide whether a row sells, give it a switch and sales in each period.
+    def _add_hinges(self, evaluator: AdditiveEvaluator) -> None:
+        """Where substitutes decide whether a row sells, give it a switch and sales in each period.
 
         Its sales over all periods are then split by its own option, for the weights to act on.
         They count in lots of the most that it can sell, because HiGHS's tolerances are absolute.
         """
-        links, live = form.links, self.block.live
-        low, high = form.reach(live)
-        alone, open_ = form.base[:, :, None] + form.own, live[links.variable]
+        links, domain = evaluator.links, self.block.domain
+        low, high = evaluator.reach(domain)
+        alone, open_ = evaluator.base[:, :, None] + evaluator.own, domain[links.variable]
         least, most = alone + low[:, None], alone + high[:, None]
         rows = self._clipped = np.flatnonzero(((least < 0) & (most > 0) & open_).any(axis=(0, 2)))
         if not len(rows):
             return
-        every = np.arange(len(form.own))
-        effect = lines(form.own, every, links.variable, live, len(every))
-        effect = effect + lines(form.cross, links.row, links.source, live, len(every))
+        every = np.arange(len(evaluator.own))
+        effect = lines(evaluator.own, every, links.variable, domain, len(every))
+        effect = effect + lines(evaluator.cross, links.row, links.source, domain, len(every))
         tops = (most * open_)[:, rows].clip(0)
         lot = self._lot = tops.max(axis=(0, 2))
-        tops, base = tops / lot[:, None], (form.base[:, rows] / lot).ravel()
-        effect = sparse.vstack([effect[rows] / lot[:, None]] * len(form.base), "csr")
+        tops, base = tops / lot[:, None], (evaluator.base[:, rows] / lot).ravel()
+        effect = sparse.vstack([effect[rows] / lot[:, None]] * len(evaluator.base), "csr")
         depth = ((-least * open_)[:, rows].max(axis=2).clip(0) / lot).ravel()
         by_option = self._unit_rows(self._add_columns(tops.sum(axis=0).ravel()), tops[0].size)
         sales = self._unit_rows(self._add_columns(tops.max(axis=2).ravel()), len(base))
         selling = self._unit_rows(self._add_columns(np.ones(len(base)), whole=True), len(base))
-        options = (links.variable[rows, None] * live.shape[1] + np.arange(live.shape[1])).ravel()
-        chosen = self._unit_rows(0, live.size)[options]
+        options = (
+            links.variable[rows, None] * domain.shape[1] + np.arange(domain.shape[1])
+        ).ravel()
+        chosen = self._unit_rows(0, domain.size)[options]
         for matrix in (effect, by_option, sales):
             matrix.resize((matrix.shape[0], self._columns))
         self._add_rows(sales - effect, base, np.inf)
@@ -144,31 +146,31 @@ class Linearised:
         self._add_rows(sales - selling * tops.max(axis=2).reshape(-1, 1), -np.inf, 0)
         self._add_rows(by_option - chosen * tops.sum(axis=0).reshape(-1, 1), -np.inf, 0)
         each = sparse.eye_array(len(rows))
-        over_options = sparse.kron(each, np.ones((1, live.shape[1]))) @ by_option
-        self._add_rows(over_options - sparse.hstack([each] * len(form.base)) @ sales, 0, 0)
+        over_options = sparse.kron(each, np.ones((1, domain.shape[1]))) @ by_option
+        self._add_rows(over_options - sparse.hstack([each] * len(evaluator.base)) @ sales, 0, 0)
 
     def _expression(self, pick: Floats, reference: Ints) -> sparse.csr_array:
         """One side as a line over all columns."""
-        live = self.block.live
-        count, width = live.shape
-        weight, bonus = self.block.blend(pick)
+        domain = self.block.domain
+        count, width = domain.shape
+        weight, separable = self.block.blend(pick)
         on_sales = (weight[self._clipped] * self._lot[:, None]).ravel()
         weight[self._clipped] = 0
-        made = side(self.block, weight, bonus, reference)
+        made = side(self.block, weight, separable, reference)
         products = sparse.coo_array(made.left.T @ made.right)
         ordered = np.sort(np.stack(products.coords).astype(np.int64), axis=0)
         (first, second), (down, across) = np.divmod(ordered, width)
         edge = np.searchsorted(self._edges, first * count + second)
-        cells = live.size + (edge * width + down) * width + across
+        cells = domain.size + (edge * width + down) * width + across
         line = np.bincount(cells, products.data, self._columns).astype(float)
-        line[: live.size] = made.single
+        line[: domain.size] = made.single
         line[self._first_sale : self._first_sale + len(on_sales)] = on_sales
         return sparse.csr_array(line[None])
 
-    def _add_limit(self, pick: Floats, reference: Ints) -> None:
+    def _add_constraint(self, pick: Floats, reference: Ints) -> None:
         line = self._expression(pick, reference)
         size = float(abs(line).max()) or 1.0
-        self._add_rows(line / size, -self.block.measures.rebate(pick) / size, np.inf)
+        self._add_rows(line / size, -self.block.expressions.dual_constant(pick) / size, np.inf)
 
     def _unit_rows(self, first: int, count: int) -> sparse.csr_array:
         return sparse.eye_array(count, self._columns, k=first, format="csr")

@@ -4,9 +4,9 @@ The model is that of Tran, Rekik and Hadj-Hamou, "A chance-constrained optimisat
 pricing and ordering omnichannel problem". The method is described in docs/order.md.
 """
 
-from shelfprice.solvers.newsvendor.problem import Answer, Gaps, Markets, Season
+from shelfprice.solvers.newsvendor.problem import Gaps, Markets, Season, SeasonSolution
 from shelfprice.solvers.newsvendor.rungs import Rungs
 from shelfprice.solvers.newsvendor.search import solve
 from shelfprice.solvers.newsvendor.stocking import Stocking
 
-__all__ = ["Answer", "Gaps", "Markets", "Rungs", "Season", "Stocking", "solve"]
+__all__ = ["Gaps", "Markets", "Rungs", "Season", "SeasonSolution", "Stocking", "solve"]

@@ -1,17 +1,17 @@
-"""One look at some boxes: a bound, a good choice, and the ends that cannot hold the best."""
+"""Evaluate nodes of the search: a bound, a good choice, and the ends of ranges that can go."""
 
 from functools import cached_property
 
 import numpy as np
 
 from shelfprice.solvers.newsvendor.boxes import Boxes
-from shelfprice.solvers.newsvendor.envelope import Curves, Groups, Range, Rivalry
+from shelfprice.solvers.newsvendor.envelope import Curves, MarketGroups, Range, Substitution
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 SMALLEST_MARKET = 1e-12  # So that an empty market still ranks its prices.
 
 
-class Survey:
+class NodeEvaluation:
     """`knots` cut each slot's range into slices. Its rows are those of one box after another."""
 
     def __init__(self, boxes: Boxes, knots: Ints) -> None:
@@ -26,26 +26,29 @@ class Survey:
         self.most, highest = self.rivalry.ceilings(self.curves)
         self.elsewhere = -self.rivalry.ceilings(self.curves.negated())[1], highest
         self.weight = tuple(
-            self.size * self.rivalry.share_a_pull(self.curves.pull[..., end]) for end in (0, -1)
+            self.size * self.rivalry.share_per_attraction(self.curves.attraction[..., end])
+            for end in (0, -1)
         )
 
-    def _rivalry(self) -> Rivalry:
+    def _rivalry(self) -> Substitution:
         markets, rows = self.season.markets, self.rows
-        nest, independence = markets.market[rows], np.ones(len(rows))
-        if markets.nest is not None and markets.independence is not None:
-            nest, independence = markets.nest[rows], markets.independence[markets.nest[rows]]
-        nested = independence < 1
+        nest, dissimilarity = markets.market[rows], np.ones(len(rows))
+        if markets.nest is not None and markets.dissimilarity is not None:
+            nest, dissimilarity = markets.nest[rows], markets.dissimilarity[markets.nest[rows]]
+        nested = dissimilarity < 1
         groups, nests = (
-            Groups(np.unique(box * (label.max(initial=0) + 1) + label, return_inverse=True)[1])
+            MarketGroups(
+                np.unique(box * (label.max(initial=0) + 1) + label, return_inverse=True)[1]
+            )
             for box, label in [(self.box, markets.market[rows]), (self.box[nested], nest[nested])]
         )
-        return Rivalry(groups, nested, nests, independence[nested][nests.first])
+        return Substitution(groups, nested, nests, dissimilarity[nested][nests.first])
 
     def _curves(self) -> tuple[Curves, Range]:
-        """Also how fast the pull falls in each slice."""
+        """Also how fast the attraction falls in each slice."""
         prices = self.season.rungs.price(self.knots)[self.slot]
         worth, gain = self.season.stocking.worth(self.rows[:, None], prices)
-        pull, fall, markup = self.season.markets.curves(self.rows, prices)
+        attraction, fall, markup = self.season.markets.curves(self.rows, prices)
         slow, fast = np.minimum(*_ends(fall)), np.maximum(*_ends(fall))
         # The slope is worth - gain · markup. In a slice, worth lies between its tangent and its
         # chord and the markup is a straight line, so the bounds are met at the ends.
@@ -54,12 +57,12 @@ class Survey:
         high = np.maximum(first - least * start, last - least * end)
         # Between neighbouring rungs there is no price, so the curve may as well be straight.
         straight = (np.diff(self.knots) <= 1)[self.slot]
-        drop = -np.diff(pull)
-        chord = np.divide(-np.diff(pull * worth), drop, out=low.copy(), where=drop > 0)
+        drop = -np.diff(attraction)
+        chord = np.divide(-np.diff(attraction * worth), drop, out=low.copy(), where=drop > 0)
         return (
             Curves(
-                pull,
-                np.broadcast_to(worth, pull.shape),
+                attraction,
+                np.broadcast_to(worth, attraction.shape),
                 (np.where(straight, chord, low), np.where(straight, chord, high)),
             ),
             (np.where(straight, drop, slow), np.where(straight, drop, fast)),
@@ -84,9 +87,11 @@ class Survey:
         """Roughly what each knot of each slot earns, up to a constant."""
         low, high = self.elsewhere
         elsewhere = np.where(self.rivalry.nested, (low + high) / 2, high)[..., None]
-        pull = self.curves.pull
-        weight = self.size * self.rivalry.share_a_pull(pull[..., pull.shape[-1] // 2])
-        return self._by_slot(weight[..., None] * pull * (self.curves.worth - elsewhere))
+        attraction = self.curves.attraction
+        weight = self.size * self.rivalry.share_per_attraction(
+            attraction[..., attraction.shape[-1] // 2]
+        )
+        return self._by_slot(weight[..., None] * attraction * (self.curves.worth - elsewhere))
 
     def guess(self) -> tuple[Ints, Floats]:
         """A rung for each slot, and each box's profit there: minus infinity if it breaks a gap."""
@@ -94,8 +99,10 @@ class Survey:
         wanted = self.knots[np.arange(len(self.knots)), self.scores.argmax(axis=1)]
         _, choice, _ = boxes.tightened(boxes.low, wanted)
         prices = season.rungs.price(choice)[self.slot]
-        pull = season.markets.curves(self.rows, prices[:, None])[0, ..., 0]
-        demand = (self.size * pull * self.rivalry.share_a_pull(pull)).sum(axis=0)
+        attraction = season.markets.curves(self.rows, prices[:, None])[0, ..., 0]
+        demand = (self.size * attraction * self.rivalry.share_per_attraction(attraction)).sum(
+            axis=0
+        )
         value = np.bincount(self.box, demand * season.stocking.worth(self.rows, prices)[0])
         return choice, np.where(boxes.obeys(choice), value, -np.inf)
 
@@ -114,7 +121,9 @@ class Survey:
         return np.minimum(self.knots[slots, _leading(rises | empty)], top), top
 
     def _surely(self, margin: Floats) -> Bools:
-        """Whether the rows of a slot gain together, if each gains at least this a unit of pull."""
+        """Whether the rows of a slot gain together, if each gains at least this a unit of
+        attraction.
+        """
         light, heavy = (
             weight[..., None] * speed for weight, speed in zip(self.weight, self.speed, strict=True)
         )

@@ -11,7 +11,7 @@ from scipy.special import erfcx, gammainc, gammaincinv, ndtr, ndtri
 from shelfprice.support.arrays import Floats, Ints
 
 
-class Noise(ABC):
+class DemandDistribution(ABC):
     """A distribution for each row. `rows` broadcasts with the other argument.
 
     `cover` is stock as a multiple of mean demand.
@@ -44,7 +44,7 @@ class Noise(ABC):
 
 
 @dataclass(frozen=True)
-class Family(Noise):
+class DistributionFamily(DemandDistribution):
     """A shape, with a coefficient of variation for each row."""
 
     widest: ClassVar[float] = 10.0
@@ -56,7 +56,9 @@ class Family(Noise):
         return super().quantiles(rows[first], levels)[kind]
 
 
-class Gamma(Family):
+class Gamma(DistributionFamily):
+    """The gamma distribution."""
+
     def quantile(self, rows: Ints, level: Floats) -> Floats:
         shape = self.cv[rows] ** -2
         return gammaincinv(shape, level) / shape
@@ -70,7 +72,9 @@ class Gamma(Family):
         return gammainc(shape + 1, shape * cover) + cover * (1 - self.level(rows, cover))
 
 
-class Lognormal(Family):
+class Lognormal(DistributionFamily):
+    """The lognormal distribution."""
+
     @cached_property
     def _spread(self) -> Floats:
         return np.sqrt(np.log1p(self.cv**2))
@@ -89,7 +93,7 @@ class Lognormal(Family):
         return ndtr(score - self._spread[rows]) + cover * ndtr(-score)
 
 
-class TruncatedNormal(Family):
+class TruncatedNormal(DistributionFamily):
     """A normal cut off at zero, whose mean and variation after the cut are those given."""
 
     widest = 0.95
@@ -121,7 +125,9 @@ class TruncatedNormal(Family):
         return 1 - scale * lost / ndtr(-cut)
 
 
-class Uniform(Family):
+class Uniform(DistributionFamily):
+    """The uniform distribution."""
+
     widest = 3**-0.5
 
     def quantile(self, rows: Ints, level: Floats) -> Floats:
@@ -135,7 +141,7 @@ class Uniform(Family):
         return np.minimum(cover, 1 + reach) - reach * self.level(rows, cover) ** 2
 
 
-FAMILIES: dict[str, type[Family]] = {
+FAMILIES: dict[str, type[DistributionFamily]] = {
     "gamma": Gamma,
     "lognormal": Lognormal,
     "truncated-normal": TruncatedNormal,
@@ -144,7 +150,7 @@ FAMILIES: dict[str, type[Family]] = {
 
 
 @dataclass(frozen=True)
-class Tabulated(Noise):
+class Tabulated(DemandDistribution):
     """One distribution for every row, whose chance rises in straight lines between points."""
 
     values: Floats  # Not falling.

@@ -11,15 +11,16 @@ from shelfprice.solvers.structures import market_shares
 from shelfprice.support.arrays import Floats, Ints
 
 FLATTEST = 1e-9  # Stands in for a slope of 0, whose markup would be infinite.
-FADED = 40.0  # Where a logit's pull has fallen to exp(-40), no higher price can matter.
+FADED = 40.0  # Where a logit's attraction has fallen to exp(-40), no higher price can matter.
 FURTHEST = 1_000.0  # MCI never fades: it is searched to this multiple of its natural price.
 
 
 @dataclass(frozen=True)
 class Markets:
-    """A row's mean demand is size · pull / (1 + Σ pull) over its market, summed over periods.
+    """A row's mean demand is size · attraction / (1 + Σ attraction) over its market, summed over
+    periods.
 
-    The pull is exp(a - b p), a p^-b or max(a - b p, 0). Nests are as in `Shares`.
+    The attraction is exp(a - b p), a p^-b or max(a - b p, 0). Nests are as in `Shares`.
     """
 
     form: np.ndarray  # (R,) of "mnl", "mci" and "linear".
@@ -28,14 +29,15 @@ class Markets:
     a: Floats  # (T, R)
     b: Floats  # (R,)
     nest: Ints | None = None  # (R,)
-    independence: Floats | None = None  # (nests,)
+    dissimilarity: Floats | None = None  # (nests,)
 
     @cached_property
     def _forms(self) -> list[str]:
         return np.unique(self.form).tolist()
 
     def curves(self, rows: Ints, prices: Floats) -> Floats:
-        """(3, T, n, K) at (n, K) prices: the pull, how fast it falls, and the one over the other.
+        """(3, T, n, K) at (n, K) prices: the attraction, how fast it falls, and the one over the
+        other.
 
         The last is the markup of a lone seller. All three are monotone in the price.
         """
@@ -45,32 +47,32 @@ class Markets:
             a, price = self.a[:, rows[own], None], prices[own]
             b = np.maximum(self.b[rows[own], None], FLATTEST)
             if form == "linear":
-                pull = np.maximum(a - b * price, 0)
-                found = pull, b * (pull > 0), pull / b
+                attraction = np.maximum(a - b * price, 0)
+                found = attraction, b * (attraction > 0), attraction / b
             elif form == "mci":
-                pull = a * price**-b
-                found = pull, pull * b / price, price / b
+                attraction = a * price**-b
+                found = attraction, attraction * b / price, price / b
             else:
-                pull = np.exp(np.minimum(a - b * price, 600))
-                found = pull, pull * b, 1 / b
+                attraction = np.exp(np.minimum(a - b * price, 600))
+                found = attraction, attraction * b, 1 / b
             for curve, values in zip(curves, found, strict=True):
                 curve[:, own] = values
         return curves
 
     def demand(self, prices: Floats) -> Floats:
-        pull = self.curves(np.arange(len(prices)), prices[:, None])[0, ..., 0]
-        shares = market_shares(pull, self.market, self.nest, self.independence)
+        attraction = self.curves(np.arange(len(prices)), prices[:, None])[0, ..., 0]
+        shares = market_shares(attraction, self.market, self.nest, self.dissimilarity)
         return (self.size[:, self.market] * shares).sum(axis=0)
 
     def ceilings(self, floor: Floats) -> Floats:
         """A price past which each row has nothing to gain. Infinite where profit has no peak."""
         a, b, faded = self.a.max(axis=0), self.b, np.array(FADED)
-        if self.nest is not None and self.independence is not None:
-            faded = faded / self.independence[self.nest]
+        if self.nest is not None and self.dissimilarity is not None:
+            faded = faded / self.dissimilarity[self.nest]
         with np.errstate(all="ignore"):
             mci = np.maximum(floor, a ** (1 / b)) * FURTHEST * b / np.maximum(b - 1, 0)
-            linear, mnl = np.maximum(floor, a / b), np.maximum(floor, a / b) + faded / b
-        ceiling = np.select([self.form == "mci", self.form == "linear"], [mci, linear], mnl)
+            heuristic, mnl = np.maximum(floor, a / b), np.maximum(floor, a / b) + faded / b
+        ceiling = np.select([self.form == "mci", self.form == "linear"], [mci, heuristic], mnl)
         return np.where(b > (self.form == "mci"), np.minimum(ceiling + 0.01, 1e12), np.inf)
 
 
@@ -104,7 +106,7 @@ class Season:
 
 
 @dataclass(frozen=True)
-class Answer:
+class SeasonSolution:
     """`prices` is None if none were found; a `bound` of minus infinity proves that none exist."""
 
     prices: Floats | None  # (R,)

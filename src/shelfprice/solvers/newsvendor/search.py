@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from shelfprice.solvers.newsvendor.boxes import Boxes, Parts
-from shelfprice.solvers.newsvendor.evaluation import Survey
-from shelfprice.solvers.newsvendor.problem import Answer, Season
+from shelfprice.solvers.newsvendor.evaluation import NodeEvaluation
+from shelfprice.solvers.newsvendor.problem import Season, SeasonSolution
 from shelfprice.solvers.newsvendor.rungs import evenly
-from shelfprice.solvers.problem import Effort
+from shelfprice.solvers.problem import DEFAULT_LIMITS, SolverLimits
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 FINEST_GAP = 1e-11
@@ -23,11 +23,11 @@ WIDE_ROUNDS = 2  # The first ranges may span powers of ten, and are sliced by ra
 FEWEST_ROUNDS = 12  # However late it is: before them, the choices are poor.
 
 
-def solve(season: Season, effort: Effort = Effort()) -> Answer:  # noqa: B008
+def solve(season: Season, limits: SolverLimits = DEFAULT_LIMITS) -> SeasonSolution:
     """The best prices and quantities, and a bound on the expected profit of any others."""
-    deadline, search = time.monotonic() + effort.seconds, _Search(Parts.of(season))
+    deadline, search = time.monotonic() + limits.seconds, _Search(Parts.of(season))
     boxes, rounds = search.parts.whole(), 0
-    while len(boxes := search.promising(boxes, effort.gap)):
+    while len(boxes := search.promising(boxes, limits.gap)):
         crowd = np.bincount(boxes.part)[boxes.part]
         late = rounds >= FEWEST_ROUNDS and time.monotonic() > deadline
         if len(boxes := search.give_up(boxes, late | (crowd > HOPELESS))):
@@ -36,6 +36,8 @@ def solve(season: Season, effort: Effort = Effort()) -> Answer:  # noqa: B008
 
 
 class _Search:
+    """Interval branch and bound, on many boxes at a time."""
+
     def __init__(self, parts: Parts) -> None:
         self.parts, self.season = parts, parts.season
         self.value = np.full(len(parts.variables.counts), -np.inf)
@@ -72,23 +74,25 @@ class _Search:
         batch = load // BATCH
         cut = self.season.rungs.by_ratio if wide else evenly
         batches = (boxes.take(batch == each) for each in np.unique(batch))
-        surveys = (Survey(each, cut(each.low, each.high, int(slices))) for each in batches)
-        return Boxes.joined([piece for survey in surveys for piece in self._follow(survey)])
+        surveys = (NodeEvaluation(each, cut(each.low, each.high, int(slices))) for each in batches)
+        return Boxes.joined([piece for evaluation in surveys for piece in self._follow(evaluation)])
 
-    def _follow(self, survey: Survey) -> list[Boxes]:
-        """Learn from a survey, and return what is left of its boxes."""
-        boxes = survey.boxes
-        self._record(boxes, *survey.guess())
-        low, high = survey.shaved()
+    def _follow(self, evaluation: NodeEvaluation) -> list[Boxes]:
+        """Learn from an evaluation, and return what is left of its boxes."""
+        boxes = evaluation.boxes
+        self._record(boxes, *evaluation.guess())
+        low, high = evaluation.shaved()
         before, after = (
             np.add.reduceat(width, boxes.starts) for width in (boxes.high - boxes.low, high - low)
         )
-        left = replace(boxes, bound=np.minimum(survey.bound, boxes.bound), low=low, high=high)
+        left = replace(boxes, bound=np.minimum(evaluation.bound, boxes.bound), low=low, high=high)
         stalled = (after > STALLED * before) & (after > 0)
         if not stalled.any():
             return [left.take(before > 0)]  # A box of one point has just been tried.
         # Shared prices first: once they are fixed, their markets come apart.
-        stake = np.where(high > low, np.ptp(survey.scores, axis=1) * self.links[boxes.variable], -1)
+        stake = np.where(
+            high > low, np.ptp(evaluation.scores, axis=1) * self.links[boxes.variable], -1
+        )
         cut = _best_of(boxes.box, stake)[stalled]
         below, above = high.copy(), low.copy()
         below[cut] = (low[cut] + high[cut]) // 2
@@ -102,11 +106,11 @@ class _Search:
         self.value[boxes.part[better]] = value[better]
         self.choice[boxes.variable[better[boxes.box]]] = choice[better[boxes.box]]
 
-    def answer(self) -> Answer:
+    def answer(self) -> SeasonSolution:
         season, value = self.season, float(self.value.sum())
         bound = float(np.maximum(self.bound, self.value).sum())
         if value == -np.inf:
-            return Answer(None, None, value, bound, *season.rungs.ends)
+            return SeasonSolution(None, None, value, bound, *season.rungs.ends)
         untouched = self.low > self.high
         low, high = (
             np.where(untouched, self.choice, widen(edge, self.choice))
@@ -114,7 +118,9 @@ class _Search:
         )
         prices = season.rungs.price(self.choice)[season.variable]
         cover, _ = season.stocking.best(np.arange(len(prices)), prices)
-        return Answer(prices, cover * season.markets.demand(prices), value, bound, low, high)
+        return SeasonSolution(
+            prices, cover * season.markets.demand(prices), value, bound, low, high
+        )
 
 
 def _best_of(group: Ints, values: Floats) -> Ints:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.solvers.newsvendor.noise import Noise
+from shelfprice.solvers.newsvendor.noise import DemandDistribution
 from shelfprice.support.arrays import Floats, Ints
 
 SUREST = 1 - 1e-12
@@ -15,7 +15,7 @@ SUREST = 1 - 1e-12
 class Stocking:
     """Stock is `cover` times mean demand. `rows` broadcasts with the prices."""
 
-    noise: Noise
+    noise: DemandDistribution
     cost: Floats  # (R,)
     salvage: Floats  # (R,) below the cost.
     least: Floats  # (R,) The cover that just meets the row's target.

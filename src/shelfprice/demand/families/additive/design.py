@@ -12,14 +12,14 @@ from shelfprice.demand.common.calendar import Calendar
 from shelfprice.demand.families.additive.response import transformed
 from shelfprice.support.arrays import Floats, Ints
 
-Learner = Literal["ridge", "lasso", "omp", "ols"]
+LearnerName = Literal["ridge", "lasso", "omp", "ols"]
 # Other columns are scaled to move about as much as a price does, so that one penalty suits all.
 PRICE_SPREAD = 0.15
 
 
 class AdditiveOptions(FitOptions):
     transforms: tuple[Literal["x", "x2", "1/x", "log"], ...] = Field(("x", "1/x"), min_length=1)
-    learner: Learner = "ridge"
+    learner: LearnerName = "ridge"
     rivals: int = Field(default=40, ge=0)  # The best sellers whose prices each item responds to.
     calendar: bool = True
     drift: bool = True
@@ -31,7 +31,7 @@ class AdditiveOptions(FitOptions):
 
 
 @dataclass(frozen=True)
-class Design:
+class AdditiveDesign:
     """Columns run: own price, rivals' prices, drivers and competitors, calendar."""
 
     transforms: tuple[str, ...]
@@ -94,10 +94,10 @@ class Design:
         return at[self.zone[series, None], self.sources[self.product[series]]]
 
 
-class Columns:
+class AdditiveColumns:
     """A design's columns on one panel, built one product at a time to bound memory."""
 
-    def __init__(self, design: Design, panel: Panel) -> None:
+    def __init__(self, design: AdditiveDesign, panel: Panel) -> None:
         self.design, self.panel = design, panel
         # A rival with no price, and the -1 of one that is absent, count as at the usual price.
         ratios = np.nan_to_num(panel.price / design.reference, nan=1.0)

@@ -5,29 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfprice.data.panel import RUN, Panel
-from shelfprice.demand.families.additive.design import Columns, Design
+from shelfprice.demand.families.additive.design import AdditiveColumns, AdditiveDesign
 from shelfprice.demand.families.additive.learners import LEARNERS, OLS, RIDGE
-from shelfprice.demand.families.additive.response import Posterior, transformed
+from shelfprice.demand.families.additive.response import AdditivePosterior, transformed
 from shelfprice.support.arrays import Floats, Ints
 
 FOLDS = 5
 USUAL_ELASTICITY = -1.8  # Assumed where no price of the category moved.
 OWN_VARIANCE = 25.0  # A weak prior on own terms, around the category's elasticity.
-LEAST_CROSS_VARIANCE = 0.05**2  # A term that a sparse learner drops is still in doubt.
+LEAST_CROSS_VARIANCE = 0.05**2  # A term that a sparse learner drops is still in uncertainty.
 
 
 @dataclass(frozen=True)
-class Estimate:
+class AdditiveEstimate:
     coefficients: Floats  # (products, columns)
     residuals: Floats  # (periods, series), as shares of mean units, with each series' level in.
-    posterior: Posterior
+    posterior: AdditivePosterior
 
 
-class Regressions:
+class ProductRegressions:
     """Moments are [X y]'[X y] after removing each series' means, so the levels drop out."""
 
-    def __init__(self, history: Panel, design: Design, learner: str) -> None:
-        self.design, self.learner, self.columns = design, learner, Columns(design, history)
+    def __init__(self, history: Panel, design: AdditiveDesign, learner: str) -> None:
+        self.design, self.learner, self.columns = design, learner, AdditiveColumns(design, history)
         selling = history.usable & (design.scale > 0)
         self.target = np.where(selling, history.units, 0) / np.maximum(design.scale, 1e-300)
         typical = np.bincount(design.product, design.scale) / np.bincount(design.product)
@@ -37,7 +37,7 @@ class Regressions:
         self.fold = runs % FOLDS
         self.products = range(len(design.sources))
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> AdditiveEstimate:
         own = self.design.own_terms
         folds = [self._moments(product) for product in self.products]
         moments = np.array([each.sum(axis=0) for each in folds])
@@ -56,7 +56,7 @@ class Regressions:
         penalties = np.full(coefficients.shape[1], strictness)
         penalties[own] = self._own_penalty
         posterior = self._posterior(moments[:, :-1, :-1], noise[:, None] * penalties, residuals)
-        return Estimate(coefficients, residuals, posterior)
+        return AdditiveEstimate(coefficients, residuals, posterior)
 
     @property
     def _own_penalty(self) -> float:
@@ -113,13 +113,13 @@ class Regressions:
         moment = moments[:-1, -1] - gram @ centre
         penalty = max(noise * self._own_penalty, 1e-12 * (1 + np.trace(gram)))
         inner, link = gram[np.ix_(own, own)] + penalty * np.eye(len(own)), gram[np.ix_(own, rest)]
-        alone, leaning = np.linalg.solve(inner, moment[own]), np.linalg.solve(inner, link)
+        alone, shrinkage = np.linalg.solve(inner, moment[own]), np.linalg.solve(inner, link)
         steps = LEARNERS[self.learner](
-            gram[np.ix_(rest, rest)] - link.T @ leaning, moment[rest] - alone @ link, noise
+            gram[np.ix_(rest, rest)] - link.T @ shrinkage, moment[rest] - alone @ link, noise
         )
         path = np.tile(centre, (len(steps), 1))
         path[:, rest] = steps
-        path[:, own] += alone - steps @ leaning.T
+        path[:, own] += alone - steps @ shrinkage.T
         return path
 
     def _held_out(self, folds: Floats, noise: float, centre: Floats) -> Floats:
@@ -131,7 +131,7 @@ class Regressions:
             errors.append(((misses @ fold) * misses).sum(axis=1))
         return np.log(np.maximum(np.sum(errors, axis=0), 0) + 1e-12)
 
-    def _posterior(self, grams: Floats, penalties: Floats, residuals: Floats) -> Posterior:
+    def _posterior(self, grams: Floats, penalties: Floats, residuals: Floats) -> AdditivePosterior:
         terms, sums = self.design.price_terms, self._by_period(residuals)
         roots = np.zeros((len(grams), 1 + terms, 1 + terms))
         roots[:, 0, 0] = 1 / np.sqrt(np.maximum(self._totals, 1))
@@ -143,7 +143,7 @@ class Regressions:
             roots[product, 1:, 1:] = _root(inverse[:terms, :terms])
             used = 1 + np.sum(inverse * gram)
             sums[:, product] /= np.sqrt(max(1 - used / periods[product], 0.1))
-        return Posterior(_root(sums.T @ sums), roots, self.design.slots)
+        return AdditivePosterior(_root(sums.T @ sums), roots, self.design.slots)
 
 
 def _root(covariance: Floats) -> Floats:

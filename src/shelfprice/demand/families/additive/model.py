@@ -11,9 +11,18 @@ from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.common.diagnostics import price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Drift, Level, learn_drift, smooth
-from shelfprice.demand.families.additive.design import AdditiveOptions, Columns, Design
-from shelfprice.demand.families.additive.fitting import Regressions
-from shelfprice.demand.families.additive.response import AddedEffects, Doubt, Posterior, transformed
+from shelfprice.demand.families.additive.design import (
+    AdditiveColumns,
+    AdditiveDesign,
+    AdditiveOptions,
+)
+from shelfprice.demand.families.additive.fitting import ProductRegressions
+from shelfprice.demand.families.additive.response import (
+    AddedEffects,
+    AdditivePosterior,
+    AdditiveUncertainty,
+    transformed,
+)
 from shelfprice.support.arrays import Floats, Ints
 
 RISING = "sells more at a higher price in this model, probably for a reason the data do not show"
@@ -26,21 +35,21 @@ class AdditiveDemand(Demand):
     name: ClassVar[str] = "additive"
     options: ClassVar[type[FitOptions]] = AdditiveOptions
 
-    design: Design
+    design: AdditiveDesign
     coefficients: Floats  # (products, columns), as shares of a series' mean units.
     start: np.datetime64
     level: Level  # Of each series, likewise.
     noise: Floats  # (products, 2): a cell's variance is this times (1, mean²), likewise.
     whole: bool
-    posterior: Posterior
+    posterior: AdditivePosterior
     findings: tuple[Flag, ...]
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
         settings = AdditiveOptions.of(options)
-        design = Design.of(history, settings)
-        regressions = Regressions(history, design, settings.learner)
+        design = AdditiveDesign.of(history, settings)
+        regressions = ProductRegressions(history, design, settings.learner)
         estimate, target = regressions.estimate(), regressions.target
         seen = regressions.weight > 0
         level = _level(estimate.residuals, seen, history, settings.drift)
@@ -89,16 +98,16 @@ class AdditiveDemand(Demand):
             (len(series), len(series) * count),
         )
         terms = product[row, None] * (1 + design.price_terms) + 1 + columns
-        doubt = Doubt(self.posterior, product, scale, terms.ravel())
+        uncertainty = AdditiveUncertainty(self.posterior, product, scale, terms.ravel())
         reference = design.reference[series]
-        return AddedEffects(base[:, series], reference, effects, design.transforms, doubt)
+        return AddedEffects(base[:, series], reference, effects, design.transforms, uncertainty)
 
     def _steps(self, future: Panel) -> Ints:
         return count_steps(self.start, future.dates, future.frequency)
 
     def _shares(self, future: Panel) -> Floats:
         """Units over each series' mean, before negative ones are counted as none."""
-        effects = Columns(self.design, future).effects(self.coefficients)
+        effects = AdditiveColumns(self.design, future).effects(self.coefficients)
         shares = self.level.at(self._steps(future)).T + effects
         return np.where(np.isnan(future.price), np.nan, shares)
 
@@ -132,7 +141,7 @@ def _noise(fitted: Floats, misses: Floats, seen: np.ndarray, product: Ints) -> F
     return np.column_stack([error - growing * size, growing])
 
 
-def _rising(history: Panel, design: Design, coefficients: Floats) -> list[Flag]:
+def _rising(history: Panel, design: AdditiveDesign, coefficients: Floats) -> list[Flag]:
     step = transformed(np.array(1.001), design.transforms)
     rising = (coefficients[:, : len(step)] @ step > 0)[design.product]
     items = history.shelf["item"].filter(rising).unique(maintain_order=True)

@@ -29,7 +29,7 @@ def transformed(ratios: Floats, transforms: Sequence[str]) -> Floats:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class AdditivePosterior:
     """Errors of each product's terms: its level, then a coefficient for each price and transform.
 
     They are matrix normal when the products share one design, for then their roots are equal.
@@ -51,10 +51,10 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class AdditiveUncertainty:
     """How a posterior reaches the rows of a response."""
 
-    posterior: Posterior
+    posterior: AdditivePosterior
     product: Ints  # (R,)
     scale: Floats  # (R,) the units that a coefficient of 1 stands for.
     terms: Ints  # The posterior's flattened term behind each stored effect.
@@ -68,7 +68,7 @@ class AddedEffects(Response):
     reference: Floats  # (R,)
     effects: sparse.csr_array  # (R, R · transforms), with sorted indices.
     transforms: tuple[str, ...] = ("x",)
-    doubt: Doubt | None = None
+    uncertainty: AdditiveUncertainty | None = None
 
     @cached_property
     def groups(self) -> Ints:
@@ -101,17 +101,17 @@ class AddedEffects(Response):
 
     @property
     def unknowns(self) -> int:
-        return self.doubt.posterior.unknowns if self.doubt else 0
+        return self.uncertainty.posterior.unknowns if self.uncertainty else 0
 
     def shifted(self, error: Floats) -> Self:
-        if (doubt := self.doubt) is None:
+        if (uncertainty := self.uncertainty) is None:
             return self
-        errors, matrix = doubt.posterior.errors(error), self.effects
-        scale = np.repeat(doubt.scale, np.diff(matrix.indptr))
-        values = matrix.data + scale * errors.ravel()[doubt.terms]
+        errors, matrix = uncertainty.posterior.errors(error), self.effects
+        scale = np.repeat(uncertainty.scale, np.diff(matrix.indptr))
+        values = matrix.data + scale * errors.ravel()[uncertainty.terms]
         return replace(
             self,
-            base=self.base + doubt.scale * errors[doubt.product, 0],
+            base=self.base + uncertainty.scale * errors[uncertainty.product, 0],
             effects=sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape),
         )
 

@@ -8,7 +8,7 @@ from shelfprice.demand.families.share.response import Attraction
 
 def attraction_of(demand: Demand, outlook: Panel) -> tuple[Attraction | None, float]:
     """The attraction response, if there is one, and its weight among the demand's forms."""
-    views = [(each.response, each.weight) for each in demand.opinions(outlook)]
+    views = [(each.response, each.weight) for each in demand.candidates(outlook)]
     for response, weight in views or [(demand.response(outlook), 1.0)]:
         if isinstance(response, Anchored):
             response = response.plain.shifted(response.anchor.centre)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.demand.families.share.posterior import FittedAttraction
-from shelfprice.solvers.structures import Blend, Part, Structure, group_totals
+from shelfprice.solvers.structures import Blend, BlendPart, Structure, group_totals
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 TINY = 1e-200
@@ -38,7 +38,7 @@ class Blended(Response):
     def tabulate(self, ladder: Floats) -> Structure:
         rows = np.arange(len(ladder))
         return Blend(
-            tuple(Part(rows, weight, part.tabulate(ladder)) for weight, part in self.parts)
+            tuple(BlendPart(rows, weight, part.tabulate(ladder)) for weight, part in self.parts)
         )
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
@@ -67,11 +67,11 @@ def scaled(response: Response, factor: Floats) -> Response:
     if isinstance(response, ConstantElasticities):
         return replace(response, base=response.base * factor)
     assert isinstance(response, FittedAttraction)
-    doubt, market = response.doubt, response.market
-    shares = response.shares(doubt.prices)
+    uncertainty, market = response.uncertainty, response.market
+    shares = response.shares(uncertainty.prices)
     # The market grows with its sales, so that as many shoppers as before buy nothing.
     growth = (group_totals(shares * factor, market) + TINY) / (group_totals(shares, market) + TINY)
     size = response.size.copy()
     size[:, market] = response.size[:, market] * growth
     grown = replace(response, size=size)
-    return grown.through(doubt.prices, shares * factor / growth, doubt.sensitivity)
+    return grown.through(uncertainty.prices, shares * factor / growth, uncertainty.sensitivity)

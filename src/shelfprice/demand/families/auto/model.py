@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import Panel, step_dates
-from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
+from shelfprice.demand.base import CandidateModel, Demand, FitOptions, Flag, Response
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.auto.blend import blended, scaled
 from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
-from shelfprice.demand.families.auto.selection import Standing, contest
+from shelfprice.demand.families.auto.selection import FormWeights, weigh_forms
 from shelfprice.demand.families.loglog import LogLog
 from shelfprice.demand.families.share import Share, ShareOptions
 from shelfprice.demand.families.share.grid import channels_compete
@@ -20,7 +20,7 @@ from shelfprice.support.exhibits import Exhibit
 
 FORMS: tuple[type[Demand], type[Demand]] = (LogLog, Share)
 CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
-LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's contest is held on a sample.
+LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's model selection is held on a sample.
 TINY = 1e-200
 
 
@@ -29,10 +29,10 @@ class AutoOptions(ShareOptions):
 
 
 @dataclass(frozen=True)
-class Form:
+class WeightedForm:
     demand: Demand
     anchor: Anchor | None
-    standing: Standing = field(default_factory=Standing)
+    weights: FormWeights = field(default_factory=FormWeights)
 
     @classmethod
     def of(cls, demand: Demand, history: Panel, options: FitOptions) -> Self:
@@ -43,7 +43,7 @@ class Form:
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
         fitted = self.of(self.demand.refit(history, options), history, options)
-        return replace(fitted, standing=self.standing)
+        return replace(fitted, weights=self.weights)
 
     def anchored(self, plain: Response) -> Response:
         return plain if self.anchor is None else Anchored(plain, self.anchor)
@@ -56,41 +56,41 @@ class Auto(Demand):
     name: ClassVar[str] = "auto"
     options: ClassVar[type[FitOptions]] = AutoOptions
 
-    forms: tuple[Form, ...]
-    # The contest's own fits, kept only to spare `halves` from repeating them.
+    forms: tuple[WeightedForm, ...]
+    # The model selection's own fits, kept only to spare `halves` from repeating them.
     trials: tuple["Auto", ...] = field(default=(), metadata={"stored": False})
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         crowded = history.codes("item", "channel").max() >= CROWDED
         if crowded and not channels_compete(history, AutoOptions.of(options)):
-            return cls((Form.of(LogLog.fit(history, options), history, options),))
+            return cls((WeightedForm.of(LogLog.fit(history, options), history, options),))
         if (sample := _fullest_zones(history)) is None:
-            return cls._contested(history, options)
-        chosen = cls._contested(sample, options)._used
-        forms = (replace(f, standing=f.standing.among_weighted) for f in chosen)
+            return cls._selected(history, options)
+        chosen = cls._selected(sample, options)._used
+        forms = (replace(f, weights=f.weights.among_weighted) for f in chosen)
         return cls(tuple(form.refit(history, options) for form in forms))
 
     @classmethod
-    def _contested(cls, history: Panel, options: FitOptions) -> Self:
-        whole = [Form.of(kind.fit(history, options), history, options) for kind in FORMS]
+    def _selected(cls, history: Panel, options: FitOptions) -> Self:
+        whole = [WeightedForm.of(kind.fit(history, options), history, options) for kind in FORMS]
         halves = history.halves()
         fits = [tuple(kind.fit(half, options) for half in halves) for kind in FORMS]
         first, second = (form.anchor for form in whole)
-        standings = contest(
+        form_weights = weigh_forms(
             history, fits, second.evidence - first.evidence if first and second else 0
         )
         trials = []
         for number, half in enumerate(halves):
             # These only choose and score prices, so they need no form that merely forecasts.
             forms = (
-                replace(Form.of(pair[number], half, options), standing=each.among_weighted)
-                for pair, each in zip(fits, standings, strict=True)
+                replace(WeightedForm.of(pair[number], half, options), weights=each.among_weighted)
+                for pair, each in zip(fits, form_weights, strict=True)
                 if each.weight
             )
             trials.append(cls(tuple(forms)))
-        ranked = zip(whole, standings, strict=True)
-        return cls(tuple(replace(form, standing=each) for form, each in ranked), tuple(trials))
+        ranked = zip(whole, form_weights, strict=True)
+        return cls(tuple(replace(form, weights=each) for form, each in ranked), tuple(trials))
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
         return Auto(tuple(form.refit(history, options) for form in self.forms))
@@ -99,7 +99,10 @@ class Auto(Demand):
         return self.trials
 
     def forecast(self, future: Panel) -> Forecast:
-        """Every form has a voice on season, level and offers. Regular prices act as in a plan."""
+        """Every form has a forecast weight on season, level and offers.
+
+        Regular prices act as in a plan.
+        """
         ordinary = _ordinary_period(future, after=0)
         effects = np.ones((1 + len(self.forms), *future.price.shape))
         if (active := future.shelf["active"].to_numpy()).any():
@@ -113,8 +116,10 @@ class Auto(Demand):
                 units = response.units(prices)
                 effect[:, active] = (units[1:] + TINY) / (units[0] + TINY)
         forecasts = [form.demand.forecast(future) for form in self.forms]
-        voices = np.array([form.standing.voice for form in self.forms])[:, None, None]
-        weights = voices * effects[0] / effects[1:]
+        forecast_weights = np.array([form.weights.forecast_weight for form in self.forms])[
+            :, None, None
+        ]
+        weights = forecast_weights * effects[0] / effects[1:]
         return Forecast(
             (weights * [each.mean for each in forecasts]).sum(axis=0),
             (weights * [each.variance for each in forecasts]).sum(axis=0),
@@ -126,26 +131,28 @@ class Auto(Demand):
         return self._combined([form.demand.response(outlook) for form in self.forms], current)
 
     def _combined(self, plain: list[Response], current: Floats) -> Response:
-        """The weighted forms, each scaled to the baseline that all the voices forecast."""
+        """The weighted forms, each scaled to the baseline that they forecast together."""
         units = [response.units(current) for response in plain]
-        baseline = np.average(units, axis=0, weights=[f.standing.voice for f in self.forms])
+        baseline = np.average(
+            units, axis=0, weights=[f.weights.forecast_weight for f in self.forms]
+        )
         return blended(
             [
-                (form.standing.weight, form.anchored(scaled(response, baseline / (own + TINY))))
+                (form.weights.weight, form.anchored(scaled(response, baseline / (own + TINY))))
                 for form, response, own in zip(self.forms, plain, units, strict=True)
-                if form.standing.weight
+                if form.weights.weight
             ]
         )
 
-    def judge(self, outlook: Panel) -> Response:
-        return blended([(f.standing.weight, f.demand.response(outlook)) for f in self._used])
+    def unanchored_response(self, outlook: Panel) -> Response:
+        return blended([(f.weights.weight, f.demand.response(outlook)) for f in self._used])
 
-    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+    def candidates(self, outlook: Panel) -> tuple[CandidateModel, ...]:
         return tuple(
-            Opinion(
+            CandidateModel(
                 form.demand.name,
-                form.standing.weight,
-                form.standing.credible,
+                form.weights.weight,
+                form.weights.credible,
                 form.anchored(form.demand.response(outlook)),
             )
             for form in self.forms
@@ -163,11 +170,11 @@ class Auto(Demand):
     def title(self) -> str:
         if len(self._used) == 1:
             return f"auto ({self._used[0].demand.name})"
-        return f"auto ({', '.join(f'{f.standing.weight:.0%} {f.demand.name}' for f in self._used)})"
+        return f"auto ({', '.join(f'{f.weights.weight:.0%} {f.demand.name}' for f in self._used)})"
 
     @property
-    def _used(self) -> list[Form]:
-        return [form for form in self.forms if form.standing.weight]
+    def _used(self) -> list[WeightedForm]:
+        return [form for form in self.forms if form.weights.weight]
 
 
 def _fullest_zones(history: Panel) -> Panel | None:

@@ -51,9 +51,9 @@ class Anchor:
         errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors)
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
-        pull, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
+        weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
         narrowing = (1 - np.sqrt(np.clip(1 - explained, 0, 1))) / variance
-        return cls(-(errors.T @ (axes @ pull)), errors, (axes * narrowing) @ axes.T, evidence)
+        return cls(-(errors.T @ (axes @ weighted)), errors, (axes * narrowing) @ axes.T, evidence)
 
     def error(self, error: Floats) -> Floats:
         """A standard normal vector as a draw of the unknowns."""
@@ -73,12 +73,12 @@ def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, 
     # The common part has rank one, so Sherman and Morrison's formula inverts the covariance.
     along = together / total
     stretch = 1 + common * (along @ together)[:, None]
-    pull = slopes / total - along * common * (along @ slopes)[:, None] / stretch
-    likelihood = -(np.log(total).sum(axis=1) + np.log(stretch[:, 0]) + pull @ slopes) / 2
-    belief = softmax(likelihood)
-    explained = variance * (belief @ (1 / total - common * along**2 / stretch))
-    unsure = variance * (belief @ (pull - belief @ pull) ** 2)
-    return belief @ pull, explained - unsure, float(logsumexp(likelihood))
+    weighted = slopes / total - along * common * (along @ slopes)[:, None] / stretch
+    likelihood = -(np.log(total).sum(axis=1) + np.log(stretch[:, 0]) + weighted @ slopes) / 2
+    posterior = softmax(likelihood)
+    explained = variance * (posterior @ (1 / total - common * along**2 / stretch))
+    unsure = variance * (posterior @ (weighted - posterior @ weighted) ** 2)
+    return posterior @ weighted, explained - unsure, float(logsumexp(likelihood))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
-"""Which of two forms better predicts the response to prices, in periods that neither has seen.
+"""Model selection between two forms of demand, by how they predict unseen price changes.
 
-Plain forecast error is no guide: a form can match every item's sales well and still misjudge what
-a price does to the category, which is what decides profit. So two things are tested: the category's
-total, and the sales of rows whose own price moved.
+Plain forecast error is no guide: a form can match every item's sales well and still misjudge what a
+price does to the category, which is what decides profit. So two things are tested, each by a
+forecast-encompassing regression: the category's total, and the sales of rows whose own price moved.
 """
 
 from dataclasses import dataclass, replace
@@ -18,27 +18,29 @@ from shelfprice.support.arrays import Floats
 
 MOVED = 0.04  # In log price, from the usual one.
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
-IMPERFECTION = 0.2  # Even toward the better form, sales lean only about all the way.
+LEAST_ERROR = 0.2  # The least standard error of the encompassing coefficient: no form is exact.
 # In log odds. A little of the wrong form costs much profit, so a clear winner stands alone.
 CLEAR, RULED_OUT = 2.2, 4.0
-PRICES_SAY = 7.0  # The most that current prices count for, so that sales can outvote them.
+MOST_FROM_PRICES = 7.0  # The most that current prices count for, so that sales can outvote them.
 TINY = 1e-9
 
 
 @dataclass(frozen=True)
-class Standing:
+class FormWeights:
+    """How much one form counts, in prices and in forecasts."""
+
     weight: float = 1.0  # In the response to regular prices.
-    voice: float = 1.0  # In the rest of a forecast: season, level and offers.
+    forecast_weight: float = 1.0  # In the rest of a forecast: season, level and offers.
     credible: bool = True
 
     @property
     def among_weighted(self) -> Self:
         """For a model that keeps only the forms that set prices."""
-        return replace(self, voice=self.weight)
+        return replace(self, forecast_weight=self.weight)
 
 
 @dataclass(frozen=True)
-class Guess:
+class CrossForecast:
     """One form's forecasts of every cell, each by the fit to the half that did not hold it."""
 
     mean: Floats
@@ -58,26 +60,32 @@ class Guess:
         return cls(*np.where(halves[0].usable, guess(fits[1]), guess(fits[0])))
 
 
-def contest(history: Panel, fits: list[tuple[Demand, ...]], by_prices: float) -> list[Standing]:
-    """The standing of two forms, from their fits to each half of the history, if it has halves.
+def weigh_forms(
+    history: Panel, fits: list[tuple[Demand, ...]], by_prices: float
+) -> list[FormWeights]:
+    """The weights of two forms, from their fits to each half of the history, if it has halves.
 
     `by_prices` is the log odds that current prices give to the second form.
     """
-    odds, voice = float(np.clip(by_prices, -PRICES_SAY, PRICES_SAY)), 0.5
+    odds, forecast_weight = float(np.clip(by_prices, -MOST_FROM_PRICES, MOST_FROM_PRICES)), 0.5
     if halves := history.halves():
-        first, second = (Guess.of(history, halves, each) for each in fits)
+        first, second = (CrossForecast.of(history, halves, each) for each in fits)
         cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
         figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
         figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
         moved = np.abs(np.log(history.price / _usual_prices(history))) > MOVED
         for tested in (_market_totals(history, figures), figures * moved):
-            leaning, error = _lean(tested[0], Guess(*tested[1:4]), Guess(*tested[4:]))
-            odds += (leaning - 0.5) / (error**2 + IMPERFECTION**2)
-        voice = _voice(figures[0], Guess(*figures[1:4]), Guess(*figures[4:]))
+            coefficient, error = _encompassing(
+                tested[0], CrossForecast(*tested[1:4]), CrossForecast(*tested[4:])
+            )
+            odds += (coefficient - 0.5) / (error**2 + LEAST_ERROR**2)
+        forecast_weight = _forecast_weight(
+            figures[0], CrossForecast(*figures[1:4]), CrossForecast(*figures[4:])
+        )
     weight = float(odds > 0) if abs(odds) > CLEAR else round(float(expit(odds)), 2)
     return [
-        Standing(1 - weight, 1 - voice, bool(odds < RULED_OUT)),
-        Standing(weight, voice, bool(odds > -RULED_OUT)),
+        FormWeights(1 - weight, 1 - forecast_weight, bool(odds < RULED_OUT)),
+        FormWeights(weight, forecast_weight, bool(odds > -RULED_OUT)),
     ]
 
 
@@ -88,7 +96,7 @@ def _market_totals(history: Panel, figures: Floats) -> Floats:
     return np.stack([(market @ each.T).T for each in figures])
 
 
-def _voice(units: Floats, first: Guess, second: Guess) -> float:
+def _forecast_weight(units: Floats, first: CrossForecast, second: CrossForecast) -> float:
     """The second form's part in the best mix of forecasts, drawn a little toward an even one."""
     mixes, miss = np.linspace(0, 1, 11), units - first.mean
     errors = [np.abs(miss - mix * (second.mean - first.mean)).sum() for mix in mixes]
@@ -100,7 +108,9 @@ def _usual_prices(history: Panel) -> Floats:
     return np.nansum(history.regular_price, axis=0) / np.maximum(known.sum(axis=0), 1) + TINY
 
 
-def _lean(units: Floats, first: Guess, second: Guess) -> tuple[float, float]:
+def _encompassing(
+    units: Floats, first: CrossForecast, second: CrossForecast
+) -> tuple[float, float]:
     """How far sales follow the second form's price response (1) and not the first's (0).
 
     The forms also differ in season and level, which is held apart. The standard error that comes

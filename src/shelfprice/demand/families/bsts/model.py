@@ -7,18 +7,18 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.base import Demand, FitOptions, Flag, Survey
+from shelfprice.demand.base import CategorySummary, Demand, FitOptions, Flag
 from shelfprice.demand.common.diagnostics import price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.bsts.kalman import SHOCK
-from shelfprice.demand.families.bsts.observations import Evidence
+from shelfprice.demand.families.bsts.observations import Observations
 from shelfprice.demand.families.bsts.options import BstsOptions
-from shelfprice.demand.families.bsts.posterior import Estimate, Trend
+from shelfprice.demand.families.bsts.posterior import PosteriorSummary, Trend
 from shelfprice.demand.families.bsts.sampler import sample
 from shelfprice.demand.families.bsts.structures import (
     Assigned,
     CategoryShape,
-    Choice,
+    StructureChoice,
     choose_for_items,
 )
 from shelfprice.demand.families.bsts.tables import bsts_exhibits, inclusion_table, product_table
@@ -45,29 +45,29 @@ class Bsts(Demand):
     options: ClassVar[type[FitOptions]] = BstsOptions
 
     equation: LogLog
-    choices: tuple[Choice, ...]  # Of each product.
+    choices: tuple[StructureChoice, ...]  # Of each product.
     products: pl.DataFrame
     inclusion: pl.DataFrame
 
     @classmethod
-    def survey(cls, history: Panel, options: FitOptions) -> Survey:
-        return CategoryShape.of(Evidence(history, BstsOptions.of(options)))
+    def summary(cls, history: Panel, options: FitOptions) -> CategorySummary:
+        return CategoryShape.of(Observations(history, BstsOptions.of(options)))
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
-        evidence = Evidence(history, BstsOptions.of(options))
+        evidence = Observations(history, BstsOptions.of(options))
         if isinstance(options, Assigned):
             return cls._sampled(evidence, (options.choice,) * evidence.products.height)
         return cls._sampled(evidence, choose_for_items(evidence))
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
-        return self._sampled(Evidence(history, BstsOptions.of(options)), self.choices)
+        return self._sampled(Observations(history, BstsOptions.of(options)), self.choices)
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return ()
 
     @classmethod
-    def _sampled(cls, evidence: Evidence, choices: tuple[Choice, ...]) -> Self:
+    def _sampled(cls, evidence: Observations, choices: tuple[StructureChoice, ...]) -> Self:
         estimates = [
             _estimate(evidence, product, choice.structure)
             for product, choice in enumerate(track(choices, "Sampling items"))
@@ -97,18 +97,22 @@ class Bsts(Demand):
         return bsts_exhibits(self.products, self.inclusion, self.choices)
 
 
-def _estimate(evidence: Evidence, product: int, structure: str) -> Estimate:
+def _estimate(evidence: Observations, product: int, structure: str) -> PosteriorSummary:
     options = evidence.options
     regression, kept = evidence.regression(product, structure)
     random = np.random.default_rng([options.seed, product])
     for draws in (options.draws, LONGER * options.draws):
-        estimate = Estimate.of(regression, kept, sample(regression, options.chains, draws, random))
+        estimate = PosteriorSummary.of(
+            regression, kept, sample(regression, options.chains, draws, random)
+        )
         if estimate.converged:
             break
     return estimate
 
 
-def _equation(evidence: Evidence, estimates: list[Estimate], flags: tuple[Flag, ...]) -> LogLog:
+def _equation(
+    evidence: Observations, estimates: list[PosteriorSummary], flags: tuple[Flag, ...]
+) -> LogLog:
     fit = evidence.fit
     terms = elasticity_terms(fit)
     coefficients = np.array([each.coefficients for each in estimates])
@@ -126,7 +130,7 @@ def _equation(evidence: Evidence, estimates: list[Estimate], flags: tuple[Flag, 
         posterior=Posterior(
             category=np.zeros((*terms.shape[:2], 0)),
             product=directions * np.sqrt(np.maximum(strength, 0))[:, None, :],
-            zone=np.sqrt(fit.zone_doubt),
+            zone=np.sqrt(fit.zone_slope_variance),
         ),
         findings=flags,
     )

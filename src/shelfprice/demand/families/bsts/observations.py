@@ -16,22 +16,22 @@ from shelfprice.demand.common.level import Level, smooth
 from shelfprice.demand.families.bsts.kalman import TURN
 from shelfprice.demand.families.bsts.options import BstsOptions
 from shelfprice.demand.families.bsts.priors import describe_columns, typical_spreads
-from shelfprice.demand.families.bsts.sampler import Regression
-from shelfprice.demand.families.loglog.design import PRICE, Design
+from shelfprice.demand.families.bsts.sampler import SpikeAndSlab
+from shelfprice.demand.families.loglog.design import PRICE, LogLogDesign
 from shelfprice.demand.families.loglog.equations import normal_equations
-from shelfprice.demand.families.loglog.fitting import TINY, Fit
+from shelfprice.demand.families.loglog.fitting import TINY, LogLogFit
 from shelfprice.support.arrays import Bools, Floats
 
 CALENDAR = ("wave", "month", "holiday")
 
 
-class Evidence:
+class Observations:
     """A product is an item in one channel. Arrays are (products, periods) unless they say not."""
 
     def __init__(self, history: Panel, options: BstsOptions) -> None:
         history.require_sales()
         self.history, self.options = history, options
-        self.fit = fit = Fit(history, Design.of(history, options.holidays))
+        self.fit = fit = LogLogFit(history, LogLogDesign.of(history, options.holidays))
         fit.run()
         self.about = describe_columns(fit.design)
         self.kind = self.about["kind"].to_numpy()
@@ -64,17 +64,17 @@ class Evidence:
         """Log demand net of prices, drivers and weekdays: the level, the season and shocks."""
         return self.values - self.explained(self.fit.coefficients * ~np.isin(self.kind, CALENDAR))
 
-    def regression(self, product: int, structure: str) -> tuple[Regression, Bools]:
+    def regression(self, product: int, structure: str) -> tuple[SpikeAndSlab, Bools]:
         """A product's regression under a structure, and which of the design's columns it has."""
         fit, about = self.fit, self.about
         mean = self.options.prior_mean * about["direction"].to_numpy()
-        mean[self.kind == "rival"] *= fit.design.rivals.share[product]
+        mean[self.kind == "rival"] *= fit.design.substitutes.share[product]
         mean[PRICE] = fit.pooled.group_mean[PRICE]
-        doubt = about["doubt"].to_numpy().copy()
-        doubt[PRICE] = np.hypot(doubt[PRICE], fit.pooled.group_covariance[PRICE, PRICE] ** 0.5)
+        slab_sd = about["slab_sd"].to_numpy().copy()
+        slab_sd[PRICE] = np.hypot(slab_sd[PRICE], fit.pooled.group_covariance[PRICE, PRICE] ** 0.5)
         spreads = typical_spreads(fit.periods_a_year)
         spreads[TURN:] *= "trend" in structure
-        whole = Regression(
+        whole = SpikeAndSlab(
             values=self.values[product],
             precision=self.precision[product],
             columns=np.hstack([self._varying[product], fit.columns.calendar]),
@@ -82,7 +82,7 @@ class Evidence:
             moment=self.moment[product],
             chance=np.where(self.kind == "price", 1.0, self.options.inclusion),
             mean=mean,
-            doubt=doubt,
+            slab_sd=slab_sd,
             spreads=spreads,
         )
         kept = self._allowed(structure) & self._worth_drawing(whole)
@@ -100,14 +100,14 @@ class Evidence:
     def _allowed(self, structure: str) -> Bools:
         season = "season" in structure
         switches = {
-            "rival prices": False,  # Their mean would hide which rivals matter.
+            "rival prices": False,  # Their mean would hide which substitutes matter.
             "wave": season,
             "month": season and self.history.frequency == "monthly",
             "holiday": "holidays" in structure,
         }
         return np.array([switches.get(kind, True) for kind in self.kind])
 
-    def _worth_drawing(self, whole: Regression) -> Bools:
+    def _worth_drawing(self, whole: SpikeAndSlab) -> Bools:
         """Columns that moved, and prices: a plan may move those, so their doubt matters."""
         moved = (np.abs(whole.columns[whole.precision > 0]) > 1e-6).any(axis=0)
         return moved | (np.diag(whole.gram) > 1e-6) | np.isin(self.kind, ("price", "rival"))
@@ -118,7 +118,10 @@ class Evidence:
         fit = self.fit
         prices = np.vstack([fit.columns.log_price, np.zeros(len(self.history.dates))])
         means = [self._centred_mean(each) for each in fit.columns.cells.transpose(1, 0, 2)]
-        means += [self._centred_mean(prices[rivals]) for rivals in fit.design.rivals.series.T]
+        means += [
+            self._centred_mean(prices[substitutes])
+            for substitutes in fit.design.substitutes.series.T
+        ]
         return np.stack(means, axis=2)
 
     def _centred_mean(self, cells: Floats) -> Floats:

@@ -9,14 +9,14 @@ from shelfprice.demand.common.level import Drift, Level
 from shelfprice.demand.families.bsts import kalman
 from shelfprice.demand.families.bsts.convergence import FEWEST_EFFECTIVE, WORST_R_HAT, convergence
 from shelfprice.demand.families.bsts.kalman import FIRST_SLOPE, OF_LEVEL, STEP, TURN, WEIGHT
-from shelfprice.demand.families.bsts.sampler import Draws, Regression
+from shelfprice.demand.families.bsts.sampler import Draws, SpikeAndSlab
 from shelfprice.demand.families.loglog.design import PRICE
 from shelfprice.demand.families.loglog.fitting import FLATTEST
 from shelfprice.support.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PosteriorSummary:
     """Arrays over columns have the design's whole width, with zeros for those left out."""
 
     coefficients: Floats
@@ -36,7 +36,7 @@ class Estimate:
         return self.r_hat <= WORST_R_HAT and self.effective >= FEWEST_EFFECTIVE
 
     @classmethod
-    def of(cls, regression: Regression, kept: Bools, draws: Draws) -> Self:
+    def of(cls, regression: SpikeAndSlab, kept: Bools, draws: Draws) -> Self:
         pooled, spreads = draws.pooled, draws.typical_spreads
         mean, covariance = pooled.mean(axis=0), np.atleast_2d(np.cov(pooled.T))
         excess = max(mean[PRICE] - FLATTEST, 0)
@@ -62,7 +62,7 @@ class Estimate:
         )
 
 
-def _watched(regression: Regression, draws: Draws) -> list[Floats]:
+def _watched(regression: SpikeAndSlab, draws: Draws) -> list[Floats]:
     """The (chains, draws) of the own elasticity, of the model's size and of each spread."""
     size = (draws.coefficients != 0).sum(axis=2).astype(float)
     spreads = [draws.spreads[..., at] for at in np.flatnonzero(regression.spreads[:FIRST_SLOPE])]
@@ -74,21 +74,21 @@ class Trend(Level):
     """A level that wanders for good, and goes on along its last slope for up to `reach` periods."""
 
     slope: Floats  # (products,)
-    slope_doubt: Floats  # (products, 2) its covariance with the level, and its variance.
+    slope_covariance: Floats  # (products, 2) its covariance with the level, and its variance.
     turn: Floats  # (products,) the variance of a period's change in slope.
     reach: int
 
     @classmethod
-    def of(cls, estimates: list[Estimate], reach: int) -> Self:
+    def of(cls, estimates: list[PosteriorSummary], reach: int) -> Self:
         spreads = np.array([each.spreads for each in estimates])
         last = np.array([each.last_covariance for each in estimates])
         return cls(
             constant=np.zeros(len(estimates)),
             path=np.array([each.path for each in estimates]),
-            doubt=last[:, 0] + [each.misfit for each in estimates],
+            last_variance=last[:, 0] + [each.misfit for each in estimates],
             drift=Drift(spreads[:, STEP] ** 2, np.ones(len(estimates))),
             slope=np.array([each.slope for each in estimates]),
-            slope_doubt=last[:, 1:],
+            slope_covariance=last[:, 1:],
             turn=spreads[:, TURN] ** 2,
             reach=reach,
         )
@@ -100,7 +100,9 @@ class Trend(Level):
         ahead = self._ahead(steps)
         walked = np.abs(steps - np.clip(steps, 0, self.path.shape[1] - 1))
         turned = (ahead - 1) * ahead * (2 * ahead - 1) / 6
-        variance = self.doubt[:, None] + self.slope_doubt @ np.array([2 * ahead, ahead**2])
+        variance = self.last_variance[:, None] + self.slope_covariance @ np.array(
+            [2 * ahead, ahead**2]
+        )
         return variance + np.outer(self.drift.variance, walked) + np.outer(self.turn, turned)
 
     def _ahead(self, steps: np.ndarray) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.prepare.roles import KNOWN_DRIVERS
-from shelfprice.demand.families.loglog.design import Design
+from shelfprice.demand.families.loglog.design import LogLogDesign
 from shelfprice.support.arrays import Floats
 
 # The slab of each kind of column: its mean as a multiple of `prior_mean`, and its spread.
@@ -12,7 +12,7 @@ SLABS = {
     "price": (0.0, 0.75),  # Around the category's elasticity.
     "other channels": (1.0, 0.5),
     "competitor": (1.0, 0.5),
-    "rival": (1.0, 0.2),  # Rivals share the mean, by revenue.
+    "rival": (1.0, 0.2),  # Substitutes share the mean, by revenue.
     "driver": (1.0, 0.5),
     "dip": (-0.3, 0.3),
     "cut": (0.0, 0.3),
@@ -38,10 +38,10 @@ def typical_spreads(periods_a_year: float) -> Floats:
     return np.array([SHOCK, step, turn, YEARLY_GROWTH / periods_a_year])
 
 
-def describe_columns(design: Design) -> pl.DataFrame:
+def describe_columns(design: LogLogDesign) -> pl.DataFrame:
     """A row a column: its kind, what it is `of`, and its slab's direction and doubt."""
     rows = []
     for kind, *subjects in design.names:
-        of, (direction, doubt) = " and ".join(subjects), SLABS.get(kind, OTHER_SLAB)
-        rows.append((kind, of, direction * (kind != "driver" or of in KNOWN_DRIVERS), doubt))
-    return pl.DataFrame(rows, schema=["kind", "of", "direction", "doubt"], orient="row")
+        of, (direction, slab_sd) = " and ".join(subjects), SLABS.get(kind, OTHER_SLAB)
+        rows.append((kind, of, direction * (kind != "driver" or of in KNOWN_DRIVERS), slab_sd))
+    return pl.DataFrame(rows, schema=["kind", "of", "direction", "slab_sd"], orient="row")

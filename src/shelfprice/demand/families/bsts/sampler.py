@@ -19,7 +19,7 @@ WARM_UP = 0.2  # Sweeps thrown away at the start of a chain, for each one kept.
 
 
 @dataclass(frozen=True)
-class Regression:
+class SpikeAndSlab:
     """One item's evidence and prior."""
 
     values: Floats  # (periods,)
@@ -29,12 +29,12 @@ class Regression:
     moment: Floats  # (columns,)
     chance: Floats  # (columns,) prior probability of being in: above 0, and 1 for always.
     mean: Floats  # (columns,) of the slab.
-    doubt: Floats  # (columns,) the slab's standard deviation.
+    slab_sd: Floats  # (columns,) the slab's standard deviation.
     spreads: Floats  # Means of the exponential priors of shock, step and turn; the first slope's.
 
     def keeping(self, kept: Bools) -> Self:
         narrowed = {
-            name: getattr(self, name)[kept] for name in ("moment", "chance", "mean", "doubt")
+            name: getattr(self, name)[kept] for name in ("moment", "chance", "mean", "slab_sd")
         }
         columns = np.ascontiguousarray(self.columns[:, kept])
         return replace(self, columns=columns, gram=self.gram[kept][:, kept], **narrowed)
@@ -57,14 +57,14 @@ class Draws:
         return np.sqrt(np.mean(self.spreads**2, axis=(0, 1)))
 
 
-def sample(regression: Regression, chains: int, draws: int, random: np.random.Generator) -> Draws:
+def sample(regression: SpikeAndSlab, chains: int, draws: int, random: np.random.Generator) -> Draws:
     """Each chain starts from its own draw of the prior."""
     given, sweeps = regression, draws + int(np.ceil(WARM_UP * draws))
-    fixed = np.pad(given.gram + np.diag(given.doubt**-2.0), (0, 1))
-    fixed[-1, :-1] = fixed[:-1, -1] = given.moment + given.mean / given.doubt**2
+    fixed = np.pad(given.gram + np.diag(given.slab_sd**-2.0), (0, 1))
+    fixed[-1, :-1] = fixed[:-1, -1] = given.moment + given.mean / given.slab_sd**2
     with np.errstate(divide="ignore"):
         odds = np.log(given.chance) - np.log1p(-given.chance)
-    odds -= np.log(given.doubt) + (given.mean / given.doubt) ** 2 / 2
+    odds -= np.log(given.slab_sd) + (given.mean / given.slab_sd) ** 2 / 2
     table = np.ascontiguousarray(np.column_stack([given.columns, given.values]))
     coefficients = np.zeros((chains, sweeps, len(odds)))
     spreads = np.empty((chains, sweeps, len(given.spreads)))

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.demand.base import FitOptions, Survey
+from shelfprice.demand.base import CategorySummary, FitOptions
 from shelfprice.demand.families.bsts.clusters import cluster, shape_of
 from shelfprice.demand.families.bsts.kalman import filter_gains, run_filter
-from shelfprice.demand.families.bsts.observations import Evidence
+from shelfprice.demand.families.bsts.observations import Observations
 from shelfprice.demand.families.bsts.options import BstsOptions
-from shelfprice.demand.families.bsts.sampler import Regression, sample
+from shelfprice.demand.families.bsts.sampler import SpikeAndSlab, sample
 from shelfprice.support.arrays import Floats, Ints
 
 JUDGES = 6  # The best sellers that stand for a category, or for a cluster of items.
@@ -22,7 +22,7 @@ WORTH_IT = 0.01  # By how much a structure must beat a simpler one.
 
 
 @dataclass(frozen=True)
-class Choice:
+class StructureChoice:
     """A cluster's verdict."""
 
     cluster: int
@@ -42,17 +42,19 @@ class Assigned(BstsOptions):
     errors: tuple[float | None, ...]
 
     @property
-    def choice(self) -> Choice:
-        return Choice(self.cluster, self.structures, tuple(np.array(self.errors, dtype=float)))
+    def choice(self) -> StructureChoice:
+        return StructureChoice(
+            self.cluster, self.structures, tuple(np.array(self.errors, dtype=float))
+        )
 
 
 @dataclass(frozen=True)
-class CategoryShape(Survey):
+class CategoryShape(CategorySummary):
     shape: Floats
     errors: Floats  # (structures,)
 
     @classmethod
-    def of(cls, evidence: Evidence) -> Self:
+    def of(cls, evidence: Observations) -> Self:
         weight = evidence.revenue[:, None] * (evidence.precision > 0)
         centre = _mean(evidence.baselines, weight, axis=1)[:, None]
         demand = np.nan_to_num(_mean(evidence.baselines - np.nan_to_num(centre), weight, axis=0))
@@ -60,10 +62,10 @@ class CategoryShape(Survey):
         return cls(shape_of(demand, weight.sum(axis=0)), _errors(evidence, everything))
 
     @classmethod
-    def decide(cls, surveys: Sequence[Self], options: FitOptions) -> list[FitOptions]:
+    def decide(cls, summaries: Sequence[Self], options: FitOptions) -> list[FitOptions]:
         settings = BstsOptions.of(options)
-        shapes = np.array([each.shape for each in surveys])
-        errors = np.array([each.errors for each in surveys])
+        shapes = np.array([each.shape for each in summaries])
+        errors = np.array([each.errors for each in summaries])
         labels = cluster(shapes, settings.clusters, settings.seed)
         decided: list[FitOptions] = []
         for label in labels:
@@ -74,19 +76,21 @@ class CategoryShape(Survey):
         return decided
 
 
-def choose_for_items(evidence: Evidence) -> tuple[Choice, ...]:
+def choose_for_items(evidence: Observations) -> tuple[StructureChoice, ...]:
     """Each product's choice, with products clustered in place of categories."""
     options = evidence.options
     shapes = np.array(list(map(shape_of, evidence.baselines, evidence.precision)))
     labels = cluster(shapes, options.clusters, options.seed)
     choices = [
-        Choice(label, options.structures, tuple(_errors(evidence, np.flatnonzero(labels == label))))
+        StructureChoice(
+            label, options.structures, tuple(_errors(evidence, np.flatnonzero(labels == label)))
+        )
         for label in range(labels.max() + 1)
     ]
     return tuple(choices[label] for label in labels)
 
 
-def _errors(evidence: Evidence, members: Ints) -> Floats:
+def _errors(evidence: Observations, members: Ints) -> Floats:
     """Each structure's error on the members' best sellers, weighed by their revenue."""
     structures, (length, year) = evidence.options.structures, _span(evidence)
     # A whole year shows every season and holiday, if that leaves a year to learn them from.
@@ -104,7 +108,7 @@ def _errors(evidence: Evidence, members: Ints) -> Floats:
     return np.sqrt(_mean(np.array(squares), evidence.revenue[judges, None], axis=0))
 
 
-def trial(regression: Regression, cut: int, horizon: int, seed: Sequence[int]) -> float:
+def trial(regression: SpikeAndSlab, cut: int, horizon: int, seed: Sequence[int]) -> float:
     """The mean squared error of the periods from `cut` on, forecast 1 to `horizon` periods ahead.
 
     Coefficients and spreads come from the periods before the cut. The level is filtered onward.
@@ -126,7 +130,7 @@ def trial(regression: Regression, cut: int, horizon: int, seed: Sequence[int]) -
     return float(np.mean((rest[target] - forecast) ** 2))
 
 
-def _span(evidence: Evidence) -> tuple[int, int]:
+def _span(evidence: Observations) -> tuple[int, int]:
     """Periods up to the last one seen, and in a year."""
     last = np.flatnonzero(evidence.precision.any(axis=0))[-1]
     return int(last) + 1, round(evidence.fit.periods_a_year)

@@ -6,14 +6,16 @@ import numpy as np
 import polars as pl
 
 from shelfprice.demand.families.bsts.convergence import FEWEST_EFFECTIVE, WORST_R_HAT
-from shelfprice.demand.families.bsts.observations import Evidence
-from shelfprice.demand.families.bsts.posterior import Estimate
-from shelfprice.demand.families.bsts.structures import Choice
+from shelfprice.demand.families.bsts.observations import Observations
+from shelfprice.demand.families.bsts.posterior import PosteriorSummary
+from shelfprice.demand.families.bsts.structures import StructureChoice
 from shelfprice.support.exhibits import Chart, Exhibit
 
 
 def product_table(
-    evidence: Evidence, choices: Sequence[Choice], estimates: Sequence[Estimate]
+    evidence: Observations,
+    choices: Sequence[StructureChoice],
+    estimates: Sequence[PosteriorSummary],
 ) -> pl.DataFrame:
     return evidence.products.with_columns(
         cluster=pl.Series([each.cluster + 1 for each in choices]),
@@ -24,12 +26,12 @@ def product_table(
     )
 
 
-def inclusion_table(evidence: Evidence, estimates: Sequence[Estimate]) -> pl.DataFrame:
+def inclusion_table(evidence: Observations, estimates: Sequence[PosteriorSummary]) -> pl.DataFrame:
     inclusion = np.array([each.inclusion for each in estimates])
     coefficients = np.array([each.coefficients for each in estimates])
     product, column = np.nonzero(np.isfinite(inclusion))
     subject = np.tile(evidence.about["of"].to_numpy(), (len(estimates), 1))
-    subject[:, evidence.kind == "rival"] = _rival_names(evidence)
+    subject[:, evidence.kind == "rival"] = _substitute_names(evidence)
     pairs = zip(evidence.kind[column], subject[product, column], strict=True)
     return evidence.products[product].with_columns(
         effect=pl.Series([f"{kind}: {of}" if of else kind for kind, of in pairs]),
@@ -38,18 +40,20 @@ def inclusion_table(evidence: Evidence, estimates: Sequence[Estimate]) -> pl.Dat
     )
 
 
-def _rival_names(evidence: Evidence) -> np.ndarray:
-    """(products, slots). Empty for a rival that shares no zone with the product."""
+def _substitute_names(evidence: Observations) -> np.ndarray:
+    """(products, slots). Empty for a substitute that shares no zone with the product."""
     fit, products = evidence.fit, evidence.products
-    rival = np.full(fit.design.rivals.share.shape, -1)
-    np.maximum.at(rival, fit.product, np.append(fit.product, -1)[fit.design.rivals.series])
+    substitute = np.full(fit.design.substitutes.share.shape, -1)
+    np.maximum.at(
+        substitute, fit.product, np.append(fit.product, -1)[fit.design.substitutes.series]
+    )
     several = products["channel"].n_unique() > 1
     names = [f"{item} ({channel})" if several else item for item, channel in products.rows()]
-    return np.array([*names, ""], dtype=object)[rival]
+    return np.array([*names, ""], dtype=object)[substitute]
 
 
 def bsts_exhibits(
-    products: pl.DataFrame, inclusion: pl.DataFrame, choices: Sequence[Choice]
+    products: pl.DataFrame, inclusion: pl.DataFrame, choices: Sequence[StructureChoice]
 ) -> tuple[Exhibit, ...]:
     return (
         Exhibit(
@@ -81,7 +85,7 @@ def bsts_exhibits(
     )
 
 
-def _structure_table(choices: Sequence[Choice]) -> pl.DataFrame:
+def _structure_table(choices: Sequence[StructureChoice]) -> pl.DataFrame:
     rows = [
         (label + 1, name, float(error), name == choice.structure)
         for label, choice in sorted({each.cluster: each for each in choices}.items())

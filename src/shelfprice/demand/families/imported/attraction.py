@@ -13,13 +13,18 @@ from shelfprice.data.sales import KEYS, Frequency
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.imported.shelf import Listing, read_listing
-from shelfprice.demand.families.share.response import STRONGEST, Attraction, Form, pulls
+from shelfprice.demand.families.share.response import (
+    STRONGEST,
+    Attraction,
+    AttractionFunction,
+    attractions,
+)
 from shelfprice.demand.model import UNDATED, FittedModel
 from shelfprice.errors import InputError, plural
 from shelfprice.solvers.structures import market_shares
 from shelfprice.support.arrays import Dates, Floats, Ints
 
-FORMS: dict[str, Form] = {"mnl": "mnl", "mci": "mci", "linear-attraction": "linear"}
+FORMS: dict[str, AttractionFunction] = {"mnl": "mnl", "mci": "mci", "linear-attraction": "linear"}
 FIGURES = ("market_size", "a", "b")
 MARKET = ["market", "zone"]
 NEST = [*MARKET, "nest", "alone"]
@@ -27,6 +32,8 @@ NEST = [*MARKET, "nest", "alone"]
 
 @dataclass(frozen=True)
 class GivenAttraction(Demand):
+    """Attraction demand with the user's own coefficients."""
+
     name: ClassVar[str] = "imported attraction"
 
     attraction: Attraction  # Over all the table's periods.
@@ -38,8 +45,8 @@ class GivenAttraction(Demand):
 
     def forecast(self, future: Panel) -> Forecast:
         given, absent = self._during(self._periods_of(future)), np.isnan(future.price)
-        pull = np.where(absent, 0, pulls(given.form, given.a, given.b, future.price))
-        shares = market_shares(pull, given.market, given.nest, given.independence)
+        attraction = np.where(absent, 0, attractions(given.form, given.a, given.b, future.price))
+        shares = market_shares(attraction, given.market, given.nest, given.dissimilarity)
         mean = np.where(absent, np.nan, given.size[:, given.market] * shares)
         # The table says nothing of noise, so the interval is that of counting alone.
         return Forecast(mean, mean, whole=False)
@@ -118,7 +125,7 @@ def _rows(listing: Listing, dated: bool) -> pl.DataFrame:
     return rows.join(listing.shelf.select(*KEYS, "category"), on=KEYS, maintain_order="left")
 
 
-def _check_values(table: Table, rows: pl.DataFrame, form: Form) -> None:
+def _check_values(table: Table, rows: pl.DataFrame, form: AttractionFunction) -> None:
     table.refuse("market_size", rows["market_size"] < 0, "is below zero. Give a count of units")
     table.refuse(
         "b", rows["b"] < 0, "is below zero, so a higher price would sell more. Drop the minus sign"
@@ -128,10 +135,10 @@ def _check_values(table: Table, rows: pl.DataFrame, form: Form) -> None:
         table.refuse("a", huge, "makes exp(a - b · price) too large to use. Check a, b and --form")
     else:
         table.refuse("a", rows["a"] < 0, "is below zero, which only --form mnl allows. Correct it")
-    independence = rows["independence"]
-    outside = (independence <= 0) | (independence > 1)
+    dissimilarity = rows["independence"]
+    outside = (dissimilarity <= 0) | (dissimilarity > 1)
     table.refuse("independence", outside, "must be above 0 and at most 1. Correct it")
-    stray = rows["nest"].is_null() & (independence != 1)
+    stray = rows["nest"].is_null() & (dissimilarity != 1)
     table.refuse("independence", stray, "has no nest. Name one, or leave the cell empty")
     unsold = (rows["a"] <= rows["b"] * rows["price"]).sum()
     if form == "linear" and unsold:
@@ -177,17 +184,17 @@ def _check_dates(table: Table, rows: pl.DataFrame) -> None:
         table.refuse("item", short, problem)
 
 
-def _attraction(rows: pl.DataFrame, form: Form) -> Attraction:
+def _attraction(rows: pl.DataFrame, form: AttractionFunction) -> Attraction:
     """From one category's rows, in order of date and then of the shelf."""
     periods = rows["date"].n_unique()
     series = rows.head(rows.height // periods)
     market, nest = group_codes(series, *MARKET), group_codes(series, *NEST)
     size, a = (rows[name].to_numpy().reshape(periods, -1) for name in ("market_size", "a"))
     plain = Attraction(form, market, _of_groups(size, market), a, series["b"].to_numpy())
-    independence = _of_groups(series["independence"].to_numpy(), nest)
-    if (independence == 1).all():
+    dissimilarity = _of_groups(series["independence"].to_numpy(), nest)
+    if (dissimilarity == 1).all():
         return plain
-    return replace(plain, nest=nest, independence=independence)
+    return replace(plain, nest=nest, dissimilarity=dissimilarity)
 
 
 def _of_groups(values: Floats, group: Ints) -> Floats:

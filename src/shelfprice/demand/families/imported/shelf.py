@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.attributes import describe_series
-from shelfprice.data.prepare.columns import Columns, check_named, competitor_columns
+from shelfprice.data.prepare.columns import ColumnRoles, check_named, competitor_columns
 from shelfprice.data.prepare.lookups import chosen_rows, read_lookups
 from shelfprice.data.prepare.reading import positive, with_attributes
 from shelfprice.data.sales import ALL, KEYS, Layout
@@ -70,16 +70,16 @@ def read_listing(table: Table, figures: Sequence[str], *, dated: bool = False) -
     return Listing(table, keys, shelf.sort("category", *KEYS), layout)
 
 
-def _columns(table: Table, figures: Sequence[str]) -> Columns:
+def _columns(table: Table, figures: Sequence[str]) -> ColumnRoles:
     table.require("price")
     roles = (*KEYS, "category", "price", "cost", "size", *figures)
     competitors = competitor_columns(table)
     headers = {role: header for role in roles if (header := table.find(role))} | competitors
     others = tuple(header for header in table.frame.columns if header not in headers.values())
-    return Columns(headers, (), tuple(competitors), others)
+    return ColumnRoles(headers, (), tuple(competitors), others)
 
 
-def _prices(table: Table, columns: Columns) -> list[pl.Series | pl.Expr]:
+def _prices(table: Table, columns: ColumnRoles) -> list[pl.Series | pl.Expr]:
     price, unknown = table.numbers("price"), pl.lit(None, dtype=pl.Float64)
     table.refuse("price", price <= 0, "is not a price. Give one above zero")
     cost: pl.Series | pl.Expr = unknown

@@ -21,113 +21,117 @@ from shelfprice.demand.common.features import (
     membership,
     relative,
 )
-from shelfprice.demand.common.pooling import Belief
-from shelfprice.demand.families.loglog.response import bend
-from shelfprice.demand.families.loglog.substitutes import Rivals
+from shelfprice.demand.common.pooling import CoefficientPrior
+from shelfprice.demand.families.loglog.response import curve
+from shelfprice.demand.families.loglog.substitutes import Substitutes
 from shelfprice.support.arrays import Floats, Ints
 
-PRICE, RIVAL_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
-BEND = 3  # So does this one, in a design that has it.
+PRICE, SUBSTITUTE_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
+CURVE = 3  # So does this one, in a design that has it.
 MOST_PAIRED_DRIVERS = 3
 
-BELIEFS = {
-    "price": Belief(-1.8, 1.5, 0.5),
-    "rival prices": Belief(0.3, 0.7, 0.25),
-    "other channels": Belief(0.2, 0.5, 0.25),
-    "bend": Belief(0, 0.01, 0.003, on_proof=True),
-    "cut": Belief(0, 0.12, 0.08, learn_doubt=True),
-    "cut squared": Belief(0, 0.2, 0.2, learn_doubt=True),
-    "on offer": Belief(0, 0.015, 0.01, learn_doubt=True),
-    "dip": Belief(0, 0.3, 0.1),
-    "rival cuts": Belief(0, 0.15, 0.1, learn_doubt=True),
-    "chain cut": Belief(0, 0.08, 0.05, learn_doubt=True),
-    "chain driver": Belief(0, 0.1, 0.1, learn_doubt=True),
-    "driver": Belief(0, 0.5, 0.15),
-    "driver and cut": Belief(0, 0.3, 0.2),
-    "two drivers": Belief(0, 0.15, 0.1),
-    "rival driver": Belief(0, 0.2, 0.1),
-    "competitor": Belief(0.2, 0.7, 0.25),
-    "rival": Belief(0, 1e-4, 0.05, sparse=True),
-    "wave": Belief(0, 0.15, 0.05, learn_doubt=True),
-    "month": Belief(0, 0.02, 0.01, learn_doubt=True),
-    "weekday": Belief(0, 0.3, 0.05, learn_doubt=True),
-    "holiday": Belief(0, 0.04, 0.03, learn_doubt=True),
+PRIORS = {
+    "price": CoefficientPrior(-1.8, 1.5, 0.5),
+    "rival prices": CoefficientPrior(0.3, 0.7, 0.25),
+    "other channels": CoefficientPrior(0.2, 0.5, 0.25),
+    "bend": CoefficientPrior(0, 0.01, 0.003, on_proof=True),
+    "cut": CoefficientPrior(0, 0.12, 0.08, learn_mean_sd=True),
+    "cut squared": CoefficientPrior(0, 0.2, 0.2, learn_mean_sd=True),
+    "on offer": CoefficientPrior(0, 0.015, 0.01, learn_mean_sd=True),
+    "dip": CoefficientPrior(0, 0.3, 0.1),
+    "rival cuts": CoefficientPrior(0, 0.15, 0.1, learn_mean_sd=True),
+    "chain cut": CoefficientPrior(0, 0.08, 0.05, learn_mean_sd=True),
+    "chain driver": CoefficientPrior(0, 0.1, 0.1, learn_mean_sd=True),
+    "driver": CoefficientPrior(0, 0.5, 0.15),
+    "driver and cut": CoefficientPrior(0, 0.3, 0.2),
+    "two drivers": CoefficientPrior(0, 0.15, 0.1),
+    "rival driver": CoefficientPrior(0, 0.2, 0.1),
+    "competitor": CoefficientPrior(0.2, 0.7, 0.25),
+    "rival": CoefficientPrior(0, 1e-4, 0.05, sparse=True),
+    "wave": CoefficientPrior(0, 0.15, 0.05, learn_mean_sd=True),
+    "month": CoefficientPrior(0, 0.02, 0.01, learn_mean_sd=True),
+    "weekday": CoefficientPrior(0, 0.3, 0.05, learn_mean_sd=True),
+    "holiday": CoefficientPrior(0, 0.04, 0.03, learn_mean_sd=True),
 }
 
 
 @dataclass(frozen=True)
-class Columns:
-    """A panel's features. Coefficients are ordered alike: cells, single rivals, calendar."""
+class LogLogColumns:
+    """A panel's features. Coefficients are ordered alike: cells, single substitutes, calendar."""
 
     cells: np.ndarray  # (series, features, periods), in single precision to halve the memory.
-    log_price: Floats  # Relative to the reference. Single rivals' columns are read from it.
+    log_price: Floats  # Relative to the reference. Single substitutes' columns are read from it.
     calendar: Floats  # (periods, features)
-    kinds: list[tuple[Belief, int]]
+    kinds: list[tuple[CoefficientPrior, int]]
 
 
 @dataclass(frozen=True)
-class Design(Remembered):
+class LogLogDesign(Remembered):
     product: Ints  # (series,)
-    rivals: Rivals
+    substitutes: Substitutes
     calendar: Calendar
     reference: Floats  # (series,) log of the last regular price.
 
     @classmethod
-    def of(cls, history: Panel, country: str | None, bends: bool = False) -> Self:
+    def of(cls, history: Panel, country: str | None, curvature: bool = False) -> Self:
         product = history.codes("item", "channel")
         last = filled(history.regular_price.T)[:, -1]
         never_priced = history.shelf["current_price"].to_numpy()
         seen = np.flatnonzero(history.usable.any(axis=1))
         return cls(
             product=product,
-            rivals=Rivals.of(history, product),
+            substitutes=Substitutes.of(history, product),
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
             reference=np.log(np.where(np.isnan(last), never_priced, last)),
             **cls.fields_of(history),
-            features=_feature_names(history, bends),
+            features=_feature_names(history, curvature),
         )
 
     @property
-    def bends(self) -> bool:
+    def curvature(self) -> bool:
         """Demand may grow more elastic as the price rises."""
         return ("bend",) in self.features
 
     @property
     def names(self) -> list[Feature]:
         """Of every coefficient, in order."""
-        return [*self.features, *[("rival",)] * self.rivals.slots, *self.calendar.names]
+        return [*self.features, *[("rival",)] * self.substitutes.slots, *self.calendar.names]
 
-    def columns(self, panel: Panel) -> Columns:
-        # A rival with no row is taken to stand at its nearest known regular price.
+    def columns(self, panel: Panel) -> LogLogColumns:
+        # A substitute with no row is taken to stand at its nearest known regular price.
         price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
         log_price = relative(price, self.reference)
         blocks = self.calendar.features(panel.dates)
         cells = np.empty((len(price), len(self.features), len(panel.dates)), dtype=np.float32)
         for position, values in enumerate(self._cell_features(panel, log_price)):
             cells[:, position] = values
-        widths = [(feature[0], 1) for feature in self.features] + [("rival", self.rivals.slots)]
+        widths = [(feature[0], 1) for feature in self.features] + [
+            ("rival", self.substitutes.slots)
+        ]
         widths += [(kind, block.shape[1]) for kind, block in blocks.items()]
-        return Columns(
+        return LogLogColumns(
             cells=cells,
             log_price=log_price,
             calendar=np.hstack([np.empty((len(panel.dates), 0)), *blocks.values()]),
-            kinds=[(BELIEFS[kind], width) for kind, width in widths],
+            kinds=[(PRIORS[kind], width) for kind, width in widths],
         )
 
-    def effects(self, columns: Columns, coefficients: Floats) -> Floats:
+    def effects(self, columns: LogLogColumns, coefficients: Floats) -> Floats:
         """What the (products, columns) coefficients add to log units."""
         width = columns.cells.shape[1]
-        own, single, calendar = np.split(coefficients, [width, width + self.rivals.slots], axis=1)
-        total = self._over_rivals(single) @ columns.log_price
+        own, single, calendar = np.split(
+            coefficients, [width, width + self.substitutes.slots], axis=1
+        )
+        total = self._over_substitutes(single) @ columns.log_price
         total += (own[self.product, None].astype(np.float32) @ columns.cells)[:, 0]
         total += (calendar @ columns.calendar.T)[self.product]
         return total
 
-    def _over_rivals(self, weights: Floats) -> sparse.csr_array:
-        return self.rivals.matrix(weights[self.product])
+    def _over_substitutes(self, weights: Floats) -> sparse.csr_array:
+        return self.substitutes.matrix(weights[self.product])
 
     def _cell_features(self, panel: Panel, log_price: Floats) -> Iterator[Floats]:
-        by_share, cut = self._over_rivals(self.rivals.share), cuts(panel)
+        by_share, cut = self._over_substitutes(self.substitutes.share), cuts(panel)
         for feature in self.features:
             match feature:
                 case ("price",):
@@ -135,9 +139,9 @@ class Design(Remembered):
                 case ("rival prices",):
                     yield by_share @ log_price
                 case ("other channels",):
-                    yield self._over_rivals(self.rivals.same_item) @ log_price
+                    yield self._over_substitutes(self.substitutes.same_item) @ log_price
                 case ("bend",):
-                    yield bend(log_price)
+                    yield curve(log_price)
                 case ("rival cuts",):
                     yield by_share @ cut
                 case ("chain cut",):
@@ -159,9 +163,9 @@ class Design(Remembered):
         return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
 
 
-def _feature_names(history: Panel, bends: bool) -> tuple[Feature, ...]:
+def _feature_names(history: Panel, curvature: bool) -> tuple[Feature, ...]:
     drivers = list(history.drivers)
-    kinds = ["price", "rival prices", "other channels", *["bend"] * bends]
+    kinds = ["price", "rival prices", "other channels", *["bend"] * curvature]
     kinds += ["cut", "cut squared", "on offer", "dip", "rival cuts", "chain cut"]
     by_driver = ("driver", "driver and cut", "rival driver", "chain driver")
     return (

@@ -10,28 +10,28 @@ import numpy as np
 
 from shelfprice.demand.common.level import whiten
 from shelfprice.demand.common.noise import Noise
-from shelfprice.demand.families.loglog.design import Columns, Design
+from shelfprice.demand.families.loglog.design import LogLogColumns, LogLogDesign
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 
 @dataclass(frozen=True)
-class Equations:
+class LogLogEquations:
     gram: Floats  # (products, columns, columns)
     moment: Floats  # (products, columns)
     between: Floats  # The part of `gram` that comes from the means over zones.
 
 
 def normal_equations(
-    design: Design, columns: Columns, residual: Floats, precision: Floats, noise: Noise
-) -> Equations:
+    design: LogLogDesign, columns: LogLogColumns, residual: Floats, precision: Floats, noise: Noise
+) -> LogLogEquations:
     """Generalised least squares of the residuals, centred by series, on the columns."""
     order = np.argsort(design.product, kind="stable")
     members = np.split(order, np.cumsum(np.bincount(design.product))[:-1])
-    varying = 1 + columns.cells.shape[1] + design.rivals.slots
+    varying = 1 + columns.cells.shape[1] + design.substitutes.slots
     width = varying + columns.calendar.shape[1]
     within, between = np.zeros((2, len(members), width, width))
-    sources = (residual, columns.cells, columns.log_price, design.rivals.series)
+    sources = (residual, columns.cells, columns.log_price, design.substitutes.series)
     zone_drift = (noise.zone_drift.variance, noise.zone_drift.persistence)
     # One buffer serves every product, and stays in the processor's cache.
     buffer = np.empty((max(map(len, members)), residual.shape[1], varying))
@@ -49,13 +49,13 @@ def normal_equations(
         whiten(means, shared, noise.drift.variance[index], noise.drift.persistence[index])
         between[index] = means.T @ means
     within += between
-    return Equations(within[:, 1:, 1:], within[:, 0, 1:], between[:, 1:, 1:])
+    return LogLogEquations(within[:, 1:, 1:], within[:, 0, 1:], between[:, 1:, 1:])
 
 
 @njit(cache=True, error_model="numpy", fastmath=True)
 def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tuple[Floats, Floats]:
     """Fill one product's (zones, periods, columns), residual first. Returns means and weights."""
-    residual, cells, prices, rivals = sources
+    residual, cells, prices, substitutes = sources
     length, width, features = rows.shape[1], rows.shape[2], cells.shape[1]
     means, total = np.zeros((length, width)), np.zeros(length)
     for zone in range(len(series)):
@@ -70,9 +70,9 @@ def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tu
             row[0] = 0
             for c in range(features):
                 row[1 + c] = cells[s, c, t]
-            for slot in range(rivals.shape[1]):
-                rival = rivals[s, slot]
-                row[1 + features + slot] = prices[rival, t] if rival >= 0 else 0.0
+            for slot in range(substitutes.shape[1]):
+                substitute = substitutes[s, slot]
+                row[1 + features + slot] = prices[substitute, t] if substitute >= 0 else 0.0
             weight += trust
             for c in range(width):
                 centre[c] += trust * row[c]

@@ -7,11 +7,11 @@ import numpy as np
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.features import membership
 from shelfprice.demand.common.level import learn_drift, smooth
-from shelfprice.demand.common.noise import Noise, learn_lumpiness, learn_zone_noise
+from shelfprice.demand.common.noise import Noise, learn_dispersion, learn_zone_noise
 from shelfprice.demand.common.pooling import Prior, revise
-from shelfprice.demand.families.loglog.design import BEND, PRICE, Design
+from shelfprice.demand.families.loglog.design import CURVE, PRICE, LogLogDesign
 from shelfprice.demand.families.loglog.equations import normal_equations
-from shelfprice.demand.families.loglog.response import BEND_REACH
+from shelfprice.demand.families.loglog.response import CURVE_REACH
 from shelfprice.support.arrays import Floats
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 6
@@ -22,14 +22,14 @@ OUTLIER = 8.0  # Standard deviations beyond which a sale pulls no harder.
 TINY = 1e-300
 
 
-class Fit:
+class LogLogFit:
     """The state of one fit. Arrays over cells are (series, periods).
 
     log mean = start + effects + zone slope · log price + product's level + zone's level.
     Passing shocks are left out of it and counted as noise, so that it stays the mean.
     """
 
-    def __init__(self, history: Panel, design: Design) -> None:
+    def __init__(self, history: Panel, design: LogLogDesign) -> None:
         self.design, self.product = design, design.product
         self.columns = design.columns(history)
         self.periods_a_year = PERIODS_A_YEAR[history.frequency]
@@ -43,7 +43,7 @@ class Fit:
         self.noise = Noise.guess(self.product, self.periods_a_year, self.unit)
         self.prior = Prior.of(self.columns.kinds, products)
         self.coefficients = np.zeros((products, len(self.prior.kind)))
-        self.zone_slope, self.zone_doubt = np.zeros((2, series))
+        self.zone_slope, self.zone_slope_variance = np.zeros((2, series))
         self.zone_variance = ZONE_SPREAD**2
         self.explained = self.start[:, None] + np.zeros_like(self.units)
         self.shared_level = np.zeros_like(self.units)
@@ -74,7 +74,7 @@ class Fit:
         """Working log units, and their precision, around the current mean."""
         self.mean = np.exp(self.log_mean)
         typical = np.exp(self.start)[:, None] if first else self.mean
-        variance = self.noise.lumpiness / typical + self.noise.scatter[self.product, None]
+        variance = self.noise.dispersion / typical + self.noise.scatter[self.product, None]
         limit = OUTLIER * np.sqrt(variance + self.noise.shock[self.product, None]) + OUTLIER / 2
         self.working = self.log_mean + np.minimum(self.units / self.mean - 1, limit)
         self.precision = self.seen / variance
@@ -103,9 +103,9 @@ class Fit:
         along = covariance[:, PRICE] / covariance[:, PRICE, PRICE, None]
         self.coefficients = self.pooled.coefficients - excess[:, None] * along
         self.held = excess > 0
-        if self.design.bends:  # However deep a cut, a deeper one must sell no less.
-            sharpest = self.coefficients[:, PRICE] / -np.expm1(-BEND_REACH)
-            self.coefficients[:, BEND] = np.clip(self.coefficients[:, BEND], 0.9 * sharpest, 0)
+        if self.design.curvature:  # However deep a cut, a deeper one must sell no less.
+            sharpest = self.coefficients[:, PRICE] / -np.expm1(-CURVE_REACH)
+            self.coefficients[:, CURVE] = np.clip(self.coefficients[:, CURVE], 0.9 * sharpest, 0)
         self.explained = self.start[:, None] + self.design.effects(self.columns, self.coefficients)
         self.explained += self.zone_slope[:, None] * self.columns.log_price
 
@@ -136,14 +136,16 @@ class Fit:
         information = np.maximum(np.einsum("st,st,st->s", contrast, log_price, apart), 0)
         score = np.einsum("st,st->s", contrast, gaps) + information * self.zone_slope
         for _ in range(3):
-            doubt = 1 / (information + 1 / self.zone_variance)
-            self.zone_variance = revise((score * doubt) ** 2, information * doubt, ZONE_SPREAD)
+            variance = 1 / (information + 1 / self.zone_variance)
+            self.zone_variance = revise(
+                (score * variance) ** 2, information * variance, ZONE_SPREAD
+            )
         zones = np.bincount(self.product)[self.product]
-        slope = score * doubt
+        slope = score * variance
         slope -= np.bincount(self.product, slope)[self.product] / zones
         slope = np.minimum(slope, FLATTEST - self.coefficients[self.product, PRICE])
         moved = (slope - self.zone_slope)[:, None] * log_price
-        self.zone_slope, self.zone_doubt = slope, doubt * (1 - 1 / zones)
+        self.zone_slope, self.zone_slope_variance = slope, variance * (1 - 1 / zones)
         return moved
 
     def _learn_noise(
@@ -154,12 +156,14 @@ class Fit:
         gaps = gaps / np.sqrt(np.maximum(apart, 1e-6))
         # Gaps between zones are free of shared shocks, so they are the better guide.
         if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
-            lumpiness = learn_lumpiness(gaps, self.mean, compared, noise.lumpiness, self.unit)
+            dispersion = learn_dispersion(gaps, self.mean, compared, noise.dispersion, self.unit)
         else:
-            lumpiness = learn_lumpiness(residual, self.mean, self.seen, noise.lumpiness, self.unit)
+            dispersion = learn_dispersion(
+                residual, self.mean, self.seen, noise.dispersion, self.unit
+            )
         scatter, zone_variance = learn_zone_noise(
             gaps,
-            lumpiness / self.mean,
+            dispersion / self.mean,
             self.precision * apart * (apart > 1e-6),
             self.product,
             noise.zone_drift.persistence[0],
@@ -169,4 +173,4 @@ class Fit:
         inflation = 1 / np.sqrt(np.maximum(1 - self.spent / periods, 0.25))
         drift, shock = learn_drift(shared * inflation[:, None], total, self.periods_a_year)
         zone_drift = replace(noise.zone_drift, variance=zone_variance[self.product])
-        self.noise = Noise(lumpiness, scatter, shock, drift, zone_drift)
+        self.noise = Noise(dispersion, scatter, shock, drift, zone_drift)

@@ -13,14 +13,14 @@ from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Level
 from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.families.loglog.design import (
-    BEND,
+    CURVE,
     OTHER_CHANNELS,
     PRICE,
-    RIVAL_PRICES,
-    Design,
+    SUBSTITUTE_PRICES,
+    LogLogDesign,
 )
-from shelfprice.demand.families.loglog.fitting import Fit
-from shelfprice.demand.families.loglog.response import Bends, ConstantElasticities, Posterior
+from shelfprice.demand.families.loglog.fitting import LogLogFit
+from shelfprice.demand.families.loglog.response import ConstantElasticities, Curvature, Posterior
 from shelfprice.support.arrays import Floats, Ints
 
 WRONG_SIGN = (
@@ -35,9 +35,9 @@ class LogLog(Demand):
 
     name: ClassVar[str] = "loglog"
 
-    design: Design
+    design: LogLogDesign
     coefficients: Floats  # (products, columns)
-    elasticities: Floats  # (products, terms): own, then each rival's.
+    elasticities: Floats  # (products, terms): own, then each substitute's.
     zone_slope: Floats  # (series,) added to the product's own elasticity.
     level: Level  # Of each product.
     zone_level: Level  # Of each series.
@@ -49,7 +49,7 @@ class LogLog(Demand):
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        fit = Fit(history, Design.of(history, options.holidays, bends=True))
+        fit = LogLogFit(history, LogLogDesign.of(history, options.holidays, curvature=True))
         fit.run()
         terms = elasticity_terms(fit)
         held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)
@@ -80,7 +80,7 @@ class LogLog(Demand):
         relative = self.level.variance_at(steps)[product] + self.zone_level.variance_at(steps)
         relative += (self.noise.scatter + self.noise.shock)[product, None]
         relative += self._own_variance()[:, None] * columns.log_price**2
-        return Forecast(mean.T, (self.noise.lumpiness * mean + relative * mean**2).T, self.whole)
+        return Forecast(mean.T, (self.noise.dispersion * mean + relative * mean**2).T, self.whole)
 
     def response(self, outlook: Panel) -> ConstantElasticities:
         active = outlook.shelf["active"].to_numpy()
@@ -89,7 +89,7 @@ class LogLog(Demand):
         mean = self.forecast(replace(outlook, price=steady, regular_price=steady)).mean
         series = np.flatnonzero(active)
         row_of = np.append(np.where(active, np.cumsum(active) - 1, -1), -1)
-        sources = row_of[np.column_stack([series, self.design.rivals.series[series]])]
+        sources = row_of[np.column_stack([series, self.design.substitutes.series[series]])]
         # SciPy may sort a row's entries in place, which would part them from their terms.
         slots = np.argsort(sources, axis=1)
         sources = np.take_along_axis(sources, slots, axis=1)
@@ -105,14 +105,14 @@ class LogLog(Demand):
             ),
             posterior=replace(self.posterior, zone=self.posterior.zone[series]),
             terms=terms[kept],
-            bends=self._bends(series),
+            curvature=self._curvature(series),
         )
 
-    def _bends(self, series: Ints) -> Bends | None:
-        if not self.design.bends:
+    def _curvature(self, series: Ints) -> Curvature | None:
+        if not self.design.curvature:
             return None
-        strength = self.coefficients[self.design.product[series], BEND]
-        return Bends(strength, self.design.reference[series])
+        strength = self.coefficients[self.design.product[series], CURVE]
+        return Curvature(strength, self.design.reference[series])
 
     def _own_variance(self) -> Floats:
         """Of each series' own elasticity."""
@@ -120,21 +120,23 @@ class LogLog(Demand):
         return (loadings**2).sum(axis=1)[self.design.product] + self.posterior.zone**2
 
 
-def elasticity_terms(fit: Fit) -> Floats:
+def elasticity_terms(fit: LogLogFit) -> Floats:
     """(products, terms, columns): how coefficients add up to own and cross elasticities."""
-    rivals, first_rival = fit.design.rivals, fit.columns.cells.shape[1]
+    substitutes, first_substitute = fit.design.substitutes, fit.columns.cells.shape[1]
     products, columns = fit.coefficients.shape
-    terms = np.zeros((products, 1 + rivals.slots, columns))
+    terms = np.zeros((products, 1 + substitutes.slots, columns))
     terms[:, 0, PRICE] = 1
-    terms[:, 1:, RIVAL_PRICES] = rivals.share
-    terms[:, 1:, OTHER_CHANNELS] = rivals.same_item
-    terms[:, 1:, first_rival : first_rival + rivals.slots] = np.eye(rivals.slots)
+    terms[:, 1:, SUBSTITUTE_PRICES] = substitutes.share
+    terms[:, 1:, OTHER_CHANNELS] = substitutes.same_item
+    terms[:, 1:, first_substitute : first_substitute + substitutes.slots] = np.eye(
+        substitutes.slots
+    )
     return terms
 
 
-def _posterior(fit: Fit, terms: Floats) -> Posterior:
+def _posterior(fit: LogLogFit, terms: Floats) -> Posterior:
     pooled = fit.pooled
-    category = terms @ pooled.leaning @ np.linalg.cholesky(pooled.group_covariance)
+    category = terms @ pooled.shrinkage @ np.linalg.cholesky(pooled.group_covariance)
     # Only a few directions of the category's error reach the elasticities.
     flat = category.reshape(-1, category.shape[2])
     strength, directions = np.linalg.eigh(flat.T @ flat)
@@ -143,5 +145,5 @@ def _posterior(fit: Fit, terms: Floats) -> Posterior:
         product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(
             float
         ),
-        zone=np.sqrt(fit.zone_doubt),
+        zone=np.sqrt(fit.zone_slope_variance),
     )

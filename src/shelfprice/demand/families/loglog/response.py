@@ -12,27 +12,27 @@ from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Effects, LogAdditive
 from shelfprice.support.arrays import Floats, Ints
 
-BEND_REACH = 0.5  # In log price. Beyond it the elasticity changes no further.
+CURVE_REACH = 0.5  # In log price. Beyond it the elasticity changes no further.
 
 
-def bend(move: Floats) -> Floats:
+def curve(move: Floats) -> Floats:
     """Of a move in log price: a curve that is flat at zero, and whose slope is the price change."""
-    near = np.clip(move, -BEND_REACH, BEND_REACH)
+    near = np.clip(move, -CURVE_REACH, CURVE_REACH)
     return np.expm1(near) * (1 + move - near) - near
 
 
 @dataclass(frozen=True)
-class Bends:
+class Curvature:
     """A price 10% above the centre adds a tenth of `strength` to the row's own elasticity."""
 
     strength: Floats  # (R,), at most 0.
     centre: Floats  # (R,) in log price.
 
     def effect(self, prices: Floats) -> Floats:
-        return self.strength * bend(np.log(prices) - self.centre)
+        return self.strength * curve(np.log(prices) - self.centre)
 
     def elasticity(self, prices: Floats) -> Floats:
-        move = np.clip(np.log(prices) - self.centre, -BEND_REACH, BEND_REACH)
+        move = np.clip(np.log(prices) - self.centre, -CURVE_REACH, CURVE_REACH)
         return self.strength * np.expm1(move)
 
 
@@ -40,7 +40,7 @@ class Bends:
 class Posterior:
     """Errors of the elasticities: the category's, each product's, and each zone's own.
 
-    A product's terms are its own elasticity, then one for each rival.
+    A product's terms are its own elasticity, then one for each substitute.
     """
 
     category: Floats  # (products, terms, shared unknowns)
@@ -62,14 +62,14 @@ class Posterior:
 
 @dataclass(frozen=True)
 class ConstantElasticities(Response):
-    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j], times any bend."""
+    """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j], times any curve."""
 
     base: Floats  # (R,) units at the reference prices.
     reference: Floats  # (R,)
     elasticities: sparse.csr_array  # (R, R)
     posterior: Posterior | None = None
     terms: Ints | None = None  # The posterior's term behind each stored elasticity.
-    bends: Bends | None = None
+    curvature: Curvature | None = None
 
     @cached_property
     def groups(self) -> Ints:
@@ -80,14 +80,14 @@ class ConstantElasticities(Response):
     def units(self, prices: Floats) -> Floats:
         changes = np.log(prices / self.reference).reshape(-1, max(len(self.base), 1))
         effect = (self.elasticities @ changes.T).T.reshape(prices.shape)
-        return self.base * np.exp(effect + self._bent(prices))
+        return self.base * np.exp(effect + self._curved(prices))
 
     def tabulate(self, ladder: Floats) -> LogAdditive:
         source = self.elasticities.indices.astype(np.int64)
         changes = np.log(ladder / self.reference[:, None])
         table = self.elasticities.data[:, None] * changes[source]
-        if self.bends is not None:
-            table[self._own] += self._bent(ladder.T).T
+        if self.curvature is not None:
+            table[self._own] += self._curved(ladder.T).T
         return LogAdditive(self.base, Effects(self._targets, source, table))
 
     @property
@@ -106,8 +106,8 @@ class ConstantElasticities(Response):
 
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
         earned = worth * self.units(prices)
-        bent = 0.0 if self.bends is None else earned * self.bends.elasticity(prices)
-        return np.bincount(together, earned @ self.elasticities + bent).astype(float)
+        curved = 0.0 if self.curvature is None else earned * self.curvature.elasticity(prices)
+        return np.bincount(together, earned @ self.elasticities + curved).astype(float)
 
     def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
         if self.posterior is None or self.terms is None:
@@ -124,10 +124,10 @@ class ConstantElasticities(Response):
         ]
         return sparse.csr_array(sparse.hstack(blocks))
 
-    def _bent(self, prices: Floats) -> Floats:
-        if self.bends is None:
+    def _curved(self, prices: Floats) -> Floats:
+        if self.curvature is None:
             return np.zeros(1)
-        return self.bends.effect(prices) - self.bends.effect(self.reference)
+        return self.curvature.effect(prices) - self.curvature.effect(self.reference)
 
     @cached_property
     def _targets(self) -> Ints:

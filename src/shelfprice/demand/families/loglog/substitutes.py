@@ -9,18 +9,20 @@ from scipy import sparse
 from shelfprice.data.panel import Panel
 from shelfprice.support.arrays import Floats, Ints
 
-MOST_RIVALS = 24
-LARGE_CATEGORY = 200  # Products. Beyond it each keeps fewer rivals.
-FEWER_RIVALS = 8
+MOST_SUBSTITUTES = 24
+LARGE_CATEGORY = 200  # Products. Beyond it each keeps fewer substitutes.
+FEWER_SUBSTITUTES = 8
 
 
 @dataclass(frozen=True)
-class Rivals:
-    """Each product has the same number of slots, and each slot holds one rival product."""
+class Substitutes:
+    """Each product has the same number of slots, and each slot holds one substitute product."""
 
-    series: Ints  # (series, slots) the rival's series in the same zone, or -1.
-    share: Floats  # (products, slots) the rival's part of the revenue of all other products.
-    same_item: Floats  # (products, slots) 1 where the rival is the same item in another channel.
+    series: Ints  # (series, slots) the substitute's series in the same zone, or -1.
+    share: Floats  # (products, slots) the substitute's part of the revenue of all other products.
+    same_item: (
+        Floats  # (products, slots) 1 where the substitute is the same item in another channel.
+    )
 
     @classmethod
     def of(cls, history: Panel, product: Ints) -> Self:
@@ -30,7 +32,7 @@ class Rivals:
         revenue = np.bincount(product, takings)
         item = np.zeros(count, dtype=np.int64)
         item[product] = history.codes("item")
-        slots = min(count - 1, MOST_RIVALS if count <= LARGE_CATEGORY else FEWER_RIVALS)
+        slots = min(count - 1, MOST_SUBSTITUTES if count <= LARGE_CATEGORY else FEWER_SUBSTITUTES)
         by_revenue = np.argsort(-revenue, kind="stable")
         chosen = np.empty((count, slots), dtype=np.int64)
         for index in range(count):

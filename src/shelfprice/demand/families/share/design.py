@@ -9,42 +9,51 @@ import numpy as np
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
 from shelfprice.demand.common.features import Feature, Remembered, cuts, filled, relative
-from shelfprice.demand.families.share.grid import Grid
+from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.options import ShareOptions
-from shelfprice.demand.families.share.response import Form
+from shelfprice.demand.families.share.response import AttractionFunction
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-MOST_OWN = 240  # Coefficients that an arena's slots have to themselves, or else only their slopes.
-COMMON = ("dip", "driver and cut", "cut squared", "on offer")  # Alike for an arena's slots.
+# Coefficients that a choice set's alternatives have to themselves, or else only their slopes.
+MOST_OWN = 240
+COMMON = (
+    "dip",
+    "driver and cut",
+    "cut squared",
+    "on offer",
+)  # Alike for a choice set's alternatives.
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
 
 @dataclass(frozen=True)
-class Columns:
+class ShareColumns:
     """A panel's features."""
 
     present: Bools  # Over cells: on sale, and so competing, whether or not it has a row.
     move: Floats  # Over cells: of the price from its reference, in logs for mci.
-    cells: np.ndarray  # (arenas, slots, features, zones, periods), in single precision.
-    markets: Floats  # (arenas, features, zones, periods)
+    cells: np.ndarray  # (choice sets, alternatives, features, zones, periods), in single precision.
+    markets: Floats  # (choice sets, features, zones, periods)
     calendar: Floats  # (periods, features)
     cell_kinds: list[str]
     size_kinds: list[str]  # Of `markets`, then of `calendar`.
 
 
 @dataclass(frozen=True)
-class Design(Remembered):
-    form: Form
-    grid: Grid
+class ShareDesign(Remembered):
+    form: AttractionFunction
+    grid: MarketGrid
     calendar: Calendar
     reference: Floats  # (series,) the last regular price.
-    traits: Floats  # (arenas, slots, traits, zones) what a slope depends on: 1, dearness, channel.
-    weight: Floats  # (arenas, slots, zones) each series' usual part of its market's sales.
+    # (choice sets, alternatives, traits, zones) what a slope depends on: 1, price tier, channel.
+    traits: Floats
+    weight: (
+        Floats  # (choice sets, alternatives, zones) each series' usual part of its market's sales.
+    )
     span: Ints  # (2, series) the first and last period on sale.
 
     @classmethod
     def of(cls, history: Panel, options: ShareOptions) -> Self:
-        grid, last = Grid.of(history, options), filled(history.regular_price.T)[:, -1]
+        grid, last = MarketGrid.of(history, options), filled(history.regular_price.T)[:, -1]
         reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
         seen = np.flatnonzero(history.usable.any(axis=1))
         sold = np.where(history.usable, history.units, 0).sum(axis=0)
@@ -65,24 +74,26 @@ class Design(Remembered):
             **cls.fields_of(history),
         )
 
-    def columns(self, panel: Panel) -> Columns:
+    def columns(self, panel: Panel) -> ShareColumns:
         grid, steps = self.grid, self.steps(panel)
-        # A rival with no row is taken to stand at its nearest known regular price.
+        # A substitute with no row is taken to stand at its nearest known regular price.
         price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
         move = relative(price, np.log(self.reference))
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
-        arenas, slots, zones = grid.shape
-        cells = np.zeros((arenas, slots, len(kinds), zones, len(steps)), dtype=np.float32)
+        choice_sets, alternatives, zones = grid.shape
+        cells = np.zeros(
+            (choice_sets, alternatives, len(kinds), zones, len(steps)), dtype=np.float32
+        )
         for position, values in enumerate(self._cell_features(panel, blocks)):
-            cells[grid.arena, grid.slot, position, grid.zone] = values
+            cells[grid.choice_set, grid.alternative, position, grid.zone] = values
         offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
         present = grid.spread(self._present(panel))
         # Rows also come and go in the records alone. With a column of its own, that cannot bend
         # the share that buys, which prices must show.
         on_sale = np.einsum("ajz,ajzt->azt", self.weight, present)[:, None] - 1
         offered = np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers])
-        return Columns(
+        return ShareColumns(
             present=present,
             move=grid.spread(move if self.form == "mci" else np.expm1(move)),
             cells=cells,
@@ -122,7 +133,7 @@ class Design(Remembered):
 
 
 def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
-    """In the order in which they most deserve a coefficient for each slot."""
+    """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
     return (
         *(("driver", name) for name in history.drivers),
@@ -137,29 +148,34 @@ def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
 
 
 @dataclass(frozen=True)
-class Places:
-    """Where each column's coefficient lies in an arena's vector.
+class CoefficientIndex:
+    """Where each column's coefficient lies in a choice set's vector.
 
     A cell's columns are its price, its features, its slope's other traits and, with nests, their
-    independence. The first `own` have a coefficient for each slot. Then come the others, the share
-    of the market that buys, and what moves the market's size.
+    dissimilarity. The first `own` have a coefficient for each alternative. Then come the others,
+    the share of the market that buys, and what moves the market's size.
     """
 
-    cell: Ints  # (slots, columns)
+    cell: Ints  # (alternatives, columns)
     own: int
     features: int
     traits: int
     kinds: tuple[str, ...]  # Of each coefficient.
 
     @classmethod
-    def of(cls, design: Design, columns: Columns) -> Self:
-        slots, traits = design.traits.shape[1:3]
-        kinds = ["price", *columns.cell_kinds, "dearness", *["channel"] * (traits - 2)]
-        kinds += ["independence"] * (design.grid.nest is not None)
-        own = int(np.clip(MOST_OWN // slots, 1, kinds.index(COMMON[0])))
-        common = slots * own + np.arange(len(kinds) - own)
-        cell = np.hstack([np.arange(slots * own).reshape(slots, own), np.tile(common, (slots, 1))])
-        every = (*kinds[:own] * slots, *kinds[own:], "share", *columns.size_kinds)
+    def of(cls, design: ShareDesign, columns: ShareColumns) -> Self:
+        alternatives, traits = design.traits.shape[1:3]
+        kinds = ["price", *columns.cell_kinds, "price tier", *["channel"] * (traits - 2)]
+        kinds += ["dissimilarity"] * (design.grid.nest is not None)
+        own = int(np.clip(MOST_OWN // alternatives, 1, kinds.index(COMMON[0])))
+        common = alternatives * own + np.arange(len(kinds) - own)
+        cell = np.hstack(
+            [
+                np.arange(alternatives * own).reshape(alternatives, own),
+                np.tile(common, (alternatives, 1)),
+            ]
+        )
+        every = (*kinds[:own] * alternatives, *kinds[own:], "share", *columns.size_kinds)
         return cls(cell, own, len(columns.cell_kinds), traits, every)
 
     @property
@@ -173,8 +189,11 @@ class Places:
     @property
     def mean(self) -> Ints:
         """The category's mean that each coefficient is pulled toward."""
-        slots, own = len(self.cell), self.own
-        return np.r_[np.tile(np.arange(own), slots), own + np.arange(len(self.kinds) - slots * own)]
+        alternatives, own = len(self.cell), self.own
+        return np.r_[
+            np.tile(np.arange(own), alternatives),
+            own + np.arange(len(self.kinds) - alternatives * own),
+        ]
 
 
 def _span(panel: Panel) -> Ints:
@@ -188,10 +207,12 @@ def _grace(panel: Panel) -> int:
     return round(GRACE * PERIODS_A_YEAR[panel.frequency])
 
 
-def _traits(grid: Grid, reference: Floats, channel: Ints) -> Floats:
-    """Dearness lets the data choose between one elasticity for all and one slope in money."""
-    dearness = np.log(reference)
-    dearness -= (np.bincount(grid.arena, dearness) / np.bincount(grid.arena))[grid.arena]
+def _traits(grid: MarketGrid, reference: Floats, channel: Ints) -> Floats:
+    """Price tier lets the data choose between one elasticity for all and one slope in money."""
+    price_tier = np.log(reference)
+    price_tier -= (np.bincount(grid.choice_set, price_tier) / np.bincount(grid.choice_set))[
+        grid.choice_set
+    ]
     channels = np.eye(channel.max() + 1)[channel] if channel.max() else np.empty((len(channel), 0))
-    traits = np.column_stack([np.ones(len(channel)), np.clip(dearness, -0.7, 0.7), channels])
+    traits = np.column_stack([np.ones(len(channel)), np.clip(price_tier, -0.7, 0.7), channels])
     return np.moveaxis(grid.spread(traits), 3, 2)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
-from shelfprice.demand.common.noise import learn_lumpiness
+from shelfprice.demand.common.noise import learn_dispersion
 from shelfprice.demand.families.loglog.fitting import OUTLIER
-from shelfprice.demand.families.share.design import Design, Places
-from shelfprice.demand.families.share.equations import Equations
-from shelfprice.demand.families.share.grid import Grid, given_share
+from shelfprice.demand.families.share.design import CoefficientIndex, ShareDesign
+from shelfprice.demand.families.share.equations import ShareEquations
+from shelfprice.demand.families.share.grid import MarketGrid, given_share
 from shelfprice.demand.families.share.hierarchy import Hierarchy
-from shelfprice.demand.families.share.layer import Layer, rest
+from shelfprice.demand.families.share.layer import LevelModel, rest
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.demand.families.share.surface import Surface
@@ -20,31 +20,31 @@ from shelfprice.support.arrays import Floats
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 10
 SETTLED = 0.03  # Root mean square change in fitted log units at which the rounds stop.
-STEADY = 0.02  # The same for the share that buys, and for the independence.
-NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in independence, and in standard errors.
+STEADY = 0.02  # The same for the share that buys, and for the dissimilarity.
+NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in dissimilarity, and in standard errors.
 LEAST_MEAN = 1e-4  # As a part of a series' usual sales.
 
 
-class Fit:
+class ShareFit:
     """The state of one fit. Passing shocks count as noise, so that the fitted value is a mean."""
 
     def __init__(self, history: Panel, options: ShareOptions) -> None:
-        self.design = design = Design.of(history, options)
+        self.design = design = ShareDesign.of(history, options)
         self.columns, grid = design.columns(history), design.grid
         self.seen = grid.spread(history.usable.T)
         self.units = grid.spread(np.where(history.usable, history.units, 0).T)
         self.whole = bool((self.units == np.round(self.units)).all())
         self.unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
-        self.lumpiness = self.unit
+        self.dispersion = self.unit
         self.typical = self._typical_sales()[..., None]
-        arenas, _, zones, periods = self.seen.shape
+        choice_sets, _, zones, periods = self.seen.shape
         year = PERIODS_A_YEAR[history.frequency]
-        self.splits = Layer(np.log(self.typical).reshape(-1, zones), periods, year)
-        self.totals = Layer(np.zeros((arenas, zones)), periods, year)
+        self.splits = LevelModel(np.log(self.typical).reshape(-1, zones), periods, year)
+        self.totals = LevelModel(np.zeros((choice_sets, zones)), periods, year)
         self.totals.noise = replace(self.totals.noise, scatter=self.totals.noise.scatter / 5)
-        places = Places.of(design, self.columns)
+        places = CoefficientIndex.of(design, self.columns)
         self.hierarchy = Hierarchy(places, options)
-        expected = np.tile(self.hierarchy.expected[places.mean], (arenas, 1))
+        expected = np.tile(self.hierarchy.expected[places.mean], (choice_sets, 1))
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
         self.zones = ZoneSlopes(self.seen.sum(axis=3) > 0)
@@ -66,15 +66,15 @@ class Fit:
             if done >= FEWEST_ROUNDS and change < SETTLED**2 and steady:
                 break
 
-    def favours(self, grid: Grid) -> bool:
+    def favours(self, grid: MarketGrid) -> bool:
         """Whether items lose clearly more sales to the rest of their nest than this fit expects.
 
         It is a score test, so it needs no second fit.
         """
-        pull = self.plain * self.factor
-        gain = np.log((grid.nest_totals(pull) + TINY) / (grid.nest_totals(self.plain) + TINY))
+        attraction = self.plain * self.factor
+        gain = np.log((grid.nest_totals(attraction) + TINY) / (grid.nest_totals(self.plain) + TINY))
         gain, own = (self._contrast(each) for each in (gain, np.log(self.factor)))
-        # Each slot's own coefficients have already taken up what its own effects explain.
+        # Each alternative's own coefficients have already taken up what its own effects explain.
         taken = (self.precision * own * gain).sum(axis=(2, 3), keepdims=True)
         gain -= own * taken / ((self.precision * own**2).sum(axis=(2, 3), keepdims=True) + TINY)
         scores = (self.precision * gain * self._residuals()[0]).sum(axis=(0, 1, 2))
@@ -90,10 +90,10 @@ class Fit:
 
     def _shape(self) -> Floats:
         surface = self.surface
-        return np.stack([surface.share[:, 0, 0, 0], surface.independence.ravel()])
+        return np.stack([surface.share[:, 0, 0, 0], surface.dissimilarity.ravel()])
 
     def _typical_sales(self) -> Floats:
-        """A series never seen takes its slot's and its zone's usual size."""
+        """A series never seen takes its alternative's and its zone's usual size."""
         periods = self.seen.sum(axis=3)
         known = periods > 0
         own = np.log((self.units.sum(axis=3) + self.unit / 2) / np.maximum(periods, 1))
@@ -107,26 +107,31 @@ class Fit:
         self.factor, self.size_factor = self.surface.effects(self.columns)
         self._after_splits()
         trading = self.seen.any(axis=1, keepdims=True)
-        pull = self.surface.pulls(self.plain, self.factor)[0].sum(axis=1, keepdims=True)
-        usual = (pull * trading).sum(axis=3, keepdims=True) / (trading.sum(3, keepdims=True) + TINY)
+        attraction = self.surface.attractions(self.plain, self.factor)[0].sum(axis=1, keepdims=True)
+        usual = (attraction * trading).sum(axis=3, keepdims=True) / (
+            trading.sum(3, keepdims=True) + TINY
+        )
         listed = self.design.grid.spread(np.ones(len(self.design.reference)))[..., None]
         unseen = (self.typical * listed).sum(axis=1, keepdims=True)
-        self.usual_pull = np.where(usual > 0, usual, np.where(unseen > 0, unseen, 1))
+        self.usual_attraction = np.where(usual > 0, usual, np.where(unseen > 0, unseen, 1))
 
     def _after_splits(self) -> None:
         self.plain = np.exp(self.splits.level).reshape(self.seen.shape) * self.columns.present
 
     def _predict(self) -> None:
-        bought = self.usual_pull * self.size_factor * np.exp(self.totals.level)[:, None]
-        self.choices = self.surface.choices(self.plain, self.factor, self.usual_pull, bought)
+        bought = self.usual_attraction * self.size_factor * np.exp(self.totals.level)[:, None]
+        self.choices = self.surface.choices(self.plain, self.factor, self.usual_attraction, bought)
         self.mean = np.clip(self.choices.mean, LEAST_MEAN * self.typical, self.typical / LEAST_MEAN)
         self.log_mean = np.log(self.mean)
 
     def _linearise(self, around: Floats, mean: Floats) -> None:
         """Working log units, their precision, and each cell's weight in its market's mean."""
-        self.counting = self.lumpiness / mean
-        variance = self.counting + self._by_slot(self.splits.noise.scatter)
-        limit = OUTLIER * np.sqrt(variance + self._by_slot(self.splits.noise.shock)) + OUTLIER / 2
+        self.counting = self.dispersion / mean
+        variance = self.counting + self._by_alternative(self.splits.noise.scatter)
+        limit = (
+            OUTLIER * np.sqrt(variance + self._by_alternative(self.splits.noise.shock))
+            + OUTLIER / 2
+        )
         self.working = np.log(around) + np.minimum(self.units / around - 1, limit)
         self.precision = self.seen / variance
         self.pooled = self.precision.sum(axis=1)
@@ -142,7 +147,7 @@ class Fit:
 
     def _fit_coefficients(self) -> None:
         cells, markets = self._residuals()
-        equations = Equations(self.surface, self.columns, self.choices)
+        equations = ShareEquations(self.surface, self.columns, self.choices)
         between = equations.add_totals(
             self.totals, markets + self.totals.path, self.market_precision, self.weight
         )
@@ -155,8 +160,10 @@ class Fit:
         )
         self.solution, coefficients, self.held = self.hierarchy.solve(gram, moment)
         self.hierarchy.learn(self.solution)
-        leaning = self.solution.leaning
-        covariance = self.solution.covariance + leaning @ self.solution.mean_covariance @ leaning.mT
+        shrinkage = self.solution.shrinkage
+        covariance = (
+            self.solution.covariance + shrinkage @ self.solution.mean_covariance @ shrinkage.mT
+        )
         self.spent = np.einsum("aij,aij->a", covariance, between[:, :-1, :-1])
         self.surface = replace(self.surface, coefficients=coefficients)
         self._after_coefficients()
@@ -167,28 +174,28 @@ class Fit:
         precision = _by_group(self.precision)
         shared, gaps, _ = parts = self.splits.split(_by_group(cells), precision)
         if learn:
-            among_slots = _by_group((1 - self.weight) * self.seen)
-            apart = among_slots * rest(precision, axis=1)
-            self._learn_lumpiness(gaps, apart, cells + markets[:, None])
-            kept = (among_slots * precision).sum(axis=1) / (precision.sum(axis=1) + TINY)
+            among_alternatives = _by_group((1 - self.weight) * self.seen)
+            apart = among_alternatives * rest(precision, axis=1)
+            self._learn_dispersion(gaps, apart, cells + markets[:, None])
+            kept = (among_alternatives * precision).sum(axis=1) / (precision.sum(axis=1) + TINY)
             shared = shared / np.sqrt(np.maximum(kept, 1e-3))
             self.splits.learn(shared, gaps, precision, apart, _by_group(self.counting))
         self.splits.absorb(parts, precision)
         self._after_splits()
         self._predict()
 
-    def _learn_lumpiness(self, gaps: Floats, apart: Floats, residual: Floats) -> None:
+    def _learn_dispersion(self, gaps: Floats, apart: Floats, residual: Floats) -> None:
         # Gaps are free of every shared shock, so they are the better guide.
         if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
             residual = gaps / np.sqrt(np.maximum(apart, 1e-6))
         else:
             compared = self.seen
-        before, flat = self.lumpiness, (-1, gaps.shape[-1])
+        before, flat = self.dispersion, (-1, gaps.shape[-1])
         mean = before / self.counting.reshape(flat)
-        self.lumpiness = learn_lumpiness(
+        self.dispersion = learn_dispersion(
             residual.reshape(flat), mean, compared.reshape(flat), before, self.unit
         )
-        self.counting *= self.lumpiness / before
+        self.counting *= self.dispersion / before
 
     def _fit_totals(self, learn: bool) -> None:
         precision = self.market_precision
@@ -197,7 +204,7 @@ class Fit:
             # Residuals are smaller than the noise, by the degrees of freedom that the fit spent.
             periods = np.maximum(precision.any(axis=1).sum(axis=1), 1)
             shared = shared / np.sqrt(np.maximum(1 - self.spent / periods, 0.25))[:, None]
-            own = self.counting + self._by_slot(self.splits.noise.scatter)
+            own = self.counting + self._by_alternative(self.splits.noise.scatter)
             counting = np.einsum("ajzt,ajzt,ajzt->azt", self.weight, self.weight, own)
             self.totals.learn(shared, gaps, precision, rest(precision, axis=1), counting)
         self.totals.absorb(parts, precision)
@@ -205,9 +212,9 @@ class Fit:
 
     def _fit_zone_slopes(self) -> None:
         surface, choices = self.surface, self.choices
-        exposure = 1 - surface.independence * choices.shares
+        exposure = 1 - surface.dissimilarity * choices.shares
         if choices.in_nest is not None:
-            exposure -= (1 - surface.independence) * choices.in_nest
+            exposure -= (1 - surface.dissimilarity) * choices.in_nest
         scatter = self.totals.noise.scatter[:, None, None, None]
         self.zones.fit(
             surface.price_column(self.columns.move) * exposure,
@@ -219,7 +226,7 @@ class Fit:
         self._after_coefficients()
         self._predict()
 
-    def _by_slot(self, values: Floats) -> Floats:
+    def _by_alternative(self, values: Floats) -> Floats:
         return values.reshape(*self.seen.shape[:2], 1, 1)
 
 

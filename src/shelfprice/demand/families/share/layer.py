@@ -1,7 +1,7 @@
 """Levels that move, and shocks that zones share. Arrays are (groups, zones, periods).
 
-The fit has two such layers: one for how a market's sales are split, whose groups are slots, and
-one for their total, whose groups are arenas.
+The fit has two such layers: one for how a market's sales are split, whose groups are alternatives,
+and one for their total, whose groups are choice sets.
 """
 
 from dataclasses import dataclass, replace
@@ -31,14 +31,14 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Innovations:
     """Columns as standardised surprises, and the root of each surprise's precision."""
 
     columns: np.ndarray  # (groups, columns, zones, periods)
     root: np.ndarray  # (groups, zones, periods)
 
 
-class Layer:
+class LevelModel:
     def __init__(self, start: Floats, periods: int, periods_a_year: float) -> None:
         self.start, self.periods_a_year = start, periods_a_year
         self.group = np.repeat(np.arange(len(start)), start.shape[1])
@@ -48,7 +48,7 @@ class Layer:
 
     def evidence(
         self, columns: np.ndarray, precision: Floats, calendar: Floats | None = None
-    ) -> tuple[Evidence, Evidence]:
+    ) -> tuple[Innovations, Innovations]:
         """Of how zones differ within a period, and of their mean: one observation a period.
 
         The first overwrites the columns. The calendar goes before the last column of the second.
@@ -66,8 +66,8 @@ class Layer:
             drift = noise.drift.variance[group], noise.drift.persistence[group]
             whiten(block, shared[group], *drift)
             shared[group] = kalman_gains(shared[group], *drift)[:, 2]
-        between = Evidence(means.transpose(0, 2, 1)[:, :, None], np.sqrt(shared)[:, None])
-        return Evidence(columns, root), between
+        between = Innovations(means.transpose(0, 2, 1)[:, :, None], np.sqrt(shared)[:, None])
+        return Innovations(columns, root), between
 
     def split(self, residual: Floats, precision: Floats) -> tuple[Floats, Floats, Floats]:
         """What the moving levels must explain: each group's part, each zone's, and constants."""
@@ -101,7 +101,7 @@ class Layer:
         )
         drift, shock = learn_drift(shared, precision.sum(axis=1), self.periods_a_year)
         zone_drift = replace(noise.zone_drift, variance=lasting[self.group])
-        self.noise = Noise(noise.lumpiness, scatter, shock, drift, zone_drift)
+        self.noise = Noise(noise.dispersion, scatter, shock, drift, zone_drift)
 
 
 def rest(precision: Floats, axis: int) -> Floats:
@@ -118,7 +118,7 @@ def _flat(values: Floats) -> Floats:
 def _whiten_gaps(
     columns: np.ndarray, precision: Floats, variance: Floats, persistence: Floats
 ) -> tuple[Floats, np.ndarray]:
-    """In place. Returns the (groups, periods, columns) means over zones, and `Evidence.root`."""
+    """In place. Returns the (groups, periods, columns) means over zones, and `Innovations.root`."""
     groups, width, zones, length = columns.shape
     means, root = np.zeros((groups, length, width)), np.zeros((groups, zones, length), np.float32)
     block = np.empty((zones, length, width))

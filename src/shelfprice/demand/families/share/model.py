@@ -14,13 +14,13 @@ from shelfprice.demand.common.diagnostics import price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.loglog.model import WRONG_SIGN
 from shelfprice.demand.families.loglog.response import Posterior
-from shelfprice.demand.families.share.design import Columns
+from shelfprice.demand.families.share.design import ShareColumns
 from shelfprice.demand.families.share.exhibits import channel_elasticities
-from shelfprice.demand.families.share.fitting import Fit
-from shelfprice.demand.families.share.grid import Grid
+from shelfprice.demand.families.share.fitting import ShareFit
+from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.layer import Levels
 from shelfprice.demand.families.share.options import ShareOptions
-from shelfprice.demand.families.share.posterior import SHARE, Doubt, FittedAttraction
+from shelfprice.demand.families.share.posterior import SHARE, FittedAttraction, ShareUncertainty
 from shelfprice.demand.families.share.response import TINY, like_periods
 from shelfprice.demand.families.share.surface import FLATTEST, WEAKEST, Choices, Surface
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -41,11 +41,11 @@ class Share(Demand):
     options: ClassVar[type[FitOptions]] = ShareOptions
 
     surface: Surface
-    splits: Levels  # Of each slot's pull.
+    splits: Levels  # Of each alternative's attraction.
     totals: Levels  # Of each market's size.
-    usual_pull: Floats  # Of each market.
-    lumpiness: float
-    passing: Floats  # (arenas, slots) relative variance of shocks and scatter.
+    usual_attraction: Floats  # Of each market.
+    dispersion: float
+    passing: Floats  # (choice sets, alternatives) relative variance of shocks and scatter.
     whole: bool
     posterior: Posterior
     findings: tuple[Flag, ...]
@@ -59,8 +59,8 @@ class Share(Demand):
             surface=fit.surface,
             splits=fit.splits.levels,
             totals=fit.totals.levels,
-            usual_pull=fit.usual_pull,
-            lumpiness=fit.lumpiness,
+            usual_attraction=fit.usual_attraction,
+            dispersion=fit.dispersion,
             passing=_passing(fit),
             whole=fit.whole,
             posterior=posterior,
@@ -81,7 +81,7 @@ class Share(Demand):
         relative += self.totals.variance_at(steps)[:, None] + self.passing[..., None, None]
         relative = grid.gather(relative)
         relative += self._slope_variance()[:, None] * grid.gather(columns.move) ** 2
-        return Forecast(mean.T, (self.lumpiness * mean + relative * mean**2).T, self.whole)
+        return Forecast(mean.T, (self.dispersion * mean + relative * mean**2).T, self.whole)
 
     def response(self, outlook: Panel) -> FittedAttraction:
         surface, design, grid = self.surface, self.surface.design, self.surface.design.grid
@@ -91,25 +91,36 @@ class Share(Demand):
         columns = design.columns(replace(outlook, price=steady, regular_price=steady))
         columns = replace(columns, present=grid.spread(np.isfinite(steady).T))
         choices = self._choices(columns, design.steps(outlook))
-        market, markets = _labels(grid.arena[active], grid.zone[active])
+        market, markets = _labels(grid.choice_set[active], grid.zone[active])
         size = grid.gather(choices.size)[active].T
         shares = _evened(grid.gather(choices.shares)[active].T, size, outlook, np.isnan(steady))
-        nest = independence = None
+        nest = dissimilarity = None
         if grid.nest is not None:
-            nest, nests = _labels(market, grid.nest[grid.slot[active]])
-            independence = surface.independence.ravel()[grid.arena[active][nests]]
-        doubt = Doubt(
+            nest, nests = _labels(market, grid.nest[grid.alternative[active]])
+            dissimilarity = surface.dissimilarity.ravel()[grid.choice_set[active][nests]]
+        uncertainty = ShareUncertainty(
             posterior=replace(self.posterior, zone=self.posterior.zone[active]),
             slope_terms=self._slope_terms()[np.flatnonzero(active)],
-            arena=grid.arena[active],
+            choice_set=grid.choice_set[active],
             prices=current[active],
             sensitivity=self._sensitivity(current)[active],
             share=grid.gather(surface.share)[active, 0],
         )
         blank = FittedAttraction(
-            design.form, market, size[:, markets], shares, current, nest, independence, doubt=doubt
+            design.form,
+            market,
+            size[:, markets],
+            shares,
+            current,
+            nest,
+            dissimilarity,
+            uncertainty=uncertainty,
         )
-        return blank.through(doubt.prices, shares, doubt.sensitivity) if active.any() else blank
+        return (
+            blank.through(uncertainty.prices, shares, uncertainty.sensitivity)
+            if active.any()
+            else blank
+        )
 
     def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:
         design, active = self.surface.design, shelf.filter("active")
@@ -122,11 +133,11 @@ class Share(Demand):
             channel_elasticities(active, self.response(steady_panel(shelf, dates, layout)).sure),
         )
 
-    def _choices(self, columns: Columns, steps: Ints) -> Choices:
+    def _choices(self, columns: ShareColumns, steps: Ints) -> Choices:
         factor, size_factor = self.surface.effects(columns)
         plain = np.exp(self.splits.at(steps)).reshape(factor.shape) * columns.present
-        bought = self.usual_pull * size_factor * np.exp(self.totals.at(steps))[:, None]
-        return self.surface.choices(plain, factor, self.usual_pull, bought)
+        bought = self.usual_attraction * size_factor * np.exp(self.totals.at(steps))[:, None]
+        return self.surface.choices(plain, factor, self.usual_attraction, bought)
 
     def _sensitivity(self, prices: Floats) -> Floats:
         design = self.surface.design
@@ -136,28 +147,30 @@ class Share(Demand):
         return -slope * ratio if design.form == "mnl" else -slope
 
     def _slope_terms(self) -> sparse.csr_array:
-        grid, (arenas, terms, _) = self.surface.design.grid, self.posterior.category.shape
+        grid, (choice_sets, terms, _) = self.surface.design.grid, self.posterior.category.shape
         traits = grid.gather(np.moveaxis(self.surface.design.traits, 2, 3))
         places = np.tile(grid.shape[1] - 1 + np.arange(traits.shape[1]), (len(traits), 1))
-        places[:, 0] = grid.slot
-        places += grid.arena[:, None] * terms
+        places[:, 0] = grid.alternative
+        places += grid.choice_set[:, None] * terms
         starts = np.arange(len(traits) + 1) * traits.shape[1]
         return sparse.csr_array(
-            (traits.ravel(), places.ravel(), starts), (len(traits), arenas * terms)
+            (traits.ravel(), places.ravel(), starts), (len(traits), choice_sets * terms)
         )
 
     def _slope_variance(self) -> Floats:
         grid = self.surface.design.grid
-        return _variances(self.posterior)[grid.arena, grid.slot] + self.posterior.zone**2
+        return (
+            _variances(self.posterior)[grid.choice_set, grid.alternative] + self.posterior.zone**2
+        )
 
 
-def _best_fit(history: Panel, options: ShareOptions) -> Fit:
-    fit = Fit(history, options)
+def _best_fit(history: Panel, options: ShareOptions) -> ShareFit:
+    fit = ShareFit(history, options)
     fit.run()
     if options.nests.lower() != "auto" or fit.design.grid.shape[0] > 1 or not _branded(history):
         return fit
     nested = options.model_copy(update={"nests": "brand"})
-    grid = Grid.of(history, nested)
+    grid = MarketGrid.of(history, nested)
     return _best_fit(history, nested) if len(grid.nests) > 1 and fit.favours(grid) else fit
 
 
@@ -186,45 +199,47 @@ def _evened(shares: Floats, size: Floats, outlook: Panel, absent: Bools) -> Floa
     return (member @ (shares * size) / (member @ size + TINY))[kind]
 
 
-def _posterior(fit: Fit) -> Posterior:
-    """An arena's terms: each slot's slope, the other traits', the share and the independence."""
+def _posterior(fit: ShareFit) -> Posterior:
+    """A choice set's terms: each alternative's slope, the other traits', the share and the
+    dissimilarity.
+    """
     places, solution = fit.surface.places, fit.solution
     kept = np.r_[places.cell[:, 0], places.cell[0, places.slope_columns[1:]], places.share]
     nested = fit.design.grid.nest is not None
     kept = np.r_[kept, places.cell[0, -1]] if nested else kept
-    category = solution.leaning[:, kept] @ np.linalg.cholesky(solution.mean_covariance)
-    arena = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
+    category = solution.shrinkage[:, kept] @ np.linalg.cholesky(solution.mean_covariance)
+    choice_set = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
     if not nested:
         category = np.pad(category, ((0, 0), (0, 1), (0, 0)))
-        arena = np.pad(arena, ((0, 0), (0, 1), (0, 1)))
+        choice_set = np.pad(choice_set, ((0, 0), (0, 1), (0, 1)))
     if fit.surface.given_share is not None:
-        category[:, SHARE] = arena[:, SHARE] = 0
+        category[:, SHARE] = choice_set[:, SHARE] = 0
     # Only a few directions of the category's error reach these terms.
     flat = category.reshape(-1, category.shape[2])
     strength, directions = np.linalg.eigh(flat.T @ flat)
     category = category @ directions[:, strength > 1e-5 * strength[-1]]
-    return Posterior(category, arena, np.sqrt(fit.design.grid.gather(fit.zones.doubt)))
+    return Posterior(category, choice_set, np.sqrt(fit.design.grid.gather(fit.zones.variance)))
 
 
 def _variances(posterior: Posterior) -> Floats:
-    """(arenas, terms)."""
+    """(choice sets, terms)."""
     return (posterior.category**2).sum(axis=2) + (posterior.product**2).sum(axis=2)
 
 
-def _passing(fit: Fit) -> Floats:
-    """A market's shocks already hold the mean of its slots' shocks."""
+def _passing(fit: ShareFit) -> Floats:
+    """A market's shocks already hold the mean of its alternatives' shocks."""
     splits, totals, shape = fit.splits.noise, fit.totals.noise, fit.seen.shape[:2]
     weight = fit.weight.sum(axis=(2, 3)) / np.maximum(fit.seen.sum(axis=(2, 3)), 1)
     own = splits.scatter.reshape(shape) + splits.shock.reshape(shape) * (1 - weight)
     return own + (totals.scatter + totals.shock)[:, None]
 
 
-def _flags(fit: Fit, posterior: Posterior, items: pl.Series) -> list[Flag]:
+def _flags(fit: ShareFit, posterior: Posterior, items: pl.Series) -> list[Flag]:
     grid, surface = fit.design.grid, fit.surface
-    held = fit.held[grid.arena, surface.places.cell[grid.slot, 0]]
+    held = fit.held[grid.choice_set, surface.places.cell[grid.alternative, 0]]
     held |= grid.gather((surface.slope >= FLATTEST).mean(axis=2, keepdims=True) > 0.5)
-    rivals = grid.gather(grid.spread(np.ones(len(items))).sum(axis=1, keepdims=True)) > 1
-    vague = (_variances(posterior)[grid.arena, SHARE] > VAGUE**2) & rivals
+    substitutes = grid.gather(grid.spread(np.ones(len(items))).sum(axis=1, keepdims=True)) > 1
+    vague = (_variances(posterior)[grid.choice_set, SHARE] > VAGUE**2) & substitutes
     return [
         Flag(item, kind, message)
         for kind, message, rows in (("sign", WRONG_SIGN, held), ("uncertain", WEAK_SIZE, vague))

@@ -5,11 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from shelfprice.demand.base import FitOptions
-from shelfprice.demand.families.share.response import Form
+from shelfprice.demand.families.share.response import AttractionFunction
 
 
 class ShareOptions(FitOptions):
-    attraction: Form = "mnl"
+    attraction: AttractionFunction = "mnl"
     # What competes in a zone: all of a category's rows, or each item's channels. Unset, it is the
     # channels where an item has several and there are no nests.
     compete: Literal["items", "channels"] | None = None

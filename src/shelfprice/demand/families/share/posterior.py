@@ -1,4 +1,4 @@
-"""A fitted response, with the doubt in its slopes, market sizes and nests."""
+"""A fitted response, with the uncertainty in its slopes, market sizes and nests."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Self
@@ -12,15 +12,15 @@ from shelfprice.demand.families.share.response import TINY, Attraction
 from shelfprice.solvers.structures import group_totals
 from shelfprice.support.arrays import Floats, Ints
 
-SHARE, INDEPENDENCE = -2, -1  # An arena's last terms. Those before them make up slopes.
+SHARE, DISSIMILARITY = -2, -1  # A choice set's last terms. Those before them make up slopes.
 NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Doubt:
-    posterior: Posterior  # Its products are arenas.
-    slope_terms: sparse.csr_array  # (R, arenas · terms) how they add up to each row's slope.
-    arena: Ints  # (R,)
+class ShareUncertainty:
+    posterior: Posterior  # Its products are choice sets.
+    slope_terms: sparse.csr_array  # (R, choice sets · terms) how they add up to each row's slope.
+    choice_set: Ints  # (R,)
     prices: Floats  # (R,) at which sales are known, whatever the parameters.
     sensitivity: Floats  # (R,) at those prices.
     share: Floats  # (R,) of the row's market that usually buys.
@@ -28,11 +28,11 @@ class Doubt:
 
 @dataclass(frozen=True)
 class FittedAttraction(Attraction):
-    doubt: Doubt = field(kw_only=True)
+    uncertainty: ShareUncertainty = field(kw_only=True)
 
     @property
     def unknowns(self) -> int:
-        return self.doubt.posterior.unknowns
+        return self.uncertainty.posterior.unknowns
 
     @property
     def sure(self) -> Attraction:
@@ -40,70 +40,76 @@ class FittedAttraction(Attraction):
         return Attraction(*(getattr(self, each.name) for each in fields(Attraction)))
 
     def shifted(self, error: Floats) -> Self:
-        doubt = self.doubt
-        of_terms, of_rows = doubt.posterior.errors(error)
-        of_arenas = of_terms.reshape(len(doubt.posterior.product), -1)[doubt.arena]
-        steeper = -(doubt.slope_terms @ of_terms + of_rows)
-        return self._moved(steeper, of_arenas[:, SHARE], of_arenas[:, INDEPENDENCE])
+        uncertainty = self.uncertainty
+        of_terms, of_rows = uncertainty.posterior.errors(error)
+        of_choice_sets = of_terms.reshape(len(uncertainty.posterior.product), -1)[
+            uncertainty.choice_set
+        ]
+        steeper = -(uncertainty.slope_terms @ of_terms + of_rows)
+        return self._moved(steeper, of_choice_sets[:, SHARE], of_choice_sets[:, DISSIMILARITY])
 
     def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
-        doubt, rows = self.doubt, np.arange(len(prices))
-        if not np.array_equal(prices, doubt.prices):
+        uncertainty, rows = self.uncertainty, np.arange(len(prices))
+        if not np.array_equal(prices, uncertainty.prices):
             return super().slope_errors(prices, worth, together)
         # Sales stay put at these prices, so a row's slope depends on no other row's sensitivity.
         slopes = self.row_slopes(prices, worth)
         inward = np.ones((3, len(rows)))
-        inward[1], inward[2] = np.where(doubt.share > 0.5, -1, 1), -1
+        inward[1], inward[2] = np.where(uncertainty.share > 0.5, -1, 1), -1
         steeper, of_share, of_nests = (
             (self._moved(*(NUDGE * inward * alone[:, None])).row_slopes(prices, worth) - slopes)
             / (NUDGE * inward[at])
             for at, alone in enumerate(np.eye(3))
         )
-        arenas, terms, _ = doubt.posterior.category.shape
-        by_term = sparse.diags_array(-steeper) @ doubt.slope_terms
-        for term, values in ((SHARE, of_share), (INDEPENDENCE, of_nests)):
-            places = (rows, doubt.arena * terms + terms + term)
+        choice_sets, terms, _ = uncertainty.posterior.category.shape
+        by_term = sparse.diags_array(-steeper) @ uncertainty.slope_terms
+        for term, values in ((SHARE, of_share), (DISSIMILARITY, of_nests)):
+            places = (rows, uncertainty.choice_set * terms + terms + term)
             by_term = by_term + sparse.csr_array((values, places), by_term.shape)
         sets = sparse.csr_array((np.ones(len(rows)), (together, rows)))
         by_term = sets @ by_term
         blocks = [
-            sparse.csr_array(by_term @ doubt.posterior.category.reshape(arenas * terms, -1)),
-            by_term @ sparse.block_diag(list(doubt.posterior.product), format="csr"),
-            sets @ sparse.diags_array(-steeper * doubt.posterior.zone),
+            sparse.csr_array(
+                by_term @ uncertainty.posterior.category.reshape(choice_sets * terms, -1)
+            ),
+            by_term @ sparse.block_diag(list(uncertainty.posterior.product), format="csr"),
+            sets @ sparse.diags_array(-steeper * uncertainty.posterior.zone),
         ]
         return sparse.csr_array(sparse.hstack(blocks))
 
-    def _moved(self, steeper: Floats, more_share: Floats, more_independence: Floats) -> Self:
+    def _moved(self, steeper: Floats, more_share: Floats, more_dissimilarity: Floats) -> Self:
         """Each argument is by row. Sales at the known prices stay as they are."""
-        doubt, shares = self.doubt, self.shares(self.doubt.prices)
+        uncertainty, shares = self.uncertainty, self.shares(self.uncertainty.prices)
         limits = (
-            np.minimum(doubt.share, BOUNDS["share"][0]),
-            np.maximum(doubt.share, BOUNDS["share"][1]),
+            np.minimum(uncertainty.share, BOUNDS["share"][0]),
+            np.maximum(uncertainty.share, BOUNDS["share"][1]),
         )
-        share = np.clip(doubt.share + more_share, *limits)
-        odds = share / (1 - share) * (1 - doubt.share) / doubt.share
+        share = np.clip(uncertainty.share + more_share, *limits)
+        odds = share / (1 - share) * (1 - uncertainty.share) / uncertainty.share
         growth = odds / (1 + (odds - 1) * group_totals(shares, self.market))
         size = self.size.copy()
         size[:, self.market] = self.size[:, self.market] / growth
         moved = replace(self, size=size)
-        if self.nest is not None and self.independence is not None:
-            independence = self.independence.copy()
-            independence[self.nest] += more_independence
-            moved = replace(moved, independence=np.clip(independence, *BOUNDS["independence"]))
+        if self.nest is not None and self.dissimilarity is not None:
+            dissimilarity = self.dissimilarity.copy()
+            dissimilarity[self.nest] += more_dissimilarity
+            moved = replace(moved, dissimilarity=np.clip(dissimilarity, *BOUNDS["dissimilarity"]))
         # Sales show a row's own elasticity, a product of its sensitivity and what it cannot keep.
         # Moving that product, and not its factors, holds the draws to what the data allow.
         before, after = self._exposure(shares), moved._exposure(shares * growth)
-        sensitivity = np.maximum(doubt.sensitivity + steeper * before / after, 0)
-        doubt = replace(doubt, sensitivity=sensitivity, share=share)
-        return replace(moved.through(doubt.prices, shares * growth, sensitivity), doubt=doubt)
+        sensitivity = np.maximum(uncertainty.sensitivity + steeper * before / after, 0)
+        uncertainty = replace(uncertainty, sensitivity=sensitivity, share=share)
+        return replace(
+            moved.through(uncertainty.prices, shares * growth, sensitivity), uncertainty=uncertainty
+        )
 
     def _exposure(self, shares: Floats) -> Floats:
         """Each row's own elasticity as a part of its sensitivity."""
         usual = shares.mean(axis=0)
-        if self.nest is None or self.independence is None:
+        if self.nest is None or self.dissimilarity is None:
             return 1 - usual
-        independence, in_nest = (
-            self.independence[self.nest],
+        dissimilarity, in_nest = (
+            self.dissimilarity[self.nest],
             usual / (group_totals(usual, self.nest) + TINY),
         )
-        return 1 - independence * usual - (1 - independence) * in_nest
+        return 1 - dissimilarity * usual - (1 - dissimilarity) * in_nest

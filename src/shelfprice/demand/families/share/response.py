@@ -9,12 +9,12 @@ from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Shares, group_totals, market_shares
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-Form = Literal["mnl", "mci", "linear"]
-STRONGEST = 600.0  # The log of a pull that can still be summed without overflow.
+AttractionFunction = Literal["mnl", "mci", "linear"]
+STRONGEST = 600.0  # The log of an attraction that can still be summed without overflow.
 TINY = 1e-300
 
 
-def pulls(form: Form, a: Floats, b: Floats, prices: Floats) -> Floats:
+def attractions(form: AttractionFunction, a: Floats, b: Floats, prices: Floats) -> Floats:
     """Each row's attraction, where buying nothing has 1. The arguments broadcast."""
     if form == "mnl":
         return np.exp(np.minimum(a - b * prices, STRONGEST))
@@ -23,18 +23,19 @@ def pulls(form: Form, a: Floats, b: Floats, prices: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Attraction(Response):
-    """size · pull / (1 + Σ pull), with pull = exp(a - b p), a p^-b or max(a - b p, 0).
+    """size · attraction / (1 + Σ attraction), with attraction = exp(a - b p), a p^-b or max(a - b
+    p, 0).
 
     Nests are as in `Shares`.
     """
 
-    form: Form
+    form: AttractionFunction
     market: Ints  # (R,) labels from 0.
     size: Floats  # (T, markets)
-    a: Floats  # (T, R). Off sale, a row has no pull: -inf for mnl, and otherwise 0.
+    a: Floats  # (T, R). Off sale, a row has no attraction: -inf for mnl, and otherwise 0.
     b: Floats  # (R,), at least 0.
     nest: Ints | None = None  # (R,) labels from 0.
-    independence: Floats | None = None  # (nests,)
+    dissimilarity: Floats | None = None  # (nests,)
 
     @property
     def groups(self) -> Ints:
@@ -42,8 +43,8 @@ class Attraction(Response):
 
     def shares(self, prices: Floats) -> Floats:
         """Each row's share of its market, from prices that broadcast with (T, R)."""
-        pull = pulls(self.form, self.a, self.b, prices)
-        return market_shares(pull, self.market, self.nest, self.independence)
+        attraction = attractions(self.form, self.a, self.b, prices)
+        return market_shares(attraction, self.market, self.nest, self.dissimilarity)
 
     def units(self, prices: Floats) -> Floats:
         short = self._collapsed()
@@ -51,8 +52,8 @@ class Attraction(Response):
 
     def tabulate(self, ladder: Floats) -> Shares:
         short = self._collapsed()
-        pull = pulls(self.form, short.a[..., None], self.b[:, None], ladder)
-        return Shares(self.market, short.size, pull, self.nest, self.independence)
+        attraction = attractions(self.form, short.a[..., None], self.b[:, None], ladder)
+        return Shares(self.market, short.size, attraction, self.nest, self.dissimilarity)
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         if self.form != "linear":
@@ -68,36 +69,38 @@ class Attraction(Response):
         shares = self.shares(prices)
         # What the shoppers whom a row loses are worth in the rows that they turn to.
         kept = group_totals(worth * shares, self.market)
-        if self.nest is not None and self.independence is not None:
+        if self.nest is not None and self.dissimilarity is not None:
             nearby = group_totals(worth * shares, self.nest)
             nearby /= group_totals(shares, self.nest) + TINY
-            kept = nearby + self.independence[self.nest] * (kept - nearby)
+            kept = nearby + self.dissimilarity[self.nest] * (kept - nearby)
         lost = self.size[:, self.market] * shares * self.sensitivity(prices)
         return (lost * (kept - worth)).sum(axis=0)
 
     def sensitivity(self, prices: Floats) -> Floats:
-        """(T, R): the per cent of its pull that a row loses to a price 1% higher."""
+        """(T, R): the per cent of its attraction that a row loses to a price 1% higher."""
         if self.form == "linear":
-            pull = self.a - self.b * prices
-            return self.b * prices / np.where(pull > 0, pull, np.inf)
+            attraction = self.a - self.b * prices
+            return self.b * prices / np.where(attraction > 0, attraction, np.inf)
         return np.broadcast_to(self.b * prices if self.form == "mnl" else self.b, self.a.shape)
 
     def through(self, prices: Floats, shares: Floats, sensitivity: Floats) -> Self:
         """With the a and b that give these (T, R) shares and (R,) sensitivities at the prices."""
-        pull = shares / np.maximum(1 - group_totals(shares, self.market), 1e-12)
-        if self.nest is not None and self.independence is not None:
-            pull = pull * group_totals(pull, self.nest) ** (1 / self.independence[self.nest] - 1)
+        attraction = shares / np.maximum(1 - group_totals(shares, self.market), 1e-12)
+        if self.nest is not None and self.dissimilarity is not None:
+            attraction = attraction * group_totals(attraction, self.nest) ** (
+                1 / self.dissimilarity[self.nest] - 1
+            )
         if self.form == "mci":
-            return replace(self, a=pull * prices**sensitivity, b=sensitivity)
+            return replace(self, a=attraction * prices**sensitivity, b=sensitivity)
         if self.form == "mnl":
             with np.errstate(divide="ignore"):
-                return replace(self, a=np.log(pull) + sensitivity, b=sensitivity / prices)
-        # One slope serves all periods, so it is that of the mean pull.
-        fall = sensitivity * pull.sum(axis=0) / np.maximum((pull > 0).sum(axis=0), 1)
-        return replace(self, a=np.where(pull > 0, pull + fall, 0), b=fall / prices)
+                return replace(self, a=np.log(attraction) + sensitivity, b=sensitivity / prices)
+        # One slope serves all periods, so it is that of the mean attraction.
+        fall = sensitivity * attraction.sum(axis=0) / np.maximum((attraction > 0).sum(axis=0), 1)
+        return replace(self, a=np.where(attraction > 0, attraction + fall, 0), b=fall / prices)
 
     def _collapsed(self) -> "Attraction":
-        """Periods with equal pulls as one, whose market is as large as theirs together."""
+        """Periods with equal attractions as one, whose market is as large as theirs together."""
         first, kind = like_periods(self.a)
         size = (kind == np.arange(len(first))[:, None]) @ self.size
         return replace(self, size=size, a=self.a[first])

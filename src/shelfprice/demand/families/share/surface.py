@@ -4,24 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.families.share.design import Columns, Design, Places
+from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.support.arrays import Floats
 
-FLATTEST = -0.05  # The highest elasticity that a pull may have.
-WEAKEST = 0.02  # A linear pull is fitted as no less than this part of its usual value.
-FURTHEST = 12.0  # In log pull, that columns may move a cell.
+FLATTEST = -0.05  # The highest elasticity that an attraction may have.
+WEAKEST = 0.02  # A linear attraction is fitted as no less than this part of its usual value.
+FURTHEST = 12.0  # In log attraction, that columns may move a cell.
 
 
 @dataclass(frozen=True)
 class Choices:
-    """Arrays over cells. Those of markets have one slot."""
+    """Arrays over cells. Those of markets have one alternative."""
 
     shares: Floats
     size: Floats
-    total_pull: Floats  # Of each market, relative to its usual value.
+    total_attraction: Floats  # Of each market, relative to its usual value.
     in_nest: Floats | None  # Each cell's part of its nest's sales.
-    nest_gain: Floats | None  # The log of how far the columns have raised the nest's pulls.
+    nest_gain: Floats | None  # The log of how far the columns have raised the nest's attractions.
 
     @property
     def mean(self) -> Floats:
@@ -30,21 +30,24 @@ class Choices:
 
 @dataclass(frozen=True)
 class Surface:
-    """A slot's pull is exp(level + effects), with its nest's gain damped by the independence.
+    """An alternative's attraction is exp(level + effects), with its nest's gain damped by the
+    dissimilarity.
 
-    Levels are on the scale of sales, so a change in the independence or in the share that buys
+    Levels are on the scale of sales, so a change in the dissimilarity or in the share that buys
     leaves usual sales where they were. That keeps the fit close to linear.
     """
 
-    design: Design
-    places: Places
-    coefficients: Floats  # (arenas, coefficients)
-    zone_slope: Floats  # (arenas, slots, zones) added to the slot's slope.
-    given_share: Floats | None  # (arenas, zones)
+    design: ShareDesign
+    places: CoefficientIndex
+    coefficients: Floats  # (choice sets, coefficients)
+    zone_slope: Floats  # (choice sets, alternatives, zones) added to the alternative's slope.
+    given_share: Floats | None  # (choice sets, zones)
 
     @property
     def slope(self) -> Floats:
-        """(arenas, slots, zones) the elasticity of a pull at the reference price."""
+        """(choice sets, alternatives, zones) the elasticity of an attraction at the reference
+        price.
+        """
         of_traits = self.coefficients[:, self.places.cell[:, self.places.slope_columns]]
         slope = np.einsum("ajc,ajcz->ajz", of_traits, self.design.traits) + self.zone_slope
         return np.minimum(slope, FLATTEST)
@@ -57,20 +60,20 @@ class Surface:
         return self.coefficients[:, self.places.share, None, None, None]
 
     @property
-    def independence(self) -> Floats:
+    def dissimilarity(self) -> Floats:
         if self.design.grid.nest is None:
             return np.ones((len(self.coefficients), 1, 1, 1))
         return self.coefficients[:, self.places.cell[0, -1], None, None, None]
 
     def price_column(self, move: Floats) -> Floats:
-        """How log pull changes with the slope."""
+        """How log attraction changes with the slope."""
         if self.design.form != "linear":
             return move
-        pull = 1 + self.slope[..., None] * move
-        return np.where(pull > WEAKEST, move / np.maximum(pull, WEAKEST), 0)
+        attraction = 1 + self.slope[..., None] * move
+        return np.where(attraction > WEAKEST, move / np.maximum(attraction, WEAKEST), 0)
 
-    def effects(self, columns: Columns) -> tuple[Floats, Floats]:
-        """The factors by which the columns multiply pulls, and market sizes."""
+    def effects(self, columns: ShareColumns) -> tuple[Floats, Floats]:
+        """The factors by which the columns multiply attractions, and market sizes."""
         effect = self.slope[..., None] * columns.move
         if self.design.form == "linear":
             effect = np.log(np.maximum(1 + effect, WEAKEST))
@@ -82,21 +85,28 @@ class Surface:
         )
         size = np.einsum("ac,aczt->azt", of_markets, columns.markets)
         size += (of_calendar @ columns.calendar.T)[:, None]
-        pull, size = (np.exp(np.clip(each, -FURTHEST, FURTHEST)) for each in (effect, size))
-        return pull, size[:, None]
+        attraction, size = (np.exp(np.clip(each, -FURTHEST, FURTHEST)) for each in (effect, size))
+        return attraction, size[:, None]
 
-    def pulls(self, plain: Floats, factor: Floats) -> tuple[Floats, Floats | None, Floats | None]:
-        """From the pulls before any effect. Also gives `in_nest` and `nest_gain` of `Choices`."""
-        pull, grid = plain * factor, self.design.grid
+    def attractions(
+        self, plain: Floats, factor: Floats
+    ) -> tuple[Floats, Floats | None, Floats | None]:
+        """From the attractions before any effect.
+
+        Also gives `in_nest` and `nest_gain` of `Choices`.
+        """
+        attraction, grid = plain * factor, self.design.grid
         if grid.nest is None:
-            return pull, None, None
-        totals = grid.nest_totals(pull) + TINY
+            return attraction, None, None
+        totals = grid.nest_totals(attraction) + TINY
         gain = np.log(totals / (grid.nest_totals(plain) + TINY))
-        return pull * np.exp((self.independence - 1) * gain), pull / totals, gain
+        return attraction * np.exp((self.dissimilarity - 1) * gain), attraction / totals, gain
 
-    def choices(self, plain: Floats, factor: Floats, usual_pull: Floats, bought: Floats) -> Choices:
-        """`bought` is what each market would sell if its pulls summed to `usual_pull`."""
-        pull, in_nest, gain = self.pulls(plain, factor)
-        total, share = pull.sum(axis=1, keepdims=True) / usual_pull, self.share
-        shares = pull * (share / usual_pull / (1 - share + share * total))
+    def choices(
+        self, plain: Floats, factor: Floats, usual_attraction: Floats, bought: Floats
+    ) -> Choices:
+        """`bought` is what each market would sell at its usual attraction."""
+        attraction, in_nest, gain = self.attractions(plain, factor)
+        total, share = attraction.sum(axis=1, keepdims=True) / usual_attraction, self.share
+        shares = attraction * (share / usual_attraction / (1 - share + share * total))
         return Choices(shares, bought / share, total, in_nest, gain)

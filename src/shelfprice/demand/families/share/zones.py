@@ -12,11 +12,11 @@ ZONE_SPREAD, SERIES_SPREAD = 0.15, 0.1  # Before any data.
 
 
 class ZoneSlopes:
-    """Arrays are (arenas, slots, zones)."""
+    """Arrays are (choice sets, alternatives, zones)."""
 
     def __init__(self, known: Bools) -> None:
         self.known = known
-        self.slope, self.doubt = np.zeros((2, *known.shape))
+        self.slope, self.variance = np.zeros((2, *known.shape))
         self.of_zones, self.of_series = ZONE_SPREAD**2, SERIES_SPREAD**2
 
     def fit(self, column: Floats, residual: Floats, precision: Floats, drift: Drift) -> None:
@@ -35,11 +35,13 @@ class ZoneSlopes:
         for _ in range(4):
             damping = 1 / (1 + information * self.of_series)
             together = (information * damping).sum(axis=(0, 1))
-            doubt = 1 / (together + 1 / self.of_zones)
-            zone = (score * damping).sum(axis=(0, 1)) * doubt
+            variance = 1 / (together + 1 / self.of_zones)
+            zone = (score * damping).sum(axis=(0, 1)) * variance
             own = (score - information * zone) * damping * self.of_series
-            self.of_zones = revise(zone**2, together * doubt, ZONE_SPREAD)
+            self.of_zones = revise(zone**2, together * variance, ZONE_SPREAD)
             self.of_series = revise(own**2, 1 - damping, SERIES_SPREAD)
         zones = np.maximum(self.known.sum(axis=2, keepdims=True), 1)
         self.slope = zone + own - ((zone + own) * self.known).sum(axis=2, keepdims=True) / zones
-        self.doubt = (self.of_series * damping + doubt * damping**2) * (1 - self.known / zones)
+        self.variance = (self.of_series * damping + variance * damping**2) * (
+            1 - self.known / zones
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.families.tournament.features import carried_forward
-from shelfprice.demand.families.tournament.learners import Setting, library
+from shelfprice.demand.families.tournament.learners import Hyperparameters, library
 from shelfprice.support.arrays import Floats, Ints
 
 SEASON = {"daily": 7, "weekly": 52, "monthly": 12}
@@ -73,7 +73,7 @@ def _arima(history: Panel, series: Ints, p: int, d: int, q: int) -> Path:
 @dataclass(frozen=True)
 class Baseline:
     learn: Callable[..., Path]  # From a history, a product's series, and a setting as keywords.
-    settings: tuple[Setting, ...] = ({},)
+    settings: tuple[Hyperparameters, ...] = ({},)
 
 
 _ORDERS = ((1, 0, 0), (2, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 1))

@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shelfprice.demand.families.tournament.regressors import Foreign, Linear, Neighbours, Trees
+from shelfprice.demand.families.tournament.regressors import (
+    Foreign,
+    LinearRegressor,
+    Neighbours,
+    Trees,
+)
 from shelfprice.solvers.regressions import Regressor
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -129,8 +134,10 @@ def _lightgbm_tree(root: dict[str, Any]) -> Tree:
     return Tree(*map(np.array, zip(*lines, strict=True)))
 
 
-def _linear(estimator: Any) -> Linear:
-    return Linear(float(np.ravel(estimator.intercept_)[0]), np.ravel(estimator.coef_).astype(float))
+def _linear(estimator: Any) -> LinearRegressor:
+    return LinearRegressor(
+        float(np.ravel(estimator.intercept_)[0]), np.ravel(estimator.coef_).astype(float)
+    )
 
 
 def _neighbours(estimator: Any) -> Neighbours:

@@ -13,10 +13,10 @@ import numpy as np
 
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.data.sales import Frequency
-from shelfprice.demand.families.loglog.substitutes import Rivals
+from shelfprice.demand.families.loglog.substitutes import Substitutes
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 
-MOST_RIVALS = 16
+MOST_SUBSTITUTES = 16
 LAGS = 3
 SMOOTHING = 0.2  # The weight of the last period in the level.
 SLIGHTEST_DISCOUNT = 0.015
@@ -47,7 +47,7 @@ class Features:
     start: np.datetime64
     frequency: Frequency
     product: Ints
-    rivals: Ints  # (series, slots) The rival's series in the same zone, or −1.
+    substitutes: Ints  # (series, slots) The substitute's series in the same zone, or −1.
     drivers: tuple[str, ...]
     competitors: dict[str, Floats]  # Their usual prices.
     size: Floats
@@ -82,7 +82,7 @@ class Features:
             start=history.dates[0],
             frequency=history.frequency,
             product=product,
-            rivals=Rivals.of(history, product).series[:, :MOST_RIVALS],
+            substitutes=Substitutes.of(history, product).series[:, :MOST_SUBSTITUTES],
             drivers=tuple(history.drivers),
             competitors={
                 name: np.exp(_series_means(np.log(prices), product))
@@ -106,8 +106,8 @@ class Features:
 
     @property
     def directions(self) -> list[int]:
-        """For every feature. The rivals' prices and the relative price follow the own ones."""
-        free = len(self.names) - len(PRICE_FEATURES) + self.rivals.shape[1]
+        """For every feature. The substitutes' prices and the relative price follow the own ones."""
+        free = len(self.names) - len(PRICE_FEATURES) + self.substitutes.shape[1]
         return [*PRICE_FEATURES.values(), *[0] * free, -1]
 
     def steps(self, dates: Dates) -> Ints:
@@ -119,7 +119,7 @@ class Features:
 
     def table(self, panel: Panel, series: Ints) -> Floats:
         """(periods, n, features) at the panel's own prices."""
-        sources = np.column_stack([series, self.rivals[series]])
+        sources = np.column_stack([series, self.substitutes[series]])
         regular = panel.regular_price[:, sources]
         past = self.steps(panel.dates)[:, None, None] < len(self.base)
         stand_in = np.where(

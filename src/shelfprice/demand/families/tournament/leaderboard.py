@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from shelfprice.demand.families.tournament.training import Entry, Training
-from shelfprice.demand.families.tournament.validation import Trial
-from shelfprice.demand.families.tournament.winners import Verdict
+from shelfprice.demand.families.tournament.training import Training, TunedModel
+from shelfprice.demand.families.tournament.validation import ValidationScore
+from shelfprice.demand.families.tournament.winners import Selection
 from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 SHUFFLED_LINES = 300
@@ -28,17 +28,19 @@ FORMATS: dict[str, Format] = dict.fromkeys(
 Line = dict[str, Any]
 
 
-def winner_line(verdict: Verdict, ranked: Sequence[Trial], held_out: Mapping[str, float]) -> Line:
+def winner_line(
+    selection: Selection, ranked: Sequence[ValidationScore], held_out: Mapping[str, float]
+) -> Line:
     return {
-        "winner": verdict.winner.model,
-        "setting": _setting(verdict.winner),
-        "prices_by": verdict.pricer.model,
+        "winner": selection.winner.model,
+        "setting": _setting(selection.winner),
+        "prices_by": selection.price_model.model,
         **(ranked[0].errors if ranked else {}),
         **{f"held_out_{name}": error for name, error in held_out.items()},
     }
 
 
-def leaderboard_lines(ranked: Sequence[Trial]) -> list[Line]:
+def leaderboard_lines(ranked: Sequence[ValidationScore]) -> list[Line]:
     return [
         {"rank": rank, "model": each.entry.model, "setting": _setting(each.entry)}
         | {"folds": len(each.forecasts), "opening_error": each.opening}
@@ -47,17 +49,19 @@ def leaderboard_lines(ranked: Sequence[Trial]) -> list[Line]:
     ]
 
 
-def importance_lines(trial: Trial, training: Training, product: int) -> list[Line]:
+def importance_lines(trial: ValidationScore, training: Training, product: int) -> list[Line]:
     """Each feature's share of how far the forecasts move when one at a time is shuffled."""
     assert trial.learnt
     features, rng = training.features, np.random.default_rng(training.options.seed)
-    lines = rng.permutation(training.lesson(product).features)[:SHUFFLED_LINES]
+    lines = rng.permutation(training.training_set(product).features)[:SHUFFLED_LINES]
     shuffled = np.where(np.eye(lines.shape[1], dtype=bool)[:, None], rng.permutation(lines), lines)
-    anchored = trial.learnt.anchor * (shuffled[..., 0] - lines[:, 0])
+    anchored = trial.learnt.offset * (shuffled[..., 0] - lines[:, 0])
     moves = ((trial.learnt.logs(shuffled) - trial.learnt.logs(lines) + anchored) ** 2).mean(axis=1)
-    rivals = training.history.shelf[features.rivals[features.members[product]].max(axis=0).clip(0)]
-    named = "price of {} ({})" if rivals["channel"].n_unique() > 1 else "price of {}"
-    prices = [named.format(*each) for each in rivals.select("item", "channel").rows()]
+    substitutes = training.history.shelf[
+        features.substitutes[features.members[product]].max(axis=0).clip(0)
+    ]
+    named = "price of {} ({})" if substitutes["channel"].n_unique() > 1 else "price of {}"
+    prices = [named.format(*each) for each in substitutes.select("item", "channel").rows()]
     names = [*features.names, *prices, "relative price"]
     return [
         {"model": trial.entry.model, "feature": names[at], "importance": moves[at] / moves.sum()}
@@ -73,7 +77,7 @@ def table(name: str, lines: Sequence[Sequence[Line]], products: pl.DataFrame) ->
     return products[owners].hstack(frame.with_columns(pl.col(pl.Float64).fill_nan(None).round(4)))
 
 
-def _setting(entry: Entry) -> str:
+def _setting(entry: TunedModel) -> str:
     return ", ".join(f"{name} {value:g}" for name, value in entry.setting.items())
 
 

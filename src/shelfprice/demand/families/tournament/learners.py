@@ -18,15 +18,15 @@ from shelfprice.support.arrays import Floats
 TREES = 100  # Of a boosted ensemble.
 FOREST = 60
 LEARNING_RATE = 0.06
-ANCHORED = 0.6  # The part of a plain regression's elasticity that trees start from.
+OFFSET_SHARE = 0.6  # The part of a plain regression's elasticity that trees start from.
 NEAR_FEATURES = 10
 MOST_POINTS = 2_000  # That nearest neighbours keep: each prediction visits them all.
 
-Setting = dict[str, float]
+Hyperparameters = dict[str, float]
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingSet:
     """What a regressor learns from. The lines are in order of time."""
 
     features: Floats
@@ -48,38 +48,43 @@ class Lesson:
 
 @dataclass(frozen=True)
 class Learner:
-    learn: Callable[..., Regressor]  # From a lesson, and a setting as keywords.
-    settings: tuple[Setting, ...] = ({},)  # The first round tries only the first.
+    learn: Callable[..., Regressor]  # From a training set, and a setting as keywords.
+    settings: tuple[Hyperparameters, ...] = ({},)  # The first round tries only the first.
 
 
 def library(module: str) -> Any:
     return extras.require(module, "ml", "Fitting the model 'tournament'")
 
 
-def _linear(lesson: Lesson, penalty: float) -> Regressor:
+def _linear(training_set: TrainingSet, penalty: float) -> Regressor:
     ridge = library("sklearn.linear_model").Ridge(penalty)
-    ridge.fit(lesson.features * lesson.scale, lesson.targets)
-    ridge.coef_ *= lesson.scale
+    ridge.fit(training_set.features * training_set.scale, training_set.targets)
+    ridge.coef_ *= training_set.scale
     return read(ridge)
 
 
-def _neighbours(lesson: Lesson, neighbours: int) -> Regressor:
+def _neighbours(training_set: TrainingSet, neighbours: int) -> Regressor:
     """Distance counts only the features that go most with sales, which keeps plans provable."""
-    strength = np.abs((lesson.targets - lesson.targets.mean()) @ lesson.features) * lesson.scale
+    strength = (
+        np.abs((training_set.targets - training_set.targets.mean()) @ training_set.features)
+        * training_set.scale
+    )
     strength[np.argsort(-strength, kind="stable")[NEAR_FEATURES:]] = 0
-    scale, latest = lesson.scale * strength / (strength.max() or 1), slice(-MOST_POINTS, None)
-    return Neighbours.of(lesson.features[latest], lesson.targets[latest], scale, neighbours)
+    scale, latest = training_set.scale * strength / (strength.max() or 1), slice(-MOST_POINTS, None)
+    return Neighbours.of(
+        training_set.features[latest], training_set.targets[latest], scale, neighbours
+    )
 
 
-def _scikit_trees(module: str, kind: str, lesson: Lesson, **setting: Any) -> Regressor:
+def _scikit_trees(module: str, kind: str, training_set: TrainingSet, **setting: Any) -> Regressor:
     estimator = getattr(library(module), kind)(
-        min_samples_leaf=lesson.leaf,
-        monotonic_cst=lesson.directions,
-        random_state=lesson.seed,
+        min_samples_leaf=training_set.leaf,
+        monotonic_cst=training_set.directions,
+        random_state=training_set.seed,
         **setting,
     )
     with _unchecked():
-        return read(estimator.fit(lesson.features, lesson.targets))
+        return read(estimator.fit(training_set.features, training_set.targets))
 
 
 def _unchecked() -> Any:
@@ -87,15 +92,19 @@ def _unchecked() -> Any:
     return library("sklearn").config_context(assume_finite=True, skip_parameter_validation=True)
 
 
-def _gradient_boosting(lesson: Lesson, max_depth: int, subsample: float) -> Regressor:
+def _gradient_boosting(training_set: TrainingSet, max_depth: int, subsample: float) -> Regressor:
     """Friedman's stochastic boosting, spelt out since scikit-learn's cannot be held monotone."""
-    features, start = lesson.features.astype(np.float32), lesson.targets.mean()
-    rng, residuals, trees = np.random.default_rng(lesson.seed), lesson.targets - start, []
+    features, start = training_set.features.astype(np.float32), training_set.targets.mean()
+    rng, residuals, trees = (
+        np.random.default_rng(training_set.seed),
+        training_set.targets - start,
+        [],
+    )
     tree = library("sklearn.tree").DecisionTreeRegressor(
         max_depth=max_depth,
-        min_samples_leaf=lesson.leaf,
+        min_samples_leaf=training_set.leaf,
         max_features=0.5,
-        monotonic_cst=np.array(lesson.directions),
+        monotonic_cst=np.array(training_set.directions),
         random_state=np.random.RandomState(rng.integers(2**31)),
     )
     with _unchecked():
@@ -107,32 +116,32 @@ def _gradient_boosting(lesson: Lesson, max_depth: int, subsample: float) -> Regr
     return join(trees, start, LEARNING_RATE)
 
 
-def _boosted(module: str, kind: str, lesson: Lesson, **setting: Any) -> Regressor:
+def _boosted(module: str, kind: str, training_set: TrainingSet, **setting: Any) -> Regressor:
     estimator = getattr(library(module), kind)(
         n_estimators=TREES,
         learning_rate=LEARNING_RATE,
-        monotone_constraints=tuple(lesson.directions),
-        min_child_weight=lesson.leaf,
+        monotone_constraints=tuple(training_set.directions),
+        min_child_weight=training_set.leaf,
         colsample_bytree=0.7,
         subsample=0.8,
-        random_state=lesson.seed,
+        random_state=training_set.seed,
         n_jobs=1,
         **setting,
     )
-    return read(estimator.fit(lesson.features, lesson.targets))
+    return read(estimator.fit(training_set.features, training_set.targets))
 
 
-def _grid(name: str, *values: float) -> tuple[Setting, ...]:
+def _grid(name: str, *values: float) -> tuple[Hyperparameters, ...]:
     return tuple({name: value} for value in values)
 
 
-def _anchored(settings: tuple[Setting, ...]) -> tuple[Setting, ...]:
+def _with_offset(settings: tuple[Hyperparameters, ...]) -> tuple[Hyperparameters, ...]:
     """Steps fit a smooth response poorly, so each starts from one. The first also goes without."""
-    return (*(each | {"anchored": ANCHORED} for each in settings), settings[0])
+    return (*(each | {"anchored": OFFSET_SHARE} for each in settings), settings[0])
 
 
-def _depths(*depths: int) -> tuple[Setting, ...]:
-    return _anchored(_grid("max_depth", *depths))
+def _depths(*depths: int) -> tuple[Hyperparameters, ...]:
+    return _with_offset(_grid("max_depth", *depths))
 
 
 _forest = partial(_scikit_trees, "sklearn.ensemble", n_estimators=FOREST, max_features=0.5)
@@ -141,7 +150,7 @@ _lightgbm = partial(_boosted, min_child_samples=1, subsample_freq=1, verbose=-1)
 
 LEARNERS = {
     "linear": Learner(_linear, _grid("penalty", 30, 0.001, 5, 100)),
-    "neighbours": Learner(_neighbours, _anchored(_grid("neighbours", 5, 3, 10))),
+    "neighbours": Learner(_neighbours, _with_offset(_grid("neighbours", 5, 3, 10))),
     "tree": Learner(
         partial(_scikit_trees, "sklearn.tree", "DecisionTreeRegressor"), _depths(4, 3, 5)
     ),
@@ -149,7 +158,7 @@ LEARNERS = {
     "extra_trees": Learner(partial(_forest, "ExtraTreesRegressor"), _depths(5, 3, 4)),
     "gbm": Learner(
         _gradient_boosting,
-        _anchored(tuple({"max_depth": d, "subsample": s} for d, s in ((3, 0.7), (4, 0.8)))),
+        _with_offset(tuple({"max_depth": d, "subsample": s} for d, s in ((3, 0.7), (4, 0.8)))),
     ),
     "xgboost": Learner(partial(_boosted, "xgboost", "XGBRegressor"), _depths(3, 4, 5)),
     "lightgbm": Learner(partial(_lightgbm, "lightgbm", "LGBMRegressor"), _depths(3, 4, 5)),
@@ -170,7 +179,7 @@ def learners(regressors: Mapping[str, Any]) -> dict[str, Learner]:
     return LEARNERS | theirs
 
 
-def _theirs(name: str, template: Any, lesson: Lesson) -> Regressor:
+def _theirs(name: str, template: Any, training_set: TrainingSet) -> Regressor:
     try:
         estimator = library("sklearn.base").clone(template)
         unseeded = [
@@ -178,14 +187,14 @@ def _theirs(name: str, template: Any, lesson: Lesson) -> Regressor:
             for key, value in estimator.get_params().items()
             if key.endswith("random_state") and value is None
         ]
-        estimator.set_params(**dict.fromkeys(unseeded, lesson.seed))
+        estimator.set_params(**dict.fromkeys(unseeded, training_set.seed))
         with warnings.catch_warnings(action="ignore"):  # Each would come once a fold and item.
-            estimator.fit(lesson.features, lesson.targets)
-            return adopt(name, estimator, lesson.features)
+            estimator.fit(training_set.features, training_set.targets)
+            return adopt(name, estimator, training_set.features)
     except ShelfpriceError:
         raise
     except Exception as error:
         raise InputError(
-            f"The regressor '{name}' could not learn from {len(lesson.targets):,} rows ({error}). "
-            "Mend it, or leave it out of `regressors`."
+            f"The regressor '{name}' could not learn from {len(training_set.targets):,} rows "
+            f"({error}). Mend it, or leave it out of `regressors`."
         ) from error

@@ -8,22 +8,32 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.base import Demand, FitOptions, Flag, Opinion, Response
+from shelfprice.demand.base import CandidateModel, Demand, FitOptions, Flag, Response
 from shelfprice.demand.common.diagnostics import price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.tournament import leaderboard
 from shelfprice.demand.families.tournament.learners import LIBRARIES, library
 from shelfprice.demand.families.tournament.options import FALLBACK, OUR_FAMILIES, TournamentOptions
-from shelfprice.demand.families.tournament.training import Entry, Learnt, Periods, Training
-from shelfprice.demand.families.tournament.validation import Contest, Fold, Trial, errors
-from shelfprice.demand.families.tournament.winners import Lineup, Verdict
+from shelfprice.demand.families.tournament.training import (
+    FittedRegressor,
+    Periods,
+    Training,
+    TunedModel,
+)
+from shelfprice.demand.families.tournament.validation import (
+    Fold,
+    Validation,
+    ValidationScore,
+    errors,
+)
+from shelfprice.demand.families.tournament.winners import Selection, Winners
 from shelfprice.demand.fitting import HELD_OUT
 from shelfprice.errors import InputError
 from shelfprice.support.exhibits import Exhibit
 from shelfprice.support.progress import track
 
 MOST_LINES = 12_000  # That a winner learns from.
-WITNESSES = ("loglog", "share")
+REFERENCES = ("loglog", "share")
 TRIED_CUT = 0.8
 LEAST_RESPONSE = 1.02  # A model that sells no more than this at that cut ignores price.
 BLIND = (
@@ -39,9 +49,9 @@ class Tournament(Demand):
     name: ClassVar[str] = "tournament"
     options: ClassVar[type[FitOptions]] = TournamentOptions
 
-    verdicts: tuple[Verdict, ...]  # One a product: an item in a channel.
-    lineup: Lineup
-    witnesses: dict[str, bool]  # Smooth forms that judge a plan, and whether each is credible.
+    selections: tuple[Selection, ...]  # One a product: an item in a channel.
+    winners: Winners
+    references: dict[str, bool]  # Smooth forms that judge a plan, and whether each is credible.
     metric: str
     tables: dict[str, pl.DataFrame]
     findings: tuple[Flag, ...]
@@ -61,54 +71,58 @@ class Tournament(Demand):
         still = {flag.item for flag in flags if flag.kind == "borrowed"}
         cut = len(history.dates) - min(HELD_OUT, len(history.dates) // 4)
         with threadpool_limits(1):
-            contest = Contest(history.periods(0, cut), options)
-            verdicts, boards, importances = [], [], []
+            validation = Validation(history.periods(0, cut), options)
+            selections, boards, importances = [], [], []
             for product, item in enumerate(track(products["item"], "Holding the tournament")):
-                ranked = contest.rank(product)
-                verdicts.append(_verdict(ranked, contest, product, item in still))
+                ranked = validation.rank(product)
+                selections.append(_selection(ranked, validation, product, item in still))
                 boards.append(ranked)
-                importances.append(_importances(ranked, contest, product))
-            held_out = _held_out_errors(verdicts, contest, history, cut)
-            training, witnesses = Training(history, options, MOST_LINES), _witnesses(boards)
-            for name in witnesses:
-                training.fit(Entry(name), 0)
-            lineup = Lineup.of(verdicts, training)
+                importances.append(_importances(ranked, validation, product))
+            held_out = _held_out_errors(selections, validation, history, cut)
+            training, references = Training(history, options, MOST_LINES), _references(boards)
+            for name in references:
+                training.fit(TunedModel(name), 0)
+            winners = Winners.of(selections, training)
         lines = {
             "winners": [
                 [leaderboard.winner_line(*each)]
-                for each in zip(verdicts, boards, held_out, strict=True)
+                for each in zip(selections, boards, held_out, strict=True)
             ],
             "leaderboard": list(map(leaderboard.leaderboard_lines, boards)),
             "importances": importances,
         }
         tables = {name: leaderboard.table(name, each, products) for name, each in lines.items()}
-        findings = _findings(flags, lineup, products["item"].to_list())
-        return cls(tuple(verdicts), lineup, witnesses, own.metric, tables, findings)
+        findings = _findings(flags, winners, products["item"].to_list())
+        return cls(tuple(selections), winners, references, own.metric, tables, findings)
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
         with threadpool_limits(1):
-            training = Training(history, options, MOST_LINES, self.lineup.families)
-            lineup = Lineup.of(self.verdicts, training)
-        return replace(self, lineup=lineup, witnesses={}, tables={})
+            training = Training(history, options, MOST_LINES, self.winners.families)
+            winners = Winners.of(self.selections, training)
+        return replace(self, winners=winners, references={}, tables={})
 
     def forecast(self, future: Panel) -> Forecast:
-        return self.lineup.forecast(future)
+        return self.winners.forecast(future)
 
     def response(self, outlook: Panel) -> Response:
-        return self.lineup.response(outlook, lambda family: family.response(outlook))
+        return self.winners.response(outlook, lambda family: family.response(outlook))
 
-    def judge(self, outlook: Panel) -> Response:
-        return self.lineup.response(outlook, lambda family: family.judge(outlook))
+    def unanchored_response(self, outlook: Panel) -> Response:
+        return self.winners.response(outlook, lambda family: family.unanchored_response(outlook))
 
-    def opinions(self, outlook: Panel) -> tuple[Opinion, ...]:
+    def candidates(self, outlook: Panel) -> tuple[CandidateModel, ...]:
         """Trees err alike on both halves of a history, so only another form can show their bias."""
         others = [
-            Opinion(
-                name, 0.0, credible, self.lineup.families[name].response(outlook), weighed=False
+            CandidateModel(
+                name, 0.0, credible, self.winners.families[name].response(outlook), weighed=False
             )
-            for name, credible in self.witnesses.items()
+            for name, credible in self.references.items()
         ]
-        return (Opinion(self.name, 1.0, True, self.response(outlook)), *others) if others else ()
+        return (
+            (CandidateModel(self.name, 1.0, True, self.response(outlook)), *others)
+            if others
+            else ()
+        )
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -118,21 +132,25 @@ class Tournament(Demand):
         return leaderboard.exhibits(self.tables, self.metric) if self.tables else ()
 
 
-def _verdict(ranked: list[Trial], contest: Contest, product: int, still: bool) -> Verdict:
+def _selection(
+    ranked: list[ValidationScore], validation: Validation, product: int, still: bool
+) -> Selection:
     """Where the price stood still, only our own families have a response: they borrow one."""
     pricers = (
         trial.entry
         for trial in ranked
         if trial.entry.model in OUR_FAMILIES
-        or (trial.learnt and not still and _responds(trial.learnt, contest, trial, product))
+        or (trial.learnt and not still and _responds(trial.learnt, validation, trial, product))
     )
-    pricer = next(pricers, Entry(FALLBACK))
-    return Verdict(ranked[0].entry if ranked else pricer, pricer)
+    price_model = next(pricers, TunedModel(FALLBACK))
+    return Selection(ranked[0].entry if ranked else price_model, price_model)
 
 
-def _responds(learnt: Learnt, contest: Contest, trial: Trial, product: int) -> bool:
+def _responds(
+    learnt: FittedRegressor, validation: Validation, trial: ValidationScore, product: int
+) -> bool:
     """Whether a cut in the product's own price sells more, in the periods of its latest fold."""
-    fold = contest.folds[max(trial.forecasts)]
+    fold = validation.folds[max(trial.forecasts)]
     features, sold = fold.training.features, []
     regular = np.broadcast_to(features.last_regular, fold.test.price.shape)
     for factor in (1.0, TRIED_CUT):
@@ -142,46 +160,52 @@ def _responds(learnt: Learnt, contest: Contest, trial: Trial, product: int) -> b
     return bool(sold[1].sum() > LEAST_RESPONSE * sold[0].sum())
 
 
-def _witnesses(boards: list[list[Trial]]) -> dict[str, bool]:
+def _references(boards: list[list[ValidationScore]]) -> dict[str, bool]:
     """A form is ruled out if it was dropped early for most products."""
     dropped: dict[str, list[bool]] = {FALLBACK: []}
     for ranked in boards:
         for trial in ranked:
-            if trial.entry.model in WITNESSES:
+            if trial.entry.model in REFERENCES:
                 dropped.setdefault(trial.entry.model, []).append(not trial.finalist)
     return {name: 2 * sum(each) <= len(each) for name, each in dropped.items()}
 
 
-def _importances(ranked: list[Trial], contest: Contest, product: int) -> list[leaderboard.Line]:
+def _importances(
+    ranked: list[ValidationScore], validation: Validation, product: int
+) -> list[leaderboard.Line]:
     best = next((trial for trial in ranked if trial.learnt), None)
     if best is None:
         return []
-    return leaderboard.importance_lines(best, contest.folds[max(best.forecasts)].training, product)
+    return leaderboard.importance_lines(
+        best, validation.folds[max(best.forecasts)].training, product
+    )
 
 
 def _held_out_errors(
-    verdicts: list[Verdict], contest: Contest, history: Panel, cut: int
+    selections: list[Selection], validation: Validation, history: Panel, cut: int
 ) -> list[dict[str, float]]:
     """Of each product's winner, on the last periods, by a fit that had not seen them."""
-    if not contest.folds:
-        return [{} for _ in verdicts]
-    first = contest.folds[0].training
+    if not validation.folds:
+        return [{} for _ in selections]
+    first = validation.folds[0].training
     training = Training(history.periods(0, cut), first.given, MOST_LINES, first.families)
     fold = Fold(training, history.periods(cut))
-    mean, found = Lineup.of(verdicts, training).forecast(fold.test.hiding()).mean, []
+    mean, found = Winners.of(selections, training).forecast(fold.test.hiding()).mean, []
     for product, series in enumerate(training.features.members):
         forecast = fold.cells(mean[:, series], product)
-        median = forecast / verdicts[product].winner.smear
+        median = forecast / selections[product].winner.smear
         found.append(errors(fold.actual(product), forecast, median))
     return found
 
 
-def _findings(flags: tuple[Flag, ...], lineup: Lineup, items: list[str]) -> tuple[Flag, ...]:
+def _findings(flags: tuple[Flag, ...], winners: Winners, items: list[str]) -> tuple[Flag, ...]:
     """What the data could not settle, and what each item's own winner has to add."""
     found = list(flags)
-    for item, pick in zip(items, lineup.picks, strict=True):
+    for item, pick in zip(items, winners.picks, strict=True):
         if pick.leader is not None:
             found.append(Flag(item, "second-best", BLIND))
-        if isinstance(pick.pricer, str):
-            found += [flag for flag in lineup.families[pick.pricer].flags if flag.item == item]
+        if isinstance(pick.price_model, str):
+            found += [
+                flag for flag in winners.families[pick.price_model].flags if flag.item == item
+            ]
     return tuple(dict.fromkeys(found))

@@ -67,7 +67,7 @@ class Trees(Regressor):
 
 
 @dataclass(frozen=True)
-class Linear(Regressor):
+class LinearRegressor(Regressor):
     opaque: ClassVar[bool] = False
 
     constant: float

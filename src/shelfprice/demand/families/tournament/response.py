@@ -9,10 +9,10 @@ import numpy as np
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.tournament.features import Features
-from shelfprice.demand.families.tournament.training import Learnt
+from shelfprice.demand.families.tournament.training import FittedRegressor
 from shelfprice.solvers.engine.bounds.graph import connected
 from shelfprice.solvers.regressions import Regression, Regressions, Scaled
-from shelfprice.solvers.structures import Blend, Part, Structure
+from shelfprice.solvers.structures import Blend, BlendPart, Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 CELLS = 300_000  # Rows × periods × price vectors that are tabulated at a time.
@@ -23,13 +23,15 @@ UNFELT = "higher with no loss of sales, on a flat step of the item's model"
 class Seller:
     """A product's regressor, and those of its series that are on sale."""
 
-    learnt: Learnt
+    learnt: FittedRegressor
     series: Ints
     level: Floats  # (periods, n) A factor on its units.
 
 
 @dataclass(frozen=True)
-class Winners(Response):
+class TournamentResponse(Response):
+    """Units at any prices, by each product's own winner."""
+
     step: ClassVar[float] = 0.1  # Trees are flat between their thresholds.
 
     features: Features
@@ -68,7 +70,7 @@ class Winners(Response):
             if (factor == 1).all():  # It won every item, and so keeps its own solvers.
                 return response.tabulate(ladder)
             parts.append(Scaled(response.tabulate(ladder), factor))
-        return Blend(tuple(Part(np.arange(len(ladder)), 1.0, each) for each in parts))
+        return Blend(tuple(BlendPart(np.arange(len(ladder)), 1.0, each) for each in parts))
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         found = {UNFELT: np.zeros(len(prices), dtype=bool)}
@@ -84,14 +86,14 @@ class Winners(Response):
         return found
 
     def _regressions(self, ladder: Floats) -> Regressions:
-        # A rival that is no longer sold stands at its last regular price, as in a forecast.
+        # A substitute that is no longer sold stands at its last regular price, as in a forecast.
         prices = np.repeat(self.features.last_regular[:, None], ladder.shape[1], axis=1)
         prices[self._active] = ladder
         return Regressions(tuple(self._regression(each, prices) for each in self.sellers))
 
     def _regression(self, seller: Seller, prices: Floats) -> Regression:
         features, series, learnt = self.features, seller.series, seller.learnt
-        sources = np.column_stack([series, features.rivals[series]])
+        sources = np.column_stack([series, features.substitutes[series]])
         present, row = sources[..., None] >= 0, np.cumsum(self._active) - 1
         held = np.broadcast_to(prices[series], (len(self.outlook.dates), *prices[series].shape))
         own = features.own(self.outlook, series, held, held)

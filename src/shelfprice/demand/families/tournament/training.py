@@ -11,9 +11,9 @@ from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.tournament.baselines import BASELINES, Path
 from shelfprice.demand.families.tournament.features import Features
-from shelfprice.demand.families.tournament.learners import Lesson, Setting, learners
+from shelfprice.demand.families.tournament.learners import Hyperparameters, TrainingSet, learners
 from shelfprice.demand.families.tournament.options import FALLBACK, OUR_FAMILIES, TournamentOptions
-from shelfprice.demand.families.tournament.regressors import Linear
+from shelfprice.demand.families.tournament.regressors import LinearRegressor
 from shelfprice.demand.registry import family
 from shelfprice.solvers.regressions import Regressor
 from shelfprice.support.arrays import Floats, Ints
@@ -23,36 +23,36 @@ BELOW_SEEN, ABOVE_SEEN = 1.5, 0.7  # How far log units may be forecast beyond th
 
 
 @dataclass(frozen=True)
-class Entry:
+class TunedModel:
     """A candidate with its tuning."""
 
     model: str
-    setting: Setting = field(default_factory=dict)
+    setting: Hyperparameters = field(default_factory=dict)
     smear: float = 1.0  # From the exponential of a forecast log to the mean.
     scatter: float = 0.1  # The relative variance of units, beyond counting noise.
 
 
 @dataclass(frozen=True)
-class Learnt:
+class FittedRegressor:
     """A regressor of log units, and the way from its predictions to units."""
 
     regressor: Regressor
     limits: tuple[float, float]
     smear: float
-    anchor: float  # An elasticity that the regressor only corrects, or 0.
+    offset: float  # An elasticity that the regressor only corrects, or 0.
     dearest: float  # The highest price feature seen.
     tail: float  # A further elasticity past it, where trees and neighbours see no change.
 
     def scale(self, usual_units: Floats, price_feature: Floats) -> Floats:
         beyond = np.maximum(price_feature - self.dearest, 0)
-        return self.smear * np.exp(usual_units + self.anchor * price_feature + self.tail * beyond)
+        return self.smear * np.exp(usual_units + self.offset * price_feature + self.tail * beyond)
 
     def logs(self, lines: Floats) -> Floats:
         predicted = self.regressor.predict(lines.reshape(-1, lines.shape[-1]))
         return np.clip(predicted, *self.limits).reshape(lines.shape[:-1])
 
 
-Forecaster = Learnt | Path | str  # The name of one of our own families.
+Forecaster = FittedRegressor | Path | str  # The name of one of our own families.
 
 
 @dataclass
@@ -86,13 +86,15 @@ class Periods:
 
 @dataclass
 class Training:
+    """One run of history, with the features and fits that its candidates share."""
+
     history: Panel
     given: FitOptions
     most_lines: int  # A regressor learns from a sample of this many cells.
     earlier: Mapping[str, Demand] = field(default_factory=dict)  # Families to keep the form of.
     haste: Mapping[str, dict[str, int]] = field(default_factory=dict)  # Their quicker settings.
     families: dict[str, Demand] = field(default_factory=dict)
-    _lesson: tuple[int, Lesson] | None = None  # Of the last product asked for.
+    _training_set: tuple[int, TrainingSet] | None = None  # Of the last product asked for.
 
     @cached_property
     def options(self) -> TournamentOptions:
@@ -114,7 +116,7 @@ class Training:
         units = np.where(self.history.usable, self.history.units, 0).sum(axis=0)
         return np.bincount(self.features.product, units).astype(float)
 
-    def fit(self, entry: Entry, product: int) -> Forecaster:
+    def fit(self, entry: TunedModel, product: int) -> Forecaster:
         if entry.model in OUR_FAMILIES:
             return self._family(entry.model)
         if not self.teaches(product):
@@ -122,19 +124,24 @@ class Training:
         if entry.model in BASELINES:
             series = self.features.members[product]
             return BASELINES[entry.model].learn(self.history, series, **entry.setting)
-        lesson, setting = self.lesson(product), dict(entry.setting)
+        training_set, setting = self.training_set(product), dict(entry.setting)
         elasticity = min(float(self.features.elasticity[product]), 0.0)
-        anchor = elasticity * setting.pop("anchored", 0)
-        lesson = replace(lesson, targets=lesson.targets - anchor * lesson.features[:, 0])
-        regressor = learners(self.options.regressors)[entry.model].learn(lesson, **setting)
-        flat = not isinstance(regressor, Linear)
-        return Learnt(
+        offset = elasticity * setting.pop("anchored", 0)
+        training_set = replace(
+            training_set, targets=training_set.targets - offset * training_set.features[:, 0]
+        )
+        regressor = learners(self.options.regressors)[entry.model].learn(training_set, **setting)
+        flat = not isinstance(regressor, LinearRegressor)
+        return FittedRegressor(
             regressor,
-            (float(lesson.targets.min()) - BELOW_SEEN, float(lesson.targets.max()) + ABOVE_SEEN),
+            (
+                float(training_set.targets.min()) - BELOW_SEEN,
+                float(training_set.targets.max()) + ABOVE_SEEN,
+            ),
             entry.smear,
-            anchor,
-            float(lesson.features[:, 0].max()),
-            (min(elasticity, -1.0) - anchor) * flat,
+            offset,
+            float(training_set.features[:, 0].max()),
+            (min(elasticity, -1.0) - offset) * flat,
         )
 
     def _family(self, name: str) -> str:
@@ -145,12 +152,12 @@ class Training:
             self.families[name] = learn(self.history, options)
         return name
 
-    def lesson(self, product: int) -> Lesson:
-        if self._lesson is None or self._lesson[0] != product:
-            self._lesson = product, self._prepare(self.features.members[product])
-        return self._lesson[1]
+    def training_set(self, product: int) -> TrainingSet:
+        if self._training_set is None or self._training_set[0] != product:
+            self._training_set = product, self._prepare(self.features.members[product])
+        return self._training_set[1]
 
-    def _prepare(self, series: Ints) -> Lesson:
+    def _prepare(self, series: Ints) -> TrainingSet:
         cells = np.flatnonzero(self.history.usable[:, series])
         rng = np.random.default_rng(self.options.seed)
         cells = np.sort(rng.permutation(cells)[: self.most_lines])
@@ -159,4 +166,4 @@ class Training:
         lines = table.reshape(-1, table.shape[-1])[cells].astype(np.float32).astype(float)
         targets = self.features.targets(self.history, series).ravel()[cells]
         directions = [each * self.options.monotone for each in self.features.directions]
-        return Lesson(lines, targets, directions, self.options.seed)
+        return TrainingSet(lines, targets, directions, self.options.seed)

@@ -8,9 +8,14 @@ import numpy as np
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import FitOptions
 from shelfprice.demand.families.tournament.baselines import BASELINES
-from shelfprice.demand.families.tournament.learners import Setting, learners
+from shelfprice.demand.families.tournament.learners import Hyperparameters, learners
 from shelfprice.demand.families.tournament.options import OUR_FAMILIES, TournamentOptions
-from shelfprice.demand.families.tournament.training import Entry, Learnt, Periods, Training
+from shelfprice.demand.families.tournament.training import (
+    FittedRegressor,
+    Periods,
+    Training,
+    TunedModel,
+)
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Bools, Floats
 
@@ -38,6 +43,8 @@ BRISK = Pace(folds=3, opening=(0,), spared=2, tuned=2, finalists=3)  # Each fold
 
 @dataclass(frozen=True)
 class Fold:
+    """One training window and the periods that follow it."""
+
     training: Training
     test: Panel
 
@@ -73,16 +80,16 @@ def _root_mean_square(values: Floats) -> float:
 
 
 @dataclass(eq=False)
-class Trial:
+class ValidationScore:
     """One setting of one candidate, and its forecasts of the folds that it has been through."""
 
-    entry: Entry
+    entry: TunedModel
     forecasts: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # Actual, forecast.
     errors: dict[str, float] = field(default_factory=dict)
     opening: float = np.nan  # Its error on the opening folds, which every trial runs.
     share: float = 1.0  # Its total forecast over the total sold.
     finalist: bool = False
-    learnt: Learnt | None = None  # From its latest fold, if it is a regressor.
+    learnt: FittedRegressor | None = None  # From its latest fold, if it is a regressor.
 
     def run(self, folds: dict[int, Fold], product: int) -> None:
         plain = replace(self.entry, smear=1.0)
@@ -91,7 +98,7 @@ class Trial:
             forecaster = fold.training.fit(plain, product)
             forecast = fold.cells(fold.periods.mean(forecaster, product), product)
             self.forecasts[number] = fold.actual(product), forecast
-            if isinstance(forecaster, Learnt) and number == max(self.forecasts):
+            if isinstance(forecaster, FittedRegressor) and number == max(self.forecasts):
                 self.learnt = forecaster
         actual, forecast = map(np.concatenate, zip(*self.forecasts.values(), strict=True))
         smear = 1.0
@@ -106,7 +113,9 @@ class Trial:
         self.errors, self.share = errors(actual, mean, forecast), float(mean.sum() / actual.sum())
 
 
-class Contest:
+class Validation:
+    """The folds on which candidates are scored."""
+
     def __init__(self, history: Panel, given: FitOptions) -> None:
         self.options = TournamentOptions.of(given)
         zones = history.shelf.height / (history.codes("item", "channel").max() + 1)
@@ -122,7 +131,7 @@ class Contest:
                 self.folds.append(Fold(training, history.periods(origin, origin + window)))
         self._unfit: set[str] = set()
 
-    def rank(self, product: int) -> list[Trial]:
+    def rank(self, product: int) -> list[ValidationScore]:
         """Each candidate's best trial, finalists first. Empty if there is no fold to use."""
         folds = {
             number: fold
@@ -143,33 +152,40 @@ class Contest:
         ]
         finalists = self._round(tuned + plain, folds, product)
         finalists.sort(key=lambda each: each.entry.model in BASELINES and each.share < FAR_TOO_LOW)
-        best: dict[str, Trial] = {}
+        best: dict[str, ValidationScore] = {}
         for trial in finalists + trials:
             trial.finalist = trial in finalists
             best.setdefault(trial.entry.model, trial)
         return list(best.values())
 
-    def _open(self, folds: dict[int, Fold], product: int) -> list[Trial]:
+    def _open(self, folds: dict[int, Fold], product: int) -> list[ValidationScore]:
         """Every candidate's first setting, and then the other settings of the best."""
-        trials = [Trial(Entry(name, self._settings(name)[0])) for name in self.options.entrants]
+        trials = [
+            ValidationScore(TunedModel(name, self._settings(name)[0]))
+            for name in self.options.entrants
+        ]
         trials = self._round(trials, folds, product)
         tunable = [each.entry.model for each in self._hopeful(trials) if self._tunable(each)]
         for name in tunable[: self.pace.tuned]:
-            trials += [Trial(Entry(name, setting)) for setting in self._settings(name)[1:]]
+            trials += [
+                ValidationScore(TunedModel(name, setting)) for setting in self._settings(name)[1:]
+            ]
         trials = self._round(trials, folds, product)
         for trial in trials:
             trial.opening = self._error(trial)
         return trials
 
-    def _tunable(self, trial: Trial) -> bool:
+    def _tunable(self, trial: ValidationScore) -> bool:
         return len(self._settings(trial.entry.model)) > 1
 
-    def _settings(self, name: str) -> tuple[Setting, ...]:
+    def _settings(self, name: str) -> tuple[Hyperparameters, ...]:
         if name in OUR_FAMILIES:
             return ({},)
         return (BASELINES | learners(self.options.regressors))[name].settings
 
-    def _round(self, trials: list[Trial], folds: dict[int, Fold], product: int) -> list[Trial]:
+    def _round(
+        self, trials: list[ValidationScore], folds: dict[int, Fold], product: int
+    ) -> list[ValidationScore]:
         for trial in trials:
             try:
                 if trial.entry.model not in self._unfit:
@@ -180,13 +196,13 @@ class Contest:
                 self._unfit.add(trial.entry.model)  # It does not take this category.
         return sorted((t for t in trials if t.entry.model not in self._unfit), key=self._error)
 
-    def _hopeful(self, ranked: list[Trial]) -> list[Trial]:
+    def _hopeful(self, ranked: list[ValidationScore]) -> list[ValidationScore]:
         """Those near the best that may set prices."""
         best = {each.entry.model: self._error(each) for each in reversed(ranked)}
         pricing = sorted(error for name, error in best.items() if name not in BASELINES) or [np.inf]
         worst = max(HOPELESS * pricing[0], *pricing[: self.pace.spared])
         return [each for each in ranked if self._error(each) <= worst]
 
-    def _error(self, trial: Trial) -> float:
+    def _error(self, trial: ValidationScore) -> float:
         error = trial.errors[self.options.metric]
         return float(np.nan_to_num(trial.errors["wmape"] if np.isnan(error) else error, nan=np.inf))

@@ -10,13 +10,13 @@ from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.tournament.features import Features
-from shelfprice.demand.families.tournament.response import Seller, Winners
+from shelfprice.demand.families.tournament.response import Seller, TournamentResponse
 from shelfprice.demand.families.tournament.training import (
-    Entry,
+    FittedRegressor,
     Forecaster,
-    Learnt,
     Periods,
     Training,
+    TunedModel,
 )
 from shelfprice.support.arrays import Floats
 
@@ -24,35 +24,41 @@ LOWEST_LEVEL = 0.1  # With no sales at all, every price would look as good as an
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Selection:
     """A product's best candidate, and its best among those that respond to price."""
 
-    winner: Entry
-    pricer: Entry
+    winner: TunedModel
+    price_model: TunedModel
 
 
 @dataclass(frozen=True)
-class Pick:
-    pricer: Forecaster
+class ProductWinner:
+    """The fitted models of one product."""
+
+    price_model: Forecaster
     leader: Forecaster | None  # A winner that ignores price. It sets the level at regular prices.
     scatter: float
 
 
 @dataclass(frozen=True)
-class Lineup:
+class Winners:
+    """The winning model of every product, fitted and ready to forecast."""
+
     features: Features
     families: dict[str, Demand]
-    picks: tuple[Pick, ...]  # One a product.
+    picks: tuple[ProductWinner, ...]  # One a product.
     whole: bool
 
     @classmethod
-    def of(cls, verdicts: Sequence[Verdict], training: Training) -> Self:
+    def of(cls, selections: Sequence[Selection], training: Training) -> Self:
         picks = []
-        for product, verdict in enumerate(verdicts):
-            led = verdict.winner.model != verdict.pricer.model
-            leader = training.fit(verdict.winner, product) if led else None
+        for product, selection in enumerate(selections):
+            led = selection.winner.model != selection.price_model.model
+            leader = training.fit(selection.winner, product) if led else None
             picks.append(
-                Pick(training.fit(verdict.pricer, product), leader, verdict.winner.scatter)
+                ProductWinner(
+                    training.fit(selection.price_model, product), leader, selection.winner.scatter
+                )
             )
         units = training.history.units[training.history.usable]
         return cls(training.features, training.families, tuple(picks), not (units % 1).any())
@@ -62,40 +68,40 @@ class Lineup:
         levels = self._levels(future)
         mean, variance = np.zeros((2, *future.price.shape))
         for product, (pick, series) in enumerate(self._members):
-            mean[:, series] = own = periods.mean(pick.pricer, product) * levels[:, series]
-            if isinstance(pick.pricer, str) and pick.leader is None:
-                variance[:, series] = periods.forecast(pick.pricer).variance[:, series]
+            mean[:, series] = own = periods.mean(pick.price_model, product) * levels[:, series]
+            if isinstance(pick.price_model, str) and pick.leader is None:
+                variance[:, series] = periods.forecast(pick.price_model).variance[:, series]
             else:
                 variance[:, series] = (self.whole or 0.5) * own + pick.scatter * own**2
         off_sale = np.isnan(future.price)
         mean[off_sale] = variance[off_sale] = np.nan
         return Forecast(mean, variance, self.whole)
 
-    def response(self, outlook: Panel, respond: Callable[[Demand], Response]) -> Winners:
+    def response(self, outlook: Panel, respond: Callable[[Demand], Response]) -> TournamentResponse:
         active, levels = outlook.shelf["active"].to_numpy(), self._levels(outlook)
         periods, sellers = Periods(outlook, self.features, self.families), []
         factors: dict[str, Floats] = {}
         for product, (pick, series) in enumerate(self._members):
             if not len(sold := series[active[series]]):
                 continue
-            if isinstance(pick.pricer, Learnt):
+            if isinstance(pick.price_model, FittedRegressor):
                 level = levels[:, sold] * np.isfinite(outlook.price[:, sold])
-                sellers.append(Seller(pick.pricer, sold, level))
-            elif isinstance(pick.pricer, str):
-                factor = factors.setdefault(pick.pricer, np.zeros(len(active)))
+                sellers.append(Seller(pick.price_model, sold, level))
+            elif isinstance(pick.price_model, str):
+                factor = factors.setdefault(pick.price_model, np.zeros(len(active)))
                 factor[series] = 1.0
                 if pick.leader is not None:
-                    units = np.nan_to_num(periods.mean(pick.pricer, product)) + 1e-12
+                    units = np.nan_to_num(periods.mean(pick.price_model, product)) + 1e-12
                     factor[series] = np.average(levels[:, series], axis=0, weights=units)
         families = [(respond(self.families[name]), each[active]) for name, each in factors.items()]
-        return Winners(self.features, outlook, tuple(sellers), tuple(families))
+        return TournamentResponse(self.features, outlook, tuple(sellers), tuple(families))
 
     @property
-    def _members(self) -> list[tuple[Pick, np.ndarray]]:
+    def _members(self) -> list[tuple[ProductWinner, np.ndarray]]:
         return list(zip(self.picks, self.features.members, strict=True))
 
     def _levels(self, future: Panel) -> Floats:
-        """(periods, series) What takes each pricer to its leader, at regular prices."""
+        """(periods, series) What takes each price model to its leader, at regular prices."""
         levels = np.ones(future.price.shape)
         regular = np.where(np.isnan(future.price), np.nan, self.features.last_regular)
         drivers = {name: np.zeros(regular.shape) for name in future.drivers}
@@ -103,7 +109,9 @@ class Lineup:
         periods = Periods(steady, self.features, self.families)
         for product, (pick, series) in enumerate(self._members):
             if pick.leader is not None:
-                led, priced = (periods.mean(each, product) for each in (pick.leader, pick.pricer))
+                led, priced = (
+                    periods.mean(each, product) for each in (pick.leader, pick.price_model)
+                )
                 levels[:, series] = np.where(priced > 0, led / np.maximum(priced, 1e-300), 1.0)
         levels[self.features.steps(future.dates) < len(self.features.base)] = 1.0
         return np.maximum(levels, LOWEST_LEVEL)

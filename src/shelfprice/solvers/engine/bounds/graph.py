@@ -1,4 +1,4 @@
-"""The graph of a pairwise function, and its tables over any live options."""
+"""The graph of a pairwise function, and its tables over any remaining options."""
 
 import numpy as np
 
@@ -37,6 +37,8 @@ def _join(ends: Ints, parent: Ints) -> None:
 
 
 class Graph:
+    """The variables of a pairwise function, with an edge for each pair that interacts."""
+
     def __init__(self, first: Ints, second: Ints, count: int) -> None:
         """One edge for each two variables that are named together; `edge` tells which."""
         keys = np.minimum(first, second) * count + np.maximum(first, second)
@@ -44,16 +46,16 @@ class Graph:
         self.ends = np.stack(np.divmod(keys, count), axis=1)
         self._incident, self._first = runs(self.ends.ravel(), count)
 
-    def cells(self, live: Bools) -> int:
-        return int(live.sum(axis=1)[self.ends].prod(axis=1).sum())
+    def cells(self, domain: Bools) -> int:
+        return int(domain.sum(axis=1)[self.ends].prod(axis=1).sum())
 
-    def tables(self, single: Floats, live: Bools) -> messages.Tables:
-        """With zeros on the edges, which all pull alike."""
-        size, option = live.sum(axis=1), np.argsort(~live, axis=1, kind="stable")
+    def tables(self, single: Floats, domain: Bools) -> messages.PairwiseTables:
+        """Pairwise tables that are zero on every edge, with equal edge weights."""
+        size, option = domain.sum(axis=1), np.argsort(~domain, axis=1, kind="stable")
         offset = np.zeros(len(self.ends) + 1, np.int64)
         np.cumsum(size[self.ends[:, 0]] * size[self.ends[:, 1]], out=offset[1:])
-        packed = single[np.arange(len(live))[:, None], option]
-        pair, pull = np.zeros(offset[-1]), np.ones(len(self.ends))
-        return messages.Tables(
-            size, option, packed, self.ends, offset, pair, pull, self._first, self._incident
+        packed = single[np.arange(len(domain))[:, None], option]
+        pair, edge_weight = np.zeros(offset[-1]), np.ones(len(self.ends))
+        return messages.PairwiseTables(
+            size, option, packed, self.ends, offset, pair, edge_weight, self._first, self._incident
         )

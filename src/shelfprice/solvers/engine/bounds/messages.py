@@ -1,6 +1,6 @@
 """Compiled message passing on a pairwise function.
 
-Only live options are stored: variable v has `size[v]` of them, the i-th being `option[v, i]`.
+Only remaining options are stored: variable v has `size[v]` of them, the i-th being `option[v, i]`.
 Edge e has a table at `offset[e]`, whose lines belong to `ends[e, 0]`. `message[e, side]` is an
 amount moved from the edge to that end. Any messages leave the function as it is, so the sum of
 the maxima of all variables and edges is a bound, converged or not.
@@ -14,21 +14,23 @@ from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 
-class Tables(NamedTuple):
+class PairwiseTables(NamedTuple):
+    """A pairwise function, packed as the module's docstring describes."""
+
     size: Ints  # (V,)
     option: Ints  # (V, K)
     single: Floats  # (V, K)
     ends: Ints  # (E, 2) The lower variable first.
     offset: Ints  # (E + 1,)
     pair: Floats
-    pull: Floats  # (E,) Positive. An edge gets its share of a belief in proportion to this.
+    edge_weight: Floats  # (E,) Positive. An edge gets its share of a belief in proportion to this.
     first: Ints  # (V + 1,) Where each variable's run of `incident` begins.
     incident: Ints  # (2E,) 2 · edge + side.
 
 
 @njit(cache=True, fastmath=True)
 def add_products(
-    t: Tables, edge: Ints, row: Ints, owner: Ints, left: Floats, right: Floats
+    t: PairwiseTables, edge: Ints, row: Ints, owner: Ints, left: Floats, right: Floats
 ) -> None:
     """Add left[row] ⊗ right for each link to the table of its edge."""
     line = np.empty(t.option.shape[1])
@@ -49,7 +51,7 @@ def add_products(
 
 
 @njit(cache=True)
-def forbid(t: Tables, edge: Ints, first: Ints, allowed: np.ndarray, penalty: float) -> None:
+def forbid(t: PairwiseTables, edge: Ints, first: Ints, allowed: np.ndarray, penalty: float) -> None:
     for pair in range(len(edge)):
         a, b = t.ends[edge[pair], 0], t.ends[edge[pair], 1]
         for i in range(t.size[a]):
@@ -60,7 +62,7 @@ def forbid(t: Tables, edge: Ints, first: Ints, allowed: np.ndarray, penalty: flo
 
 
 @njit(cache=True, fastmath=True, inline="always")
-def _best_reply(t: Tables, edge: int, side: int, cost: Floats, reply: Floats) -> None:
+def _best_reply(t: PairwiseTables, edge: int, side: int, cost: Floats, reply: Floats) -> None:
     """For each option at one end, the most of the table less `cost` at the other end."""
     height, width, pair = t.size[t.ends[edge, 0]], t.size[t.ends[edge, 1]], t.pair
     at = np.uint64(t.offset[edge])
@@ -79,7 +81,7 @@ def _best_reply(t: Tables, edge: int, side: int, cost: Floats, reply: Floats) ->
 
 
 @njit(cache=True, fastmath=True)
-def sweep(t: Tables, message: Floats, forward: bool) -> float:
+def sweep(t: PairwiseTables, message: Floats, forward: bool) -> float:
     """One pass of sequential reweighted message passing. Returns the bound after it.
 
     Each variable takes all it can from the edges behind it, which leaves them a maximum of zero,
@@ -95,9 +97,9 @@ def sweep(t: Tables, message: Floats, forward: bool) -> float:
             edge, side = t.incident[at] >> 1, t.incident[at] & 1
             if side == behind:
                 _best_reply(t, edge, side, message[edge, 1 - side], message[edge, side])
-                passed += t.pull[edge]
+                passed += t.edge_weight[edge]
             else:
-                ahead += t.pull[edge]
+                ahead += t.edge_weight[edge]
             for i in range(size):
                 belief[i] += message[edge, side, i]
         share = 1.0 / max(ahead, passed, 1e-200)
@@ -108,13 +110,13 @@ def sweep(t: Tables, message: Floats, forward: bool) -> float:
             edge, side = t.incident[at] >> 1, t.incident[at] & 1
             if side != behind:
                 for i in range(size):
-                    message[edge, side, i] -= share * t.pull[edge] * (belief[i] - best)
+                    message[edge, side, i] -= share * t.edge_weight[edge] * (belief[i] - best)
         bound += best
     return bound
 
 
 @njit(cache=True, fastmath=True)
-def decode(t: Tables, message: Floats, pick: Ints) -> None:
+def decode(t: PairwiseTables, message: Floats, pick: Ints) -> None:
     """After a backward sweep: choose in order, then improve one variable at a time."""
     score = np.empty(t.option.shape[1])
     for turn in range(20):
@@ -141,7 +143,7 @@ def decode(t: Tables, message: Floats, pick: Ints) -> None:
 
 
 @njit(cache=True, fastmath=True)
-def appraise(t: Tables, message: Floats, pick: Ints, loss: Floats, slack: Floats) -> float:
+def bound_at(t: PairwiseTables, message: Floats, pick: Ints, loss: Floats, slack: Floats) -> float:
     """Return the bound at these messages, whatever they are.
 
     Fills `loss` with what each option takes off the bound at least, and `slack` with how much of

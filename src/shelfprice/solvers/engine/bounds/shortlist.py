@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.engine.bounds.messages import Tables
+from shelfprice.solvers.engine.bounds.messages import PairwiseTables
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 
 class Counts(NamedTuple):
-    """Limits that are plain sums over variables, so that a partial choice can break them."""
+    """Constraints that are plain sums over variables, so that a partial choice can break them."""
 
     table: Floats  # (V, K, n)
     low: Floats  # (V, n) The sum up to and including a variable must reach this,
@@ -19,7 +19,7 @@ class Counts(NamedTuple):
 
 @njit(cache=True)
 def shortlist(
-    t: Tables, message: Floats, counts: Counts, floor: float, found: Ints, steps: int
+    t: PairwiseTables, message: Floats, counts: Counts, floor: float, found: Ints, steps: int
 ) -> tuple[int, bool]:
     """Fill `found` with the choices whose pairwise value is above `floor`.
 

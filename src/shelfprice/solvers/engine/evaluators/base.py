@@ -1,4 +1,4 @@
-"""What the default solver asks of a structure."""
+"""What the default solver asks of a structure: its quantities, and a pairwise upper bound."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Links:
 
 @dataclass(frozen=True)
 class Piece:
-    """A self-contained share of a form's rows and links, with its options renumbered.
+    """A self-contained share of an evaluator's rows and links, with its options renumbered.
 
     A row whose quantity nobody reads may have lost its links.
     """
@@ -58,13 +58,13 @@ class Majorant:
     right: Floats  # (terms, L, K)
 
 
-class Form(ABC):
+class Evaluator(ABC):
     """A structure, arranged by variable. Choices have shape (V,)."""
 
     links: Links
 
     @abstractmethod
-    def take(self, piece: Piece) -> "Form": ...
+    def take(self, piece: Piece) -> "Evaluator": ...
 
     @abstractmethod
     def quantities(self, choice: Ints) -> Floats:
@@ -78,8 +78,9 @@ class Form(ABC):
         """
 
     @abstractmethod
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
-        """At least Σ weight · quantity at every live choice, and closest near `reference`.
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
+        """A pairwise function that is at least Σ weight · quantity on the whole domain.
 
-        The reference is live. Where it is the only live choice, the majorant must be exact.
+        It is tightest near `reference`, which lies in the domain. Where that is the only choice
+        left, the majorant must be exact.
         """

@@ -1,4 +1,4 @@
-"""A weighted sum of forms is bounded by the sum of their bounds."""
+"""A weighted sum of structures is bounded by the sum of their bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,18 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.solvers.engine.evaluators.base import Form, Links, Majorant, Piece
+from shelfprice.solvers.engine.evaluators.base import Evaluator, Links, Majorant, Piece
 from shelfprice.solvers.stacking import layers
 from shelfprice.solvers.structures import Blend, Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Layer:
-    form: Form
-    rows: Ints  # The blend's row for each of the form's. They are distinct.
+class BlendTerm:
+    """One structure of the blend, with its rows and weights."""
+
+    evaluator: Evaluator
+    rows: Ints  # The blend's row for each of the evaluator's. They are distinct.
     link_ids: Ints  # Likewise.
-    weight: Floats  # One for each of the form's rows.
+    weight: Floats  # One for each of the evaluator's rows.
 
 
 class _Finder:
@@ -43,9 +45,11 @@ class _Finder:
 
 
 @dataclass(frozen=True)
-class BlendForm(Form):
+class BlendEvaluator(Evaluator):
+    """Evaluates and bounds a `Blend`."""
+
     links: Links
-    layers: tuple[Layer, ...]
+    layers: tuple[BlendTerm, ...]
     width: int
 
     @classmethod
@@ -53,19 +57,22 @@ class BlendForm(Form):
         cls,
         blend: Blend,
         variable: Ints,
-        live: Bools,
-        form_of: Callable[[Structure, Ints, Bools], Form],
-    ) -> "BlendForm":
-        count, width = live.shape
+        domain: Bools,
+        evaluator_of: Callable[[Structure, Ints, Bools], Evaluator],
+    ) -> "BlendEvaluator":
+        count, width = domain.shape
         formed = [
-            (form_of(structure, variable[rows], live), rows, weight)
+            (evaluator_of(structure, variable[rows], domain), rows, weight)
             for rows, weight, structure in layers(blend)
         ]
-        keys = [rows[form.links.row] * count + form.links.source for form, rows, _ in formed]
+        keys = [
+            rows[evaluator.links.row] * count + evaluator.links.source
+            for evaluator, rows, _ in formed
+        ]
         union = np.unique(np.concatenate([np.zeros(0, np.int64), *keys]))
         placed = tuple(
-            Layer(form, rows, np.searchsorted(union, own), weight)
-            for (form, rows, weight), own in zip(formed, keys, strict=True)
+            BlendTerm(evaluator, rows, np.searchsorted(union, own), weight)
+            for (evaluator, rows, weight), own in zip(formed, keys, strict=True)
         )
         return cls(Links(variable, *np.divmod(union, count)), placed, width)
 
@@ -76,7 +83,7 @@ class BlendForm(Form):
             _Finder([layer.link_ids for layer in self.layers]),
         )
 
-    def take(self, piece: Piece) -> "BlendForm":
+    def take(self, piece: Piece) -> "BlendEvaluator":
         find_rows, find_links = self._finders
         found_links, none, taken = find_links(piece.link_ids), np.zeros(0, np.int64), []
         for number, (rows, places) in find_rows(piece.rows).items():
@@ -86,17 +93,17 @@ class BlendForm(Form):
             )
             links = Links(
                 piece.links.variable[places],
-                np.searchsorted(rows, layer.form.links.row[link_ids]),
+                np.searchsorted(rows, layer.evaluator.links.row[link_ids]),
                 piece.links.source[link_places],
             )
-            form = layer.form.take(Piece(rows, link_ids, links, piece.options))
-            taken.append(Layer(form, places, link_places, layer.weight[rows]))
-        return BlendForm(piece.links, tuple(taken), piece.options.shape[1])
+            evaluator = layer.evaluator.take(Piece(rows, link_ids, links, piece.options))
+            taken.append(BlendTerm(evaluator, places, link_places, layer.weight[rows]))
+        return BlendEvaluator(piece.links, tuple(taken), piece.options.shape[1])
 
     def quantities(self, choice: Ints) -> Floats:
         total = np.zeros((*choice.shape[:-1], len(self.links.variable)))
         for layer in self.layers:
-            total[..., layer.rows] += layer.weight * layer.form.quantities(choice)
+            total[..., layer.rows] += layer.weight * layer.evaluator.quantities(choice)
         return total
 
     def moved(self, choice: Ints) -> tuple[Floats, Floats]:
@@ -104,7 +111,7 @@ class BlendForm(Form):
         own = np.zeros((len(links.variable), self.width))
         change = np.zeros((len(links.row), self.width))
         for layer in self.layers:
-            inner, (alone, crossed) = layer.form.links, layer.form.moved(choice)
+            inner, (alone, crossed) = layer.evaluator.links, layer.evaluator.moved(choice)
             now = alone[np.arange(len(alone)), choice[inner.variable]]
             own[layer.rows] += layer.weight[:, None] * alone
             change[layer.link_ids] += layer.weight[inner.row, None] * (
@@ -112,11 +119,13 @@ class BlendForm(Form):
             )
         return own, change + own[links.row, choice[links.owner], None]
 
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
         """Layers over different rows share the same terms."""
         used, placed = np.zeros(len(weight), np.int64), []
         for layer in self.layers:
-            part = layer.form.majorant(layer.weight[:, None] * weight[layer.rows], live, reference)
+            part = layer.evaluator.majorant(
+                layer.weight[:, None] * weight[layer.rows], domain, reference
+            )
             first = used[layer.rows].max()
             used[layer.rows] = first + len(part.left)
             placed.append((layer, part, slice(first, first + len(part.left))))

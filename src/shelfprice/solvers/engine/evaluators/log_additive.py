@@ -4,15 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import live_range
+from shelfprice.solvers.engine.arrays import domain_range
 from shelfprice.solvers.engine.evaluators.base import Majorant
-from shelfprice.solvers.engine.evaluators.summed import Summed
+from shelfprice.solvers.engine.evaluators.summed import SumOfEffects
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 WIDE = 2.0  # Past this range of a row's cross effects, the secant is the safer bound.
 
 
-class LogAdditiveForm(Summed):
+class LogAdditiveEvaluator(SumOfEffects):
+    """Evaluates and bounds a `LogAdditive` structure."""
+
     def respond(self, base: Floats, effect: Floats) -> Floats:
         return base[:, None] * np.exp(effect)
 
@@ -26,15 +28,15 @@ class LogAdditiveForm(Summed):
     def _factors(self) -> Floats:
         return np.exp(self.cross)
 
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
         """Jensen's inequality where the weight is positive, the tangent where it is negative.
 
         With d the change of each cross effect from the reference and shares p that sum to 1,
         1 + Σ d ≤ exp(Σ d) ≤ 1 + Σ p (exp(d / p) − 1). Both are exact to first order.
         """
         links, now = self.links, self.cross_at(reference)
-        low, high = live_range(self.cross, links.source, live)
-        change = (self.cross - now[:, None]) * live[links.source]
+        low, high = domain_range(self.cross, links.source, domain)
+        change = (self.cross - now[:, None]) * domain[links.source]
         worth = weight * self.respond(self.base, self.own + links.total(now)[:, None])
         width = links.total(high - low)
         wide = width > WIDE
@@ -51,12 +53,12 @@ class LogAdditiveForm(Summed):
             return Majorant(single, gain[None], above[None])
         return Majorant(single, np.stack([gain, worth - gain]), np.stack([above, change]))
 
-    def parabola(self, weight: Floats, live: Bools, reference: Ints) -> tuple[Majorant, Floats]:
+    def parabola(self, weight: Floats, domain: Bools, reference: Ints) -> tuple[Majorant, Floats]:
         """(exp(d) − 1 − d) / d² rises with d, so its value at the largest d serves for all."""
         links, now = self.links, self.cross_at(reference)
-        rivals = links.total(now)
-        worth = weight * self.respond(self.base, self.own + rivals[:, None])
-        largest = np.maximum(self.reach(live)[1] - rivals, 1e-3)
-        most = np.where(live[links.variable], worth, 0).max(axis=1).clip(0)
-        linear = Majorant(worth, worth[None], (self.cross - now[:, None])[None])
-        return linear, most * (np.expm1(largest) - largest) / largest**2
+        substitutes = links.total(now)
+        worth = weight * self.respond(self.base, self.own + substitutes[:, None])
+        largest = np.maximum(self.reach(domain)[1] - substitutes, 1e-3)
+        most = np.where(domain[links.variable], worth, 0).max(axis=1).clip(0)
+        heuristic = Majorant(worth, worth[None], (self.cross - now[:, None])[None])
+        return heuristic, most * (np.expm1(largest) - largest) / largest**2

@@ -5,24 +5,26 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.solvers.engine.evaluators.base import Form, Links, Majorant, Piece
+from shelfprice.solvers.engine.evaluators.base import Evaluator, Links, Majorant, Piece
 from shelfprice.solvers.regressions import Regression, Regressions, predict_rows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class RegressionForm(Form):
+class RegressionEvaluator(Evaluator):
+    """Evaluates and bounds `Regressions`."""
+
     links: Links
     parts: tuple[Regression, ...]  # Their sources are variables.
     width: int
 
     @classmethod
-    def of(cls, structure: Regressions, variable: Ints, live: Bools) -> Self:
+    def of(cls, structure: Regressions, variable: Ints, domain: Bools) -> Self:
         parts = tuple(replace(each, sources=variable[each.sources]) for each in structure.parts)
-        keys = [(each.rows[:, None] * len(live) + each.sources).ravel() for each in parts]
-        row, source = np.divmod(np.unique(np.concatenate(keys)), len(live))
+        keys = [(each.rows[:, None] * len(domain) + each.sources).ravel() for each in parts]
+        row, source = np.divmod(np.unique(np.concatenate(keys)), len(domain))
         other = source != variable[row]
-        return cls(Links(variable, row[other], source[other]), parts, live.shape[1])
+        return cls(Links(variable, row[other], source[other]), parts, domain.shape[1])
 
     def take(self, piece: Piece) -> Self:
         old, new = self.links, piece.links
@@ -57,20 +59,22 @@ class RegressionForm(Form):
             cross[ids] = moved[lines, (part.sources[lines] == links.source[ids, None]).argmax(1)]
         return own, cross
 
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
-        """Each row as if its rivals did what suits it best."""
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
+        """Each row as if its substitutes did what suits it best."""
         rows, width = weight.shape
         none = np.empty((0, rows, width)), np.empty((0, len(self.links.row), width))
-        return Majorant(self.ceilings(weight, live[..., None])[..., 0], *none)
+        return Majorant(self.ceilings(weight, domain[..., None])[..., 0], *none)
 
-    def ceilings(self, weight: Floats, live: Bools) -> Floats:
-        """(R, K, m): the most that weight · quantity can be, for each of m sets of live options."""
-        most = np.zeros((*weight.shape, live.shape[2]))
+    def ceilings(self, weight: Floats, domain: Bools) -> Floats:
+        """(R, K, m): the most that weight · quantity can be, for each of m sets of remaining
+        options.
+        """
+        most = np.zeros((*weight.shape, domain.shape[2]))
         for part in self.parts:
             for sign in (1.0, -1.0):
                 if (wanted := sign * weight[part.rows] > 0).any():
                     most[part.rows] += weight[part.rows, :, None] * part.extremes(
-                        live, sign, wanted
+                        domain, sign, wanted
                     )
         return most
 
@@ -93,24 +97,26 @@ def _taken(part: Regression, row: Ints, variable: Ints, options: Ints) -> Regres
 
 
 @dataclass(frozen=True)
-class ScaledForm(Form):
+class ScaledEvaluator(Evaluator):
+    """Another evaluator's quantities, times a factor for each row."""
+
     links: Links
-    form: Form
+    evaluator: Evaluator
     factor: Floats
 
     @classmethod
-    def of(cls, form: Form, factor: Floats) -> Self:
-        return cls(form.links, form, factor)
+    def of(cls, evaluator: Evaluator, factor: Floats) -> Self:
+        return cls(evaluator.links, evaluator, factor)
 
     def take(self, piece: Piece) -> Self:
-        return type(self)(piece.links, self.form.take(piece), self.factor[piece.rows])
+        return type(self)(piece.links, self.evaluator.take(piece), self.factor[piece.rows])
 
     def quantities(self, choice: Ints) -> Floats:
-        return self.factor * self.form.quantities(choice)
+        return self.factor * self.evaluator.quantities(choice)
 
     def moved(self, choice: Ints) -> tuple[Floats, Floats]:
-        own, cross = self.form.moved(choice)
+        own, cross = self.evaluator.moved(choice)
         return self.factor[:, None] * own, self.factor[self.links.row, None] * cross
 
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
-        return self.form.majorant(self.factor[:, None] * weight, live, reference)
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
+        return self.evaluator.majorant(self.factor[:, None] * weight, domain, reference)

@@ -1,4 +1,4 @@
-"""Shared by the forms of attraction demand. Arrays run (rows, periods, options)."""
+"""Shared by the evaluators of attraction demand. Arrays run (rows, periods, options)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.solvers.engine.arrays import add_lines
-from shelfprice.solvers.engine.evaluators.base import Form, Links, Majorant, Piece
+from shelfprice.solvers.engine.evaluators.base import Evaluator, Links, Majorant, Piece
 from shelfprice.solvers.structures import Shares
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-STEEP = 1e4  # Where a total pull can vary by more than this factor, differences lose their digits.
+# Where a total attraction can vary by more than this factor, differences lose their digits.
+STEEP = 1e4
 TINY = 1e-300
 
 # Tables by period to be summed over rows, or pairs of them to be multiplied over rows and links.
 Term = Floats | tuple[Floats, Floats]
 
 
-class Groups:
+class RowGroups:
     """The lines of an array, grouped by key. Line i is in group `of[i]`."""
 
     def __init__(self, keys: Ints) -> None:
@@ -37,9 +38,11 @@ class Groups:
         """For each line, the sum of its group."""
         return self.sums(values)[self.of]
 
-    def spread(self, pull: Floats, extra: float) -> Floats:
-        """For each line, the most that `extra` and its group's pulls can sum to, over the least."""
-        least, most = (extra + self.around(end) for end in extremes(pull))
+    def spread(self, attraction: Floats, extra: float) -> Floats:
+        """For each line, the most that `extra` and its group's attractions can sum to, over the
+        least.
+        """
+        least, most = (extra + self.around(end) for end in extremes(attraction))
         return most / np.maximum(least, 1e-30 * most + TINY)
 
 
@@ -57,34 +60,34 @@ def extremes(table: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Attraction(Form):
+class AttractionEvaluator(Evaluator):
     """Each row is linked to every other variable of its market, or to none if nobody reads it."""
 
     links: Links
     market: Ints  # (R,)
     nest: Ints  # (R,)
-    independence: Floats  # (R, 1, 1) That of the row's nest.
+    dissimilarity: Floats  # (R, 1, 1) That of the row's nest.
     size: Floats  # (R, T, 1) That of the row's market.
-    pull: Floats  # (R, T, K)
+    attraction: Floats  # (R, T, K)
 
     @classmethod
-    def of(cls, shares: Shares, variable: Ints, live: Bools) -> Self:
-        market, (nest, independence) = shares.market.astype(np.int64), shares.nesting
+    def of(cls, shares: Shares, variable: Ints, domain: Bools) -> Self:
+        market, (nest, dissimilarity) = shares.market.astype(np.int64), shares.nesting
         present = sparse.csr_array(
-            (np.ones(len(market)), (market, variable)), (shares.size.shape[1], len(live))
+            (np.ones(len(market)), (market, variable)), (shares.size.shape[1], len(domain))
         )
         row, source = (each.astype(np.int64) for each in present[market].nonzero())
-        rival = source != variable[row]
-        size, pull = shares.size, shares.pull
-        if (pull == pull[:1]).all():
-            size, pull = size.sum(axis=0, keepdims=True), pull[:1]
+        challenger = source != variable[row]
+        size, attraction = shares.size, shares.attraction
+        if (attraction == attraction[:1]).all():
+            size, attraction = size.sum(axis=0, keepdims=True), attraction[:1]
         return cls(
-            Links(variable, row[rival], source[rival]),
+            Links(variable, row[challenger], source[challenger]),
             market,
             nest.astype(np.int64),
-            independence[nest, None, None].astype(float),
+            dissimilarity[nest, None, None].astype(float),
             size.T[market, :, None].astype(float),
-            np.ascontiguousarray(pull.transpose(1, 0, 2), dtype=float),
+            np.ascontiguousarray(attraction.transpose(1, 0, 2), dtype=float),
         )
 
     def take(self, piece: Piece) -> Self:
@@ -93,19 +96,19 @@ class Attraction(Form):
             piece.links,
             self.market[rows],
             self.nest[rows],
-            self.independence[rows],
+            self.dissimilarity[rows],
             self.size[rows],
-            np.take_along_axis(self.pull[rows], options, axis=2),
+            np.take_along_axis(self.attraction[rows], options, axis=2),
         )
 
     @cached_property
-    def markets(self) -> Groups:
-        return Groups(self.market)
+    def markets(self) -> RowGroups:
+        return RowGroups(self.market)
 
     @cached_property
-    def movers(self) -> Groups:
+    def movers(self) -> RowGroups:
         """The rows of one market that share a variable."""
-        return Groups(self.key(self.market, self.links.variable))
+        return RowGroups(self.key(self.market, self.links.variable))
 
     @cached_property
     def link_mover(self) -> Ints:
@@ -125,41 +128,43 @@ class Attraction(Form):
         """A table of rows at one choice, with an options axis of length one."""
         return table[np.arange(len(table)), :, choice[self.links.variable], None]
 
-    def pulls(self, choice: Ints) -> Floats:
+    def attractions(self, choice: Ints) -> Floats:
         """(R, n, T) for one choice or a stack of n."""
         options = np.atleast_2d(choice).T[self.links.variable]
-        lines = np.arange(len(options))[:, None] * self.pull.shape[2] + options
+        lines = np.arange(len(options))[:, None] * self.attraction.shape[2] + options
         return self._by_option.take(lines, axis=0)
 
     @cached_property
     def _by_option(self) -> Floats:
-        return np.ascontiguousarray(self.pull.transpose(0, 2, 1)).reshape(-1, self.pull.shape[1])
+        return np.ascontiguousarray(self.attraction.transpose(0, 2, 1)).reshape(
+            -1, self.attraction.shape[1]
+        )
 
     def units(self, draw: Floats) -> Floats:
-        """(n, R) from what each row draws of its market, laid out as by `pulls`."""
+        """(n, R) from what each row draws of its market, laid out as by `attractions`."""
         markets = self.markets
         portion = self.size[markets.first].transpose(0, 2, 1) / (1 + markets.sums(draw)[:-1])
         return np.einsum("rnt,rnt->rn", draw, portion[markets.of]).T
 
-    def live_pull(self, live: Bools, now: Floats) -> Floats:
-        """Dead options take the pull of the reference, so that they widen no range."""
-        return np.where(live[self.links.variable, None], self.pull, now)
+    def attraction_in_domain(self, domain: Bools, now: Floats) -> Floats:
+        """Options outside the domain take the reference's value, and so widen no range."""
+        return np.where(domain[self.links.variable, None], self.attraction, now)
 
     @cached_property
-    def nests(self) -> Groups:
-        return Groups(self.nest)
+    def nests(self) -> RowGroups:
+        return RowGroups(self.nest)
 
-    def crude(self, weight: Floats, pull: Floats, wanted: Bools) -> Floats:
-        """(R, T, K) At least weight · quantity: every rival is at the end that suits the row."""
+    def crude(self, weight: Floats, attraction: Floats, wanted: Bools) -> Floats:
+        """(R, T, K) At least weight · quantity, with each substitute at its kindest extreme."""
         if not wanted.any():
-            return np.zeros(pull.shape)
-        power, units = self.independence, []
-        for end, rounding in zip(extremes(pull), (-4e-15, 4e-15), strict=True):
+            return np.zeros(attraction.shape)
+        power, units = self.dissimilarity, []
+        for end, rounding in zip(extremes(attraction), (-4e-15, 4e-15), strict=True):
             nest = self.nests.around(end)
             draw = end * np.maximum(nest, TINY) ** (power - 1)
             others = self.markets.around(draw) * (1 + rounding) - nest**power
-            nest = np.maximum(pull + (nest * (1 + rounding) - end).clip(0), TINY)
-            units.append(pull * nest ** (power - 1) / (1 + others.clip(0) + nest**power))
+            nest = np.maximum(attraction + (nest * (1 + rounding) - end).clip(0), TINY)
+            units.append(attraction * nest ** (power - 1) / (1 + others.clip(0) + nest**power))
         return wanted * self.size * weight * np.where(weight > 0, *units)
 
     def divided(self, surplus: Floats, total: Floats, change: Floats) -> list[Term]:
@@ -167,7 +172,7 @@ class Attraction(Form):
         movers = self.movers
         change = movers.sums(change)
         low, high = extremes(change)
-        fall, rise = self._of_rivals(low), self._of_rivals(high)
+        fall, rise = self._of_substitutes(low), self._of_substitutes(high)
         moved = np.maximum(total + change[movers.of], 1)
         single, slope, curve = _reciprocal(surplus, moved, fall, rise)
         terms: list[Term] = [single, (slope, change[self.link_mover])]
@@ -176,7 +181,7 @@ class Attraction(Form):
             terms.append((curve * (rise - fall), squares[self.link_mover]))
         return terms
 
-    def _of_rivals(self, by_mover: Floats) -> Floats:
+    def _of_substitutes(self, by_mover: Floats) -> Floats:
         """For each row, the sum over the other variables of its market."""
         own = by_mover[self.movers.of]
         once = np.zeros(own.shape)
@@ -184,7 +189,7 @@ class Attraction(Form):
         return self.markets.around(once) - own
 
     def assemble(self, *terms: Term) -> Majorant:
-        single = np.zeros(self.pull.shape)
+        single = np.zeros(self.attraction.shape)
         for term in terms:
             single += 0 if isinstance(term, tuple) else term
         sides = zip(*(term for term in terms if isinstance(term, tuple)), strict=True)

@@ -1,8 +1,9 @@
 """Bounds for attraction demand with nests.
 
 As without nests, a market's worth is that at the reference plus a term for each row that moves.
-Where the pulls range little, those terms are bounded to the third order. Where they range widely,
-`shares_nested_wide` bounds them to the second order, but far more closely at the ends of a ladder.
+Where the attractions range little, those terms are bounded to the third order. Where they range
+widely, `shares_nested_wide` bounds them to the second order, but far more closely at the ends of a
+ladder.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,8 @@ from shelfprice.solvers.engine.evaluators.base import Majorant
 from shelfprice.solvers.engine.evaluators.shares_base import (
     STEEP,
     TINY,
-    Attraction,
-    Groups,
+    AttractionEvaluator,
+    RowGroups,
     Term,
     add_up,
     extremes,
@@ -23,49 +24,55 @@ from shelfprice.solvers.engine.evaluators.shares_base import (
 from shelfprice.solvers.engine.evaluators.shares_nested_wide import Centred, separated
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-WIDE = 2.3  # From this ratio of the most to the least pull of a nest.
+WIDE = 2.3  # From this ratio of the most to the least attraction of a nest.
 
 
-class NestedForm(Attraction):
+class NestedEvaluator(AttractionEvaluator):
+    """Evaluates and bounds `Shares` with nests."""
+
     @cached_property
-    def mates(self) -> Groups:
+    def mates(self) -> RowGroups:
         """The rows of one nest that share a variable."""
-        return Groups(self.key(self.nest, self.links.variable))
+        return RowGroups(self.key(self.nest, self.links.variable))
 
     @cached_property
     def link_mates(self) -> Ints:
         return self.mates.find(self.key(self.nest[self.links.row], self.links.source))
 
     def quantities(self, choice: Ints) -> Floats:
-        pull, nests = self.pulls(choice), self.nests
-        damping = np.maximum(nests.sums(pull)[:-1], TINY) ** (self.independence[nests.first] - 1)
-        return self.units(pull * damping[nests.of]).reshape(*choice.shape[:-1], len(self.market))
+        attraction, nests = self.attractions(choice), self.nests
+        damping = np.maximum(nests.sums(attraction)[:-1], TINY) ** (
+            self.dissimilarity[nests.first] - 1
+        )
+        return self.units(attraction * damping[nests.of]).reshape(
+            *choice.shape[:-1], len(self.market)
+        )
 
     def _damping(self, nest: Floats) -> Floats:
-        return np.maximum(nest, TINY) ** (self.independence - 1)
+        return np.maximum(nest, TINY) ** (self.dissimilarity - 1)
 
     def moved(self, choice: Ints) -> tuple[Floats, Floats]:
-        now, first, row = self.at(self.pull, choice), self.mates.first, self.links.row
+        now, first, row = self.at(self.attraction, choice), self.mates.first, self.links.row
         before = self.nests.around(now)
-        after = (before - self.mates.around(now)).clip(0) + self.mates.around(self.pull)
+        after = (before - self.mates.around(now)).clip(0) + self.mates.around(self.attraction)
         damped, damping = self._damping(before), self._damping(after)
         growth = (after * damping - before * damped)[first]
         growth = add_up(growth, self.movers.of[first], len(self.movers.keys))
         total = 1 + (self.markets.around(now * damped)[self.movers.first] + growth).clip(0)
-        own = (self.size * (self.pull * damping) / total[self.movers.of]).sum(axis=1)
+        own = (self.size * (self.attraction * damping) / total[self.movers.of]).sum(axis=1)
         within = self.link_mates < len(first)
-        draw = np.repeat((now * damped)[row], self.pull.shape[2], axis=2)
+        draw = np.repeat((now * damped)[row], self.attraction.shape[2], axis=2)
         draw[within] = now[row[within]] * damping[first[self.link_mates[within]]]
         return own, (self.size[row] * draw / total[self.link_mover]).sum(axis=1)
 
-    def majorant(self, weight: Floats, live: Bools, reference: Ints) -> Majorant:
-        weights, now = weight[:, None], self.at(self.pull, reference)
-        pull = self.live_pull(live, now)
-        spread = self.nests.spread(pull, 0)
+    def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
+        weights, now = weight[:, None], self.at(self.attraction, reference)
+        attraction = self.attraction_in_domain(domain, now)
+        spread = self.nests.spread(attraction, 0)
         steep, wide = (self.markets.around((spread - most).clip(0)) > 0 for most in (STEEP, WIDE))
-        centred = Centred.of(self, weights, np.where(steep, now, pull), reference)
+        centred = Centred.of(self, weights, np.where(steep, now, attraction), reference)
         rate = self.size * centred.draw / centred.total
-        terms: list[Term] = [rate * centred.earned * ~steep, self.crude(weights, pull, steep)]
+        terms: list[Term] = [rate * centred.earned * ~steep, self.crude(weights, attraction, steep)]
         if (far := wide & ~steep).any():
             terms += separated(self, centred, far)
         if not far.all():
@@ -73,12 +80,12 @@ class NestedForm(Attraction):
         return self.assemble(*terms)
 
     def _near(self, centred: Centred, wanted: Bools) -> list[Term]:
-        """A row has a surplus over the mean of its nest, and adds to the pull of the nest.
+        """A row has a surplus over the mean of its nest, and adds to the attraction of the nest.
 
-        Each is multiplied by a factor whose logarithm is convex in the pulls, so tangents bound it
-        from below and Jensen's inequality from above.
+        Each is multiplied by a factor whose logarithm is convex in the attractions, so tangents
+        bound it from below and Jensen's inequality from above.
         """
-        markets, nests, power = self.markets, self.nests, self.independence
+        markets, nests, power = self.markets, self.nests, self.dissimilarity
         share, growth = centred.draw / centred.total, centred.growth * wanted
         within = wanted * self.size * share * (centred.surplus - centred.lead * growth)
         across = self.size * share * centred.lead * power * growth
@@ -122,7 +129,7 @@ class NestedForm(Attraction):
         return lift, np.where(wide[row], slope[row] * change, above)
 
 
-def _jensen(function: Callable[[Floats], Floats], change: Floats, groups: Groups) -> Floats:
+def _jensen(function: Callable[[Floats], Floats], change: Floats, groups: RowGroups) -> Floats:
     """A table a row. A group's sum is at least function(Σ change) if that is convex, or at most.
 
     The function is zero at zero and defined above −1, which Σ change never reaches. A row's part

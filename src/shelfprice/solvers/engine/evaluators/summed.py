@@ -8,23 +8,25 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from shelfprice.solvers.engine.arrays import add_chosen, live_range
-from shelfprice.solvers.engine.evaluators.base import Form, Links, Majorant, Piece
+from shelfprice.solvers.engine.arrays import add_chosen, domain_range
+from shelfprice.solvers.engine.evaluators.base import Evaluator, Links, Majorant, Piece
 from shelfprice.solvers.structures import Additive, LogAdditive
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Summed(Form):
+class SumOfEffects(Evaluator):
+    """The part that additive and log-additive structures have in common."""
+
     links: Links
     base: Floats  # (..., R)
     own: Floats  # (R, K)
     cross: Floats  # (L, K)
 
     @classmethod
-    def of(cls, structure: Additive | LogAdditive, variable: Ints, live: Bools) -> Self:
+    def of(cls, structure: Additive | LogAdditive, variable: Ints, domain: Bools) -> Self:
         """Merge the effects of one variable on one row. An effect that cannot vary is no link."""
-        effects, count = structure.effects, len(live)
+        effects, count = structure.effects, len(domain)
         keys, merged = np.unique(
             effects.target.astype(np.int64) * count + variable[effects.source], return_inverse=True
         )
@@ -34,10 +36,10 @@ class Summed(Form):
         )
         table = np.ascontiguousarray(merge @ effects.table, dtype=float)
         row, source = np.divmod(keys, count)
-        low, high = live_range(table, source, live)
+        low, high = domain_range(table, source, domain)
         is_own = source == variable[row]
         constant = ~is_own & (low == high)
-        own = np.zeros((len(variable), live.shape[1]))
+        own = np.zeros((len(variable), domain.shape[1]))
         own[row[is_own]] = table[is_own]
         own += np.bincount(row[constant], low[constant], len(variable))[:, None]
         linked = ~is_own & ~constant
@@ -49,15 +51,15 @@ class Summed(Form):
         """The quantities (n, K) of rows with `base` (..., n) under total effects (n, K)."""
 
     @abstractmethod
-    def parabola(self, weight: Floats, live: Bools, reference: Ints) -> tuple[Majorant, Floats]:
-        """A majorant once each row adds its curvature · (change in its rivals' effect)².
+    def parabola(self, weight: Floats, domain: Bools, reference: Ints) -> tuple[Majorant, Floats]:
+        """A majorant once each row adds its curvature · (change in its substitutes' effect)².
 
-        Unlike `majorant`, it lets the effects of many rivals cancel. The curvature is (R,).
+        Unlike `majorant`, it lets the effects of many substitutes cancel. The curvature is (R,).
         """
 
-    def reach(self, live: Bools) -> tuple[Floats, Floats]:
-        """The least and the most that its rivals can add to each row."""
-        low, high = live_range(self.cross, self.links.source, live)
+    def reach(self, domain: Bools) -> tuple[Floats, Floats]:
+        """The least and the most that its substitutes can add to each row."""
+        low, high = domain_range(self.cross, self.links.source, domain)
         return self.links.total(low), self.links.total(high)
 
     def take(self, piece: Piece) -> Self:

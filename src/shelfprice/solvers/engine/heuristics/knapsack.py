@@ -14,18 +14,20 @@ SWAPS = 24  # How many first halves of a swap are tried.
 
 
 class Knapsack(NamedTuple):
-    """Limits are scaled so that a typical move changes each by about 1."""
+    """Constraints are scaled so that a typical move changes each by about 1."""
 
     gain: Floats  # (V, K) The change in the objective if one variable alone moves.
-    measure: Ints  # (C,) A cell is one limit and one variable that moves it.
+    expression: Ints  # (C,) A cell is one constraint and one variable that moves it.
     variable: Ints  # (C,) Ascending.
     first: Ints  # (V + 1,) Each variable's run of cells.
     change: Floats  # (C, K)
-    low: Floats  # (M,) The least change that each limit allows.
+    low: Floats  # (M,) The least change that each constraint allows.
     high: Floats  # (M,)
 
 
 class Pairs(NamedTuple):
+    """A block's pairs, indexed by variable."""
+
     ends: Ints  # (P, 2)
     allowed: Bools  # (P, K, K)
     first: Ints  # (V + 1,) Each variable's run of `incident`.
@@ -33,16 +35,22 @@ class Pairs(NamedTuple):
 
 
 @njit(cache=True, fastmath=True)
-def balance(
-    sack: Knapsack, cells: Ints, runs: Ints, score: Floats, multipliers: Floats, heats: Floats
+def minimise_dual(
+    sack: Knapsack,
+    cells: Ints,
+    runs: Ints,
+    score: Floats,
+    multipliers: Floats,
+    temperatures: Floats,
 ) -> None:
-    """Minimise the knapsack's dual, smoothed by a falling heat, one multiplier at a time.
+    """Minimise the knapsack's dual, smoothed by a falling temperature, one multiplier at a time.
 
-    `cells[runs[m]:runs[m + 1]]` are those of limit m, and `score` is the gain under `multipliers`.
+    `cells[runs[m]:runs[m + 1]]` are those of constraint m, and `score` is the gain under
+    `multipliers`.
     """
     stride = np.empty(len(multipliers))
-    stride[:] = heats[0]
-    for heat in heats:
+    stride[:] = temperatures[0]
+    for temperature in temperatures:
         for m in range(1, len(multipliers)):
             mean, spread = 0.0, 1e-12
             for at in range(runs[m], runs[m + 1]):
@@ -50,8 +58,11 @@ def balance(
                 for k in range(score.shape[1]):
                     top = max(top, score[v, k])
                 for k in range(score.shape[1]):
-                    if score[v, k] >= top - 15 * heat:
-                        odds, change = np.exp((score[v, k] - top) / heat), sack.change[cells[at], k]
+                    if score[v, k] >= top - 15 * temperature:
+                        odds, change = (
+                            np.exp((score[v, k] - top) / temperature),
+                            sack.change[cells[at], k],
+                        )
                         mass, one, two = mass + odds, one + odds * change, two + odds * change**2
                 mean += one / mass
                 spread += max(two / mass - (one / mass) ** 2, 0.0)
@@ -59,10 +70,10 @@ def balance(
             rising = now > 0 or (now == 0 and mean < sack.low[m])
             if now == 0 and not rising and mean <= sack.high[m]:
                 continue
-            step = ((sack.low[m] if rising else sack.high[m]) - mean) * heat / spread
+            step = ((sack.low[m] if rising else sack.high[m]) - mean) * temperature / spread
             reach = abs(stride[m]) * (1.6 if step * stride[m] > 0 else 0.5)
             step = min(max(step, -reach), reach)
-            stride[m] = max(abs(step), heat) * (1.0 if step > 0 else -1.0)
+            stride[m] = max(abs(step), temperature) * (1.0 if step > 0 else -1.0)
             if now * (now + step) < 0:
                 step = -now
             multipliers[m] += step
@@ -72,13 +83,13 @@ def balance(
 
 
 @njit(cache=True)
-def _strain(
+def _added_violation(
     sack: Knapsack, pairs: Pairs, choice: Ints, used: Floats, v: int, k: int, move: np.bool_
 ) -> float:
     """How much further from feasible the move takes the choice. Makes it if `move`."""
     strain, now = 0.0, choice[v]
     for cell in range(sack.first[v], sack.first[v + 1]):
-        m = sack.measure[cell]
+        m = sack.expression[cell]
         after = used[m] + sack.change[cell, k] - sack.change[cell, now]
         strain += max(sack.low[m] - after, after - sack.high[m], 0.0)
         strain -= max(sack.low[m] - used[m], used[m] - sack.high[m], 0.0)
@@ -102,7 +113,7 @@ def mend(
 
     `moves` lists (variable, option), the most promising first. Where no one move helps, two may.
     """
-    # Literal flags would make Numba compile `_strain` once for each.
+    # Literal flags would make Numba compile `_added_violation` once for each.
     used, yes, no = np.zeros(len(sack.low)), np.bool_(True), np.bool_(False)
     for _ in range(steps):
         best, one, two, tried = 0.0, -1, -1, 0
@@ -116,13 +127,13 @@ def mend(
                 if j == back:
                     continue
                 gain, worth = sack.gain[u, j] - sack.gain[u, back], score[u, j] - score[u, back]
-                strain = _strain(sack, pairs, choice, used, u, j, yes)
+                strain = _added_violation(sack, pairs, choice, used, u, j, yes)
                 tried += 1
             for move in range(len(moves) if lead < 0 else min(len(moves), 600)):
                 v, k = moves[move, 0], moves[move, 1]
                 if v == u or k == choice[v]:
                     continue
-                total = strain + _strain(sack, pairs, choice, used, v, k, no)
+                total = strain + _added_violation(sack, pairs, choice, used, v, k, no)
                 if total < -1e-11:  # Mending outranks any gain, whose merit stays below 1.
                     merit = 1 - total / (max(score[v, choice[v]] - score[v, k] - worth, 0) + 1e-4)
                 elif total < 1e-13:
@@ -132,9 +143,9 @@ def mend(
                 if merit > best + 1e-14:
                     best, one, two = merit, lead, move
             if lead >= 0:
-                _strain(sack, pairs, choice, used, u, back, yes)
+                _added_violation(sack, pairs, choice, used, u, back, yes)
         if two < 0:
             return
         if one >= 0:
-            _strain(sack, pairs, choice, used, moves[one, 0], moves[one, 1], yes)
-        _strain(sack, pairs, choice, used, moves[two, 0], moves[two, 1], yes)
+            _added_violation(sack, pairs, choice, used, moves[one, 0], moves[one, 1], yes)
+        _added_violation(sack, pairs, choice, used, moves[two, 0], moves[two, 1], yes)

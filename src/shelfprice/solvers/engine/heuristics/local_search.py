@@ -11,43 +11,43 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 REVERSIONS = 200  # The most trials spent on undoing idle moves.
 
 
-def gains(block: Block, choice: Ints, weight: Floats, bonus: Floats) -> Floats:
-    """(V, K) The exact change in Σ weight · quantity + bonus if one variable alone moves."""
-    links = block.form.links
-    own, cross = block.form.moved(choice)
-    gain = bonus.copy()
+def gains(block: Block, choice: Ints, weight: Floats, separable: Floats) -> Floats:
+    """(V, K) The exact change in the expression if one variable alone moves."""
+    links = block.evaluator.links
+    own, cross = block.evaluator.moved(choice)
+    gain = separable.copy()
     add_lines(gain, links.variable, weight * own, np.ones(len(own)))
     add_lines(gain, links.source, cross, weight[links.row, choice[links.owner]])
     return gain - gain[block.each, choice, None]
 
 
-class Climber:
-    """Local search on Σ multiplier · measure. Variables that pairs tie together move as a team."""
+class LocalSearch:
+    """Local search on the Lagrangian. Variables that pairs link form a cluster, and move as one."""
 
     def __init__(self, block: Block) -> None:
-        self.block, self.team = block, block.each
+        self.block, self.cluster = block, block.each
         if len(block.ends):
-            self._graph = Graph(block.ends[:, 0], block.ends[:, 1], len(block.live))
-            self.team = connected(block.ends[:, 0], block.ends[:, 1], len(block.live))
+            self._graph = Graph(block.ends[:, 0], block.ends[:, 1], len(block.domain))
+            self.cluster = connected(block.ends[:, 0], block.ends[:, 1], len(block.domain))
 
-    def __call__(self, choice: Ints, live: Bools, multipliers: Floats) -> Ints:
-        """All teams move at once; if that does not pay, the better half of them, and so on."""
+    def __call__(self, choice: Ints, domain: Bools, multipliers: Floats) -> Ints:
+        """All clusters move at once; if that does not pay, the better half of them, and so on."""
         block = self.block
-        weight, bonus = block.blend(multipliers)
+        weight, separable = block.blend(multipliers)
         rank = self.rank(choice, multipliers)
         for _ in range(30):
-            gain = gains(block, choice, weight, bonus)
-            option = self.propose(gain, live, choice)
-            best = np.bincount(self.team, gain[block.each, option])
+            gain = gains(block, choice, weight, separable)
+            option = self.propose(gain, domain, choice)
+            best = np.bincount(self.cluster, gain[block.each, option])
             if len(block.ends):
                 net = block.broken(choice).astype(float) - block.broken(option)
-                mended = np.bincount(self.team[block.ends[:, 0]], net, len(best))
+                mended = np.bincount(self.cluster[block.ends[:, 0]], net, len(best))
                 best = np.where(mended == 0, best, 1e200 * mended)
             movers = np.argsort(-best, kind="stable")[: (best > 1e-12 * abs(rank[1])).sum()]
             while len(movers):
                 moving = np.zeros(len(best), bool)
                 moving[movers] = True
-                trial = np.where(moving[self.team], option, choice)
+                trial = np.where(moving[self.cluster], option, choice)
                 if (reached := self.rank(trial, multipliers)) > rank:
                     choice, rank = trial, reached
                     break
@@ -61,20 +61,20 @@ class Climber:
         broken = int(self.block.broken(choice).sum()) if len(self.block.ends) else 0
         return -broken, float(multipliers @ self.block.totals(choice))
 
-    def propose(self, gain: Floats, live: Bools, choice: Ints) -> Ints:
-        """The options of most gain that keep the pairs: exactly so where these form no cycle."""
+    def propose(self, gain: Floats, domain: Bools, choice: Ints) -> Ints:
+        """The best options that keep the pairs. It is exact where the pairs form no cycle."""
         block = self.block
-        open_ = np.where(live, gain, -np.inf)
+        open_ = np.where(domain, gain, -np.inf)
         best = open_.argmax(axis=1)
         if not len(block.ends):
             return best
         best = np.where(open_[block.each, best] > open_[block.each, choice], best, choice)
         if not block.broken(best).any():
             return best
-        tables, penalty = self._graph.tables(gain, live), 2 * np.abs(gain[live]).sum() or 1.0
+        tables, penalty = self._graph.tables(gain, domain), 2 * np.abs(gain[domain]).sum() or 1.0
         tables.single[tables.option == choice[:, None]] += 1e-12 * penalty  # Stay on a tie.
         messages.forbid(tables, self._graph.edge, block.ends[:, 0].copy(), block.allowed, penalty)
-        message, pick = np.zeros((len(tables.ends), 2, live.shape[1])), np.zeros_like(choice)
+        message, pick = np.zeros((len(tables.ends), 2, domain.shape[1])), np.zeros_like(choice)
         for forward in (True, False) * 4:
             messages.sweep(tables, message, forward)
         messages.decode(tables, message, pick)
@@ -86,7 +86,7 @@ def revert(block: Block, choice: Ints, value: float) -> tuple[Ints, float]:
     moved = (block.start >= 0) & (block.start != choice)
     if not moved.any():
         return choice, value
-    gain = gains(block, choice, *block.blend(np.eye(1, len(block.measures))[0]))
+    gain = gains(block, choice, *block.blend(np.eye(1, len(block.expressions))[0]))
     least = value - 1e-13 * abs(value)
     idle = moved & (np.abs(gain[block.each, block.start]) <= value - least)
     batches = [np.flatnonzero(idle)] if idle.any() else []

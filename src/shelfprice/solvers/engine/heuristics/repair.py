@@ -1,16 +1,16 @@
-"""The linear model of a block at a choice: exact for a move of one variable.
+"""A repair heuristic on the block's linearisation, which is exact for a move of one variable.
 
-Cross effects are mostly second order, so the model gives good multipliers and good repairs.
+Cross effects are mostly second order, so it gives good multipliers and good repairs.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import add_lines, live_range, runs
+from shelfprice.solvers.engine.arrays import add_lines, domain_range, runs
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.heuristics.knapsack import Knapsack, Pairs, balance, mend
-from shelfprice.solvers.engine.heuristics.local_search import Climber
+from shelfprice.solvers.engine.heuristics.knapsack import Knapsack, Pairs, mend, minimise_dual
+from shelfprice.solvers.engine.heuristics.local_search import LocalSearch
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 CANDIDATES = 4000  # The most moves that a repair looks at.
@@ -24,113 +24,126 @@ def _mended(sack: Knapsack, pairs: Pairs, score: Floats, choice: Ints, steps: in
     return choice
 
 
-class Linear:
-    def __init__(self, block: Block, climber: Climber) -> None:
-        self.block, self._climber = block, climber
-        measures, links, count = block.measures, block.form.links, len(block.live)
+class Repair:
+    """Linearises a block at a choice, and solves that knapsack roughly."""
+
+    def __init__(self, block: Block, local_search: LocalSearch) -> None:
+        self.block, self._local_search = block, local_search
+        expressions, links, count = block.expressions, block.evaluator.links, len(block.domain)
         # Each term with a weight is moved by every link of its row.
         by_row, first = runs(links.row, len(links.variable))
-        degree = np.diff(first)[measures.row] * measures.weight.any(axis=1)
+        degree = np.diff(first)[expressions.row] * expressions.weight.any(axis=1)
         self._term = np.repeat(np.arange(len(degree)), degree)
         rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
-        self._link = by_row[first[measures.row[self._term]] + rank]
+        self._link = by_row[first[expressions.row[self._term]] + rank]
         variable = np.concatenate([block.term_variable, links.source[self._link]])
-        measure = np.concatenate([measures.measure, measures.measure[self._term]])
-        keys, cell = np.unique(variable * len(measures) + measure, return_inverse=True)
+        expression = np.concatenate([expressions.expression, expressions.expression[self._term]])
+        keys, cell = np.unique(variable * len(expressions) + expression, return_inverse=True)
         self._own_cell, self._cross_cell = cell[: len(degree)], cell[len(degree) :]
-        self._variable, self._measure = np.divmod(keys, len(measures))
+        self._variable, self._expression = np.divmod(keys, len(expressions))
         self._first = runs(self._variable, count)[1]
-        self._cells, self._runs = runs(self._measure, len(measures))
+        self._cells, self._runs = runs(self._expression, len(expressions))
         incident, first = runs(block.ends.ravel(), count)
         self._pairs = Pairs(block.ends, block.allowed, first, incident)
-        change = self._changes(block.nearest(block.start, block.live))
-        low, high = live_range(change, self._variable, block.live)
-        # The size of a typical move in each measure, with the large ones counting for more.
+        change = self._changes(block.nearest(block.start, block.domain))
+        low, high = domain_range(change, self._variable, block.domain)
+        # The size of a typical move in each expression, with the large ones counting for more.
         squares, sizes = (
-            np.bincount(self._measure, (high - low) ** n, len(measures)) for n in (2, 1)
+            np.bincount(self._expression, (high - low) ** n, len(expressions)) for n in (2, 1)
         )
-        self.scale = np.divide(squares, sizes, out=np.ones(len(measures)), where=sizes > 1e-12)
+        self.scale = np.divide(squares, sizes, out=np.ones(len(expressions)), where=sizes > 1e-12)
 
-    def multipliers(self, choice: Ints, live: Bools, guess: Floats, heat: float) -> Floats:
+    def multipliers(self, choice: Ints, domain: Bools, guess: Floats, temperature: float) -> Floats:
         """Better multipliers than `guess`, if the model is to be trusted. It ignores pairs."""
         sack, scaled = self._at(choice), guess * self.scale / self.scale[0]
-        score = np.where(live, self._score(sack, scaled), -1e200)
-        heats = heat * 0.88 ** np.arange(np.log(heat / 2e-4) / -np.log(0.88))
-        balance(sack, self._cells, self._runs, score, scaled, heats)
+        score = np.where(domain, self._score(sack, scaled), -1e200)
+        temperatures = temperature * 0.88 ** np.arange(np.log(temperature / 2e-4) / -np.log(0.88))
+        minimise_dual(sack, self._cells, self._runs, score, scaled, temperatures)
         return np.clip(scaled, -1e5, 1e5) * self.scale[0] / self.scale
 
-    def repairs(self, choice: Ints, live: Bools, multipliers: Floats) -> Iterator[Ints]:
+    def repairs(self, choice: Ints, domain: Bools, multipliers: Floats) -> Iterator[Ints]:
         """A run of choices, each mended and improved on the model at the one before."""
         scaled = multipliers * self.scale / self.scale[0]
         for turn in range(10):
             sack = self._at(choice)
             mended = choice
             if len(self.block.ends) and turn < 3:
-                mended = self._mend_teams(sack, choice, live, scaled)
+                mended = self._mend_clusters(sack, choice, domain, scaled)
             if np.array_equal(mended, choice):
-                # Short late turns keep the model's error below the room left in the limits.
+                # Short late turns keep the model's error below the room left in the constraints.
                 score, steps = self._score(sack, scaled), 500 if turn < 6 else 2
-                mended = _mended(sack, self._pairs, np.where(live, score, -np.inf), choice, steps)
+                mended = _mended(sack, self._pairs, np.where(domain, score, -np.inf), choice, steps)
             if np.array_equal(mended, choice):
                 return
             yield (choice := mended)
 
-    def _mend_teams(self, sack: Knapsack, choice: Ints, live: Bools, scaled: Floats) -> Ints:
-        """Pairs block single moves, so mend with whole teams, each taking one of a few plans."""
-        block, team = self.block, self._climber.team
-        count, size = int(team.max()) + 1, len(scaled)
-        plans = [choice, block.nearest(block.start, live)]
+    def _mend_clusters(self, sack: Knapsack, choice: Ints, domain: Bools, scaled: Floats) -> Ints:
+        """Repair by moving whole clusters, as a single move would break a pair.
+
+        Each cluster gets a few candidate assignments, its best under different multipliers.
+        Choosing one for each cluster is again a multiple-choice knapsack.
+        """
+        block, cluster = self.block, self._local_search.cluster
+        count, size = int(cluster.max()) + 1, len(scaled)
+        plans = [choice, block.nearest(block.start, domain)]
         pressing = np.clip(sack.low, 0, 1) + np.clip(sack.high, -1, 0)
         for step in (0, 0.02, -0.02, 0.1, -0.1, 0.3, -0.3, 1, -1, 4):
             for direction in (scaled, np.sign(pressing)) if step > 0 else (scaled,):
                 trial = np.append(scaled[0], (scaled + step * direction)[1:])
-                plans.append(self._climber.propose(self._score(sack, trial), live, choice))
+                plans.append(self._local_search.propose(self._score(sack, trial), domain, choice))
         options = np.stack(plans, axis=1)
-        keys, cell = np.unique(team[self._variable] * size + self._measure, return_inverse=True)
-        owner, measure = np.divmod(keys, size)
+        keys, cell = np.unique(
+            cluster[self._variable] * size + self._expression, return_inverse=True
+        )
+        owner, expression = np.divmod(keys, size)
         change, score = np.zeros((len(keys), len(plans))), np.zeros((count, len(plans)))
         lines, gain = np.take_along_axis(sack.change, options[self._variable], 1), score.copy()
         add_lines(change, cell, lines, np.ones(len(cell)))
-        add_lines(gain, owner, change, (measure == 0).astype(float))
-        add_lines(score, owner, change, scaled[measure])
+        add_lines(gain, owner, change, (expression == 0).astype(float))
+        add_lines(score, owner, change, scaled[expression])
         plan, pair = np.nonzero(block.broken(options.T))
-        score[team[block.ends[pair, 0]], plan] = -np.inf
-        teams = Knapsack(gain, measure, owner, runs(owner, count)[1], change, sack.low, sack.high)
+        score[cluster[block.ends[pair, 0]], plan] = -np.inf
+        clusters = Knapsack(
+            gain, expression, owner, runs(owner, count)[1], change, sack.low, sack.high
+        )
         unpaired = self._pairs._replace(first=np.zeros(count + 1, np.int64))
         sound = np.isfinite(score).argmax(axis=1)
         score[~np.isfinite(score).any(axis=1), 0] = 0
         if sound.any():
-            return options[block.each, sound[team]]
-        for later in range(1, len(plans)):  # A team needs each plan once.
+            return options[block.each, sound[cluster]]
+        for later in range(1, len(plans)):  # A cluster needs each plan once.
             differs = np.zeros((count, later))
             add_lines(
-                differs, team, 1.0 * (options[:, :later] != options[:, [later]]), np.ones(len(team))
+                differs,
+                cluster,
+                1.0 * (options[:, :later] != options[:, [later]]),
+                np.ones(len(cluster)),
             )
             score[(differs == 0).any(axis=1), later] = -np.inf
-        return options[block.each, _mended(teams, unpaired, score, sound, 500)[team]]
+        return options[block.each, _mended(clusters, unpaired, score, sound, 500)[cluster]]
 
     def _changes(self, choice: Ints) -> Floats:
-        block, measures = self.block, self.block.measures
-        own, cross = block.form.moved(choice)
-        change = np.zeros((len(self._variable), block.live.shape[1]))
-        terms = measures.weight * own[measures.row] + measures.bonus
+        block, expressions = self.block, self.block.expressions
+        own, cross = block.evaluator.moved(choice)
+        change = np.zeros((len(self._variable), block.domain.shape[1]))
+        terms = expressions.weight * own[expressions.row] + expressions.separable
         add_lines(change, self._own_cell, terms, np.ones(len(terms)))
-        weight = measures.weight[self._term, choice[block.term_variable[self._term]]]
+        weight = expressions.weight[self._term, choice[block.term_variable[self._term]]]
         add_lines(change, self._cross_cell, cross[self._link], weight)
         return change - change[np.arange(len(change)), choice[self._variable], None]
 
     def _at(self, choice: Ints) -> Knapsack:
-        measures, totals = self.block.measures, self.block.totals(choice)
-        change = self._changes(choice) / self.scale[self._measure, None]
-        gain, objective = np.zeros(self.block.live.shape), self._measure == 0
+        expressions, totals = self.block.expressions, self.block.totals(choice)
+        change = self._changes(choice) / self.scale[self._expression, None]
+        gain, objective = np.zeros(self.block.domain.shape), self._expression == 0
         gain[self._variable[objective]] = change[objective]
         low, high = (
             np.clip((side - totals) / self.scale, -1e100, 1e100)
-            for side in (measures.low, measures.high)
+            for side in (expressions.low, expressions.high)
         )
-        return Knapsack(gain, self._measure, self._variable, self._first, change, low, high)
+        return Knapsack(gain, self._expression, self._variable, self._first, change, low, high)
 
     def _score(self, sack: Knapsack, scaled: Floats) -> Floats:
         score = np.zeros(sack.gain.shape)
-        add_lines(score, self._variable, sack.change, scaled[self._measure])
+        add_lines(score, self._variable, sack.change, scaled[self._expression])
         return score

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 
 from shelfprice.solvers.engine.search import Search
-from shelfprice.solvers.methods.omnichannel.columns import Columns
-from shelfprice.solvers.methods.omnichannel.dual import Dual, Planes
+from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
+from shelfprice.solvers.methods.omnichannel.dual import CuttingPlanes, Dual
 from shelfprice.solvers.methods.omnichannel.highs import Programme, Rows
 from shelfprice.solvers.methods.omnichannel.swaps import Neighbourhood, deepen
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -19,9 +19,11 @@ STEPS = 200_000  # For the swaps at one node.
 
 
 class Branching:
-    def __init__(self, columns: Columns, search: Search) -> None:
+    """Branch and bound over `ZoneColumns`, with a Lagrangian bound at each node."""
+
+    def __init__(self, columns: ZoneColumns, search: Search) -> None:
         self.columns, self.search = columns, search
-        self.planes = Planes(columns, search.goal)
+        self.planes = CuttingPlanes(columns, search.stopping)
         self._closed = -np.inf  # The highest bound among the picks set aside.
         self._tried: set[bytes] = set()
 
@@ -46,18 +48,18 @@ class Branching:
             if child is None and (not heap or -heap[0][0] <= self.search.cutoff):
                 break
             node = child or heapq.heappop(heap)
-            if done >= nodes or self.search.goal.late:
+            if done >= nodes or self.search.stopping.late:
                 heapq.heappush(heap, node)
                 break
         bound = -heap[0][0] if heap else -np.inf
-        goal = self.search.goal
-        if bound > self._floor and goal.nodes > nodes and not goal.late:
+        stopping = self.search.stopping
+        if bound > self._floor and stopping.nodes > nodes and not stopping.late:
             slots = np.concatenate([np.unique(each.slot[kept]) for _, _, each, kept, _ in heap])
             bound = min(bound, self._finish(root.only(np.isin(root.slot, slots)), multipliers))
         return max(self._closed, bound)
 
-    def _finish(self, columns: Columns, multipliers: Floats) -> float:
-        """Many limits or many ties need cuts more than branches, so HiGHS takes what is left."""
+    def _finish(self, columns: ZoneColumns, multipliers: Floats) -> float:
+        """Hand the columns that are left to HiGHS, whose cuts cope better with many ties."""
         if columns.hopeless:
             return -np.inf
         dual = self.planes(columns, multipliers, self.search.cutoff)
@@ -65,13 +67,13 @@ class Branching:
         core = columns.only(reach > floor)
         if core.hopeless or len(core.zone) > CORE:
             return dual.bound
-        values, bound = _programme(core, self.planes.scale).solve(self.search.goal)
+        values, bound = _programme(core, self.planes.scale).solve(self.search.stopping)
         if values is not None:
             self.search.offer(core.choice(np.flatnonzero(values[: len(core.zone)] > 0.5)))
         return min(dual.bound, max(bound, reach[reach <= floor].max(initial=-np.inf)))
 
     def _expand(
-        self, columns: Columns, multipliers: Floats, above: float
+        self, columns: ZoneColumns, multipliers: Floats, above: float
     ) -> tuple[float, Floats, tuple[Bools, Bools]] | None:
         """The node's bound and multipliers and the columns of its children, unless it is closed."""
         dual = self.planes(columns, multipliers, self.search.cutoff)
@@ -100,7 +102,7 @@ class Branching:
         if bound > self.planes.least:
             self._closed = max(self._closed, bound)
 
-    def _swap(self, columns: Columns, dual: Dual) -> float:
+    def _swap(self, columns: ZoneColumns, dual: Dual) -> float:
         """Search around the rounded mix, ever wider. Returns a bound under its settings."""
         pick = _rounded(columns, dual, self.planes.scale)
         near = Neighbourhood.of(columns, pick, dual.multipliers, self._floor, SWAPS)
@@ -126,7 +128,7 @@ class Branching:
         return top - proven
 
 
-def _programme(columns: Columns, scale: Floats) -> Programme:
+def _programme(columns: ZoneColumns, scale: Floats) -> Programme:
     """A binary for each column, and then one for each setting."""
     rows, count = Rows(), len(columns.zone)
     taken, chosen = np.arange(count), count + np.arange(len(columns.slots.first))
@@ -140,12 +142,12 @@ def _programme(columns: Columns, scale: Floats) -> Programme:
     return Programme(rows, count + len(chosen), np.append(taken, chosen))
 
 
-def _agree(columns: Columns, dual: Dual) -> bool:
+def _agree(columns: ZoneColumns, dual: Dual) -> bool:
     settings = columns.slot[dual.picks]
     return bool((settings == settings[0]).all())
 
 
-def _rounded(columns: Columns, dual: Dual, scale: Floats) -> Ints:
+def _rounded(columns: ZoneColumns, dual: Dual, scale: Floats) -> Ints:
     """Each zone follows the pick that keeps the running totals nearest to those of the mix."""
     pick, drift = dual.picks[0].copy(), np.zeros(len(scale))
     disputed = np.flatnonzero((dual.picks != pick).any(axis=0))
@@ -159,7 +161,7 @@ def _rounded(columns: Columns, dual: Dual, scale: Floats) -> Ints:
 
 
 def _halves(
-    columns: Columns, dual: Dual, loss: Floats, scale: Floats
+    columns: ZoneColumns, dual: Dual, loss: Floats, scale: Floats
 ) -> tuple[Bools, Bools] | None:
     """Split the settings of one item or, once all are fixed, the plans of one zone.
 
@@ -169,17 +171,17 @@ def _halves(
     for unit, key in ((item, columns.slot), (columns.zone, columns.plan)):
         held = np.zeros(unit.max() + 1, np.int64)
         held[unit[picks[0]]] = key[picks[0]]
-        rival = key != held[unit]
-        if not np.isfinite(loss[rival]).any():
+        challenger = key != held[unit]
+        if not np.isfinite(loss[challenger]).any():
             continue
         distance = np.abs(columns.yields.T[picks] - columns.yields.T[picks[0]]) / scale
-        stake = dual.mix[:, None] * distance.sum(axis=2) * rival[picks]
+        stake = dual.mix[:, None] * distance.sum(axis=2) * challenger[picks]
         if stake.any():
             worst = np.bincount(unit[picks[0]], stake.sum(axis=0)).argmax()
             other = picks.flat[(stake * (unit[picks] == worst)).argmax()]
             middle = (held[worst] + key[other]) // 2
             first = (key <= middle) == (held[worst] <= middle)
         else:
-            worst, first = unit[np.where(rival, loss, np.inf).argmin()], ~rival
+            worst, first = unit[np.where(challenger, loss, np.inf).argmin()], ~challenger
         return first | (unit != worst), ~first | (unit != worst)
     return None

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from shelfprice.solvers.engine.search import Goal
-from shelfprice.solvers.methods.omnichannel.layout import Layout
+from shelfprice.solvers.engine.search import StoppingRule
+from shelfprice.solvers.methods.omnichannel.layout import ZoneLayout
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 BATCH = 20_000  # Rows evaluated at once: few enough to stay in the processor's cache.
@@ -35,41 +35,42 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Columns:
-    """Plans that keep every pair and every limit within their zone, in the order of the fields.
+class ZoneColumns:
+    """Plans that keep every pair and every constraint within their zone, in the order of the
+    fields.
 
     A pick is one column for each zone, with the zones of an item all under the same setting.
     """
 
-    layout: Layout
+    layout: ZoneLayout
     slot: Ints  # (N,) item · the most settings of any item + setting.
     zone: Ints  # (N,)
     plan: Ints  # (N,)
-    yields: Floats  # (M, N) To the objective, and to each limit that links zones.
+    yields: Floats  # (M, N) To the objective, and to each constraint that links zones.
     low: Floats  # (M,)
     high: Floats  # (M,)
 
     @classmethod
-    def of(cls, layout: Layout, goal: Goal) -> "Columns | None":
+    def of(cls, layout: ZoneLayout, stopping: StoppingRule) -> "ZoneColumns | None":
         """None if the tables are too large for the memory or the time."""
         settings, plans = layout.settings.max(), layout.plans.max()
         numbers = max(layout.linking.sum() * len(layout.plans), len(layout.row_zone))
         if settings * plans * numbers > MOST_NUMBERS:
             return None
-        if (tables := _tabulate(layout, goal)) is None:
+        if (tables := _tabulate(layout, stopping)) is None:
             return None
         yields, fits = tables
-        item, measures = layout.zone_item, layout.block.measures
+        item, expressions = layout.zone_item, layout.block.expressions
         fits = fits.reshape(-1, settings, plans).transpose(1, 0, 2)
         setting, zone, plan = np.nonzero(fits)
         order = np.argsort(item[zone], kind="stable")
         setting, zone, plan = setting[order], zone[order], plan[order]
         yields = yields.reshape(len(yields), -1).take((zone * settings + setting) * plans + plan, 1)
-        low, high = measures.low[layout.linking], measures.high[layout.linking]
+        low, high = expressions.low[layout.linking], expressions.high[layout.linking]
         columns = cls(layout, item[zone] * settings + setting, zone, plan, yields, low, high)
         return columns.only(np.ones(len(zone), bool))
 
-    def only(self, kept: Bools) -> "Columns":
+    def only(self, kept: Bools) -> "ZoneColumns":
         """Without the other columns, and without any setting that then leaves a zone no plan."""
         if len(kept):
             filled = self.slots.sums(1 * np.logical_or.reduceat(kept, self.cells.first))
@@ -106,8 +107,8 @@ class Columns:
     def slot_item(self) -> Ints:
         return self.layout.zone_item[self.zone[self.cells.first[self.slots.first]]]
 
-    def rebate(self, multipliers: Floats) -> float:
-        """What turns Σ multiplier · yield into a bound on the objective within the limits."""
+    def dual_constant(self, multipliers: Floats) -> float:
+        """What turns Σ multiplier · yield into a bound on the objective within the constraints."""
         side = np.where(multipliers > 0, self.low, np.where(multipliers < 0, self.high, 0))
         return -float(multipliers[1:] @ side[1:])
 
@@ -133,30 +134,30 @@ class Columns:
         return layout.choice(self.slot[own] % layout.settings.max(), self.plan[own])
 
 
-def _tabulate(layout: Layout, goal: Goal) -> tuple[Floats, Bools] | None:
+def _tabulate(layout: ZoneLayout, stopping: StoppingRule) -> tuple[Floats, Bools] | None:
     """(M, zones, n) and (zones, n). All zones try their n-th setting and plan in one choice."""
     block, linking, zones = layout.block, layout.linking, len(layout.plans)
-    measures, term_zone = block.measures, layout.row_zone[block.measures.row]
+    expressions, term_zone = block.expressions, layout.row_zone[block.expressions.row]
     local, links = np.flatnonzero(~linking), int(linking.sum())
     line = np.where(
-        linking[measures.measure],
-        (linking.cumsum() - 1)[measures.measure] * zones + term_zone,
-        links * zones + ((~linking).cumsum() - 1)[measures.measure],
+        linking[expressions.expression],
+        (linking.cumsum() - 1)[expressions.expression] * zones + term_zone,
+        links * zones + ((~linking).cumsum() - 1)[expressions.expression],
     )
-    limit_zone = np.zeros(len(measures), np.int64)
-    limit_zone[measures.measure] = term_zone
+    constraint_zone = np.zeros(len(expressions), np.int64)
+    constraint_zone[expressions.expression] = term_zone
     adder = _adder(line, links * zones + len(local))
-    blamer = _adder(np.concatenate([layout.pair_zone, limit_zone[local]]), zones)
+    blamer = _adder(np.concatenate([layout.pair_zone, constraint_zone[local]]), zones)
     setting, plan = np.indices((layout.settings.max(), layout.plans.max())).reshape(2, -1)
     fits = (setting < layout.settings[layout.zone_item, None]) & (plan < layout.plans[:, None])
     yields, step = np.empty((links * zones, len(plan))), max(BATCH // len(layout.row_zone), 8)
     for first in range(0, len(plan), step):
-        if goal.late:
+        if stopping.late:
             return None
         batch = slice(first, first + step)
         choices = layout.choice(setting[batch, None], plan[batch, None])
         yields[:, batch], totals = np.split(adder @ block.terms(choices).T, [links * zones])
-        broken = (totals < measures.low[local, None]) | (totals > measures.high[local, None])
+        broken = (totals < expressions.low[local, None]) | (totals > expressions.high[local, None])
         fits[:, batch] &= blamer @ np.vstack([block.broken(choices).T, broken]) == 0
     return yields.reshape(links, zones, -1), fits
 

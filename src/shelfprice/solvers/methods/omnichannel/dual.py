@@ -5,27 +5,29 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.solvers.lp.highs import quiet_highs
-from shelfprice.solvers.methods.omnichannel.columns import Columns
+from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
 from shelfprice.support.arrays import Floats, Ints
 
-BOX = 1e4  # The largest multiplier, with every measure in units of its own range.
+BOX = 1e4  # The largest multiplier, with every expression in units of its own range.
 
 
 @dataclass(frozen=True)
 class Dual:
-    bound: float  # −inf: no pick keeps the limits.
+    """A Lagrangian bound, its multipliers, and the convex combination of picks behind it."""
+
+    bound: float  # −inf: no pick keeps the constraints.
     multipliers: Floats
-    picks: Ints  # (n, zones) Mixed by `mix`, they keep the limits and come close to the bound.
+    picks: Ints  # (n, zones) Mixed by `mix`, they keep the constraints and come close to the bound.
     mix: Floats  # (n,) Descending.
 
 
-class Planes:
+class CuttingPlanes:
     """Only the choice of multipliers rests on the LP. Each bound is worked out from the tables."""
 
-    def __init__(self, columns: Columns, goal: Goal) -> None:
-        self.goal, yields, cells = goal, columns.yields, columns.cells.first
+    def __init__(self, columns: ZoneColumns, stopping: StoppingRule) -> None:
+        self.stopping, yields, cells = stopping, columns.yields, columns.cells.first
         least = np.minimum.reduceat(yields, cells, axis=1)
         most = np.maximum.reduceat(yields, cells, axis=1)
         zones = len(columns.layout.plans)
@@ -37,7 +39,7 @@ class Planes:
         self.scale = np.maximum((top - end).sum(axis=1), 1e-6 * self._size + 1e-12)
         self._lp = quiet_highs()
 
-    def __call__(self, columns: Columns, multipliers: Floats, cutoff: float) -> Dual:
+    def __call__(self, columns: ZoneColumns, multipliers: Floats, cutoff: float) -> Dual:
         """Lower the bound from these multipliers, until it is down to `cutoff` or stalls."""
         picks, mix, known = [], np.ones(1), set()
         lowest, centre, aim, origin = np.inf, multipliers, multipliers, None
@@ -55,12 +57,12 @@ class Planes:
                 continue
             known.add(totals.tobytes())
             picks.append(pick)
-            if lowest <= max(cutoff, self.least) or len(totals) == 1 or self.goal.late:
+            if lowest <= max(cutoff, self.least) or len(totals) == 1 or self.stopping.late:
                 break
             if (step := self._add(columns, (totals - origin) / self.scale)) is None:
                 break
             aim, mix, value = step
-            close = 0.02 * max(self.goal.gap * abs(lowest), self.goal.allowance)
+            close = 0.02 * max(self.stopping.gap * abs(lowest), self.stopping.allowance)
             if lowest - (origin[0] + value) <= min(close, 1e-3 * self.scale[0]):
                 break
             multipliers = (centre + aim) / 2  # Plain cutting planes swing wildly.
@@ -73,19 +75,24 @@ class Planes:
         """More than floating point can take off a bound."""
         return 1e-13 * float(np.abs(multipliers) @ self._size)
 
-    def _bound(self, columns: Columns, multipliers: Floats, totals: Floats) -> float:
+    def _bound(self, columns: ZoneColumns, multipliers: Floats, totals: Floats) -> float:
         rounding = self.rounding(multipliers)
-        return float(multipliers @ totals) + columns.rebate(multipliers) + rounding
+        return float(multipliers @ totals) + columns.dual_constant(multipliers) + rounding
 
-    def _refutes(self, columns: Columns, multipliers: Floats) -> bool:
-        """Whether no pick meets this blend of the limits. Worth asking only at the box."""
+    def _refutes(self, columns: ZoneColumns, multipliers: Floats) -> bool:
+        """Whether no pick meets this blend of the constraints. Worth asking only at the box."""
         if np.abs(multipliers * self.scale).max() < 0.5 * BOX * self.scale[0]:
             return False
-        limits = np.append(0.0, multipliers[1:])
-        return self._bound(columns, limits, columns.yields[:, columns.best(limits)].sum(axis=1)) < 0
+        constraints = np.append(0.0, multipliers[1:])
+        return (
+            self._bound(
+                columns, constraints, columns.yields[:, columns.best(constraints)].sum(axis=1)
+            )
+            < 0
+        )
 
-    def _reset(self, columns: Columns, origin: Floats) -> None:
-        """Row 0 makes the mix sum to 1, and row m is limit m, which may be broken at a price."""
+    def _reset(self, columns: ZoneColumns, origin: Floats) -> None:
+        """Start a new master problem, measured from these totals."""
         low, high = (
             np.append(1, ((end - origin) / self.scale)[1:]) for end in (columns.low, columns.high)
         )
@@ -94,7 +101,7 @@ class Planes:
         for column in range(2, 2 * len(low)):
             self._lp.addCol(BOX, 0, np.inf, 1, [column // 2], [(-1.0) ** column])
 
-    def _add(self, columns: Columns, totals: Floats) -> tuple[Floats, Floats, float] | None:
+    def _add(self, columns: ZoneColumns, totals: Floats) -> tuple[Floats, Floats, float] | None:
         """Add a pick. Returns the next multipliers, and the best mix and its worth."""
         lp, count = self._lp, len(totals)
         lp.addCol(-totals[0], 0, np.inf, count, np.arange(count), np.append(1, totals[1:]))

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.solvers.lp.highs import quiet_highs
 from shelfprice.support.arrays import Floats, Ints
 
@@ -53,12 +53,12 @@ class Programme:
         )
         self._sound = status != highspy.HighsStatus.kError
 
-    def solve(self, goal: Goal) -> tuple[Floats | None, float]:
+    def solve(self, stopping: StoppingRule) -> tuple[Floats | None, float]:
         """The columns' values, and a bound. Infeasibility is not believed: it gives neither."""
         highs, states = self._highs, highspy.HighsModelStatus
-        highs.setOptionValue("mip_rel_gap", 0.9 * goal.gap)
-        highs.setOptionValue("mip_abs_gap", min(0.9 * goal.allowance / self._unit, 1e30))
-        highs.setOptionValue("time_limit", max(goal.deadline - time.monotonic(), 1e-3))
+        highs.setOptionValue("mip_rel_gap", 0.9 * stopping.gap)
+        highs.setOptionValue("mip_abs_gap", min(0.9 * stopping.allowance / self._unit, 1e30))
+        highs.setOptionValue("time_limit", max(stopping.deadline - time.monotonic(), 1e-3))
         highs.run()
         if not self._sound or highs.getModelStatus() not in (states.kOptimal, states.kTimeLimit):
             return None, np.inf

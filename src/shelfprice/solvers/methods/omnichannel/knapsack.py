@@ -7,23 +7,23 @@ would lose. It ends when no change is left that could pay.
 import numpy as np
 
 from shelfprice.solvers.engine.search import Search
-from shelfprice.solvers.methods.omnichannel.columns import Columns
-from shelfprice.solvers.methods.omnichannel.dual import Planes
+from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
+from shelfprice.solvers.methods.omnichannel.dual import CuttingPlanes
 from shelfprice.solvers.methods.omnichannel.swaps import Neighbourhood
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_STATES = 20_000_000  # Over all stages. Past these the knapsack keeps the bound of its LP.
 
 
-def solve_knapsacks(columns: Columns, search: Search) -> float:
+def solve_knapsacks(columns: ZoneColumns, search: Search) -> float:
     """Returns the bound. Online prices are taken in the order of their LP bounds."""
-    planes, multipliers, relaxed = Planes(columns, search.goal), np.array([1.0, 0.0]), []
+    planes, multipliers, relaxed = CuttingPlanes(columns, search.stopping), np.array([1.0, 0.0]), []
     for slot in np.unique(columns.slot):
         sack = columns.only(columns.slot == slot)
         relaxed.append((planes(sack, multipliers, search.cutoff), sack))
     bound = -np.inf
     for dual, sack in sorted(relaxed, key=lambda each: -each[0].bound):
-        if dual.bound <= search.cutoff or search.goal.late:
+        if dual.bound <= search.cutoff or search.stopping.late:
             return max(bound, dual.bound)
         for pick in dual.picks:
             search.offer(sack.choice(pick))
@@ -46,7 +46,7 @@ def _programme(near: Neighbourhood, search: Search) -> float:
         room = near.bound - search.cutoff
         if lost.min(initial=np.inf) + swaps.loss[at] >= room:
             return min(search.cutoff, near.bound)
-        if search.goal.late or stored > MOST_STATES:
+        if search.stopping.late or stored > MOST_STATES:
             return np.inf
         zone, at = slice(at, swaps.skip[at]), swaps.skip[at]
         losses = lost[:, None] + np.append(0, swaps.loss[zone])

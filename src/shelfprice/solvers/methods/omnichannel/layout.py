@@ -14,7 +14,7 @@ MOST_COMBINATIONS = 10_000  # Of an item's shared options with the options of on
 
 
 @dataclass(frozen=True)
-class Layout:
+class ZoneLayout:
     """An item is a set of variables that demand or pairs tie together: as a rule, one product.
 
     A setting is one option for each shared variable of an item, and a plan is one option for each
@@ -28,9 +28,9 @@ class Layout:
     row_zone: Ints  # (R,)
 
     @classmethod
-    def of(cls, block: Block) -> "Layout | None":
+    def of(cls, block: Block) -> "ZoneLayout | None":
         """None if nothing is shared, or if the tables would be too large."""
-        links, count, shared = block.form.links, len(block.live), _shared(block)
+        links, count, shared = block.evaluator.links, len(block.domain), _shared(block)
         if not shared.any():
             return None
         rows, local = count + np.arange(len(links.variable)), ~shared[links.source]
@@ -41,8 +41,10 @@ class Layout:
             np.concatenate([links.source[local], links.variable[owned], ends[:, 1]]),
             count + len(rows),
         )
-        layout = cls(block, shared, components(block, limits=False), zone[:count], zone[count:])
-        digits = np.log(block.live.sum(axis=1))
+        layout = cls(
+            block, shared, components(block, constraints=False), zone[:count], zone[count:]
+        )
+        digits = np.log(block.domain.sum(axis=1))
         most = np.bincount(layout.item, digits * shared).max()
         most += np.bincount(layout.zone, digits * ~shared).max()
         return layout if most <= np.log(MOST_COMBINATIONS + 1) else None
@@ -60,11 +62,14 @@ class Layout:
 
     @cached_property
     def linking(self) -> Bools:
-        """(M,) The objective, and the limits that reach over more than one zone."""
-        measures = self.block.measures
-        zones, some = self.row_zone[measures.row], np.zeros(len(measures), np.int64)
-        some[measures.measure] = zones
-        linking = np.bincount(measures.measure, zones != some[measures.measure], len(some)) > 0
+        """(M,) The objective, and the constraints that reach over more than one zone."""
+        expressions = self.block.expressions
+        zones, some = self.row_zone[expressions.row], np.zeros(len(expressions), np.int64)
+        some[expressions.expression] = zones
+        linking = (
+            np.bincount(expressions.expression, zones != some[expressions.expression], len(some))
+            > 0
+        )
         linking[0] = True
         return linking
 
@@ -80,13 +85,13 @@ class Layout:
 
     def choice(self, setting: Ints, plan: Ints) -> Ints:
         """The options, from the number of each variable's setting and plan. All are (..., V)."""
-        live = self.block.live
-        digit = np.where(self.shared, setting, plan) // self._numbering[1] % live.sum(axis=1)
+        domain = self.block.domain
+        digit = np.where(self.shared, setting, plan) // self._numbering[1] % domain.sum(axis=1)
         return self._options[self.block.each, digit]
 
     @cached_property
     def _options(self) -> Ints:
-        return np.argsort(~self.block.live, axis=1, kind="stable")
+        return np.argsort(~self.block.domain, axis=1, kind="stable")
 
     @cached_property
     def _numbering(self) -> tuple[Ints, Ints]:
@@ -94,7 +99,7 @@ class Layout:
         items = int(self.item.max()) + 1
         counts, strides = [1] * (items + len(self.zone_item)), []
         units = np.where(self.shared, self.item, items + self.zone)
-        for unit, size in zip(units.tolist(), self.block.live.sum(axis=1).tolist(), strict=True):
+        for unit, size in zip(units.tolist(), self.block.domain.sum(axis=1).tolist(), strict=True):
             strides.append(counts[unit])
             counts[unit] *= size
         return np.array(counts), np.array(strides)
@@ -102,7 +107,7 @@ class Layout:
 
 def _shared(block: Block) -> Bools:
     """The variables that have several rows, and more neighbours than one of those has."""
-    links, count = block.form.links, len(block.live)
+    links, count = block.evaluator.links, len(block.domain)
     first = np.concatenate([links.owner, block.ends[:, 0]])
     second = np.concatenate([links.source, block.ends[:, 1]])
     keys = np.unique(np.concatenate([first * count + second, second * count + first]))

@@ -7,47 +7,55 @@ Numbers in brackets are the paper's equations. Shared prices share their z, whic
 import numpy as np
 
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.evaluators.shares import SharesForm
+from shelfprice.solvers.engine.evaluators.shares import SharesEvaluator
 from shelfprice.solvers.engine.schedule import Method, solve_in_parts
-from shelfprice.solvers.engine.search import Goal, Outcome, Search
+from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
 from shelfprice.solvers.engine.stages import solve_block
 from shelfprice.solvers.methods.omnichannel.highs import Programme, Rows
-from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Shares
 from shelfprice.support.arrays import Bools, Ints
 
-STEEPEST = 300  # With larger pulls y is lost in the tolerances of HiGHS, and its bound with it.
+STEEPEST = (
+    300  # With larger attractions y is lost in the tolerances of HiGHS, and its bound with it.
+)
 
 
-def solve(problem: Problem, effort: Effort) -> Solution | None:
+def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     if not isinstance(problem.structure, Shares) or problem.structure.nested:
         return None
-    return solve_in_parts(problem, effort, Method(by_mip))
+    return solve_in_parts(problem, limits, Method(by_mip))
 
 
 def _numbered(present: Bools, first: int) -> Ints:
     return np.where(present, first + present.cumsum().reshape(present.shape) - 1, -1)
 
 
-def formulate(block: Block, form: SharesForm) -> tuple[Programme, Ints]:
+def formulate(block: Block, evaluator: SharesEvaluator) -> tuple[Programme, Ints]:
     """The programme, and the columns of z."""
-    measures, market, rows = block.measures, form.markets.of, Rows()
-    z = _numbered(block.live, 0)
-    y = _numbered(np.ones((len(form.markets.keys), form.pull.shape[1], 1), bool), z.max() + 1)
-    row_z = np.broadcast_to(z[form.links.variable, None], form.pull.shape)
-    x = _numbered(live := row_z >= 0, y.max() + 1)
+    expressions, market, rows = block.expressions, evaluator.markets.of, Rows()
+    z = _numbered(block.domain, 0)
+    y = _numbered(
+        np.ones((len(evaluator.markets.keys), evaluator.attraction.shape[1], 1), bool), z.max() + 1
+    )
+    row_z = np.broadcast_to(z[evaluator.links.variable, None], evaluator.attraction.shape)
+    x = _numbered(domain := row_z >= 0, y.max() + 1)
 
-    limit = rows.open((len(measures),), measures.low, measures.high)[measures.measure, None]
-    units = (form.size * form.pull)[measures.row]
-    rows.put(limit[..., None], x[measures.row], measures.weight[:, None] * units)  # (5.5, 5.6)
-    rows.put(limit, z[block.term_variable], measures.bonus)  # (5.7)
+    constraint = rows.open((len(expressions),), expressions.low, expressions.high)[
+        expressions.expression, None
+    ]
+    units = (evaluator.size * evaluator.attraction)[expressions.row]
+    rows.put(
+        constraint[..., None], x[expressions.row], expressions.weight[:, None] * units
+    )  # (5.5, 5.6)
+    rows.put(constraint, z[block.term_variable], expressions.separable)  # (5.7)
     whole = rows.open(y.shape, 1, 1)  # (5.8)
     rows.put(whole, y, 1)
-    rows.put(whole[market], x, form.pull)
+    rows.put(whole[market], x, evaluator.attraction)
     for cap in (np.broadcast_to(y[market], x.shape), row_z):  # (5.9, 5.10)
-        under = rows.open(x[live].shape, -np.inf, 0)
-        rows.put(under, x[live], 1)
-        rows.put(under, cap[live], -1)
+        under = rows.open(x[domain].shape, -np.inf, 0)
+        rows.put(under, x[domain], 1)
+        rows.put(under, cap[domain], -1)
     # (5.11) The paper has it as a cut. Negative margins and volume goals need it for exactness.
     split = rows.open(y[market].shape, 0, 0)
     rows.put(split, x, 1)
@@ -59,20 +67,20 @@ def formulate(block: Block, form: SharesForm) -> tuple[Programme, Ints]:
     return Programme(rows, int(x.max()) + 1, z[z >= 0]), z
 
 
-def by_mip(block: Block, goal: Goal, known: Outcome) -> Outcome:
+def by_mip(block: Block, stopping: StoppingRule, known: Incumbent) -> Incumbent:
     """Each answer is checked outside HiGHS. The engine confirms an infeasibility, or takes over."""
-    form, search = block.form, Search(block, goal, known)
-    assert isinstance(form, SharesForm)
-    if not search.settled and form.pull.max() <= STEEPEST:
-        _run(search, *formulate(block, form))
-    if search.settled or (goal.late and search.bound < np.inf):
+    evaluator, search = block.evaluator, Search(block, stopping, known)
+    assert isinstance(evaluator, SharesEvaluator)
+    if not search.settled and evaluator.attraction.max() <= STEEPEST:
+        _run(search, *formulate(block, evaluator))
+    if search.settled or (stopping.late and search.bound < np.inf):
         return search.outcome
-    return solve_block(block, goal, search.outcome)
+    return solve_block(block, stopping, search.outcome)
 
 
 def _run(search: Search, programme: Programme, z: Ints) -> None:
-    while not search.settled and not search.goal.late:
-        values, bound = programme.solve(search.goal)
+    while not search.settled and not search.stopping.late:
+        values, bound = programme.solve(search.stopping)
         if values is not None:
             search.offer(choice := np.where(z >= 0, values[z], -1).argmax(axis=1))
             # If the tolerances let it pass for more than it is worth, the next round goes without.

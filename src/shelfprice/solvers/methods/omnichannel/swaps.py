@@ -1,7 +1,8 @@
 """With the settings fixed, try every set of changes to a pick that the multipliers leave room for.
 
 A pick falls short of the bound by the losses of its columns, plus the price of what it leaves
-unused of the limits. Few columns have small losses, so the picks that fall short by little are few.
+unused of the constraints. Few columns have small losses, so the picks that fall short by little are
+few.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.methods.omnichannel.columns import Columns, Runs
+from shelfprice.solvers.methods.omnichannel.columns import Runs, ZoneColumns
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
@@ -32,7 +33,7 @@ class Swaps(NamedTuple):
 class Neighbourhood:
     """The columns that could each replace one of `pick`, under the same settings."""
 
-    columns: Columns
+    columns: ZoneColumns
     pick: Ints
     bound: float  # On all picks under these settings.
     reach: float  # Every swap with a loss below this is here.
@@ -42,12 +43,12 @@ class Neighbourhood:
 
     @classmethod
     def of(
-        cls, columns: Columns, pick: Ints, multipliers: Floats, floor: float, most: int
+        cls, columns: ZoneColumns, pick: Ints, multipliers: Floats, floor: float, most: int
     ) -> "Neighbourhood":
         """Leaves out the swaps that alone take the bound down to `floor`, and any past `most`."""
         cells, loss = columns.cells, columns.losses(multipliers)[0]
         bound = float((multipliers @ columns.yields[:, pick] + loss[pick]).sum())
-        bound += columns.rebate(multipliers)
+        bound += columns.dual_constant(multipliers)
         place = np.full(len(cells.first), -1)
         place[cells.of[pick]] = np.arange(len(pick))
         place = place[cells.of]

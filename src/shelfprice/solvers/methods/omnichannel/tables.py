@@ -4,60 +4,67 @@ import numpy as np
 
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.schedule import Method, solve_in_parts
-from shelfprice.solvers.engine.search import Goal, Outcome, Search
+from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
 from shelfprice.solvers.engine.stages import solve_block
 from shelfprice.solvers.methods.omnichannel.branching import Branching
-from shelfprice.solvers.methods.omnichannel.columns import Columns
-from shelfprice.solvers.methods.omnichannel.layout import Layout
+from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
+from shelfprice.solvers.methods.omnichannel.layout import ZoneLayout
 from shelfprice.solvers.methods.omnichannel.swaps import compile_swaps
-from shelfprice.solvers.problem import Effort, Problem, Solution
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, Structure
 
-MOST_RIVALS = 8  # The most rows that may move one row.
-MOST_LIMITS = 12  # The most that may link zones. Cutting planes are slow with more.
+MOST_SUBSTITUTES = 8  # The most rows that may move one row.
+MOST_CONSTRAINTS = 12  # The most that may link zones. Cutting planes are slow with more.
 
 
-def solve(problem: Problem, effort: Effort) -> Solution | None:
+def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     rows = np.bincount(problem.variable, minlength=1)
     if rows.max() < 3 or rows.min() == rows.max() or not has_small_markets(problem.structure):
         return None
-    measures = [problem.objective, *(limit.measure for limit in problem.limits)]
-    if all(measure.weight is None for measure in measures):
+    expressions = [
+        problem.objective,
+        *(constraint.expression for constraint in problem.constraints),
+    ]
+    if all(expression.weight is None for expression in expressions):
         return None  # Without demand there are no zones to tabulate.
     compile_swaps()
-    return solve_in_parts(problem, effort, Method(by_tables, glances=True))
+    return solve_in_parts(problem, limits, Method(by_tables, has_node_limit=True))
 
 
-def by_tables(block: Block, goal: Goal, known: Outcome) -> Outcome:
+def by_tables(block: Block, stopping: StoppingRule, known: Incumbent) -> Incumbent:
     """What does not fit in tables, or is not settled by them, goes to the general engine."""
-    if (block.live.sum(axis=1) > 1).sum() == 1 and block.live.any(axis=1).all():
+    if (block.domain.sum(axis=1) > 1).sum() == 1 and block.domain.any(axis=1).all():
         return _one_price(block)
-    search = Search(block, goal, known)
-    layout = None if search.settled else Layout.of(block)
-    if layout and layout.linking.sum() <= 1 + MOST_LIMITS and (columns := Columns.of(layout, goal)):
+    search = Search(block, stopping, known)
+    layout = None if search.settled else ZoneLayout.of(block)
+    if (
+        layout
+        and layout.linking.sum() <= 1 + MOST_CONSTRAINTS
+        and (columns := ZoneColumns.of(layout, stopping))
+    ):
         bound = -np.inf if columns.hopeless else Branching(columns, search).run()
         search.bound = min(search.bound, bound)
-    if search.settled or (goal.late and search.choice is not None and search.bound < np.inf):
+    if search.settled or (stopping.late and search.choice is not None and search.bound < np.inf):
         return search.outcome
-    return solve_block(block, goal, search.outcome)
+    return solve_block(block, stopping, search.outcome)
 
 
-def _one_price(block: Block) -> Outcome:
+def _one_price(block: Block) -> Incumbent:
     """Where stores are held, only the online price is open, and trying each is quickest."""
-    open_one = int(block.live.sum(axis=1).argmax())
-    options = np.flatnonzero(block.live[open_one])
-    choices = np.tile(block.live.argmax(axis=1), (len(options), 1))
+    open_one = int(block.domain.sum(axis=1).argmax())
+    options = np.flatnonzero(block.domain[open_one])
+    choices = np.tile(block.domain.argmax(axis=1), (len(options), 1))
     choices[:, open_one] = options
     values = block.values(choices)
     best = float(values.max())
-    return Outcome(choices[values.argmax()] if best > -np.inf else None, best, best)
+    return Incumbent(choices[values.argmax()] if best > -np.inf else None, best, best)
 
 
 def has_small_markets(structure: Structure) -> bool:
     if isinstance(structure, Blend):
         return all(has_small_markets(part.structure) for part in structure.parts)
     if isinstance(structure, Shares):
-        return np.bincount(structure.market).max(initial=0) <= MOST_RIVALS
+        return np.bincount(structure.market).max(initial=0) <= MOST_SUBSTITUTES
     if isinstance(structure, Additive | LogAdditive):
-        return np.bincount(structure.effects.target).max(initial=0) <= MOST_RIVALS
+        return np.bincount(structure.effects.target).max(initial=0) <= MOST_SUBSTITUTES
     return False

@@ -21,24 +21,24 @@ class Nodes(NamedTuple):
     missing_left: Bools
 
 
-def live_ends(table: Floats, live: Bools) -> tuple[Floats, Floats]:
-    """(..., m) The least and most of a table (..., K) over m sets of live options (..., K, m)."""
-    lines, (width, count) = table.size // table.shape[-1], live.shape[-2:]
+def domain_ends(table: Floats, domain: Bools) -> tuple[Floats, Floats]:
+    """(..., m) The least and most of a table (..., K) over m domains (..., K, m)."""
+    lines, (width, count) = table.size // table.shape[-1], domain.shape[-2:]
     flat = np.array(table, dtype=float, order="C").reshape(lines, width)
-    low, high = _live_ends(flat, np.ascontiguousarray(live).reshape(lines, width, count))
+    low, high = _domain_ends(flat, np.ascontiguousarray(domain).reshape(lines, width, count))
     return low.reshape(*table.shape[:-1], count), high.reshape(*table.shape[:-1], count)
 
 
 @njit(cache=True)
-def _live_ends(table: Floats, live: Bools) -> tuple[Floats, Floats]:
-    lines, width, count = live.shape
+def _domain_ends(table: Floats, domain: Bools) -> tuple[Floats, Floats]:
+    lines, width, count = domain.shape
     low, high = np.empty((lines, count)), np.empty((lines, count))
     for line in range(lines):
         least, most = low[line], high[line]
         for node in range(count):
             least[node], most[node] = np.inf, -np.inf
         for option in range(width):
-            value, open_ = table[line, option], live[line, option]
+            value, open_ = table[line, option], domain[line, option]
             for node in range(count):
                 least[node] = value if open_[node] & (value < least[node]) else least[node]
                 most[node] = value if open_[node] & (value > most[node]) else most[node]

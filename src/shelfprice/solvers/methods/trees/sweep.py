@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.methods.trees.kernels import live_ends
+from shelfprice.solvers.methods.trees.kernels import domain_ends
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 LARGEST_BATCH = 1024
@@ -16,24 +16,34 @@ Pruner = Callable[[Bools], tuple[Bools, Floats]]
 
 
 class Sweep:
-    """Nodes are sets of live options, (V, K, m). Limits on quantities are left to the caller."""
+    """Nodes are sets of remaining options, (V, K, m).
+
+    Constraints on quantities are left to the caller.
+    """
 
     def __init__(self, block: Block, order: Ints | None = None) -> None:
-        self.block, measures = block, block.measures
+        self.block, expressions = block, block.expressions
         self._order = block.each if order is None else order
-        weighted = np.bincount(measures.measure, measures.weight.any(axis=1), len(measures))
-        self.plain = 1 + np.flatnonzero(weighted[1:] == 0)  # The limits that need no quantities.
+        weighted = np.bincount(
+            expressions.expression, expressions.weight.any(axis=1), len(expressions)
+        )
+        self.plain = 1 + np.flatnonzero(
+            weighted[1:] == 0
+        )  # The constraints that need no quantities.
         self._sums = []
-        for measure in self.plain.tolist():
-            table = block.blend(np.eye(1, len(measures), measure)[0])[1]
+        for expression in self.plain.tolist():
+            table = block.blend(np.eye(1, len(expressions), expression)[0])[1]
             counted = np.flatnonzero(table.any(axis=1))
             rounding = 1e-13 * np.abs(table).sum()
-            limits = measures.low[measure] - rounding, measures.high[measure] + rounding
-            self._sums.append((counted, table[counted], *limits))
-        links = block.form.links
-        size = (len(links.row) + len(links.variable)) * block.live.shape[1]
+            constraints = (
+                expressions.low[expression] - rounding,
+                expressions.high[expression] + rounding,
+            )
+            self._sums.append((counted, table[counted], *constraints))
+        links = block.evaluator.links
+        size = (len(links.row) + len(links.variable)) * block.domain.shape[1]
         self._batch = int(np.clip(CELLS // size, 4, LARGEST_BATCH))
-        self._stack: list[tuple[float, Bools]] = [(np.inf, block.live[..., None].copy())]
+        self._stack: list[tuple[float, Bools]] = [(np.inf, block.domain[..., None].copy())]
 
     @property
     def bound(self) -> float:
@@ -59,13 +69,13 @@ class Sweep:
         return np.concatenate(batches, axis=2)
 
     def _narrow(self, nodes: Bools) -> Bools:
-        """Drop the options that break a pair or a plain limit, and the nodes left with none."""
+        """Propagate pairs and plain constraints, and drop the nodes with an empty domain."""
         for (first, second), allowed in zip(self.block.ends, self.block.allowed, strict=True):
             nodes[first] &= allowed @ nodes[second]
             nodes[second] &= allowed.T @ nodes[first]
         for counted, table, low, high in self._sums:
             nodes = nodes.compress(nodes.any(axis=1).all(axis=0), axis=2)
-            least, most = live_ends(table, nodes[counted])
+            least, most = domain_ends(table, nodes[counted])
             nodes[counted] &= (table[..., None] <= (high - least.sum(axis=0) + least)[:, None]) & (
                 table[..., None] >= (low - most.sum(axis=0) + most)[:, None]
             )

@@ -8,7 +8,7 @@ from shelfprice.solvers.engine.arrays import runs
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.semidefinite.certificate import certify
 from shelfprice.solvers.engine.bounds.semidefinite.low_rank import LowRank
-from shelfprice.solvers.engine.bounds.semidefinite.programme import Programme
+from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
 from shelfprice.solvers.engine.search import Search
 from shelfprice.solvers.engine.split import components
 from shelfprice.support.arrays import Floats
@@ -20,22 +20,25 @@ STALLED = 0.02  # Stop once a check takes less than this share off the gap.
 
 
 def suits(block: Block) -> bool:
-    width = block.live.shape[1]
-    return width <= WIDEST and np.bincount(components(block, limits=False)).max() * width <= LARGEST
+    width = block.domain.shape[1]
+    return (
+        width <= WIDEST
+        and np.bincount(components(block, constraints=False)).max() * width <= LARGEST
+    )
 
 
 def check_seconds(block: Block) -> float:
     """About how long a certificate takes on one core."""
-    sizes = np.bincount(components(block, limits=False)) * float(block.live.shape[1])
+    sizes = np.bincount(components(block, constraints=False)) * float(block.domain.shape[1])
     return float(3e-10 * (sizes**3).sum())
 
 
 def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
     """Returns the relaxation's share for each option. A feasible choice must be known."""
     assert search.choice is not None
-    labels = components(search.block, limits=False)
+    labels = components(search.block, constraints=False)
     order, first = runs(labels, int(labels.max()) + 1)
-    solver = LowRank(Programme(search.block, search.choice), exclusive)
+    solver = LowRank(SemidefiniteProgramme(search.block, search.choice), exclusive)
     last, checking = np.inf, check_seconds(search.block)
     for turn in range(1, CHECKS[-1] + 1):
         solver.advance(deadline - checking)
@@ -48,4 +51,4 @@ def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
         if late or search.settled or abs(last - bound) < STALLED * (bound - search.value):
             break
         last = bound
-    return solver.vectors()[:, :, 0].clip(0) * search.block.live
+    return solver.vectors()[:, :, 0].clip(0) * search.block.domain

@@ -17,17 +17,17 @@ STEPS = 100  # Spent on finding a low tangent.
 def certify(solver: LowRank, groups: list[Ints]) -> float:
     """A bound on every feasible choice. No product may join variables of different `groups`."""
     programme, multipliers = solver.programme, solver.multipliers
-    live, means = programme.live, solver.vectors()[:, :, 0]
-    single = (programme.single.T @ multipliers).reshape(live.shape)
+    domain, means = programme.domain, solver.vectors()[:, :, 0]
+    single = (programme.single.T @ multipliers).reshape(domain.shape)
     bound = float(multipliers @ programme.constant)
     size = float(multipliers @ (np.abs(programme.constant) + abs(programme.single).sum(axis=1)))
     for group in groups:
         if len(group) == 1:
-            bound += single[group][live[group]].max()
+            bound += single[group][domain[group]].max()
             continue
-        columns = (group[:, None] * live.shape[1] + np.arange(live.shape[1])).ravel()
+        columns = (group[:, None] * domain.shape[1] + np.arange(domain.shape[1])).ravel()
         matrix = programme.products(multipliers, columns)
-        function = _Concave(matrix, single[group], live[group], solver.scale[group])
+        function = _Concave(matrix, single[group], domain[group], solver.scale[group])
         function.bend(solver.curvature[group])
         function.make_concave()
         bound += function.lowest_tangent(means[group])
@@ -38,25 +38,25 @@ def certify(solver: LowRank, groups: list[Ints]) -> float:
 class _Concave:
     """single · z + z' matrix z, changed only in ways that keep its value at every choice."""
 
-    def __init__(self, matrix: Floats, single: Floats, live: Bools, scale: Floats) -> None:
-        self.matrix, self.single, self.live, self.scale = matrix, single, live, scale
+    def __init__(self, matrix: Floats, single: Floats, domain: Bools, scale: Floats) -> None:
+        self.matrix, self.single, self.domain, self.scale = matrix, single, domain, scale
         self._steepest = 1.0
 
     def bend(self, curvature: Floats) -> None:
-        count, width = self.live.shape
+        count, width = self.domain.shape
         each, symmetric = np.arange(count), (curvature + curvature.transpose(0, 2, 1)) / 2
         self.matrix.reshape(count, width, count, width)[each, :, each, :] -= symmetric
         self.single = self.single + np.einsum("vkk->vk", symmetric)
 
     def make_concave(self) -> None:
-        count, width = self.live.shape
+        count, width = self.domain.shape
         # Directions that keep each variable's sum, in units that make the variables alike.
-        even = self.live / self.live.sum(axis=1, keepdims=True)
-        basis = (np.eye(width) - even[:, None]) * self.live[:, :, None]
+        even = self.domain / self.domain.sum(axis=1, keepdims=True)
+        basis = (np.eye(width) - even[:, None]) * self.domain[:, :, None]
         basis /= np.sqrt(self.scale)[:, None, None]
         half = (basis @ self.matrix.reshape(count, width, -1)).reshape(self.matrix.shape)
         within = (basis @ half.T.reshape(count, width, -1)).reshape(self.matrix.shape)
-        kept = np.flatnonzero(self.live)
+        kept = np.flatnonzero(self.domain)
         spectrum = linalg.eigvalsh(within[np.ix_(kept, kept)], driver="evd")
         shift = max(spectrum[-1], 0) + 1e-12 * np.abs(spectrum).max()
         self.bend(shift * self.scale[:, None, None] * np.eye(width))
@@ -64,22 +64,26 @@ class _Concave:
 
     def lowest_tangent(self, means: Floats) -> float:
         """Climb by accelerated projected gradients; the tangent is lowest at the top."""
-        point = last = _onto_simplex(means, self.live)
+        point = last = _onto_simplex(means, self.domain)
         lowest = np.inf
         for step in range(STEPS):
-            pull = (self.matrix @ point.ravel()).reshape(point.shape)
-            slope = self.single + 2 * pull
-            top = np.where(self.live, slope, -np.inf).max(axis=1).sum() - np.vdot(pull, point)
+            edge_weight = (self.matrix @ point.ravel()).reshape(point.shape)
+            slope = self.single + 2 * edge_weight
+            top = np.where(self.domain, slope, -np.inf).max(axis=1).sum() - np.vdot(
+                edge_weight, point
+            )
             lowest = min(lowest, float(top))
-            ahead = _onto_simplex(point + slope / (self._steepest * self.scale[:, None]), self.live)
+            ahead = _onto_simplex(
+                point + slope / (self._steepest * self.scale[:, None]), self.domain
+            )
             point, last = ahead + step / (step + 3) * (ahead - last), ahead
         return lowest
 
 
-def _onto_simplex(points: Floats, live: Bools) -> Floats:
-    """The nearest shares of the live options that sum to 1."""
-    points = np.where(live, points, -np.inf)
+def _onto_simplex(points: Floats, domain: Bools) -> Floats:
+    """The nearest shares of the remaining options that sum to 1."""
+    points = np.where(domain, points, -np.inf)
     points -= points.max(axis=1, keepdims=True)
     sums = np.cumsum(-np.sort(-points, axis=1), axis=1)
-    level = ((sums - 1) / np.arange(1, live.shape[1] + 1)).max(axis=1, keepdims=True)
+    level = ((sums - 1) / np.arange(1, domain.shape[1] + 1)).max(axis=1, keepdims=True)
     return np.maximum(points - level, 0)

@@ -10,19 +10,21 @@ import time
 import numpy as np
 from scipy import optimize, sparse
 
-from shelfprice.solvers.engine.bounds.semidefinite.programme import Programme
+from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
 from shelfprice.support.arrays import Floats
 
 STIFFNESS = 2.0  # The penalty for leaving z z' = diag(z), against the scale of the variable.
-STRICTNESS = 10.0  # Likewise for a broken limit or pair.
+STRICTNESS = 10.0  # Likewise for a broken constraint or pair.
 STEPS = 40  # Quasi-Newton steps between updates of the multipliers.
 
 
 class LowRank:
-    def __init__(self, programme: Programme, exclusive: bool) -> None:
-        self.programme, live = programme, programme.live
-        count, width = live.shape
-        self._live, self._even = live[:, :, None], live / live.sum(axis=1, keepdims=True)
+    """The Burer-Monteiro iteration on one semidefinite programme."""
+
+    def __init__(self, programme: SemidefiniteProgramme, exclusive: bool) -> None:
+        self.programme, domain = programme, programme.domain
+        count, width = domain.shape
+        self._domain, self._even = domain[:, :, None], domain / domain.sum(axis=1, keepdims=True)
         self._mask = np.ones((width, width)) if exclusive else np.eye(width)
         self.scale, norms = self._scales()
         self._stretch = self.scale[:, None, None] ** -0.5
@@ -39,10 +41,10 @@ class LowRank:
 
     def _scales(self) -> tuple[Floats, Floats]:
         """How much each variable moves the objective, and each side's squared length in that."""
-        programme, live = self.programme, self.programme.live
+        programme, domain = self.programme, self.programme.domain
         slopes = programme.slopes(self._even.ravel())
-        member = sparse.kron(sparse.eye_array(len(live)), np.ones((live.shape[1], 1)), "csr")
-        sums, sizes = slopes @ member, sparse.diags_array(1 / live.sum(axis=1))
+        member = sparse.kron(sparse.eye_array(len(domain)), np.ones((domain.shape[1], 1)), "csr")
+        sums, sizes = slopes @ member, sparse.diags_array(1 / domain.sum(axis=1))
         spread = slopes.power(2) @ member - sums.power(2) @ sizes
         cross = programme.interaction() @ member
         scale = np.sqrt(spread[[0]].toarray()[0].clip(0) + cross)
@@ -102,4 +104,4 @@ class LowRank:
         return residual
 
     def _centred(self, vectors: Floats) -> Floats:
-        return (vectors - self._even[:, None] @ vectors) * self._live
+        return (vectors - self._even[:, None] @ vectors) * self._domain

@@ -16,11 +16,11 @@ def _fastest(matrix: sparse.csr_array) -> sparse.csr_array | Floats:
     return matrix.toarray() if matrix.nnz > 0.1 * np.prod(matrix.shape) else matrix
 
 
-class Programme:
+class SemidefiniteProgramme:
     """Maximise side 0, with every other side at least 0."""
 
     def __init__(self, block: Block, reference: Ints) -> None:
-        self.live, picks, pairs = block.live, signs(block), pairing(block)
+        self.domain, picks, pairs = block.domain, signs(block), pairing(block)
         singles, lefts, rights = [], [], []
         for pick in picks:
             made = curved_side(block, *block.blend(pick), reference)
@@ -29,7 +29,7 @@ class Programme:
             rights.append(made.right)
         self.single = sparse.vstack([*singles, pairs], "csr")
         self.constant = np.zeros(self.single.shape[0])
-        self.constant[: len(picks)] = [block.measures.rebate(pick) for pick in picks]
+        self.constant[: len(picks)] = [block.expressions.dual_constant(pick) for pick in picks]
         self.left, self.right = sparse.vstack(lefts, "csr"), sparse.vstack(rights, "csr")
         self.owner = np.repeat(np.arange(len(picks)), [left.shape[0] for left in lefts])
         self._left, self._right = _fastest(self.left), _fastest(self.right)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.search import Goal
+from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.support.arrays import Floats, Ints
 
 COMBINATIONS = 256  # T in Algorithm 1.
@@ -13,7 +13,7 @@ REDRAWS = 100  # each with this many tries at mending a broken constraint.
 
 def deterministic(block: Block, shares: Floats) -> Ints:
     """Algorithm 1: try every combination of the likeliest options."""
-    shares = np.where(block.live, shares, -np.inf)
+    shares = np.where(block.domain, shares, -np.inf)
     likeliest = shares.argmax(axis=1)
     shares[block.each, likeliest] = -np.inf
     choices = likeliest[None]
@@ -27,19 +27,21 @@ def deterministic(block: Block, shares: Floats) -> Ints:
     return choices[block.values(choices).argmax()]
 
 
-def randomised(block: Block, shares: Floats, rng: np.random.Generator, goal: Goal) -> Ints:
+def randomised(
+    block: Block, shares: Floats, rng: np.random.Generator, stopping: StoppingRule
+) -> Ints:
     """Algorithm 2: draw by the shares, then draw again within each broken constraint."""
-    odds = np.cumsum(shares + 1e-9 * block.live, axis=1)
+    odds = np.cumsum(shares + 1e-9 * block.domain, axis=1)
 
     def draw() -> Ints:
         return (odds > rng.random((len(odds), 1)) * odds[:, -1:]).argmax(axis=1)
 
     choices: list[Ints] = []
-    while len(choices) < DRAWS and not (choices and goal.late):
+    while len(choices) < DRAWS and not (choices and stopping.late):
         choice = draw()
         for _ in range(REDRAWS):
             suspects, other = _in_broken_constraints(block, choice), draw()
-            if not len(suspects) or goal.late:
+            if not len(suspects) or stopping.late:
                 break
             # Skip the draws that would change nothing.
             if len(suspects := suspects[other[suspects] != choice[suspects]]):
@@ -50,6 +52,6 @@ def randomised(block: Block, shares: Floats, rng: np.random.Generator, goal: Goa
 
 
 def _in_broken_constraints(block: Block, choice: Ints) -> Ints:
-    broken = block.measures.excess(block.totals(choice)) > 0
-    limited = block.term_variable[broken[block.measures.measure]]
-    return np.union1d(limited, block.ends[block.broken(choice)])
+    broken = block.expressions.excess(block.totals(choice)) > 0
+    constrained = block.term_variable[broken[block.expressions.expression]]
+    return np.union1d(constrained, block.ends[block.broken(choice)])
