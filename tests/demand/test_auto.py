@@ -9,8 +9,9 @@ from scipy import sparse
 
 import shelfprice
 from shelfprice.demand.base import Response
+from shelfprice.demand.common.posterior import Posterior
 from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
-from shelfprice.demand.families.loglog.response import ConstantElasticities, Posterior
+from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.planning.context import make_context
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market

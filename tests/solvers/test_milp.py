@@ -6,6 +6,7 @@ import pytest
 from shelfprice.errors import InputError
 from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine.block import Block
+from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.solvers.methods import milp_model
 from shelfprice.solvers.methods.milp_model import MilpModel
 from shelfprice.solvers.structures import Additive
@@ -23,7 +24,7 @@ def test_the_programme_is_exact_for_additive_demand_that_reaches_zero(seed):
     problem = random_problem(seed, Additive)
     problem = in_whole_units(problem) if seed % 2 else problem
     model = MilpModel(Block.of(problem), problem.domain.argmax(axis=1))
-    _, bound = model.solve(0.0, 0.0, np.inf)
+    _, bound = model.solve(StoppingRule(0, 0, np.inf))
     assert bound == pytest.approx(solve(problem, SolverLimits(), "enumerate").value, abs=1e-6)
 
 
@@ -36,7 +37,7 @@ def test_the_programme_is_exact_in_any_unit_of_quantity(scale):
         problem = replace(
             problem, structure=demand, objective=replace(problem.objective, separable=None)
         )
-        _, bound = MilpModel(Block.of(problem), np.zeros(4, int)).solve(0.0, 0.0, np.inf)
+        _, bound = MilpModel(Block.of(problem), np.zeros(4, int)).solve(StoppingRule(0, 0, np.inf))
         assert bound / scale == pytest.approx(
             solve(problem, SolverLimits(), "enumerate").value / scale
         )

@@ -5,7 +5,6 @@ import pytest
 
 from shelfprice.solvers import SolverLimits, solve
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.solvers.methods import dinkelbach, enumeration
 from shelfprice.solvers.methods.omnichannel import branching, decomposition, mip, tables
 from shelfprice.solvers.problem import Constraint, Expression, Problem
@@ -134,7 +133,7 @@ def test_the_mip_is_exact_for_negative_margins():
     ones = np.ones((3, 2))
     problem = logit(3 * ones, ones, [[9, 1]] * 3, [1, 2, 3], np.linspace(2, 5, 4))
     block = Block.of(problem)
-    bound = mip.formulate(block, block.evaluator)[0].solve(StoppingRule(0, 0, np.inf))[1]
+    bound = mip.formulate(block, block.evaluator)[0].solve(0, 0, np.inf)[1]
     assert bound == pytest.approx(enumeration.solve(problem).value)
 
 

@@ -7,13 +7,11 @@ from functools import cached_property, reduce
 import numpy as np
 
 from shelfprice.demand.base import Response
-from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.ladder import padded
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Effects, LogAdditive, Structure
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
 
 NO_OBJECTIVE = Sum("any prices", np.empty(0, dtype=np.int64))
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.errors import InputError
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup
-from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs, padded
+from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs
 from shelfprice.rules.rule_set import blaming
 from shelfprice.rules.shelf import Shelf
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
 
 OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no rule bounds them.
 
@@ -24,19 +22,6 @@ class Candidates:
     source: list[str]  # Each row's ladder, by label.
     clauses: list[Bounds]  # Being on the ladder, for checks and for ladders that may bend.
     warnings: list[str]
-
-
-def linked(rows: int, sets: Sequence[Ints]) -> Ints:
-    """Label the rows, from 0, so that the members of each set share a label."""
-    if not sets:
-        return np.arange(rows)
-    firsts = np.concatenate([np.full(len(members), members[0]) for members in sets])
-    graph = sparse.coo_array((np.ones(len(firsts)), (firsts, np.concatenate(sets))), (rows, rows))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
-
-
-def members_of(labels: Ints) -> list[Ints]:
-    return np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
 
 
 def price_limits(rows: int, clauses: Sequence[Clause]) -> tuple[Floats, Floats]:

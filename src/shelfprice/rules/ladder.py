@@ -1,6 +1,5 @@
 """The candidate prices of a row."""
 
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from shelfprice.errors import InputError
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import EPSILON, Clause
 from shelfprice.rules.shelf import Shelf
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, padded
 from shelfprice.support.limits import LONGEST_LADDER
 
 DEFAULT_LADDER = "default ladder"
@@ -96,11 +95,3 @@ def cautious_rungs(current: float, floor: float, lowest: float, highest: float) 
         | (rungs == to_cent(current))
     )
     return np.sort(np.append(rungs[~barred], current))
-
-
-def padded(ladders: Sequence[Floats]) -> Floats:
-    """Ladders of any lengths as one array, filled out with NaN."""
-    table = np.full((len(ladders), max(map(len, ladders), default=0) or 1), np.nan)
-    for row, rungs in zip(table, ladders, strict=True):
-        row[: len(rungs)] = rungs
-    return table

@@ -13,10 +13,10 @@ from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder, padded
+from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, padded
 
 ONE_ONLINE_PRICE = "one online price"
 HELD = "store prices held"

@@ -10,13 +10,12 @@ from shelfprice.data.panel import group_codes
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Rule
-from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Bounds
 from shelfprice.rules.policy import online_rows
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf, Where
 from shelfprice.rules.totals import SumRule
-from shelfprice.support.arrays import Ints
+from shelfprice.support.arrays import Ints, linked, members_of
 
 Key = tuple[
     int, str

@@ -1,9 +1,11 @@
 """Arrays in, choice and bound out. Solvers know nothing of files, frames or rules."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from shelfprice.errors import InputError
 from shelfprice.solvers.problem import DEFAULT_LIMITS, Problem, Solution, SolverLimits
+from shelfprice.support import clock
 
 __all__ = ["SOLVERS", "Problem", "Solution", "SolverLimits", "solve"]
 
@@ -28,7 +30,9 @@ def solve(
 ) -> Solution:
     """The best choice found within `limits`, and a bound on every feasible choice."""
     for module in SOLVERS[solver]:
-        solution = import_module(f"shelfprice.solvers.{module}").solve(problem, limits)
+        with clock.paused():
+            method = import_module(f"shelfprice.solvers.{module}")
+        solution = method.solve(problem, replace(limits, seconds=limits.seconds_left))
         if solution is not None:
             return solution
     raise InputError(

@@ -1,11 +1,12 @@
 """The discrete problem that the price solvers take, and the answer that they give."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from shelfprice.solvers.structures import Structure
+from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-9  # A constraint holds within this share of its own size (at least of 1).
@@ -90,11 +91,21 @@ class Problem:
 
 @dataclass(frozen=True)
 class SolverLimits:
-    """When to stop."""
+    """When to stop: within `gap`, after `seconds`, or at a `deadline` that many solves share."""
 
     gap: float = 1e-4
     seconds: float = 60.0
     seed: int = 0
+    deadline: float = np.inf  # By `clock.now`.
+
+    @property
+    def seconds_left(self) -> float:
+        return max(min(self.seconds, self.deadline - clock.now()), 0.0)
+
+    def share(self, part: float = 1.0) -> Self:
+        """Limits for any number of solves, which together take this part of the time left."""
+        seconds = part * self.seconds_left
+        return replace(self, seconds=seconds, deadline=clock.now() + seconds)
 
 
 DEFAULT_LIMITS = SolverLimits()

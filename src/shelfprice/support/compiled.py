@@ -1,11 +1,31 @@
-"""Numba's `njit`, with a word to the user when a first run has to compile."""
+"""Numba's `njit`, cached where a folder allows it, with a word to the user on a first run."""
 
-from numba import njit
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
 from numba.core import event
 
-from shelfprice.support import progress
+from shelfprice.support import clock, progress
 
-__all__ = ["njit"]
+Function = TypeVar("Function", bound=Callable[..., Any])
+_uncached: list[str] = []
+
+
+def njit(**options: Any) -> Callable[[Function], Function]:
+    """Numba renews a cached kernel only when its own file changes.
+
+    After editing a kernel that others call from another file, delete the `__pycache__` folders.
+    """
+
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # Neither the install nor the home folder can be written.
+            _uncached.append(function.__name__)
+            return cast(Function, numba.njit(**options)(function))
+
+    return compiled
 
 
 class _Announcer(event.Listener):
@@ -17,10 +37,26 @@ class _Announcer(event.Listener):
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("shelfprice.") and not self.announced:
             self.announced = True
-            progress.announce("Compiling for this machine. That happens once, and takes seconds.")
+            progress.announce(
+                "Compiling for this run. Set NUMBA_CACHE_DIR to a folder that you can write, and "
+                "it happens only once."
+                if _uncached
+                else "Compiling for this machine. That happens once, and takes seconds."
+            )
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
+class _Stopwatch(event.Listener):
+    """Numba holds this lock both to compile and to load from its cache."""
+
+    def on_start(self, _: event.Event) -> None:
+        clock.pause()
+
+    def on_end(self, _: event.Event) -> None:
+        clock.resume()
+
+
 event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _Stopwatch())

@@ -11,6 +11,10 @@ STILL = 0.01  # Standard deviation of log price below which a price has hardly m
 IN_STEP = 0.97  # Share of a price's variance that something else must explain to hide its effect.
 FEWEST_PERIODS = 8  # In fewer, prices move in step by chance.
 BATCH_CELLS = 5_000_000
+WRONG_SIGN = (
+    "has its elasticity held just below zero, because it or its category sold no less at higher "
+    "prices, probably for a reason that the data do not show"
+)
 BORROWED = "has a price that hardly moved, so its elasticity is borrowed from its category"
 
 

@@ -72,9 +72,9 @@ def learn_drift(values: Floats, precision: Floats, periods_a_year: float) -> tup
     return Drift(step**2 / (1 - kept**2), kept), (weights @ shock) ** 2
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def kalman_gains(precision: Floats, variance: float, persistence: float) -> Floats:
-    """For each period: the gains of constant and drift, a surprise's precision, the doubt left."""
+    """For each period: the gains of constant and drift, an innovation's precision, the variance."""
     gains = np.empty((len(precision), 4))
     constant, both, drift = CONSTANT_VARIANCE, 0.0, variance
     for t in range(len(precision)):
@@ -90,9 +90,9 @@ def kalman_gains(precision: Floats, variance: float, persistence: float) -> Floa
     return gains
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
-def whiten(columns: Floats, precision: Floats, variance: float, persistence: float) -> None:
-    """Turn (periods, columns) into standardised surprises, in place.
+@njit(error_model="numpy", fastmath=True)
+def whiten(columns: Floats, precision: Floats, variance: float, persistence: float) -> Floats:
+    """Turn (periods, columns) into standardised innovations in place, and return their precision.
 
     Least squares on the result is generalised least squares under the moving level.
     """
@@ -101,13 +101,57 @@ def whiten(columns: Floats, precision: Floats, variance: float, persistence: flo
     for t in range(columns.shape[0]):
         to_constant, to_drift, scale = gains[t, 0], gains[t, 1], np.sqrt(gains[t, 2])
         for c in range(columns.shape[1]):
-            surprise = columns[t, c] - constant[c] - drift[c]
-            constant[c] += to_constant * surprise
-            drift[c] = (drift[c] + to_drift * surprise) * persistence
-            columns[t, c] = surprise * scale
+            innovation = columns[t, c] - constant[c] - drift[c]
+            constant[c] += to_constant * innovation
+            drift[c] = (drift[c] + to_drift * innovation) * persistence
+            columns[t, c] = innovation * scale
+    return gains[:, 2]
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy", fastmath=True)
+def centre_zones(block: Floats, precision: Floats, first: int) -> Floats:
+    """Centre each zone of (zones, periods, columns) in place, from column `first` on.
+
+    Returns the (periods, columns) means over zones.
+    """
+    zones, length, width = block.shape
+    means, total = np.zeros((length, width)), np.zeros(length) + 1e-300
+    for z in range(zones):
+        centre, weight = np.zeros(width), 1e-300
+        for t in range(length):
+            weight += precision[z, t]
+            for c in range(first, width):
+                centre[c] += precision[z, t] * block[z, t, c]
+        for c in range(width):
+            centre[c] /= weight
+        for t in range(length):
+            total[t] += precision[z, t]
+            for c in range(width):
+                block[z, t, c] -= centre[c]
+                means[t, c] += precision[z, t] * block[z, t, c]
+    for t in range(length):
+        for c in range(width):
+            means[t, c] /= total[t]
+    return means
+
+
+@njit(error_model="numpy", fastmath=True)
+def whiten_gaps(
+    block: Floats, precision: Floats, means: Floats, variance: Floats, persistence: Floats
+) -> Floats:
+    """Whiten each zone's gap from the `means`, in place. Returns the root of each precision."""
+    root = np.empty(precision.shape)
+    for z in range(len(block)):
+        for t in range(means.shape[0]):
+            for c in range(means.shape[1]):
+                block[z, t, c] -= means[t, c]
+        weight = whiten(block[z], precision[z], variance[z], persistence[z])
+        for t in range(len(weight)):
+            root[z, t] = np.sqrt(weight[t])
+    return root
+
+
+@njit(error_model="numpy")
 def _smooth(
     values: Floats, precision: Floats, variance: Floats, persistence: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -135,7 +179,7 @@ def _smooth(
     return constants, path, last_variance
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@njit(error_model="numpy", fastmath=True)
 def _log_likelihoods(
     values: Floats, precision: Floats, shock: Floats, variance: Floats, persistence: Floats
 ) -> Floats:
@@ -150,10 +194,10 @@ def _log_likelihoods(
                 if precision[s, t] > 0:
                     with_constant, with_drift = of_constant[g] + both[g], both[g] + of_drift[g]
                     weight = 1 / (with_constant + with_drift + shock[g] + 1 / precision[s, t])
-                    surprise = values[s, t] - constant[g] - drift[g]
-                    scores[s, g] += (np.log(weight) - surprise * surprise * weight) / 2
-                    constant[g] += with_constant * weight * surprise
-                    drift[g] += with_drift * weight * surprise
+                    innovation = values[s, t] - constant[g] - drift[g]
+                    scores[s, g] += (np.log(weight) - innovation * innovation * weight) / 2
+                    constant[g] += with_constant * weight * innovation
+                    drift[g] += with_drift * weight * innovation
                     of_constant[g] -= with_constant * with_constant * weight
                     both[g] -= with_constant * with_drift * weight
                     of_drift[g] -= with_drift * with_drift * weight

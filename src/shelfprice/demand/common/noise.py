@@ -1,11 +1,11 @@
 """How far sales stray from their mean, relative to it, and how much of that lasts or is shared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from shelfprice.demand.common.level import Drift
+from shelfprice.demand.common.level import Drift, learn_drift
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 ZONE_HALF_LIFE = 0.25  # Years.
@@ -31,14 +31,49 @@ class Noise:
         drift, zone_drift = Drift(0.02 * ones, kept * ones), Drift(0.01 * zones, kept * zones)
         return cls(dispersion, 0.05 * ones, 0.02 * ones, drift, zone_drift)
 
+    def revised(
+        self,
+        between: tuple[Floats, Floats],
+        within: tuple[Floats, Floats, Floats],
+        counting: Floats,
+        product: Ints,
+        periods_a_year: float,
+    ) -> Self:
+        """With new variances, from the residuals of products and of their series.
+
+        `between` has each product's residual and its precision. `within` has each series' gap from
+        its product, its precision, and the part of the cell's noise that the gap holds. `counting`
+        is each cell's variance from counting alone.
+        """
+        gaps, precision, apart = within
+        scatter, lasting = _learn_zone_noise(
+            gaps / np.sqrt(np.maximum(apart, 1e-6)),
+            counting,
+            precision * apart * (apart > 1e-6),
+            product,
+            self.zone_drift.persistence[0],
+        )
+        drift, shock = learn_drift(*between, periods_a_year)
+        zone_drift = replace(self.zone_drift, variance=lasting[product])
+        return replace(self, scatter=scatter, shock=shock, drift=drift, zone_drift=zone_drift)
+
 
 def learn_dispersion(
-    residual: Floats, mean: Floats, seen: Bools, current: float, unit: float
+    residual: Floats,
+    within: tuple[Floats, Floats],
+    mean: Floats,
+    seen: Bools,
+    current: float,
+    unit: float,
 ) -> float:
     """How the change in residual from one period to the next grows as the mean falls.
 
     Whole units always bring some counting noise, unless the residuals are too small to hold it.
     """
+    gaps, apart = within
+    # Gaps between zones are free of shared shocks, so they are the better guide.
+    if (compared := apart > 0.25).sum() > seen.sum() / 2:
+        residual, seen = gaps / np.sqrt(np.maximum(apart, 1e-6)), compared
     # A series that sells nothing has no residual to speak of, and would pass for noiseless.
     seen = seen & (mean > unit / 5)
     both = seen[:, 1:] & seen[:, :-1]
@@ -57,7 +92,7 @@ def learn_dispersion(
     return float(max(min((max(float(slope), unit / 2) + current) / 2, ceiling), current / 10))
 
 
-def learn_zone_noise(
+def _learn_zone_noise(
     gaps: Floats, counting: Floats, weight: Floats, product: Ints, persistence: float
 ) -> tuple[Floats, Floats]:
     """Each product's scatter and its zones' drift, by moments.

@@ -1,5 +1,10 @@
-"""Many regressions that learn from one another: each member's coefficients lie near the group's."""
+"""A hierarchical Gaussian prior for many regressions, with its variances fitted to the data.
 
+Each member, such as a product, has coefficients that lie near its group's means. The variances are
+learnt by empirical Bayes, with the updates of MacKay, "Bayesian Interpolation".
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,11 +20,11 @@ PROOF = 3.0  # Standard errors.
 
 @dataclass(frozen=True)
 class CoefficientPrior:
-    """What is thought of a kind of coefficient before any data, in standard deviations."""
+    """The prior of one kind of coefficient."""
 
     mean: float
-    doubt: float  # Of the group's mean.
-    spread: float  # Of members around that mean. The data revise it.
+    mean_sd: float  # Of the group's mean.
+    spread: float  # The standard deviation of members around that mean. The data revise it.
     learn_mean_sd: bool = False  # For kinds with many columns, such as holidays.
     sparse: bool = False  # Most are near zero and a few are well above it.
     on_proof: bool = False  # Held at zero until the data clearly put its group below zero.
@@ -27,78 +32,98 @@ class CoefficientPrior:
 
 @dataclass(frozen=True)
 class Pooled:
-    """The posterior. A member's error is its own, plus `shrinkage` times the group's."""
+    """The posterior. A member's error is its own, plus `shrinkage` times that of the means."""
 
     coefficients: Floats  # (members, columns)
-    covariance: Floats  # (members, columns, columns), given the group's mean.
-    group_mean: Floats  # (columns,)
+    covariance: Floats  # (members, columns, columns), given the means.
+    shrinkage: Floats  # (members, columns, means)
+    group_mean: Floats  # (means,)
     group_covariance: Floats
-    member_variance: Floats  # The prior's, (members, columns).
-
-    @property
-    def shrinkage(self) -> Floats:
-        return self.covariance / self.member_variance[:, None, :]
 
 
 @dataclass(frozen=True)
-class Prior:
+class HierarchicalPrior:
     """Priors laid out by column, with the variances learnt so far."""
 
     priors: tuple[CoefficientPrior, ...]
     kind: Ints  # (columns,) position in `priors`.
+    mean: Ints  # (columns,) the group mean that each is shrunk toward. Columns may share one.
     group_variance: Floats  # (kinds,)
     member_variance: Floats  # (kinds,)
     stretch: Floats  # (members, columns) multiplies the variance of sparse coefficients.
 
     @classmethod
-    def of(cls, kinds: list[tuple[CoefficientPrior, int]], members: int) -> Self:
-        """From each kind's prior and its number of columns."""
-        priors = tuple(prior for prior, _ in kinds)
-        kind = np.repeat(np.arange(len(kinds)), [width for _, width in kinds])
-        doubt, spread = np.array([(prior.doubt, prior.spread) for prior in priors]).T
-        return cls(priors, kind, doubt**2, spread**2, np.ones((members, len(kind))))
+    def of(
+        cls, priors: Sequence[CoefficientPrior], kind: Ints, members: int, mean: Ints | None = None
+    ) -> Self:
+        """Without `mean`, every column has a group mean of its own."""
+        group, member = np.array([(prior.mean_sd, prior.spread) for prior in priors]).T ** 2
+        mean = np.arange(len(kind)) if mean is None else mean
+        return cls(tuple(priors), kind, mean, group, member, np.ones((members, len(kind))))
 
-    def pool(self, gram: Floats, moment: Floats) -> Pooled:
-        """Combine normal equations of shapes (members, columns, columns), (members, columns)."""
-        variance = self.member_variance[self.kind] * self.stretch
-        covariance = invert(gram, 1 / variance)
+    @property
+    def expected(self) -> Floats:
+        """(columns,) the coefficients before any data."""
+        return np.array([prior.mean for prior in self.priors])[self.kind]
+
+    def pool(self, gram: Floats, moment: Floats, penalty: Floats | float = 0.0) -> Pooled:
+        """Combine normal equations of shapes (members, columns, columns), (members, columns).
+
+        `penalty` is a further ridge on each coefficient.
+        """
+        precision, first = 1 / self._variance, self._first_columns
+        covariance = invert(gram, precision + penalty)
+        shrinkage = self._by_mean(covariance * precision[:, None, :])
         alone = np.einsum("mij,mj->mi", covariance, moment)
-        group_precision = 1 / self.group_variance[self.kind]
-        evidence = -np.einsum("mi,mij,mj->ij", 1 / variance, covariance, 1 / variance)
-        added = group_precision + (1 / variance).sum(axis=0)
+        evidence = -self._by_mean(np.einsum("mi,mij->ji", precision, shrinkage))
+        group_precision = 1 / self.group_variance[self.kind[first]]
+        added = group_precision + self._by_mean(precision.sum(axis=0))
         group_covariance = invert(evidence[None], added[None])[0]
-        expected = np.array([prior.mean for prior in self.priors])[self.kind]
-        mean = group_covariance @ ((alone / variance).sum(axis=0) + group_precision * expected)
-        coefficients = alone + np.einsum("mij,mj->mi", covariance, mean / variance)
-        return Pooled(coefficients, covariance, mean, group_covariance, variance)
+        weighted = self._by_mean((alone * precision).sum(axis=0))
+        mean = group_covariance @ (weighted + group_precision * self.expected[first])
+        return Pooled(alone + shrinkage @ mean, covariance, shrinkage, mean, group_covariance)
 
     def revised(self, pooled: Pooled) -> Self:
-        """One of MacKay's steps toward the variances that make the data most likely."""
-        variance = pooled.member_variance
-        freedom = np.eye(len(self.kind)) - pooled.shrinkage
+        """One step toward the variances that make the data most likely."""
+        freedom = np.eye(len(pooled.group_mean))[self.mean] - pooled.shrinkage
         left = np.einsum("mii->mi", pooled.covariance) + np.einsum(
             "mij,mij->mi", freedom @ pooled.group_covariance, freedom
         )
-        squares = (pooled.coefficients - pooled.group_mean) ** 2
-        spread, doubt = self.member_variance.copy(), self.group_variance.copy()
+        squares = (pooled.coefficients - pooled.group_mean[self.mean]) ** 2
+        measured, mean_kind = 1 - left / self._variance, self.kind[self._first_columns]
+        member, group = self.member_variance.copy(), self.group_variance.copy()
         stretch = self.stretch.copy()
         for index, prior in enumerate(self.priors):
-            own = self.kind == index
+            own, means = self.kind == index, mean_kind == index
             if prior.on_proof:
-                size = _proven(pooled, int(own.argmax()), doubt[index])
-                doubt[index] = max(size, prior.doubt) ** 2
-                spread[index] = max(size / 4, prior.spread) ** 2
+                size = _proven(pooled, int(means.argmax()), group[index])
+                group[index] = max(size, prior.mean_sd) ** 2
+                member[index] = max(size / 4, prior.spread) ** 2
                 continue
-            measured = 1 - left[:, own] / variance[:, own]
-            spread[index] = revise(squares[:, own] / stretch[:, own], measured, prior.spread)
+            member[index] = revise(
+                squares[:, own] / stretch[:, own], measured[:, own], prior.spread
+            )
             if prior.sparse:
                 size = (squares[:, own] + left[:, own]) / self.member_variance[index]
                 widest = np.where(pooled.coefficients[:, own] > 0, np.inf, 1)
                 stretch[:, own] = np.minimum((TAIL + size) / (TAIL + 1), widest)
             if prior.learn_mean_sd:
-                measured = 1 - np.diag(pooled.group_covariance)[own] / doubt[index]
-                doubt[index] = revise(pooled.group_mean[own] ** 2, measured, prior.doubt)
-        return replace(self, group_variance=doubt, member_variance=spread, stretch=stretch)
+                settled = 1 - np.diag(pooled.group_covariance)[means] / group[index]
+                group[index] = revise(pooled.group_mean[means] ** 2, settled, prior.mean_sd)
+        return replace(self, group_variance=group, member_variance=member, stretch=stretch)
+
+    @property
+    def _variance(self) -> Floats:
+        return self.member_variance[self.kind] * self.stretch
+
+    @property
+    def _first_columns(self) -> Ints:
+        return np.unique(self.mean, return_index=True)[1]
+
+    def _by_mean(self, values: Floats) -> Floats:
+        """Sum the last axis over the columns that share a mean."""
+        count = self.mean.max() + 1
+        return values if count == len(self.mean) else values @ np.eye(count)[self.mean]
 
 
 def _proven(pooled: Pooled, column: int, prior_variance: float) -> float:

@@ -86,9 +86,7 @@ RECORDS = {
     "demand.loglog.noise.Noise": Record(
         "shelfprice.demand.common.noise:Noise", renamed={"lumpiness": "dispersion"}
     ),
-    "demand.loglog.response.Posterior": Record(
-        "shelfprice.demand.families.loglog.response:Posterior"
-    ),
+    "demand.loglog.response.Posterior": Record("shelfprice.demand.common.posterior:Posterior"),
     "demand.loglog.rivals.Rivals": Record(
         "shelfprice.demand.families.loglog.substitutes:Substitutes"
     ),

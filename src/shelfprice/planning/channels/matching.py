@@ -11,11 +11,10 @@ from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.candidates import linked, members_of
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup
 from shelfprice.rules.policy import online_rows
 from shelfprice.rules.relations import SamePrice
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, linked, members_of
 from shelfprice.support.exhibits import Exhibit
 from shelfprice.support.progress import track
 

@@ -10,10 +10,8 @@ from scipy import sparse
 from shelfprice.demand.elasticities import batch_numbers, influence
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
-from shelfprice.rules.candidates import members_of
 from shelfprice.rules.clauses import Bounds, Clause, Sum
-from shelfprice.rules.ladder import padded
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
 
 RUNGS = 11  # Probed on each ladder, besides the neighbours of the plan.
 BEYOND = np.array([0.04, 0.10])  # Probed past each end.

@@ -10,12 +10,11 @@ from shelfprice.errors import RuleConflict, plural
 from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.feasibility.soft_rules import SoftRuleRelaxer
-from shelfprice.rules.candidates import edge_prices, linked, price_limits
+from shelfprice.rules.candidates import edge_prices, price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.ladder import padded
 from shelfprice.rules.policy import find_violations, show_amount
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, linked, padded
 
 Member = TypeVar("Member")
 WIDER = np.array([0.5, 0.65, 0.8, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5, 2.0])

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
-from shelfprice.rules.candidates import linked
 from shelfprice.rules.clauses import Bounds, ByPrice, Clause, EqualityGroup, Sum
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, linked
 
 
 @dataclass

@@ -9,11 +9,11 @@ import numpy as np
 from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules import Change, Ladder
-from shelfprice.rules.candidates import linked, members_of, price_limits
+from shelfprice.rules.candidates import price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.ladder import DEFAULT_LADDER, padded
+from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
 
 CENT = 0.01
 CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next.

@@ -17,11 +17,11 @@ from shelfprice.planning.orders.allowed import AllowedPrices, listed_prices
 from shelfprice.planning.orders.tables import GridSearch, SeasonPrices
 from shelfprice.rules.candidates import edge_prices
 from shelfprice.rules.clauses import Bounds, Clause, Sum
-from shelfprice.rules.ladder import DEFAULT_LADDER, padded
+from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.rules.policy import find_violations
 from shelfprice.solvers.newsvendor import Markets, Season, SeasonSolution, Stocking, solve
 from shelfprice.solvers.problem import SolverLimits, relative_gap
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, padded
 
 WIDE = np.linspace(0.5, 2.0, 61)  # Multiples of the current price, on which rules are bent.
 COARSE = (

@@ -10,9 +10,10 @@ from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.warnings import caution_column, row_cautions, shelf_warnings
-from shelfprice.planning.orders.choosing import SeasonPrices, SeasonSearch
+from shelfprice.planning.orders.choosing import SeasonSearch
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
 from shelfprice.planning.orders.outcome import Stock
+from shelfprice.planning.orders.tables import SeasonPrices
 from shelfprice.planning.orders.terms import OrderTerms
 from shelfprice.rules.policy import find_violations, show_amount
 from shelfprice.solvers.newsvendor import Stocking

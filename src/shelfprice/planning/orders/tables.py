@@ -7,11 +7,10 @@ import numpy as np
 from shelfprice.planning.builder import PricedSolution, ProblemBuilder
 from shelfprice.planning.orders.allowed import CENT, AllowedPrices
 from shelfprice.rules.clauses import EPSILON, Sum
-from shelfprice.rules.ladder import padded
 from shelfprice.solvers.newsvendor import Season
 from shelfprice.solvers.newsvendor.rungs import evenly
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, padded
 
 LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
 STEPS = 16  # Of a table that has to skip prices.

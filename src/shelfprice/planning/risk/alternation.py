@@ -5,7 +5,6 @@ With gamma fixed, both squares are sums over pairs of prices, so the problem is 
 some further rows.
 """
 
-import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from shelfprice.planning.risk.matrix_normal import MatrixNormal
 from shelfprice.planning.risk.robust import Budget, RobustSolver
+from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.problem import Expression, Problem
 from shelfprice.solvers.stacking import stack
 from shelfprice.solvers.structures import Additive, Effects
@@ -92,26 +92,25 @@ class AlternatingSolver(RobustSolver):
             self._ceiling(gamma, 1 / gamma, risk, budget)
 
     def prove(self, risk: float, budget: Budget) -> float:
-        """Branch on the gamma.
+        """Branch on gamma.
 
         The best value is convex in the weights of the two squares, and the curve (g, 1 / g)
         between two gammas lies within the triangle of its ends and where their tangents meet.
         """
         self.improve(risk, budget)
         middle = self._gamma(self.best(risk).choice)
-        ends = self._ceiling(middle, 1 / middle, risk, budget)
-        spans = [(-np.inf, 0.0, np.inf)]
+        ranges = OpenList[tuple[float, float]]()
+        known, low, high = np.inf, 0.0, np.inf
         while True:
-            known, low, high = heapq.heappop(spans)
+            ranges.prune(self._ceiling(middle, 1 / middle, risk, budget))
             for start, stop in ((low, middle), (middle, high)):
                 corner = 2 * start / (1 + start / stop), 2 / (start + stop)
-                bound = min(self._ceiling(*corner, risk, budget), -known)
-                heapq.heappush(spans, (-bound, start, stop))
-            bound, low, high = -spans[0][0], *spans[0][1:]
-            if budget.spent or bound <= ends or budget.closes(self.best(risk).value(risk), bound):
-                return max(ends, bound)
+                ranges.push(min(self._ceiling(*corner, risk, budget), known), (start, stop))
+            is_closed = budget.closes(self.best(risk).value(risk), ranges.best)
+            if budget.spent or ranges.best <= ranges.pruned or is_closed:
+                return ranges.bound
+            known, (low, high) = ranges.pop()
             middle = _between(low, high)
-            ends = max(ends, self._ceiling(middle, 1 / middle, risk, budget))
 
     def _gamma(self, choice: Ints) -> float:
         margin_factor, design_factor = self.factors(choice)

@@ -5,15 +5,14 @@ less risk · u · error is an upper bound, and an ordinary problem: it only adds
 Cutting planes find the worst-case direction, and branching closes the gap that is left.
 """
 
-import heapq
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from scipy.optimize import minimize
 
 from shelfprice.planning.risk.errors import MoveErrors
 from shelfprice.planning.risk.robust import Budget, Point, RobustSolver
+from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.problem import Problem
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -46,17 +45,17 @@ class CuttingPlaneSolver(RobustSolver):
             tries += self.best(risk) is best
 
     def prove(self, risk: float, budget: Budget) -> float:
-        order, closed = count(), -np.inf
-        nodes = [(-np.inf, next(order), self.problem.domain)]
-        while nodes and not budget.spent and not self._settled(-nodes[0][0], risk, budget):
-            known, _, domain = heapq.heappop(nodes)
-            bound, leaders = self._bound(domain, -known, risk, budget)
+        nodes = OpenList[Bools]()
+        nodes.push(np.inf, self.problem.domain)
+        while nodes and not budget.spent and not self._settled(nodes.best, risk, budget):
+            known, domain = nodes.pop()
+            bound, leaders = self._bound(domain, known, risk, budget)
             if self._settled(bound, risk, budget) or len(leaders) < 2:
-                closed = max(closed, bound)
+                nodes.prune(bound)
                 continue
             for half in self._split(domain, leaders):
-                heapq.heappush(nodes, (-bound, next(order), half))
-        return max([closed, *(-node[0] for node in nodes)])
+                nodes.push(bound, half)
+        return nodes.bound
 
     def _settled(self, bound: float, risk: float, budget: Budget) -> bool:
         return budget.closes(self.best(risk).value(risk), bound)

@@ -19,8 +19,7 @@ from shelfprice.demand.families.additive.response import (
     transformed,
 )
 from shelfprice.planning.risk.errors import NUDGE, error_directions
-from shelfprice.rules.candidates import members_of
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, members_of
 
 MOVE = 0.05  # A typical price change.
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from shelfprice.planning.builder import PriceGrid
-from shelfprice.rules.ladder import padded
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, padded
 
 CENT = 0.01
 STEPS = np.arange(-2, 3)

@@ -5,7 +5,6 @@ choice that they find, and every bound of the solver is a bound for them.
 """
 
 import math
-import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
+from shelfprice.support import clock
 from shelfprice.support.arrays import Ints
 
 FINEST_GAP = 1e-8
@@ -38,16 +38,16 @@ class Budget:
 
     def __init__(self, limits: SolverLimits, solves: float = math.inf) -> None:
         self.limits, self.solves = replace(limits, gap=max(limits.gap, FINEST_GAP)), solves
-        self.deadline = time.monotonic() + limits.seconds
+        self.deadline = clock.now() + limits.seconds_left
 
     @property
     def spent(self) -> bool:
-        return self.solves <= 0 or time.monotonic() > self.deadline
+        return self.solves <= 0 or clock.now() > self.deadline
 
     def take(self) -> SolverLimits:
         """For one solve, which leaves most of the gap and of the time to the others."""
         self.solves -= 1
-        left = max(self.deadline - time.monotonic(), 0.01)
+        left = max(self.deadline - clock.now(), 0.01)
         return replace(self.limits, gap=self.limits.gap / 3, seconds=left / 4)
 
     def closes(self, value: float, bound: float) -> bool:

@@ -12,7 +12,7 @@ def runs(labels: Ints, count: int) -> tuple[Ints, Ints]:
     return order, np.searchsorted(labels[order], np.arange(count + 1))
 
 
-@njit(cache=True)
+@njit()
 def domain_range(table: Floats, variable: Ints, domain: Bools) -> tuple[Floats, Floats]:
     """The least and the most of each line of `table` over the remaining options of its variable."""
     low, high = np.empty(len(table)), np.empty(len(table))
@@ -26,7 +26,7 @@ def domain_range(table: Floats, variable: Ints, domain: Bools) -> tuple[Floats, 
     return low, high
 
 
-@njit(cache=True)
+@njit()
 def add_lines(total: Floats, index: Ints, lines: Floats, factor: Floats) -> None:
     """total[index] += factor · lines, where an index may repeat."""
     for line in range(len(lines)):
@@ -35,7 +35,7 @@ def add_lines(total: Floats, index: Ints, lines: Floats, factor: Floats) -> None
                 total[index[line], option] += factor[line] * lines[line, option]
 
 
-@njit(cache=True)
+@njit()
 def add_chosen(total: Floats, index: Ints, lines: Floats, variable: Ints, choices: Ints) -> None:
     """total[index, n] += each line at the option that its variable has in `choices[:, n]`."""
     for line in range(len(lines)):
@@ -44,7 +44,7 @@ def add_chosen(total: Floats, index: Ints, lines: Floats, variable: Ints, choice
             into[n] += table[np.uint64(chosen[n])]
 
 
-@njit(cache=True)
+@njit()
 def drop_unpaired(domain: Bools, ends: Ints, allowed: Bools) -> None:
     """Arc consistency: drop each option that some pair leaves without a remaining partner."""
     width, changed = domain.shape[1], True

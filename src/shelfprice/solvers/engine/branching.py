@@ -4,7 +4,6 @@ Until a feasible choice is known, the objective has the multiplier 0. A relaxati
 proves that a node holds no feasible choice.
 """
 
-import heapq
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
@@ -13,6 +12,7 @@ import numpy as np
 
 from shelfprice.solvers.engine.arrays import drop_unpaired
 from shelfprice.solvers.engine.bounds.relaxation import Node, Relaxed
+from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.engine.search import Search
 from shelfprice.support.arrays import Bools
 
@@ -32,54 +32,22 @@ def branch(search: Search, nodes: float = np.inf) -> None:
     """Search for the best choice. A feasible one must be known."""
     tree = _Tree(search, search.root)
     tree.grow(min(nodes, search.stopping.nodes))
-    search.bound = min(search.bound, tree.bound)
-
-
-class _Open:
-    """The nodes still to search: the highest bound first, while there is memory for that."""
-
-    def __init__(self, root: Node) -> None:
-        size = 600 + root.domain.nbytes + root.reference.nbytes + root.multipliers.nbytes
-        self._room, self._order = MEMORY // size, count()
-        self._heap: list[tuple[float, int, Node]] = []
-        self._stack: list[tuple[float, int, Node]] = []
-
-    def __len__(self) -> int:
-        return len(self._heap) + len(self._stack)
-
-    @property
-    def bound(self) -> float:
-        return max((-entry[0] for entry in self._heap[:1] + self._stack), default=-np.inf)
-
-    def push(self, bound: float, node: Node) -> None:
-        entry = -bound, -next(self._order), node
-        if len(self._heap) < self._room:
-            heapq.heappush(self._heap, entry)
-        else:
-            self._stack.append(entry)
-
-    def pop(self) -> tuple[float, Node]:
-        below, _, node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
-        return -below, node
+    search.bound = min(search.bound, tree.open.bound)
 
 
 class _Tree:
     """Best-first branch and bound, with reduced-cost fixing at every node."""
 
     def __init__(self, search: Search, root: Node) -> None:
-        self.search, self.open = search, _Open(root)
+        size = 600 + root.domain.nbytes + root.reference.nbytes + root.multipliers.nbytes
+        self.search, self.open = search, OpenList[Node](MEMORY // size)
         self.open.push(search.bound, root)
-        self._closed = -np.inf  # The highest bound among the choices set aside.
-
-    @property
-    def bound(self) -> float:
-        return max(self._closed, self.open.bound)
 
     def grow(self, nodes: float) -> None:
         """The root is expanded however late it is, so that there is a bound."""
         search, seeking = self.search, self.search.choice is None
         for done in count():
-            if self.open.bound <= search.cutoff or (seeking and search.choice is not None):
+            if self.open.best <= search.cutoff or (seeking and search.choice is not None):
                 break
             if done and (done >= nodes or search.stopping.late):
                 break
@@ -158,7 +126,7 @@ class _Tree:
 
     def _set_aside(self, bound: float) -> None:
         if bound > self.search.value + self._rounding:
-            self._closed = max(self._closed, bound)
+            self.open.prune(bound)
 
     def _exhaust(self, relaxed: Relaxed, floor: float, bound: float) -> bool:
         """Try each choice that the last relaxation puts above `floor`. False if too many are."""

@@ -1,17 +1,16 @@
 """Split a problem, and share out time and gap among the parts."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shelfprice.solvers.engine.block import Block
-from shelfprice.solvers.engine.compiling import compile_kernels
 from shelfprice.solvers.engine.heuristics.local_search import revert
 from shelfprice.solvers.engine.search import Incumbent, StoppingRule
 from shelfprice.solvers.engine.split import Components
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
+from shelfprice.support import clock
 from shelfprice.support.arrays import Ints
 
 INFEASIBLE = Solution("infeasible", None, -np.inf, -np.inf)
@@ -37,9 +36,8 @@ def solve_in_parts(problem: Problem, limits: SolverLimits, method: Method) -> So
         return INFEASIBLE
     if not len(problem.domain):
         return Solution("optimal", np.zeros(0, np.int64), 0.0, 0.0)
-    compile_kernels(bool(problem.constraints or problem.pairs))
     gap = max(limits.gap, FINEST_GAP)
-    stopping = StoppingRule(0.999 * gap, 0.0, time.monotonic() + limits.seconds)
+    stopping = StoppingRule(0.999 * gap, 0.0, clock.now() + limits.seconds)
     progress = _Progress(Components(Block.of(problem)), method)
     everything = np.arange(progress.parts.count)
     in_two_passes = method.has_node_limit and len(everything) > 1
@@ -105,7 +103,7 @@ class _Progress:
     def work(self, indices: Ints, stopping: StoppingRule) -> None:
         """Each part may take a few times its even share of the time that is left."""
         for done, index in enumerate(indices):
-            known, now = self.outcomes[index], time.monotonic()
+            known, now = self.outcomes[index], clock.now()
             if stopping.late and known.choice is not None:
                 continue
             share = (

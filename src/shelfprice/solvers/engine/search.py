@@ -1,6 +1,5 @@
 """The best choice and the best bound of one block, and heuristics that improve the choice."""
 
-import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,6 +10,7 @@ from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.relaxation import Node, Relaxation
 from shelfprice.solvers.engine.heuristics.local_search import LocalSearch
 from shelfprice.solvers.engine.heuristics.repair import Repair
+from shelfprice.support import clock
 from shelfprice.support.arrays import Floats, Ints
 
 
@@ -25,7 +25,7 @@ class StoppingRule:
 
     @property
     def late(self) -> bool:
-        return time.monotonic() > self.deadline
+        return clock.now() > self.deadline
 
 
 @dataclass(frozen=True)

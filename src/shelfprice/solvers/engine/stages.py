@@ -1,6 +1,5 @@
 """Solve one block in stages, each slower than the last, until the gap closes."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,9 +9,10 @@ from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.relaxation import Node
 from shelfprice.solvers.engine.bounds.semidefinite.bounding import check_seconds, suits, tighten
 from shelfprice.solvers.engine.branching import branch, seek
-from shelfprice.solvers.engine.master import Master
+from shelfprice.solvers.engine.master import BlockMaster
 from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
 from shelfprice.solvers.engine.split import Components, components
+from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 # Takes multipliers and a guess. Returns a bound, and a choice that is good under the multipliers.
@@ -69,7 +69,7 @@ def _price_constraints(search: Search) -> None:
 
 def _convexify(search: Search) -> None:
     """Bound by the SDP, which is tighter than message passing where effects are dense."""
-    block, now = search.block, time.monotonic()
+    block, now = search.block, clock.now()
     count, links, seconds = (
         len(block.domain),
         block.evaluator.links,
@@ -100,10 +100,10 @@ def _relaxing(search: Search) -> Oracle:
     return oracle
 
 
-def _cut(search: Search, oracle: Oracle, centre: Floats) -> Master:
+def _cut(search: Search, oracle: Oracle, centre: Floats) -> BlockMaster:
     """Minimise the Lagrangian dual by cutting planes, stabilised by Marsten's box step."""
     block, choice = search.block, search.root.reference
-    master = Master(
+    master = BlockMaster(
         block, components(block, constraints=False), search.heuristic.scale, objective=True
     )
     master.add(choice if search.choice is None else search.choice)
@@ -137,7 +137,7 @@ def _cut(search: Search, oracle: Oracle, centre: Floats) -> Master:
 def _refute(search: Search) -> None:
     """Phase 1 of column generation: prove infeasibility, or find a mix that is feasible."""
     block, root, oracle = search.block, search.root, _relaxing(search)
-    master = Master(
+    master = BlockMaster(
         block, components(block, constraints=False), search.heuristic.scale, objective=False
     )
     multipliers, choice = search.phase_one(root.multipliers), root.reference

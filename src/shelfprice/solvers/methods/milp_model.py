@@ -4,10 +4,8 @@ Beside z, each two linked variables get a column for each two of their options, 
 the z at either end. That implies equations 21 and 22 of the paper, and is tighter.
 """
 
-import time
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -16,7 +14,8 @@ from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.bqp import lines, pairing, side, signs
 from shelfprice.solvers.engine.bounds.graph import Graph
 from shelfprice.solvers.engine.evaluators.additive import AdditiveEvaluator
-from shelfprice.solvers.lp.highs import quiet_highs
+from shelfprice.solvers.engine.search import StoppingRule
+from shelfprice.solvers.lp.highs import Highs
 from shelfprice.support.arrays import Floats, Ints
 
 COLUMNS = 200_000  # With more, HiGHS takes gigabytes and overruns its time limit.
@@ -29,48 +28,35 @@ OPTIONS: dict[str, Any] = {
 
 
 class MilpModel:
-    """Exact for additive demand. For other demand a relaxation, which `refine` tightens."""
+    """Exact for additive demand. For other demand a relaxation, which `exclude` tightens."""
 
     def __init__(self, block: Block, reference: Ints) -> None:
         self.block, self._picks = block, signs(block)
-        self._highs, self._columns = quiet_highs(), 0
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self._highs = Highs(**OPTIONS)
         self._add_options()
         self._add_products()
-        self._clipped, self._first_sale = np.empty(0, np.int64), self._columns
+        self._clipped, self._first_sale = np.empty(0, np.int64), self._highs.columns
         self._lot = np.empty(0)  # The units in which each clipped row's sales are counted.
         if isinstance(block.evaluator, AdditiveEvaluator):
             self._add_hinges(block.evaluator)
-        self._shortfall = self._add_columns(np.array([np.inf]))
+        self._shortfall = self._highs.add_columns(np.array([np.inf]))
         self._cost = self._expression(self._picks[0], reference).toarray()[0]
         self._unit = float(np.abs(self._cost).max()) or 1.0
         cost = self._cost / self._unit
         cost[self._shortfall] = -1
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._highs.set_values(np.arange(len(cost)), cost)
         for pick in self._picks[1:]:
             self._add_constraint(pick, reference)
 
-    def solve(self, gap: float, allowance: float, deadline: float) -> tuple[Ints | None, float]:
-        """HiGHS's choice and bound, neither of them checked."""
-        highs, domain, states = self._highs, self.block.domain, highspy.HighsModelStatus
-        highs.setOptionValue("mip_rel_gap", gap)
-        highs.setOptionValue("mip_abs_gap", min(allowance / self._unit, 1e30))
-        highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
-        highs.run()
-        if highs.getModelStatus() == states.kInfeasible:
-            return None, -np.inf
-        if highs.getModelStatus() not in (states.kOptimal, states.kTimeLimit):
-            return None, np.inf
-        bound, found = highs.getInfo().mip_dual_bound * self._unit, highs.getSolution()
-        bound = bound if np.isfinite(bound) else np.inf
-        if not found.value_valid:
-            return None, bound
-        shares = np.reshape(found.col_value[: domain.size], domain.shape)
-        return np.where(domain, shares, -1).argmax(axis=1), bound
+    def solve(self, stopping: StoppingRule) -> tuple[Ints | None, float]:
+        domain, allowance = self.block.domain, 0.9 * stopping.allowance / self._unit
+        values, bound = self._highs.solve_mip(0.9 * stopping.gap, allowance, stopping.deadline)
+        if values is None:
+            return None, bound * self._unit
+        shares = values[: domain.size].reshape(domain.shape)
+        return np.where(domain, shares, -1).argmax(axis=1), bound * self._unit
 
-    def refine(self, choice: Ints) -> None:
+    def exclude(self, choice: Ints) -> None:
         """Rule out a choice that has been tried, and add the majorants that are closest there."""
         block, count = self.block, len(choice)
         taken = np.eye(block.domain.shape[1])[choice].reshape(1, -1)
@@ -87,7 +73,7 @@ class MilpModel:
 
     def _add_options(self) -> None:
         domain, each = self.block.domain, self.block.each
-        self._add_columns(domain.ravel().astype(float), whole=True)
+        self._highs.add_columns(domain.ravel().astype(float), whole=True)
         self._add_rows(lines(np.ones(domain.shape), each, each, domain, len(domain)), 1, 1)
         self._add_rows(pairing(self.block), 0, np.inf)
 
@@ -101,7 +87,7 @@ class MilpModel:
                 f"{COLUMNS:,}. Use a coarser ladder, or leave out --solver."
             )
         self._edges = ends[:, 0] * count + ends[:, 1]
-        self._add_columns(
+        self._highs.add_columns(
             (domain[ends[:, 0], :, None] & domain[ends[:, 1], None]).ravel().astype(float)
         )
         same, every = sparse.eye_array(width), np.ones((1, width))
@@ -132,15 +118,17 @@ class MilpModel:
         tops, base = tops / lot[:, None], (evaluator.base[:, rows] / lot).ravel()
         effect = sparse.vstack([effect[rows] / lot[:, None]] * len(evaluator.base), "csr")
         depth = ((-least * open_)[:, rows].max(axis=2).clip(0) / lot).ravel()
-        by_option = self._unit_rows(self._add_columns(tops.sum(axis=0).ravel()), tops[0].size)
-        sales = self._unit_rows(self._add_columns(tops.max(axis=2).ravel()), len(base))
-        selling = self._unit_rows(self._add_columns(np.ones(len(base)), whole=True), len(base))
+        by_option = self._unit_rows(self._highs.add_columns(tops.sum(axis=0).ravel()), tops[0].size)
+        sales = self._unit_rows(self._highs.add_columns(tops.max(axis=2).ravel()), len(base))
+        selling = self._unit_rows(
+            self._highs.add_columns(np.ones(len(base)), whole=True), len(base)
+        )
         options = (
             links.variable[rows, None] * domain.shape[1] + np.arange(domain.shape[1])
         ).ravel()
         chosen = self._unit_rows(0, domain.size)[options]
         for matrix in (effect, by_option, sales):
-            matrix.resize((matrix.shape[0], self._columns))
+            matrix.resize((matrix.shape[0], self._highs.columns))
         self._add_rows(sales - effect, base, np.inf)
         self._add_rows(sales - effect + selling * depth[:, None], -np.inf, base + depth)
         self._add_rows(sales - selling * tops.max(axis=2).reshape(-1, 1), -np.inf, 0)
@@ -162,7 +150,7 @@ class MilpModel:
         (first, second), (down, across) = np.divmod(ordered, width)
         edge = np.searchsorted(self._edges, first * count + second)
         cells = domain.size + (edge * width + down) * width + across
-        line = np.bincount(cells, products.data, self._columns).astype(float)
+        line = np.bincount(cells, products.data, self._highs.columns).astype(float)
         line[: domain.size] = made.single
         line[self._first_sale : self._first_sale + len(on_sales)] = on_sales
         return sparse.csr_array(line[None])
@@ -173,26 +161,10 @@ class MilpModel:
         self._add_rows(line / size, -self.block.expressions.dual_constant(pick) / size, np.inf)
 
     def _unit_rows(self, first: int, count: int) -> sparse.csr_array:
-        return sparse.eye_array(count, self._columns, k=first, format="csr")
-
-    def _add_columns(self, most: Floats, *, whole: bool = False) -> int:
-        """Columns from 0 to `most`. Returns the number of the first."""
-        first, count = self._columns, len(most)
-        self._highs.addVars(count, np.zeros(count), most)
-        self._columns += count
-        if whole:
-            numbers = np.arange(first, first + count, dtype=np.int32)
-            self._highs.changeColsIntegrality(count, numbers, np.ones(count, np.uint8))
-        return first
+        return sparse.eye_array(count, self._highs.columns, k=first, format="csr")
 
     def _add_rows(self, matrix: sparse.sparray, low: Floats | float, high: Floats | float) -> None:
-        rows = sparse.csr_array(matrix)
-        count = rows.shape[0]
-        sides = np.full(count, low, float), np.full(count, high, float)
-        status = self._highs.addRows(
-            count, *sides, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-        )
-        if status == highspy.HighsStatus.kError:
+        if not self._highs.add_rows(matrix, low, high):
             raise InputError(
                 "The solver 'milp' cannot take numbers this large. Leave out --solver."
             )

@@ -5,11 +5,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.solvers.newsvendor.problem import Gaps, Season
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 MOST_PASSES = 50  # Of tightening by the gaps, which a cycle of them could drag out.
 
@@ -62,8 +60,7 @@ class Parts:
             np.append(count + season.markets.market, gaps.upper),
         )
         nodes = count + season.markets.size.shape[1]
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), (nodes, nodes))
-        part = connected_components(links, directed=False)[1][:count].astype(np.int64)
+        part = connected_labels(nodes, *ends)[:count]
         parts = int(part.max()) + 1
         return cls(
             season,

@@ -1,6 +1,5 @@
 """Branch and bound over boxes of prices. Most boxes are shaved to a point without a branch."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from shelfprice.solvers.newsvendor.evaluation import NodeEvaluation
 from shelfprice.solvers.newsvendor.problem import Season, SeasonSolution
 from shelfprice.solvers.newsvendor.rungs import evenly
 from shelfprice.solvers.problem import DEFAULT_LIMITS, SolverLimits
+from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 FINEST_GAP = 1e-11
@@ -25,11 +25,11 @@ FEWEST_ROUNDS = 12  # However late it is: before them, the choices are poor.
 
 def solve(season: Season, limits: SolverLimits = DEFAULT_LIMITS) -> SeasonSolution:
     """The best prices and quantities, and a bound on the expected profit of any others."""
-    deadline, search = time.monotonic() + limits.seconds, _Search(Parts.of(season))
+    deadline, search = clock.now() + limits.seconds_left, _Search(Parts.of(season))
     boxes, rounds = search.parts.whole(), 0
     while len(boxes := search.promising(boxes, limits.gap)):
         crowd = np.bincount(boxes.part)[boxes.part]
-        late = rounds >= FEWEST_ROUNDS and time.monotonic() > deadline
+        late = rounds >= FEWEST_ROUNDS and clock.now() > deadline
         if len(boxes := search.give_up(boxes, late | (crowd > HOPELESS))):
             boxes, rounds = search.round(boxes, wide=rounds < WIDE_ROUNDS), rounds + 1
     return search.answer()

@@ -33,7 +33,7 @@ def lasso(gram: Floats, moment: Floats, noise: float) -> Floats:
     return _descend(np.ascontiguousarray(gram), moment.copy(), LASSO * typical)
 
 
-@njit(cache=True)
+@njit()
 def _descend(gram: Floats, left: Floats, penalties: Floats) -> Floats:
     """Coordinate descent, each penalty starting from the last. `left` is X'y less X'X b."""
     path, now = np.zeros((len(penalties), len(left))), np.zeros(len(left))

@@ -7,11 +7,10 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Additive, Effects
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 # Of a price over its reference. Each is zero at the reference.
 TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
@@ -73,8 +72,7 @@ class AddedEffects(Response):
     @cached_property
     def groups(self) -> Ints:
         target, source, _ = self._links
-        links = sparse.coo_array((np.ones(len(target)), (target, source)), (len(self.base.T),) * 2)
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        return connected_labels(len(self.reference), target, source)
 
     def features(self, prices: Floats) -> Floats:
         """(..., R, transforms)."""

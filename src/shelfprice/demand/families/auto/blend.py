@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.demand.families.share.posterior import FittedAttraction
 from shelfprice.solvers.structures import Blend, BlendPart, Structure, group_totals
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 TINY = 1e-200
 
@@ -25,8 +23,7 @@ class Blended(Response):
         labels = [part.groups for _, part in self.parts]
         rows = np.tile(np.arange(len(labels[0])), len(labels))
         firsts = np.concatenate([np.unique(each, return_index=True)[1][each] for each in labels])
-        links = sparse.coo_array((np.ones(len(rows)), (rows, firsts)), (len(labels[0]),) * 2)
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        return connected_labels(len(labels[0]), rows, firsts)
 
     def units(self, prices: Floats) -> Floats:
         return np.sum([weight * part.units(prices) for weight, part in self.parts], axis=0)

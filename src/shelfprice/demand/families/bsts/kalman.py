@@ -19,7 +19,7 @@ TO_LEVEL, TO_SLOPE, WEIGHT, OF_LEVEL, OF_BOTH, OF_SLOPE = range(6)
 FIRST_LEVEL_VARIANCE = 25.0  # Wide on a log scale.
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def filter_gains(precision: Floats, spreads: Floats) -> Floats:
     """For each period: the two gains, a surprise's precision, and the state's covariance after."""
     gains = np.empty((len(precision), 6))
@@ -38,7 +38,7 @@ def filter_gains(precision: Floats, spreads: Floats) -> Floats:
     return gains
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@njit(error_model="numpy", fastmath=True)
 def surprises(columns: Floats, gains: Floats) -> Floats:
     """Standardised one-step errors of (periods, columns).
 
@@ -56,7 +56,7 @@ def surprises(columns: Floats, gains: Floats) -> Floats:
     return result
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def run_filter(values: Floats, gains: Floats) -> tuple[Floats, float]:
     """The level and slope after each period's value, and the log likelihood up to a constant."""
     states = np.empty((len(values), 2))

@@ -8,8 +8,9 @@ import polars as pl
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import CategorySummary, Demand, FitOptions, Flag
-from shelfprice.demand.common.diagnostics import price_flags
+from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.common.posterior import Posterior
 from shelfprice.demand.families.bsts.kalman import SHOCK
 from shelfprice.demand.families.bsts.observations import Observations
 from shelfprice.demand.families.bsts.options import BstsOptions
@@ -25,8 +26,7 @@ from shelfprice.demand.families.bsts.tables import bsts_exhibits, inclusion_tabl
 from shelfprice.demand.families.loglog import ConstantElasticities, LogLog
 from shelfprice.demand.families.loglog.design import PRICE
 from shelfprice.demand.families.loglog.fitting import FLATTEST
-from shelfprice.demand.families.loglog.model import WRONG_SIGN, elasticity_terms
-from shelfprice.demand.families.loglog.response import Posterior
+from shelfprice.demand.families.loglog.model import elasticity_terms
 from shelfprice.support.exhibits import Exhibit
 from shelfprice.support.progress import track
 
@@ -122,7 +122,7 @@ def _equation(
         design=fit.design,
         coefficients=coefficients,
         elasticities=np.einsum("mij,mj->mi", terms, coefficients),
-        zone_slope=np.minimum(fit.zone_slope, FLATTEST - coefficients[fit.product, PRICE]),
+        zone_slope=np.minimum(fit.zones.slope, FLATTEST - coefficients[fit.product, PRICE]),
         level=Trend.of(estimates, reach=round(fit.periods_a_year)),
         zone_level=evidence.zone_level(coefficients),
         noise=replace(fit.noise, shock=np.array([each.spreads[SHOCK] for each in estimates]) ** 2),
@@ -130,7 +130,7 @@ def _equation(
         posterior=Posterior(
             category=np.zeros((*terms.shape[:2], 0)),
             product=directions * np.sqrt(np.maximum(strength, 0))[:, None, :],
-            zone=np.sqrt(fit.zone_slope_variance),
+            zone=np.sqrt(fit.zones.variance),
         ),
         findings=flags,
     )

@@ -92,7 +92,7 @@ class Observations:
         """Each series' level around its product's, once the coefficients have changed."""
         fit = self.fit
         rest = fit.working - fit.start[:, None] - fit.design.effects(fit.columns, coefficients)
-        rest -= fit.zone_slope[:, None] * fit.columns.log_price
+        rest -= fit.zones.slope[:, None] * fit.columns.log_price
         rest -= (self.values - self.explained(coefficients))[fit.product]
         level = smooth(rest, fit.precision, fit.noise.zone_drift)
         return replace(level, constant=level.constant + fit.start)

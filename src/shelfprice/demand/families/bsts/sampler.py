@@ -76,7 +76,7 @@ def sample(regression: SpikeAndSlab, chains: int, draws: int, random: np.random.
     return Draws(coefficients[:, -draws:], spreads[:, -draws:])
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _run_chain(
     evidence: tuple,
     prior: tuple,
@@ -109,7 +109,7 @@ def _run_chain(
             spreads[sweep, c] = current[c]
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@njit(error_model="numpy", fastmath=True)
 def _toggle(equations: Floats, column: int) -> None:
     """Sweep a column into the regression, or back out (Goodnight's operator).
 
@@ -126,7 +126,7 @@ def _toggle(equations: Floats, column: int) -> None:
     equations[column, column] = -1 / pivot
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _draw_columns(
     equations: Floats, odds: Floats, inside: Bools, random: np.random.Generator
 ) -> None:
@@ -143,7 +143,7 @@ def _draw_columns(
             inside[column] = wanted
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@njit(error_model="numpy", fastmath=True)
 def _draw_coefficients(
     equations: Floats, inside: Bools, drawn: Floats, random: np.random.Generator
 ) -> None:
@@ -162,7 +162,7 @@ def _draw_coefficients(
                     target[c] += factor * line[c]
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _draw_spreads(
     rest: Floats, precision: Floats, typical: Floats, spreads: Floats, random: np.random.Generator
 ) -> None:

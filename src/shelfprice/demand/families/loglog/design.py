@@ -22,6 +22,7 @@ from shelfprice.demand.common.features import (
     relative,
 )
 from shelfprice.demand.common.pooling import CoefficientPrior
+from shelfprice.demand.common.priors import PRIORS
 from shelfprice.demand.families.loglog.response import curve
 from shelfprice.demand.families.loglog.substitutes import Substitutes
 from shelfprice.support.arrays import Floats, Ints
@@ -29,30 +30,6 @@ from shelfprice.support.arrays import Floats, Ints
 PRICE, SUBSTITUTE_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
 CURVE = 3  # So does this one, in a design that has it.
 MOST_PAIRED_DRIVERS = 3
-
-PRIORS = {
-    "price": CoefficientPrior(-1.8, 1.5, 0.5),
-    "rival prices": CoefficientPrior(0.3, 0.7, 0.25),
-    "other channels": CoefficientPrior(0.2, 0.5, 0.25),
-    "bend": CoefficientPrior(0, 0.01, 0.003, on_proof=True),
-    "cut": CoefficientPrior(0, 0.12, 0.08, learn_mean_sd=True),
-    "cut squared": CoefficientPrior(0, 0.2, 0.2, learn_mean_sd=True),
-    "on offer": CoefficientPrior(0, 0.015, 0.01, learn_mean_sd=True),
-    "dip": CoefficientPrior(0, 0.3, 0.1),
-    "rival cuts": CoefficientPrior(0, 0.15, 0.1, learn_mean_sd=True),
-    "chain cut": CoefficientPrior(0, 0.08, 0.05, learn_mean_sd=True),
-    "chain driver": CoefficientPrior(0, 0.1, 0.1, learn_mean_sd=True),
-    "driver": CoefficientPrior(0, 0.5, 0.15),
-    "driver and cut": CoefficientPrior(0, 0.3, 0.2),
-    "two drivers": CoefficientPrior(0, 0.15, 0.1),
-    "rival driver": CoefficientPrior(0, 0.2, 0.1),
-    "competitor": CoefficientPrior(0.2, 0.7, 0.25),
-    "rival": CoefficientPrior(0, 1e-4, 0.05, sparse=True),
-    "wave": CoefficientPrior(0, 0.15, 0.05, learn_mean_sd=True),
-    "month": CoefficientPrior(0, 0.02, 0.01, learn_mean_sd=True),
-    "weekday": CoefficientPrior(0, 0.3, 0.05, learn_mean_sd=True),
-    "holiday": CoefficientPrior(0, 0.04, 0.03, learn_mean_sd=True),
-}
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.common.level import whiten
+from shelfprice.demand.common.level import centre_zones, whiten, whiten_gaps
 from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.families.loglog.design import LogLogColumns, LogLogDesign
 from shelfprice.support.arrays import Floats, Ints
@@ -32,15 +32,17 @@ def normal_equations(
     width = varying + columns.calendar.shape[1]
     within, between = np.zeros((2, len(members), width, width))
     sources = (residual, columns.cells, columns.log_price, design.substitutes.series)
-    zone_drift = (noise.zone_drift.variance, noise.zone_drift.persistence)
+    drift = noise.zone_drift
     # One buffer serves every product, and stays in the processor's cache.
     buffer = np.empty((max(map(len, members)), residual.shape[1], varying))
     for index, series in enumerate(members):
         rows = buffer[: len(series)]
-        means, total = _gather(rows, series, precision, sources)
+        weights = precision[series]
+        _gather(rows, series, weights, sources)
+        means, total = centre_zones(rows, weights, 1), weights.sum(axis=0)
         if len(series) > 1:
-            _whiten_gaps(rows, series, precision, means, zone_drift)
-            flat, seen = rows.reshape(-1, varying), precision[series].ravel() > 0
+            whiten_gaps(rows, weights, means, drift.variance[series], drift.persistence[series])
+            flat, seen = rows.reshape(-1, varying), weights.ravel() > 0
             if seen.mean() < 0.5:  # Unseen rows are zero: dropping them only saves time.
                 flat = flat[seen]
             within[index, :varying, :varying] = flat.T @ flat
@@ -52,54 +54,22 @@ def normal_equations(
     return LogLogEquations(within[:, 1:, 1:], within[:, 0, 1:], between[:, 1:, 1:])
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
-def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> tuple[Floats, Floats]:
-    """Fill one product's (zones, periods, columns), residual first. Returns means and weights."""
+@njit(error_model="numpy", fastmath=True)
+def _gather(rows: Floats, series: Ints, precision: Floats, sources: tuple) -> None:
+    """Fill one product's (zones, periods, columns), residual first. Unseen cells get zeros."""
     residual, cells, prices, substitutes = sources
-    length, width, features = rows.shape[1], rows.shape[2], cells.shape[1]
-    means, total = np.zeros((length, width)), np.zeros(length)
+    features = cells.shape[1]
     for zone in range(len(series)):
-        s, block = series[zone], rows[zone]
-        centre, weight = np.zeros(width), 1e-300
-        for t in range(length):
-            row, trust = block[t], precision[s, t]
-            if trust == 0:
-                for c in range(width):
+        s = series[zone]
+        for t in range(rows.shape[1]):
+            row = rows[zone, t]
+            if precision[zone, t] == 0:
+                for c in range(len(row)):
                     row[c] = 0
                 continue
-            row[0] = 0
+            row[0] = residual[s, t]
             for c in range(features):
                 row[1 + c] = cells[s, c, t]
             for slot in range(substitutes.shape[1]):
-                substitute = substitutes[s, slot]
-                row[1 + features + slot] = prices[substitute, t] if substitute >= 0 else 0.0
-            weight += trust
-            for c in range(width):
-                centre[c] += trust * row[c]
-        for c in range(width):
-            centre[c] /= weight
-        for t in range(length):
-            row, mean, trust = block[t], means[t], precision[s, t]
-            if trust == 0:
-                continue
-            row[0] = residual[s, t]
-            total[t] += trust
-            for c in range(width):
-                row[c] -= centre[c]
-                mean[c] += trust * row[c]
-    for t in range(length):
-        for c in range(width):
-            means[t, c] /= total[t] + 1e-300
-    return means, total
-
-
-@njit(cache=True, error_model="numpy", fastmath=True)
-def _whiten_gaps(
-    rows: Floats, series: Ints, precision: Floats, means: Floats, drift: tuple
-) -> None:
-    for zone in range(len(series)):
-        s, block = series[zone], rows[zone]
-        for t in range(means.shape[0]):
-            for c in range(means.shape[1]):
-                block[t, c] -= means[t, c]
-        whiten(block, precision[s], drift[0][s], drift[1][s])
+                other = substitutes[s, slot]
+                row[1 + features + slot] = prices[other, t] if other >= 0 else 0.0

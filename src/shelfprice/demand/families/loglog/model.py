@@ -8,10 +8,11 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, FitOptions, Flag
-from shelfprice.demand.common.diagnostics import price_flags
+from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Level
 from shelfprice.demand.common.noise import Noise
+from shelfprice.demand.common.posterior import Posterior, main_directions
 from shelfprice.demand.families.loglog.design import (
     CURVE,
     OTHER_CHANNELS,
@@ -20,13 +21,8 @@ from shelfprice.demand.families.loglog.design import (
     LogLogDesign,
 )
 from shelfprice.demand.families.loglog.fitting import LogLogFit
-from shelfprice.demand.families.loglog.response import ConstantElasticities, Curvature, Posterior
+from shelfprice.demand.families.loglog.response import ConstantElasticities, Curvature
 from shelfprice.support.arrays import Floats, Ints
-
-WRONG_SIGN = (
-    "has its elasticity held just below zero, because it or its category sold no less at higher "
-    "prices, probably for a reason that the data do not show"
-)
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ class LogLog(Demand):
             design=fit.design,
             coefficients=fit.coefficients,
             elasticities=np.einsum("mij,mj->mi", terms, fit.coefficients),
-            zone_slope=fit.zone_slope,
+            zone_slope=fit.zones.slope,
             level=fit.level,
             zone_level=replace(fit.zone_level, constant=fit.zone_level.constant + fit.start),
             noise=fit.noise,
@@ -137,13 +133,10 @@ def elasticity_terms(fit: LogLogFit) -> Floats:
 def _posterior(fit: LogLogFit, terms: Floats) -> Posterior:
     pooled = fit.pooled
     category = terms @ pooled.shrinkage @ np.linalg.cholesky(pooled.group_covariance)
-    # Only a few directions of the category's error reach the elasticities.
-    flat = category.reshape(-1, category.shape[2])
-    strength, directions = np.linalg.eigh(flat.T @ flat)
     return Posterior(
-        category=category @ directions[:, strength > 1e-4 * strength[-1]],
+        category=main_directions(category, 1e-4),
         product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(
             float
         ),
-        zone=np.sqrt(fit.zone_slope_variance),
+        zone=np.sqrt(fit.zones.variance),
     )

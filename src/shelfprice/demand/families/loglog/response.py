@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from shelfprice.demand.base import Response
+from shelfprice.demand.common.posterior import Posterior
 from shelfprice.solvers.structures import Effects, LogAdditive
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, connected_labels
 
 CURVE_REACH = 0.5  # In log price. Beyond it the elasticity changes no further.
 
@@ -37,30 +37,6 @@ class Curvature:
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """Errors of the elasticities: the category's, each product's, and each zone's own.
-
-    A product's terms are its own elasticity, then one for each substitute.
-    """
-
-    category: Floats  # (products, terms, shared unknowns)
-    product: Floats  # (products, terms, terms)
-    zone: Floats  # (rows,) standard deviation of a row's own elasticity around its product's.
-
-    @property
-    def unknowns(self) -> int:
-        products, terms, shared = self.category.shape
-        return shared + products * terms + len(self.zone)
-
-    def errors(self, error: Floats) -> tuple[Floats, Floats]:
-        """A standard normal vector as errors of the flattened terms and of the rows."""
-        products, terms, shared = self.category.shape
-        of_category, of_products, of_rows = np.split(error, [shared, shared + products * terms])
-        own = self.product @ of_products.reshape(products, terms, 1)
-        return (self.category @ of_category + own[..., 0]).ravel(), self.zone * of_rows
-
-
-@dataclass(frozen=True)
 class ConstantElasticities(Response):
     """units[i] = base[i] · Π (price[j] / reference[j]) ^ elasticities[i, j], times any curve."""
 
@@ -73,9 +49,8 @@ class ConstantElasticities(Response):
 
     @cached_property
     def groups(self) -> Ints:
-        links = self.elasticities.copy()
-        links.data[:] = 1  # A stored zero need not be zero in a posterior draw.
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        # Stored zeros count too: they need not be zero in a posterior draw.
+        return connected_labels(len(self.base), self._targets, self.elasticities.indices)
 
     def units(self, prices: Floats) -> Floats:
         changes = np.log(prices / self.reference).reshape(-1, max(len(self.base), 1))

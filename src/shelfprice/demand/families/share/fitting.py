@@ -5,23 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.demand.common.counts import (
+    ZONE_SPREAD,
+    ZoneSlopes,
+    count_unit,
+    starting_levels,
+    working_residual,
+)
 from shelfprice.demand.common.noise import learn_dispersion
-from shelfprice.demand.families.loglog.fitting import OUTLIER
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareDesign
 from shelfprice.demand.families.share.equations import ShareEquations
 from shelfprice.demand.families.share.grid import MarketGrid, given_share
-from shelfprice.demand.families.share.hierarchy import Hierarchy
-from shelfprice.demand.families.share.layer import LevelModel, rest
+from shelfprice.demand.families.share.hierarchy import BoundedSolver, share_prior
+from shelfprice.demand.families.share.layer import LevelModel, flat, rest
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.demand.families.share.surface import Surface
-from shelfprice.demand.families.share.zones import ZoneSlopes
 from shelfprice.support.arrays import Floats
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 10
 SETTLED = 0.03  # Root mean square change in fitted log units at which the rounds stop.
 STEADY = 0.02  # The same for the share that buys, and for the dissimilarity.
 NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in dissimilarity, and in standard errors.
+SERIES_SPREAD = 0.1  # Of a series' slope around its zone's, before any data.
 LEAST_MEAN = 1e-4  # As a part of a series' usual sales.
 
 
@@ -33,21 +39,24 @@ class ShareFit:
         self.columns, grid = design.columns(history), design.grid
         self.seen = grid.spread(history.usable.T)
         self.units = grid.spread(np.where(history.usable, history.units, 0).T)
-        self.whole = bool((self.units == np.round(self.units)).all())
-        self.unit = 1.0 if self.whole else min(1.0, self.units[self.seen].mean() / 10)
+        self.whole, self.unit = count_unit(self.units[self.seen])
         self.dispersion = self.unit
-        self.typical = self._typical_sales()[..., None]
         choice_sets, _, zones, periods = self.seen.shape
+        group, zone = np.divmod(np.arange(np.prod(grid.shape)), zones)
+        start = starting_levels(flat(self.units), flat(self.seen), self.unit, group, zone)
+        self.typical = np.exp(start).reshape(*grid.shape, 1)
         year = PERIODS_A_YEAR[history.frequency]
         self.splits = LevelModel(np.log(self.typical).reshape(-1, zones), periods, year)
         self.totals = LevelModel(np.zeros((choice_sets, zones)), periods, year)
         self.totals.noise = replace(self.totals.noise, scatter=self.totals.noise.scatter / 5)
         places = CoefficientIndex.of(design, self.columns)
-        self.hierarchy = Hierarchy(places, options)
-        expected = np.tile(self.hierarchy.expected[places.mean], (choice_sets, 1))
+        self.prior, self.solver = share_prior(places, choice_sets), BoundedSolver(places, options)
+        expected = np.tile(self.prior.expected, (choice_sets, 1))
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
-        self.zones = ZoneSlopes(self.seen.sum(axis=3) > 0)
+        self.zones = ZoneSlopes(
+            group, zone, flat(self.seen).sum(axis=1) > 0, (ZONE_SPREAD, SERIES_SPREAD), 4
+        )
         self._after_coefficients()
         self._predict()
 
@@ -92,17 +101,6 @@ class ShareFit:
         surface = self.surface
         return np.stack([surface.share[:, 0, 0, 0], surface.dissimilarity.ravel()])
 
-    def _typical_sales(self) -> Floats:
-        """A series never seen takes its alternative's and its zone's usual size."""
-        periods = self.seen.sum(axis=3)
-        known = periods > 0
-        own = np.log((self.units.sum(axis=3) + self.unit / 2) / np.maximum(periods, 1))
-        guess = np.full(own.shape, own[known].mean())
-        for axes in ((2,), (0, 1)):
-            total = (known * (own - guess)).sum(axis=axes, keepdims=True)
-            guess += total / np.maximum(known.sum(axis=axes, keepdims=True), 1)
-        return np.exp(np.where(known, own, guess))
-
     def _after_coefficients(self) -> None:
         self.factor, self.size_factor = self.surface.effects(self.columns)
         self._after_splits()
@@ -128,11 +126,8 @@ class ShareFit:
         """Working log units, their precision, and each cell's weight in its market's mean."""
         self.counting = self.dispersion / mean
         variance = self.counting + self._by_alternative(self.splits.noise.scatter)
-        limit = (
-            OUTLIER * np.sqrt(variance + self._by_alternative(self.splits.noise.shock))
-            + OUTLIER / 2
-        )
-        self.working = np.log(around) + np.minimum(self.units / around - 1, limit)
+        total = variance + self._by_alternative(self.splits.noise.shock)
+        self.working = np.log(around) + working_residual(self.units, around, total)
         self.precision = self.seen / variance
         self.pooled = self.precision.sum(axis=1)
         self.weight = self.precision / (self.pooled[:, None] + TINY)
@@ -158,11 +153,11 @@ class ShareFit:
         moment = equations.gram[:, :-1, -1] + np.einsum(
             "aij,aj->ai", gram, self.surface.coefficients
         )
-        self.solution, coefficients, self.held = self.hierarchy.solve(gram, moment)
-        self.hierarchy.learn(self.solution)
+        self.solution, coefficients, self.held = self.solver.solve(self.prior, gram, moment)
+        self.prior = self.prior.revised(self.solution)
         shrinkage = self.solution.shrinkage
         covariance = (
-            self.solution.covariance + shrinkage @ self.solution.mean_covariance @ shrinkage.mT
+            self.solution.covariance + shrinkage @ self.solution.group_covariance @ shrinkage.mT
         )
         self.spent = np.einsum("aij,aij->a", covariance, between[:, :-1, :-1])
         self.surface = replace(self.surface, coefficients=coefficients)
@@ -185,15 +180,10 @@ class ShareFit:
         self._predict()
 
     def _learn_dispersion(self, gaps: Floats, apart: Floats, residual: Floats) -> None:
-        # Gaps are free of every shared shock, so they are the better guide.
-        if (compared := apart > 0.25).sum() > self.seen.sum() / 2:
-            residual = gaps / np.sqrt(np.maximum(apart, 1e-6))
-        else:
-            compared = self.seen
-        before, flat = self.dispersion, (-1, gaps.shape[-1])
-        mean = before / self.counting.reshape(flat)
+        before = self.dispersion
+        mean, within = before / flat(self.counting), (flat(gaps), flat(apart))
         self.dispersion = learn_dispersion(
-            residual.reshape(flat), mean, compared.reshape(flat), before, self.unit
+            flat(residual), within, mean, flat(self.seen), before, self.unit
         )
         self.counting *= self.dispersion / before
 
@@ -216,13 +206,17 @@ class ShareFit:
         if choices.in_nest is not None:
             exposure -= (1 - surface.dissimilarity) * choices.in_nest
         scatter = self.totals.noise.scatter[:, None, None, None]
+        precision = self.precision / (1 + self.precision * scatter)
+        residual, total = self.working - self.log_mean, precision.sum(axis=2) + TINY
+        shared = np.einsum("ajzt,ajzt->ajt", residual, precision) / total
         self.zones.fit(
-            surface.price_column(self.columns.move) * exposure,
-            self.working - self.log_mean,
-            self.precision / (1 + self.precision * scatter),
+            flat(surface.price_column(self.columns.move) * exposure),
+            flat(residual - shared[:, :, None]),
+            flat(precision),
+            flat(rest(precision, axis=2)),
             self.splits.noise.zone_drift,
         )
-        self.surface = replace(surface, zone_slope=self.zones.slope)
+        self.surface = replace(surface, zone_slope=self.zones.slope.reshape(self.design.grid.shape))
         self._after_coefficients()
         self._predict()
 

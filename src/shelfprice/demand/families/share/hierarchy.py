@@ -1,11 +1,13 @@
-"""Coefficients pulled toward the category's means, within bounds and under penalties."""
-
-from dataclasses import dataclass
+"""The share model's priors, and its coefficients within bounds and under penalties."""
 
 import numpy as np
 
-from shelfprice.demand.common.pooling import CoefficientPrior, invert, revise
-from shelfprice.demand.families.loglog.design import PRIORS as SHARED_PRIORS
+from shelfprice.demand.common.pooling import (
+    CoefficientPrior,
+    HierarchicalPrior,
+    Pooled,
+)
+from shelfprice.demand.common.priors import PRIORS as SHARED_PRIORS
 from shelfprice.demand.families.share.design import CoefficientIndex
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.surface import FLATTEST
@@ -36,32 +38,24 @@ NEARLY_ZERO = 1e-4
 MOST_PASSES = 6
 
 
-@dataclass(frozen=True)
-class HierarchyPosterior:
-    """The posterior. A choice set's error is its own, plus `shrinkage` times that of the means."""
-
-    coefficients: Floats  # (choice sets, coefficients)
-    covariance: Floats  # (choice sets, coefficients, coefficients), given the means.
-    shrinkage: Floats  # (choice sets, coefficients, means)
-    means: Floats
-    mean_covariance: Floats
+def share_prior(places: CoefficientIndex, choice_sets: int) -> HierarchicalPrior:
+    names, kind = np.unique(places.kinds, return_inverse=True)
+    return HierarchicalPrior.of([PRIORS[name] for name in names], kind, choice_sets, places.mean)
 
 
-class Hierarchy:
+class BoundedSolver:
+    """Finds the posterior's mode under the coefficients' bounds and the user's penalties."""
+
     def __init__(self, places: CoefficientIndex, options: ShareOptions) -> None:
-        self.kinds, self.mean = np.array(places.kinds), places.mean
-        self.tie = np.eye(self.mean.max() + 1)[self.mean]
-        self.mean_kinds = self.kinds[self.tie.argmax(axis=0)]
-        self.expected = np.array([PRIORS[kind].mean for kind in self.mean_kinds])
-        self.doubt = np.array([PRIORS[kind].doubt for kind in self.mean_kinds]) ** 2
-        self.spread = np.array([PRIORS[kind].spread for kind in self.kinds]) ** 2
-        self.low, self.high = np.array([BOUNDS.get(k, (-np.inf, np.inf)) for k in self.kinds]).T
-        penalised = ~np.isin(self.kinds, UNPENALISED)
+        self.low, self.high = np.array([BOUNDS.get(k, (-np.inf, np.inf)) for k in places.kinds]).T
+        penalised: Floats = np.where(np.isin(places.kinds, UNPENALISED), 0.0, 1.0)
         self.ridge, self.lasso = options.ridge * penalised, options.lasso * penalised
 
-    def solve(self, gram: Floats, moment: Floats) -> tuple[HierarchyPosterior, Floats, Bools]:
+    def solve(
+        self, prior: HierarchicalPrior, gram: Floats, moment: Floats
+    ) -> tuple[Pooled, Floats, Bools]:
         """The posterior, its best coefficients under bounds and lasso, and which a bound holds."""
-        free = self._pool(gram, moment, self.ridge + np.zeros_like(moment))
+        free = prior.pool(gram, moment, self.ridge)
         best, held = free.coefficients, np.zeros(moment.shape, dtype=bool)
         for _ in range(MOST_PASSES):
             allowed = np.clip(best, self.low, self.high)
@@ -71,32 +65,6 @@ class Hierarchy:
             # A lasso is a ridge that grows as its coefficient shrinks.
             penalty = self.ridge + self.lasso / np.maximum(np.abs(best), NEARLY_ZERO / 10)
             pins = PINNED * held
-            best = self._pool(gram, moment + pins * allowed, penalty + pins).coefficients
+            best = prior.pool(gram, moment + pins * allowed, penalty + pins).coefficients
         best = np.where((np.abs(best) < NEARLY_ZERO) & (self.lasso > 0), 0, best)
         return free, np.clip(best, self.low, self.high), held
-
-    def learn(self, solution: HierarchyPosterior) -> None:
-        """One of MacKay's steps toward the variances that make the data most likely."""
-        freedom = self.tie - solution.shrinkage
-        left = np.einsum("aii->ai", solution.covariance)
-        left = left + np.einsum("aij,aij->ai", freedom @ solution.mean_covariance, freedom)
-        squares = (solution.coefficients - solution.means[self.mean]) ** 2
-        measured = 1 - left / self.spread
-        settled = 1 - np.diag(solution.mean_covariance) / self.doubt
-        for kind in dict.fromkeys(self.mean_kinds):
-            prior, own, means = PRIORS[kind], self.kinds == kind, self.mean_kinds == kind
-            self.spread[own] = revise(squares[:, own], measured[:, own], prior.spread)
-            if prior.learn_mean_sd:
-                self.doubt[means] = revise(solution.means[means] ** 2, settled[means], prior.doubt)
-
-    def _pool(self, gram: Floats, moment: Floats, penalty: Floats) -> HierarchyPosterior:
-        covariance = invert(gram, penalty + 1 / self.spread)
-        toward = self.tie / self.spread[:, None]
-        shrinkage = covariance @ toward
-        alone = np.einsum("aij,aj->ai", covariance, moment)
-        evidence = toward.T @ (len(gram) * self.tie - shrinkage.sum(axis=0))
-        mean_covariance = invert(evidence[None], 1 / self.doubt[None])[0]
-        means = mean_covariance @ (alone.sum(axis=0) @ toward + self.expected / self.doubt)
-        return HierarchyPosterior(
-            alone + shrinkage @ means, covariance, shrinkage, means, mean_covariance
-        )

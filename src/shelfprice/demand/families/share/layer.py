@@ -4,15 +4,14 @@ The fit has two such layers: one for how a market's sales are split, whose group
 and one for their total, whose groups are choice sets.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.common.level import Level, kalman_gains, learn_drift, smooth, whiten
-from shelfprice.demand.common.noise import Noise, learn_zone_noise
+from shelfprice.demand.common.level import Drift, Level, centre_zones, smooth, whiten, whiten_gaps
+from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.support.arrays import Floats, Ints
-from shelfprice.support.compiled import njit
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,7 @@ class LevelModel:
         The first overwrites the columns. The calendar goes before the last column of the second.
         """
         noise = self.noise
-        means, root = _whiten_gaps(
-            columns, precision, noise.zone_drift.variance, noise.zone_drift.persistence
-        )
+        means, root = _whiten_gaps(columns, precision, noise.zone_drift)
         if calendar is not None:
             repeated = np.broadcast_to(calendar, (len(means), *calendar.shape))
             means = np.concatenate([means[..., :-1], repeated, means[..., -1:]], axis=2)
@@ -64,8 +61,7 @@ class LevelModel:
         shared = total / (1 + total * noise.shock[:, None])
         for group, block in enumerate(means):
             drift = noise.drift.variance[group], noise.drift.persistence[group]
-            whiten(block, shared[group], *drift)
-            shared[group] = kalman_gains(shared[group], *drift)[:, 2]
+            shared[group] = whiten(block, shared[group], *drift)
         between = Innovations(means.transpose(0, 2, 1)[:, :, None], np.sqrt(shared)[:, None])
         return Innovations(columns, root), between
 
@@ -81,7 +77,7 @@ class LevelModel:
     def absorb(self, parts: tuple[Floats, Floats, Floats], precision: Floats) -> None:
         (shared, gaps, constant), noise, total = parts, self.noise, precision.sum(axis=1)
         group = smooth(shared, total / (1 + total * noise.shock[:, None]), noise.drift)
-        zones = smooth(_flat(gaps + constant), _flat(precision), noise.zone_drift)
+        zones = smooth(flat(gaps + constant), flat(precision), noise.zone_drift)
         self.levels = Levels(self.start, group, zones)
         self.path = group.path[:, None] + zones.path.reshape(gaps.shape)
         constants = self.start + group.constant[:, None] + zones.constant.reshape(self.start.shape)
@@ -91,17 +87,13 @@ class LevelModel:
         self, shared: Floats, gaps: Floats, precision: Floats, apart: Floats, counting: Floats
     ) -> None:
         """Revise the variances. `apart` is the part of each cell's noise that its gap holds."""
-        noise = self.noise
-        scatter, lasting = learn_zone_noise(
-            _flat(gaps / np.sqrt(np.maximum(apart, 1e-6))),
-            _flat(counting),
-            _flat(precision * apart * (apart > 1e-6)),
-            self.group,
-            noise.zone_drift.persistence[0],
+        between, within = (
+            (shared, precision.sum(axis=1)),
+            (flat(gaps), flat(precision), flat(apart)),
         )
-        drift, shock = learn_drift(shared, precision.sum(axis=1), self.periods_a_year)
-        zone_drift = replace(noise.zone_drift, variance=lasting[self.group])
-        self.noise = Noise(noise.dispersion, scatter, shock, drift, zone_drift)
+        self.noise = self.noise.revised(
+            between, within, flat(counting), self.group, self.periods_a_year
+        )
 
 
 def rest(precision: Floats, axis: int) -> Floats:
@@ -110,48 +102,20 @@ def rest(precision: Floats, axis: int) -> Floats:
     return np.maximum(left, 0) * (precision > 0)
 
 
-def _flat(values: Floats) -> Floats:
+def flat(values: np.ndarray) -> np.ndarray:
+    """As (series, periods)."""
     return values.reshape(-1, values.shape[-1])
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
-def _whiten_gaps(
-    columns: np.ndarray, precision: Floats, variance: Floats, persistence: Floats
-) -> tuple[Floats, np.ndarray]:
+def _whiten_gaps(columns: np.ndarray, precision: Floats, drift: Drift) -> tuple[Floats, np.ndarray]:
     """In place. Returns the (groups, periods, columns) means over zones, and `Innovations.root`."""
     groups, width, zones, length = columns.shape
-    means, root = np.zeros((groups, length, width)), np.zeros((groups, zones, length), np.float32)
+    means, root = np.zeros((groups, length, width)), np.zeros(precision.shape, np.float32)
     block = np.empty((zones, length, width))
+    variance, persistence = (each.reshape(groups, zones) for each in vars(drift).values())
     for g in range(groups):
-        total = np.zeros(length) + 1e-300
-        for z in range(zones):
-            trust, weight = precision[g, z], 1e-300
-            for t in range(length):
-                total[t] += trust[t]
-                weight += trust[t]
-            for c in range(width):
-                values, centre = columns[g, c, z], 0.0
-                for t in range(length):
-                    centre += trust[t] * values[t]
-                centre /= weight
-                for t in range(length):
-                    block[z, t, c] = values[t] - centre
-            for t in range(length):
-                for c in range(width):
-                    means[g, t, c] += trust[t] * block[z, t, c]
-        for t in range(length):
-            for c in range(width):
-                means[g, t, c] /= total[t]
-        for z in range(zones):
-            s = g * zones + z
-            for t in range(length):
-                for c in range(width):
-                    block[z, t, c] -= means[g, t, c]
-            whiten(block[z], precision[g, z], variance[s], persistence[s])
-            gains = kalman_gains(precision[g, z], variance[s], persistence[s])
-            for t in range(length):
-                root[g, z, t] = np.sqrt(gains[t, 2])
-            for c in range(width):
-                for t in range(length):
-                    columns[g, c, z, t] = block[z, t, c]
+        block[:] = columns[g].transpose(1, 2, 0)
+        means[g] = centre_zones(block, precision[g], 0)
+        root[g] = whiten_gaps(block, precision[g], means[g], variance[g], persistence[g])
+        columns[g] = block.transpose(2, 0, 1)
     return means, root

@@ -10,10 +10,9 @@ from scipy import sparse
 from shelfprice.data.panel import Panel, steady_panel, step_dates
 from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
-from shelfprice.demand.common.diagnostics import price_flags
+from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
-from shelfprice.demand.families.loglog.model import WRONG_SIGN
-from shelfprice.demand.families.loglog.response import Posterior
+from shelfprice.demand.common.posterior import Posterior, main_directions
 from shelfprice.demand.families.share.design import ShareColumns
 from shelfprice.demand.families.share.exhibits import channel_elasticities
 from shelfprice.demand.families.share.fitting import ShareFit
@@ -207,18 +206,17 @@ def _posterior(fit: ShareFit) -> Posterior:
     kept = np.r_[places.cell[:, 0], places.cell[0, places.slope_columns[1:]], places.share]
     nested = fit.design.grid.nest is not None
     kept = np.r_[kept, places.cell[0, -1]] if nested else kept
-    category = solution.shrinkage[:, kept] @ np.linalg.cholesky(solution.mean_covariance)
+    category = solution.shrinkage[:, kept] @ np.linalg.cholesky(solution.group_covariance)
     choice_set = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
     if not nested:
         category = np.pad(category, ((0, 0), (0, 1), (0, 0)))
         choice_set = np.pad(choice_set, ((0, 0), (0, 1), (0, 1)))
     if fit.surface.given_share is not None:
         category[:, SHARE] = choice_set[:, SHARE] = 0
-    # Only a few directions of the category's error reach these terms.
-    flat = category.reshape(-1, category.shape[2])
-    strength, directions = np.linalg.eigh(flat.T @ flat)
-    category = category @ directions[:, strength > 1e-5 * strength[-1]]
-    return Posterior(category, choice_set, np.sqrt(fit.design.grid.gather(fit.zones.variance)))
+    category, grid = main_directions(category, 1e-5), fit.design.grid
+    return Posterior(
+        category, choice_set, np.sqrt(grid.gather(fit.zones.variance.reshape(grid.shape)))
+    )
 
 
 def _variances(posterior: Posterior) -> Floats:

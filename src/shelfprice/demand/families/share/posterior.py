@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from shelfprice.demand.families.loglog.response import Posterior
+from shelfprice.demand.common.posterior import Posterior
 from shelfprice.demand.families.share.hierarchy import BOUNDS
 from shelfprice.demand.families.share.response import TINY, Attraction
 from shelfprice.solvers.structures import group_totals

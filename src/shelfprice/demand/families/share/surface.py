@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shelfprice.demand.common.priors import FLATTEST
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.support.arrays import Floats
 
-FLATTEST = -0.05  # The highest elasticity that an attraction may have.
 WEAKEST = 0.02  # A linear attraction is fitted as no less than this part of its usual value.
 FURTHEST = 12.0  # In log attraction, that columns may move a cell.
 

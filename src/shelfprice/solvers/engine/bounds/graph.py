@@ -18,7 +18,7 @@ def connected(first: Ints, second: Ints, count: int) -> Ints:
     return labels
 
 
-@njit(cache=True)
+@njit()
 def _join(ends: Ints, parent: Ints) -> None:
     """Union-find, with each parent below its child. Leaves labels from 0 in `parent`."""
     for edge in range(len(ends)):

@@ -28,7 +28,7 @@ class PairwiseTables(NamedTuple):
     incident: Ints  # (2E,) 2 · edge + side.
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def add_products(
     t: PairwiseTables, edge: Ints, row: Ints, owner: Ints, left: Floats, right: Floats
 ) -> None:
@@ -50,7 +50,7 @@ def add_products(
                     cells[j] += factor * line[j]
 
 
-@njit(cache=True)
+@njit()
 def forbid(t: PairwiseTables, edge: Ints, first: Ints, allowed: np.ndarray, penalty: float) -> None:
     for pair in range(len(edge)):
         a, b = t.ends[edge[pair], 0], t.ends[edge[pair], 1]
@@ -61,7 +61,7 @@ def forbid(t: PairwiseTables, edge: Ints, first: Ints, allowed: np.ndarray, pena
                     t.pair[t.offset[edge[pair]] + i * t.size[b] + j] -= penalty
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@njit(fastmath=True, inline="always")
 def _best_reply(t: PairwiseTables, edge: int, side: int, cost: Floats, reply: Floats) -> None:
     """For each option at one end, the most of the table less `cost` at the other end."""
     height, width, pair = t.size[t.ends[edge, 0]], t.size[t.ends[edge, 1]], t.pair
@@ -80,7 +80,7 @@ def _best_reply(t: PairwiseTables, edge: int, side: int, cost: Floats, reply: Fl
                 reply[j] = max(reply[j], pair[at + np.uint64(i * width + j)] - cost[i])
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def sweep(t: PairwiseTables, message: Floats, forward: bool) -> float:
     """One pass of sequential reweighted message passing. Returns the bound after it.
 
@@ -115,7 +115,7 @@ def sweep(t: PairwiseTables, message: Floats, forward: bool) -> float:
     return bound
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def decode(t: PairwiseTables, message: Floats, pick: Ints) -> None:
     """After a backward sweep: choose in order, then improve one variable at a time."""
     score = np.empty(t.option.shape[1])
@@ -142,7 +142,7 @@ def decode(t: PairwiseTables, message: Floats, pick: Ints) -> None:
             break
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def bound_at(t: PairwiseTables, message: Floats, pick: Ints, loss: Floats, slack: Floats) -> float:
     """Return the bound at these messages, whatever they are.
 

@@ -1,6 +1,5 @@
 """A bound on a block under multipliers: majorise by a pairwise function, then pass messages."""
 
-import time
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from shelfprice.solvers.engine.bounds import messages
 from shelfprice.solvers.engine.bounds.graph import Graph
 from shelfprice.solvers.engine.bounds.shortlist import Counts, shortlist
 from shelfprice.solvers.engine.evaluators.base import Links
+from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 EDGE_WEIGHT = 1.0  # A pair draws as much belief as all the other edges of its variable.
@@ -74,7 +74,7 @@ class Relaxation:
             distance = bound - enough if np.isfinite(enough) else 1e-3 * abs(bound)
             if distance <= 0 or last - bound <= distance / (3 * rounds):
                 break
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 break
             last = bound
         pick = np.zeros(len(node.domain), np.int64)

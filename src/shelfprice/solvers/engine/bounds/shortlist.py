@@ -17,7 +17,7 @@ class Counts(NamedTuple):
     high: Floats  # (V, n) and stay within this.
 
 
-@njit(cache=True)
+@njit()
 def shortlist(
     t: PairwiseTables, message: Floats, counts: Counts, floor: float, found: Ints, steps: int
 ) -> tuple[int, bool]:

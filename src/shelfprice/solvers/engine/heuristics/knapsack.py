@@ -34,7 +34,7 @@ class Pairs(NamedTuple):
     incident: Ints  # (2P,) 2 · pair + side.
 
 
-@njit(cache=True, fastmath=True)
+@njit(fastmath=True)
 def minimise_dual(
     sack: Knapsack,
     cells: Ints,
@@ -82,7 +82,7 @@ def minimise_dual(
                     score[sack.variable[cells[at]], k] += step * sack.change[cells[at], k]
 
 
-@njit(cache=True)
+@njit()
 def _added_violation(
     sack: Knapsack, pairs: Pairs, choice: Ints, used: Floats, v: int, k: int, move: np.bool_
 ) -> float:
@@ -105,7 +105,7 @@ def _added_violation(
     return strain
 
 
-@njit(cache=True)
+@njit()
 def mend(
     sack: Knapsack, pairs: Pairs, score: Floats, moves: Ints, choice: Ints, steps: int
 ) -> None:

@@ -1,14 +1,14 @@
 """Branch and bound on the tables: first on the shared prices, then on the plans of zones."""
 
-import heapq
 from itertools import count
 
 import numpy as np
 
+from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.engine.search import Search
+from shelfprice.solvers.lp.programme import Programme, Rows
 from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
 from shelfprice.solvers.methods.omnichannel.dual import CuttingPlanes, Dual
-from shelfprice.solvers.methods.omnichannel.highs import Programme, Rows
 from shelfprice.solvers.methods.omnichannel.swaps import Neighbourhood, deepen
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -24,7 +24,8 @@ class Branching:
     def __init__(self, columns: ZoneColumns, search: Search) -> None:
         self.columns, self.search = columns, search
         self.planes = CuttingPlanes(columns, search.stopping)
-        self._closed = -np.inf  # The highest bound among the picks set aside.
+        # A node is some of its parent's columns, and the parent's multipliers.
+        self.open = OpenList[tuple[ZoneColumns, Bools, Floats]]()
         self._tried: set[bytes] = set()
 
     @property
@@ -33,30 +34,27 @@ class Branching:
 
     def run(self) -> float:
         """Returns the bound. Dives to a leaf, and then takes up the most promising node."""
-        root, order = self.columns, count()
+        root, stopping = self.columns, self.search.stopping
         nodes = NODES + 2 * len(root.items.first)
-        everything = np.ones(len(root.zone), bool)
-        heap = [(-np.inf, next(order), root, everything, np.eye(1, len(root.low))[0])]
-        node = heap.pop()
+        node = np.inf, (root, np.ones(len(root.zone), bool), np.eye(1, len(root.low))[0])
         for done in count(1):
-            above, _, parent, kept, multipliers = node
+            above, (parent, kept, multipliers) = node
             columns, child = parent.only(kept), None
-            if not columns.hopeless and (split := self._expand(columns, multipliers, -above)):
+            if not columns.hopeless and (split := self._expand(columns, multipliers, above)):
                 bound, multipliers, sides = split
-                child, other = ((-bound, next(order), columns, side, multipliers) for side in sides)
-                heapq.heappush(heap, other)
-            if child is None and (not heap or -heap[0][0] <= self.search.cutoff):
+                child, other = ((bound, (columns, side, multipliers)) for side in sides)
+                self.open.push(*other)
+            if child is None and self.open.best <= self.search.cutoff:
                 break
-            node = child or heapq.heappop(heap)
-            if done >= nodes or self.search.stopping.late:
-                heapq.heappush(heap, node)
+            node = child or self.open.pop()
+            if done >= nodes or stopping.late:
+                self.open.push(*node)
                 break
-        bound = -heap[0][0] if heap else -np.inf
-        stopping = self.search.stopping
-        if bound > self._floor and stopping.nodes > nodes and not stopping.late:
-            slots = np.concatenate([np.unique(each.slot[kept]) for _, _, each, kept, _ in heap])
-            bound = min(bound, self._finish(root.only(np.isin(root.slot, slots)), multipliers))
-        return max(self._closed, bound)
+        if self.open.best > self._floor and stopping.nodes > nodes and not stopping.late:
+            slots = np.concatenate([np.unique(each.slot[kept]) for each, kept, _ in self.open])
+            finished = self._finish(root.only(np.isin(root.slot, slots)), multipliers)
+            return max(self.open.pruned, min(self.open.best, finished))
+        return self.open.bound
 
     def _finish(self, columns: ZoneColumns, multipliers: Floats) -> float:
         """Hand the columns that are left to HiGHS, whose cuts cope better with many ties."""
@@ -67,7 +65,8 @@ class Branching:
         core = columns.only(reach > floor)
         if core.hopeless or len(core.zone) > CORE:
             return dual.bound
-        values, bound = _programme(core, self.planes.scale).solve(self.search.stopping)
+        stopping, programme = self.search.stopping, _programme(core, self.planes.scale)
+        values, bound = programme.solve(stopping.gap, stopping.allowance, stopping.deadline)
         if values is not None:
             self.search.offer(core.choice(np.flatnonzero(values[: len(core.zone)] > 0.5)))
         return min(dual.bound, max(bound, reach[reach <= floor].max(initial=-np.inf)))
@@ -100,7 +99,7 @@ class Branching:
 
     def _set_aside(self, bound: float) -> None:
         if bound > self.planes.least:
-            self._closed = max(self._closed, bound)
+            self.open.prune(bound)
 
     def _swap(self, columns: ZoneColumns, dual: Dual) -> float:
         """Search around the rounded mix, ever wider. Returns a bound under its settings."""

@@ -15,7 +15,6 @@ from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
 from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
 from shelfprice.solvers.methods.omnichannel.knapsack import solve_knapsacks
 from shelfprice.solvers.methods.omnichannel.layout import ZoneLayout
-from shelfprice.solvers.methods.omnichannel.swaps import compile_swaps
 from shelfprice.solvers.methods.omnichannel.tables import by_tables, has_small_markets
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Shares
@@ -26,7 +25,6 @@ def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     shares = problem.structure
     if not isinstance(shares, Shares) or shares.nested or not has_small_markets(shares):
         return None
-    compile_swaps()
     return solve_in_parts(problem, limits, Method(by_decomposition))
 
 

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 
 from shelfprice.solvers.engine.search import StoppingRule
-from shelfprice.solvers.lp.highs import quiet_highs
+from shelfprice.solvers.lp.master import RestrictedMaster
 from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
 from shelfprice.support.arrays import Floats, Ints
 
@@ -37,19 +36,18 @@ class CuttingPlanes:
         end = np.minimum.reduceat(np.add.reduceat(least, slots, axis=1), columns.items.first, 1)
         self.least = float(end[0].sum()) - 1e-9 * (1 + self._size[0])  # Below every pick.
         self.scale = np.maximum((top - end).sum(axis=1), 1e-6 * self._size + 1e-12)
-        self._lp = quiet_highs()
 
     def __call__(self, columns: ZoneColumns, multipliers: Floats, cutoff: float) -> Dual:
         """Lower the bound from these multipliers, until it is down to `cutoff` or stalls."""
         picks, mix, known = [], np.ones(1), set()
+        master: RestrictedMaster | None = None
         lowest, centre, aim, origin = np.inf, multipliers, multipliers, None
         for _ in range(30 + 30 * len(multipliers)):
             pick = columns.best(multipliers)
             totals = columns.yields[:, pick].sum(axis=1)
             if (bound := self._bound(columns, multipliers, totals)) < lowest:
                 lowest, centre = bound, multipliers
-            if origin is None:
-                self._reset(columns, origin := totals)
+            origin = totals if origin is None else origin
             if totals.tobytes() in known:
                 if multipliers is aim:
                     break
@@ -59,9 +57,13 @@ class CuttingPlanes:
             picks.append(pick)
             if lowest <= max(cutoff, self.least) or len(totals) == 1 or self.stopping.late:
                 break
-            if (step := self._add(columns, (totals - origin) / self.scale)) is None:
+            master = master or self._master(columns, origin)
+            change = (totals - origin) / self.scale
+            master.add(0, change[0], change[1:])
+            if (found := master.solve()) is None:
                 break
-            aim, mix, value = step
+            aim = np.append(1, found.multipliers) * self.scale[0] / self.scale
+            mix, value = found.columns, found.value * self.scale[0]
             close = 0.02 * max(self.stopping.gap * abs(lowest), self.stopping.allowance)
             if lowest - (origin[0] + value) <= min(close, 1e-3 * self.scale[0]):
                 break
@@ -91,27 +93,9 @@ class CuttingPlanes:
             < 0
         )
 
-    def _reset(self, columns: ZoneColumns, origin: Floats) -> None:
-        """Start a new master problem, measured from these totals."""
-        low, high = (
-            np.append(1, ((end - origin) / self.scale)[1:]) for end in (columns.low, columns.high)
-        )
-        self._lp.clearModel()
-        self._lp.addRows(len(low), low, high, 0, np.zeros(len(low), np.int32), [], [])
-        for column in range(2, 2 * len(low)):
-            self._lp.addCol(BOX, 0, np.inf, 1, [column // 2], [(-1.0) ** column])
-
-    def _add(self, columns: ZoneColumns, totals: Floats) -> tuple[Floats, Floats, float] | None:
-        """Add a pick. Returns the next multipliers, and the best mix and its worth."""
-        lp, count = self._lp, len(totals)
-        lp.addCol(-totals[0], 0, np.inf, count, np.arange(count), np.append(1, totals[1:]))
-        lp.run()
-        if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        solution = lp.getSolution()
-        duals = np.clip(
-            solution.row_dual, -BOX * (columns.high < np.inf), BOX * (columns.low > -np.inf)
-        )
-        duals[0] = 1
-        mix = np.array(solution.col_value[2 * count - 2 :])
-        return duals * self.scale[0] / self.scale, mix, -lp.getObjectiveValue() * self.scale[0]
+    def _master(self, columns: ZoneColumns, origin: Floats) -> RestrictedMaster:
+        """Its columns are whole picks, measured from the totals `origin`."""
+        low, high = (((end - origin) / self.scale)[1:] for end in (columns.low, columns.high))
+        master = RestrictedMaster(low, high, groups=1)
+        master.penalise(BOX, BOX)
+        return master

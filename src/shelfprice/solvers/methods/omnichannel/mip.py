@@ -4,6 +4,8 @@ z picks an option, y is the share of a market that buys nothing in a period, and
 Numbers in brackets are the paper's equations. Shared prices share their z, which is (5.13).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from shelfprice.solvers.engine.block import Block
@@ -11,7 +13,8 @@ from shelfprice.solvers.engine.evaluators.shares import SharesEvaluator
 from shelfprice.solvers.engine.schedule import Method, solve_in_parts
 from shelfprice.solvers.engine.search import Incumbent, Search, StoppingRule
 from shelfprice.solvers.engine.stages import solve_block
-from shelfprice.solvers.methods.omnichannel.highs import Programme, Rows
+from shelfprice.solvers.lp.programme import Programme, Rows
+from shelfprice.solvers.methods.verified import solve_verified
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Shares
 from shelfprice.support.arrays import Bools, Ints
@@ -72,21 +75,25 @@ def by_mip(block: Block, stopping: StoppingRule, known: Incumbent) -> Incumbent:
     evaluator, search = block.evaluator, Search(block, stopping, known)
     assert isinstance(evaluator, SharesEvaluator)
     if not search.settled and evaluator.attraction.max() <= STEEPEST:
-        _run(search, *formulate(block, evaluator))
+        solve_verified(search, SharesModel(*formulate(block, evaluator)))
     if search.settled or (stopping.late and search.bound < np.inf):
         return search.outcome
     return solve_block(block, stopping, search.outcome)
 
 
-def _run(search: Search, programme: Programme, z: Ints) -> None:
-    while not search.settled and not search.stopping.late:
-        values, bound = programme.solve(search.stopping)
-        if values is not None:
-            search.offer(choice := np.where(z >= 0, values[z], -1).argmax(axis=1))
-            # If the tolerances let it pass for more than it is worth, the next round goes without.
-            programme.rule_out(z[search.block.each, choice])
-        if bound < search.value - 1e-7 * abs(search.value):
-            return  # A known choice refutes the bound.
-        search.bound = min(search.bound, bound)
-        if values is None:
-            return
+@dataclass(frozen=True)
+class SharesModel:
+    """The paper's programme, read and cut in terms of choices."""
+
+    programme: Programme
+    z: Ints  # (V, K) The column of each option, or −1.
+
+    def solve(self, stopping: StoppingRule) -> tuple[Ints | None, float]:
+        values, bound = self.programme.solve(stopping.gap, stopping.allowance, stopping.deadline)
+        choice = (
+            None if values is None else np.where(self.z >= 0, values[self.z], -1).argmax(axis=1)
+        )
+        return choice, bound
+
+    def exclude(self, choice: Ints) -> None:
+        self.programme.rule_out(self.z[np.arange(len(choice)), choice])

@@ -6,7 +6,6 @@ few.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +88,7 @@ def _rates(loss: Floats, change: Floats) -> Floats:
     return np.minimum.accumulate(rates[::-1])[::-1].copy()
 
 
-@njit(cache=True)
+@njit()
 def deepen(s: Swaps, totals: Floats, within: float, floor: float, steps: int, found: Ints) -> int:
     """Visit every pick that falls short by less than `within`, depth first.
 
@@ -130,11 +129,3 @@ def deepen(s: Swaps, totals: Floats, within: float, floor: float, steps: int, fo
         else:
             depth, at = depth - 1, found[depth] + 1
     return -1
-
-
-@cache
-def compile_swaps() -> None:
-    """Compile or load the kernel before the clock starts."""
-    line, table, none = np.full(1, np.inf), np.zeros((1, 1)), np.zeros(0, np.int64)
-    swaps = Swaps(line, table, none, table, table, line, line, line)
-    deepen(swaps, line, 0.0, 0.0, 0, np.zeros(1, np.int64))

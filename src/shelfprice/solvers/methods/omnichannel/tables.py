@@ -9,7 +9,6 @@ from shelfprice.solvers.engine.stages import solve_block
 from shelfprice.solvers.methods.omnichannel.branching import Branching
 from shelfprice.solvers.methods.omnichannel.columns import ZoneColumns
 from shelfprice.solvers.methods.omnichannel.layout import ZoneLayout
-from shelfprice.solvers.methods.omnichannel.swaps import compile_swaps
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Additive, Blend, LogAdditive, Shares, Structure
 
@@ -27,7 +26,6 @@ def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     ]
     if all(expression.weight is None for expression in expressions):
         return None  # Without demand there are no zones to tabulate.
-    compile_swaps()
     return solve_in_parts(problem, limits, Method(by_tables, has_node_limit=True))
 
 

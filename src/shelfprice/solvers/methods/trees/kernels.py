@@ -29,7 +29,7 @@ def domain_ends(table: Floats, domain: Bools) -> tuple[Floats, Floats]:
     return low.reshape(*table.shape[:-1], count), high.reshape(*table.shape[:-1], count)
 
 
-@njit(cache=True)
+@njit()
 def _domain_ends(table: Floats, domain: Bools) -> tuple[Floats, Floats]:
     lines, width, count = domain.shape
     low, high = np.empty((lines, count)), np.empty((lines, count))
@@ -45,7 +45,7 @@ def _domain_ends(table: Floats, domain: Bools) -> tuple[Floats, Floats]:
     return low, high
 
 
-@njit(cache=True)
+@njit()
 def walk(nodes: Nodes, features: Floats) -> Floats:
     """The sum of the leaves that each line of features reaches."""
     roots, feature, number, right, missing_left = nodes
@@ -60,7 +60,7 @@ def walk(nodes: Nodes, features: Floats) -> Floats:
     return total
 
 
-@njit(cache=True, fastmath={"nnan", "nsz"})
+@njit(fastmath={"nnan", "nsz"})
 def best_leaves(nodes: Nodes, low: Floats, high: Floats, sign: float, largest: int) -> Floats:
     """The sum over trees of the most that sign · leaf can be within each box.
 
@@ -123,7 +123,7 @@ def best_leaves(nodes: Nodes, low: Floats, high: Floats, sign: float, largest: i
     return total[:count]
 
 
-@njit(cache=True)
+@njit()
 def best_neighbours(points: Floats, targets: Floats, k: int, low: Floats, high: Floats) -> Floats:
     """The most that the mean target of the k nearest of (features, m) points can be in each box.
 

@@ -1,7 +1,5 @@
 """Lower a search's bound by the semidefinite relaxation."""
 
-import time
-
 import numpy as np
 
 from shelfprice.solvers.engine.arrays import runs
@@ -11,6 +9,7 @@ from shelfprice.solvers.engine.bounds.semidefinite.low_rank import LowRank
 from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
 from shelfprice.solvers.engine.search import Search
 from shelfprice.solvers.engine.split import components
+from shelfprice.support import clock
 from shelfprice.support.arrays import Floats
 
 LARGEST = 2500  # The most options in a linked group: its eigenvalues take cubic time.
@@ -42,12 +41,12 @@ def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
     last, checking = np.inf, check_seconds(search.block)
     for turn in range(1, CHECKS[-1] + 1):
         solver.advance(deadline - checking)
-        began = time.monotonic()
+        began = clock.now()
         late = began > deadline - checking
         if turn not in CHECKS and not late:
             continue
         bound = certify(solver, np.split(order, first[1:-1]))
-        search.bound, checking = min(search.bound, bound), time.monotonic() - began
+        search.bound, checking = min(search.bound, bound), clock.now() - began
         if late or search.settled or abs(last - bound) < STALLED * (bound - search.value):
             break
         last = bound

@@ -5,12 +5,11 @@ and, if `exclusive`, that the vectors of two options of one variable are orthogo
 has to converge: it only proposes the multipliers that `certificate` turns into a bound.
 """
 
-import time
-
 import numpy as np
 from scipy import optimize, sparse
 
 from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
+from shelfprice.support import clock
 from shelfprice.support.arrays import Floats
 
 STIFFNESS = 2.0  # The penalty for leaving z z' = diag(z), against the scale of the variable.
@@ -63,7 +62,7 @@ class LowRank:
         """Improve the vectors, then the multipliers. Returns the relaxation's estimated value."""
 
         def stop_if_late(_: Floats) -> None:
-            if time.monotonic() > deadline:
+            if clock.now() > deadline:
                 raise StopIteration
 
         options = {"maxiter": STEPS, "maxcor": 4, "ftol": 0.0, "gtol": 0.0}
