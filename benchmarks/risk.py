@@ -39,11 +39,11 @@ def plans(model, rule_set):
     )
     clauses = context.policy.clauses
     plain = builder.best(clauses, context.objective, SolverLimits()).prices
-    robust_problem, grid = RobustProblem(context, clauses), builder.grid(clauses)
-    robust = robust_problem.robust(grid, plain)
+    risky, grid = RobustProblem(context, clauses), builder.grid(clauses)
+    robust = risky.solver_on(grid, plain)
     for level in SHOWN[1:]:
         robust.improve(level, Budget(LIMITS, 4))
-    auto = favoured(held_out_gains(robust_problem, grid, plain, LIMITS))
+    auto = favoured(held_out_gains(risky, grid, plain, LIMITS))
     return context.shelf.frame, [grid.prices(robust.best(each).choice) for each in (*SHOWN, auto)]
 
 

@@ -55,3 +55,10 @@ def future(prices, weeks=4, zone="north"):
             for item, price in zip(ITEMS, prices, strict=True)
         ]
     )
+
+
+def imported(**columns):
+    """Every item sells 100 at its price, costs 1, and has an elasticity of -2."""
+    table = pl.DataFrame(columns).with_columns(units=100.0, cost=1.0)
+    own = table.select("item", price_of="item", elasticity=-2.0).unique()
+    return shelfprice.import_model(table, "loglog", elasticities=own)

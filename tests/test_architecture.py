@@ -1,6 +1,7 @@
 """Imports run one way, with no cycles."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import shelfprice
 
 ROOT = Path(shelfprice.__file__).parent
 LAYERS = [
+    {"support"},
+    {"errors"},
     {"data", "solvers"},
     {"demand", "rules"},
     {"planning"},
@@ -49,8 +52,45 @@ def imports():
 def test_no_module_imports_from_its_own_layer_or_above():
     for module, used in imports().items():
         own = module.split(".")[0]
-        for package in {name.split(".")[0] for name in used} - {own}:
+        for package in {name.split(".")[0] for name in used} - {own, "errors"}:
             assert HEIGHT.get(package, -1) < HEIGHT.get(own, 0), f"{module} imports {package}"
+
+
+INNER = {
+    "data": ["io", "prepare", "explore split zoning"],
+    "demand": ["common", "families store"],
+    "solvers": ["lp", "engine", "methods newsvendor"],
+    "planning": ["feasibility explain", "gain", "risk", "chain orders experiments"],
+}
+
+
+def test_folders_within_a_package_import_one_way():
+    for module, used in imports().items():
+        package, folder, *_ = [*module.split("."), ""]
+        height = {n: at for at, names in enumerate(INNER.get(package, [])) for n in names.split()}
+        for other in (name.split(".") for name in used if name.startswith(f"{package}.")):
+            if folder in height and other[1] in height and other[1] != folder:
+                assert height[other[1]] < height[folder], f"{module} imports {other}"
+
+
+def test_one_class_name_is_one_class():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in ROOT.rglob("*.py")]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert not {name for name in names if names.count(name) > 1 and name[0] != "_"}
+
+
+def test_only_the_rules_package_knows_the_kinds_of_rule():
+    kinds = "|".join(set(shelfprice.rules.__all__) - {"Rules"})
+    for path in ROOT.rglob("*.py"):
+        asked = re.findall(rf"isinstance\([^()]*\b({kinds})\b", path.read_text(encoding="utf-8"))
+        assert path.parent.name == "rules" or not asked, path
+
+
+def test_the_architecture_page_names_every_folder():
+    page = (Path(__file__).parents[1] / "docs/architecture.md").read_text(encoding="utf-8")
+    for path in [*ROOT.glob("*/__init__.py"), *ROOT.glob("*/*/__init__.py")]:
+        assert f"`{path.parent.relative_to(ROOT).as_posix()}/`" in page
+        assert ast.get_docstring(ast.parse(path.read_text(encoding="utf-8"))), path
 
 
 def test_there_is_no_cycle():

@@ -1,6 +1,8 @@
 """The examples in the manual run, and its links lead somewhere."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,3 +43,14 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_python_examples_pass_mypy(tmp_path):
+    for number, page in enumerate(PAGES):
+        (tmp_path / f"{page.stem}_{number}.py".replace("-", "_")).write_text(
+            "\n".join(blocks(page, "python")), encoding="utf-8"
+        )
+    flags = ["--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache"]
+    command = [sys.executable, "-m", "mypy", *flags, "--allow-untyped-defs", *tmp_path.iterdir()]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout

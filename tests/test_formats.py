@@ -1,5 +1,6 @@
 """What any release stored opens whole, and gives the same answers."""
 
+import json
 import re
 import tarfile
 from pathlib import Path
@@ -97,3 +98,19 @@ def test_a_new_model_needs_no_holiday_calendar(tmp_path, monkeypatch):
     forecast = store.next_year(model)
     monkeypatch.setattr(calendar, "holiday_dates", None)
     assert store.next_year(shelfprice.load(tmp_path)).equals(forecast)
+
+
+@pytest.mark.parametrize("archive", FULL)
+@pytest.mark.parametrize("name", ["auto", "chain"])
+def test_a_plan_opens_whole(unpacked, archive, name, tmp_path):
+    folder = unpacked / archive / "plans" / name
+    plan = shelfprice.load_plan(folder)
+    assert plan.summary == json.loads((folder / "summary.json").read_bytes())
+    plan.save(tmp_path)
+    for path in folder.rglob("*.csv"):
+        assert (tmp_path / path.relative_to(folder)).read_bytes() == path.read_bytes(), path.name
+
+
+def test_a_holiday_that_has_gone_is_warned_of(unpacked, monkeypatch):
+    rename_holidays(monkeypatch, {"Columbus Day": None})
+    assert "Columbus Day" in shelfprice.load(unpacked / FULL[0] / "models/auto").warnings[-1]

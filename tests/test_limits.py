@@ -40,3 +40,14 @@ def test_a_file_that_unpacks_too_far_is_refused(form, tmp_path, monkeypatch):
                 archive.writestr(name, content)
     with pytest.raises(InputError, match=r"unpacks to more than \d MB"):
         shelfprice.fit(path)
+
+
+def test_a_large_gzip_is_refused_before_any_of_it_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "ALWAYS_UNPACKED", 1_000_000)
+    monkeypatch.setattr(batches, "LARGE_BYTES", 1000)
+    monkeypatch.setattr(batches, "BATCH_BYTES", 10_000)
+    monkeypatch.setattr(batches, "read_table", lambda *_: pytest.fail("It was parsed."))
+    content = b"date,item,units,price\n" + b"2024-01-01,a,1,2\n" * 100_000
+    (tmp_path / "sales.csv.gz").write_bytes(gzip.compress(content))
+    with pytest.raises(InputError, match="unpacks to more than"):
+        shelfprice.fit(tmp_path / "sales.csv.gz")

@@ -11,50 +11,72 @@ if TYPE_CHECKING:
     from shelfprice.api.importing import import_model as import_model
     from shelfprice.api.measure import measure as measure
     from shelfprice.api.measure import propose_test as propose_test
-    from shelfprice.api.models import Model as Model
     from shelfprice.api.models import backtest as backtest
     from shelfprice.api.models import fit as fit
     from shelfprice.api.models import load as load
     from shelfprice.api.orders import order as order
-    from shelfprice.api.plans import Plan as Plan
     from shelfprice.api.plans import evaluate as evaluate
+    from shelfprice.api.plans import load_plan as load_plan
     from shelfprice.api.plans import optimize as optimize
+    from shelfprice.api.results import Backtest as Backtest
+    from shelfprice.api.results import Measurement as Measurement
+    from shelfprice.api.results import Model as Model
+    from shelfprice.api.results import OrderPlan as OrderPlan
+    from shelfprice.api.results import Plan as Plan
+    from shelfprice.api.results import StoreTest as StoreTest
+    from shelfprice.api.results import Zones as Zones
+    from shelfprice.api.sales import Inspection as Inspection
+    from shelfprice.api.sales import Sales as Sales
     from shelfprice.api.sales import inspect as inspect
     from shelfprice.api.sales import read_sales as read_sales
     from shelfprice.api.zones import zones as zones
+    from shelfprice.errors import Failure as Failure
     from shelfprice.errors import InputError as InputError
     from shelfprice.errors import RuleConflict as RuleConflict
     from shelfprice.errors import ShelfpriceError as ShelfpriceError
+    from shelfprice.planning.result import Lift as Lift
+    from shelfprice.planning.result import Totals as Totals
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `shelfprice --help` does not wait for NumPy and Polars.
 _HOMES = {
+    "Backtest": "api.results",
+    "Failure": "errors",
     "InputError": "errors",
-    "Model": "api.models",
-    "Plan": "api.plans",
+    "Inspection": "api.sales",
+    "Lift": "planning.result",
+    "Measurement": "api.results",
+    "Model": "api.results",
+    "OrderPlan": "api.results",
+    "Plan": "api.results",
     "RuleConflict": "errors",
+    "Sales": "api.sales",
     "ShelfpriceError": "errors",
+    "StoreTest": "api.results",
+    "Totals": "planning.result",
+    "Zones": "api.results",
     "backtest": "api.models",
     "evaluate": "api.plans",
     "fit": "api.models",
     "import_model": "api.importing",
-    "measure": "api.measure",
-    "propose_test": "api.measure",
-    "order": "api.orders",
-    "zones": "api.zones",
-    "match_prices": "api.daily",
-    "reprice": "api.daily",
     "inspect": "api.sales",
     "load": "api.models",
+    "load_plan": "api.plans",
+    "match_prices": "api.daily",
+    "measure": "api.measure",
     "optimize": "api.plans",
+    "order": "api.orders",
+    "propose_test": "api.measure",
     "read_sales": "api.sales",
+    "reprice": "api.daily",
+    "zones": "api.zones",
 }
 _PACKAGES = ["rules", "simulate"]
 __all__ = [*_HOMES, *_PACKAGES]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in _PACKAGES:
         return import_module(f"shelfprice.{name}")
     if name in _HOMES:
@@ -64,3 +86,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
+    __getattr__ = _load

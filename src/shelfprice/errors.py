@@ -4,11 +4,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from shelfprice.support.keywords import spelt
+
 
 class ShelfpriceError(Exception):
     """Base of every error that shelfprice raises on purpose."""
 
     exit_code = 2
+
+    @property
+    def message(self) -> str:
+        """As it is written, with options named by their flags."""
+        return str(self.args[0]) if self.args else ""
+
+    def __str__(self) -> str:
+        return spelt(self.message)
 
 
 class InputError(ShelfpriceError, ValueError):
@@ -39,7 +49,11 @@ class Failure:
     error: ShelfpriceError
 
     def __str__(self) -> str:
-        return f"{self.category}: {self.error}"
+        return spelt(self.message)
+
+    @property
+    def message(self) -> str:
+        return f"{self.category}: {self.error.message}"
 
 
 class PartlyDone(ShelfpriceError):
@@ -49,7 +63,7 @@ class PartlyDone(ShelfpriceError):
 
     def __init__(self, failures: Sequence[Failure]) -> None:
         lines = [f"{count_categories(len(failures))} failed. The others are finished."]
-        super().__init__("\n  ".join([*lines, *map(str, failures)]))
+        super().__init__("\n  ".join([*lines, *(each.message for each in failures)]))
 
 
 def end_on(failures: Sequence[Failure]) -> None:

@@ -97,7 +97,7 @@ def test_periods_are_recognised():
     assert read(series([1.0] * 9, step=1)).layout.frequency == "daily"
     months = series([1.0] * 3, date=[date(2024, 1, 31), date(2024, 2, 29), date(2024, 3, 31)])
     assert read(months).frame["date"].to_list() == [date(2024, m, 1) for m in (1, 2, 3)]
-    with pytest.raises(InputError, match="--period"):
+    with pytest.raises(InputError, match="`period`"):
         read(series([1.0] * 9), period="daily")
 
 

@@ -63,13 +63,13 @@ def test_formulas_are_guarded_in_csv(tmp_path):
         ("Title\n\nitem,price\na,1\n\nb,cheap\n", r"sales.csv, row 6, column 'price': 'cheap'"),
         ('item,price\n"a\nb",1\nc,cheap\n', "row 4"),
         ("item,price\n6.93217E+12,1\n", "damaged by a spreadsheet"),
-        ("item;price\na;1,234\n", "--decimal"),
-        ("item;price\na;1,5\nb;2,5\nc;1.25\n", "row 4.*--decimal"),
+        ("item;price\na;1,234\n", "decimal="),
+        ("item;price\na;1,5\nb;2,5\nc;1.25\n", "row 4.*`decimal`"),
         ("item,price\na,1,50\n", "beyond the last header"),
         ('item,price,units\n"a,1,2\nb,1,2\n', "row 2.*never closed"),
         ("item,price,price\na,1,2\n", "two columns"),
         ("item,price\na,\n", "needs a value"),
-        ("item,cost\na,1\n", "--col price=HEADER"),
+        ("item,cost\na,1\n", "columns={'price': 'HEADER'}"),
         ("item,price\n", "no rows"),
         ("", "empty"),
     ],
@@ -106,7 +106,7 @@ def test_sheets(tmp_path):
             sheet = book.add_worksheet(name)
             sheet.write_row(2, 1, ["upc", "price"])
             sheet.write_row(3, 1, [6932170000001, price])
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="`sheet`"):
         read_table(tmp_path / "b.xlsx")
     table = read_table(tmp_path / "b.xlsx", ReadOptions(sheet="south"))
     assert table.ids("item").to_list() == ["6932170000001"]
@@ -121,7 +121,7 @@ def test_first_of_the_month_is_not_january():
 
 
 def test_day_or_month_first_is_asked():
-    with pytest.raises(InputError, match="--date-format"):
+    with pytest.raises(InputError, match="date_format='dmy'"):
         dates(["03/04/2024", "03/05/2024"])
     assert dates(["03/04/2024"], date_format="mdy") == [date(2024, 3, 4)]
     assert dates(["03/04/2024"], date_format="%d/%m/%Y") == [date(2024, 4, 3)]

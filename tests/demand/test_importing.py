@@ -101,7 +101,7 @@ def test_categories_and_filters_keep_each_row_with_its_own_figures():
 @pytest.mark.parametrize(
     ("items", "links", "message"),
     [
-        (ITEMS, None, "needs --elasticities"),
+        (ITEMS, None, "needs elasticities=FILE"),
         (ITEMS, with_line("tea", "cofee", 1.0), "'cofee' is not among the items.*'coffee'"),
         (ITEMS, with_line("tea", "coffee", 1.0), "comes twice"),
         (ITEMS, with_line("tea", "milk", 1.0, zone="east"), "not among the zones"),

@@ -59,5 +59,5 @@ def test_a_backtest_never_sees_the_held_out_units():
     assert plain.forecasts["units"].equals(changed.forecasts["units"])
     assert plain.scores["rows"][0] == 24
     assert plain.scores["wmape"][0] < 0.08 < 0.4 < changed.scores["wmape"][0]
-    with pytest.raises(InputError, match="--periods"):
+    with pytest.raises(InputError, match="`periods`"):
         shelfprice.backtest(sales, periods=58)

@@ -133,7 +133,7 @@ def test_mistakes_are_named():
     prices = pl.DataFrame({"item": ["lamp"], "channel": ["Online"], "price": [21]})
     with pytest.raises(shelfprice.InputError, match=r"column 'channel'.*Did you mean 'online'"):
         shelfprice.reprice(imported(), prices)
-    with pytest.raises(shelfprice.InputError, match="--within"):
+    with pytest.raises(shelfprice.InputError, match="`within`"):
         shelfprice.match_prices(imported(), within=5)
 
 

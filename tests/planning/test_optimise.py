@@ -83,7 +83,7 @@ def test_a_rule_that_no_rung_meets_names_the_ladder():
 
 def test_profit_needs_a_cost_but_revenue_does_not():
     model = shelfprice.fit(drinks().drop("cost"), "loglog")
-    with pytest.raises(InputError, match="--margin"):
+    with pytest.raises(InputError, match=r"margin=0\.3"):
         shelfprice.optimize(model)
     assert shelfprice.optimize(model, Rules(objective="revenue")).plan.profit is None
     assumed = shelfprice.optimize(model, margin=0.25)

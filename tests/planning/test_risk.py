@@ -79,7 +79,7 @@ def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, sol
     context = make_context(model("loglog", ("north", "south")), Rules(rules=rules, risk_form=form))
     clauses, current = context.policy.clauses, context.shelf.current
     grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid(clauses)
-    search = RobustProblem(context, clauses).robust(grid, current)
+    search = RobustProblem(context, clauses).solver_on(grid, current)
     bound = search.prove(1.5, robust.Budget(SolverLimits(gap=1e-6), solves))
     found = search.best(1.5).value(1.5)
     choices = map(np.array, itertools.product(range(3), repeat=len(grid.ladders)))
@@ -150,3 +150,22 @@ def test_a_model_without_a_posterior_refuses_risk():
 def test_risk_is_a_number_or_auto(risk):
     with pytest.raises(InputError, match="give a number from 0"):
         Rules(risk=risk)
+
+
+@pytest.mark.parametrize("price", [1.0, 0.9, 0.8])
+def test_the_matrix_normal_deviation_is_the_paper_s_with_curved_transforms(price):
+    random, days = np.random.default_rng(0), 300
+    prices = np.vstack([random.choice([0.8, 0.85, 0.9, 0.95, 1.0], (days - 1, 3)), np.ones(3)])
+    units = 100 - 60 * prices + 10 * prices.sum(1, keepdims=True) + random.normal(0, 5, (days, 3))
+    dates = np.repeat(np.datetime64("2015-01-01") + np.arange(days), 3)
+    sales = pl.DataFrame({"date": dates, "item": list("abc") * days, "price": prices.ravel()})
+    sales = sales.with_columns(units=units.ravel(), regular_price=1.0, cost=0.7)
+    settings = {"transforms": "x,1/x", "learner": "ols", "calendar": False, "drift": False}
+    design = np.column_stack([np.ones(days), prices, 1 / prices])
+    errors = units - design @ np.linalg.lstsq(design, units)[0]
+    features = np.r_[1, [price] * 3, [1 / price] * 3]
+    noise = (price - 0.7) ** 2 * (errors.T @ errors).sum() / (days - design.shape[1])
+    formula = np.sqrt(noise * features @ np.linalg.solve(design.T @ design, features))
+    asked = Rules(periods=1, risk=1, risk_form="matrix-normal", rules=[Ladder(prices=[price])])
+    plan = shelfprice.optimize(sales, asked, model="additive", settings=settings, explain=False)
+    assert plan.summary["risk"]["deviation"] == pytest.approx(formula, rel=1e-3)

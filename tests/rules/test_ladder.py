@@ -13,7 +13,8 @@ def test_changes_round_to_the_cent_with_halves_up():
 def test_endings_repeat_by_their_size():
     assert Ladder(endings=[0.49, 0.99]).rungs(2, 1.5, 3).tolist() == [1.99, 2.49, 2.99]
     assert Ladder(endings=[9.99]).rungs(25, 15, 40).tolist() == [19.99, 29.99, 39.99]
-    off = Ladder(endings=[0.49, 0.99]).distance(np.ones(1), np.array([[2.49, 3.02]]))
+    off = Ladder(endings=[0.49, 0.99]).on_ladder(np.arange(1), np.ones(1))
+    off = off.misses(np.array([[2.49, 3.02]]))
     assert off[0] == pytest.approx([0, 0.03])
 
 

@@ -2,6 +2,7 @@ import errno
 import gc
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -10,9 +11,10 @@ from polars.testing import assert_frame_equal
 
 import shelfprice
 from shelfprice import InputError, RuleConflict, rules
+from shelfprice.demand.elasticities import Z80
 from shelfprice.demand.store.folder import on_disk
-from shelfprice.runner import fitting, groups, pricing
-from shelfprice.runner.combining import chain_lift
+from shelfprice.planning.gain.lift import CategoryGain, combined_lift
+from shelfprice.runner import fitting, pricing
 from tests.cli.commands import run
 from tests.runner.chains import NAMES, QUICK, chain_model, sales, small_model, write_folder
 
@@ -86,7 +88,7 @@ def test_a_conflict_in_one_category_leaves_the_rest(model):
     ]
     assert set(plan.prices["category"]) == {"coffee", "juice"}
     assert plan.plan.units >= 1.05 * plan.baseline.units
-    assert "hold among those priced" in plan.warnings[1]
+    assert "counts at its current prices" in plan.warnings[1]
     with pytest.raises(RuleConflict):
         shelfprice.optimize(model(), [rules.Price(min=9), rules.Price(max=8)])
 
@@ -137,7 +139,7 @@ def test_a_run_resumes_and_reuses_nothing_stale(tmp_path, monkeypatch):
         return done
 
     watch(fitting.FitTask, lambda task: f"fit {task.part.name}")
-    watch(groups.Group, lambda task: f"price {task.names[0]}")
+    watch(pricing.PlanTask, lambda task: f"price {task.source.names[0]}")
     write_folder(tmp_path / "in")
     assert len(work()) == 6 and not (tmp_path / "out").exists()
     assert work() == ["price juice"]
@@ -176,9 +178,8 @@ def test_a_full_disk_stops_the_run_and_leaves_earlier_outputs(owner, name, tmp_p
 
 
 def test_the_range_of_a_chain_lies_between_independent_and_identical_errors():
-    lift = {"expected": 0.05, "low": 0.03, "high": 0.07, "model": 0.06}
-    part = {"goal": "profit", "baseline": {"profit": 100.0}, "lift": lift}
-    one, many = chain_lift([part]), chain_lift([part] * 400)
+    gain = CategoryGain("tea", baseline=100, model=6, expected=5, sd=2 / Z80)
+    one, many = combined_lift([gain]), combined_lift([gain] * 400)
     assert (one.low, one.high, many.expected) == pytest.approx((0.03, 0.07, 0.05))
     assert 0.01 < many.high - many.expected < 0.02
-    assert chain_lift([part, part | {"lift": lift | {"low": None, "high": None}}]).low is None
+    assert combined_lift([replace(gain, sd=None)] * 2).low is None

@@ -7,10 +7,10 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError, RuleConflict, rules
+from shelfprice.planning.chain.coupling import find_coupling
 from shelfprice.planning.context import make_context
 from shelfprice.rules.clauses import Sum
 from shelfprice.runner import pricing
-from shelfprice.runner.spans import find_spans
 from tests.runner.chains import NAMES, chain_model, small_model
 
 LADDER = rules.Ladder(changes=[-0.1, 0, 0.1])
@@ -85,8 +85,8 @@ def test_sums_over_few_rows_are_solved_together():
     ],
 )
 def test_only_rules_that_span_categories_join_them(rule, groups):
-    spans = find_spans(chain_model(), rules.Rules(rules=(rule,)), NAMES, False)
-    assert len(spans.grouped(np.inf)[0]) == groups
+    coupling = find_coupling(chain_model(), rules.Rules(rules=(rule,)), NAMES)
+    assert len(coupling.grouped(np.inf)[0]) == groups
 
 
 def test_a_goal_out_of_reach_is_a_conflict_unless_it_may_bend(by_multipliers):

@@ -5,12 +5,14 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from time import sleep
 
 import polars as pl
 import pytest
+from distributed import LocalCluster
 from polars.testing import assert_frame_equal
 
 import shelfprice
@@ -112,3 +114,21 @@ def test_a_kill_while_writing_leaves_earlier_outputs_and_later_no_litter(tmp_pat
     assert write("first") == ("first", 1)
     assert write("second", "os.kill(os.getpid(), 9)") == ("first", 2)
     assert write("third") == ("third", 1)
+
+
+def slow_to_fetch():
+    class Slow:
+        def __reduce__(self):
+            time.sleep(0.3)
+            return str, ("fetched",)
+
+    return Slow()
+
+
+def test_a_result_that_is_slow_to_fetch_still_arrives(monkeypatch):
+    monkeypatch.setattr(cluster, "FETCH_SECONDS", 0.05)
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None) as local,
+        cluster.Cluster(local.scheduler_address) as workers,
+    ):
+        assert list(workers.finished({0: slow_to_fetch})) == [(0, "fetched")]

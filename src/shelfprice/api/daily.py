@@ -4,12 +4,11 @@ from typing import Unpack
 
 import numpy as np
 
-from shelfprice.api.plans import Plan, as_model, context_of
-from shelfprice.api.sales import Reading, read_options
+from shelfprice.api.options import Reading, read_options
+from shelfprice.api.plans import ModelSource, as_model, context_of
+from shelfprice.api.results import Model, Plan, public
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
-from shelfprice.data.sales import Sales
-from shelfprice.demand.model import FittedModel
 from shelfprice.planning.channels import matching, repricing
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.planning.optimize import SearchOptions
@@ -18,7 +17,7 @@ from shelfprice.solvers.problem import SolverLimits
 
 
 def match_prices(
-    model: "Source | Sales | FittedModel",
+    model: ModelSource,
     rules: RulesSource = None,
     *,
     within: float = 0.01,
@@ -31,16 +30,16 @@ def match_prices(
     An item is matched if that costs at most `within` of its profit. See `tables["price_match"]`.
     """
     search = SearchOptions(limits=SolverLimits(gap, time_limit))
-    context = context_of(as_model(model, None, None, options), as_rules(rules), None)
-    return Plan._of(matching.match_prices(context, search, within))
+    context = context_of(as_model(model, options), as_rules(rules), None)
+    return public(Plan, matching.match_prices(context, search, within))
 
 
 def reprice(
-    model: "Source | FittedModel",
-    prices: "Source | Plan | None" = None,
+    model: Source | Model,
+    prices: Source | Plan | None = None,
     rules: RulesSource = None,
     *,
-    competitors: "Source | None" = None,
+    competitors: Source | None = None,
     gap: float = 1e-4,
     time_limit: float = 60.0,
     **options: Unpack[Reading],
@@ -54,7 +53,7 @@ def reprice(
         SearchOptions(limits=SolverLimits(gap, time_limit), explain=False),
         read_options(options),
     )
-    fitted = as_model(model, None, None, {"margin": options.get("margin")})
+    fitted = as_model(model, {"margin": options.get("margin")})
     if competitors is not None:
         fitted = repricing.with_competitors(fitted, read_table(competitors, spelling))
     context = context_of(fitted, as_rules(rules), None)
@@ -62,4 +61,4 @@ def reprice(
     if prices is not None:
         table = read_table(prices.prices if isinstance(prices, Plan) else prices, spelling)
         in_effect = read_prices(table, context.shelf.frame)
-    return Plan._of(repricing.reprice(context, in_effect, search))
+    return public(Plan, repricing.reprice(context, in_effect, search))

@@ -3,17 +3,16 @@
 from dataclasses import replace
 from typing import Unpack
 
-from shelfprice.api.models import Model
-from shelfprice.api.sales import Reading, read_options
+from shelfprice.api.options import Reading, read_options, refuse_options
+from shelfprice.api.results import Model, public
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.prepare.lookups import open_beside
 from shelfprice.demand.families.imported import import_form
-from shelfprice.errors import InputError
 
 
 def import_model(
-    table: Source, form: str, *, elasticities: "Source | None" = None, **reading: Unpack[Reading]
+    table: Source, form: str, *, elasticities: Source | None = None, **reading: Unpack[Reading]
 ) -> Model:
     """A model from figures that you already have.
 
@@ -22,13 +21,12 @@ def import_model(
     `linear-attraction` take one of item, zone, channel, price, cost, market_size, a and b.
     """
     options = read_options(reading)
-    for name in ("drivers", "duplicates"):
-        if getattr(options, name):
-            raise InputError(f"The option '{name}' has no effect on an imported model. Drop it.")
+    idle = {"drivers": options.drivers, "duplicates": options.duplicates}
+    refuse_options(idle, "an imported model", "")
     links = None if elasticities is None else open_beside(elasticities, options)
     if links is not None:
         links = _under_same_headers(links, options)
-    return Model._of(import_form(read_table(table, options), form, links, options))
+    return public(Model, import_form(read_table(table, options), form, links, options))
 
 
 def _under_same_headers(links: Table, options: ReadOptions) -> Table:

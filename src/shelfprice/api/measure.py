@@ -2,63 +2,32 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Unpack
 
 import polars as pl
 
-from shelfprice.api.sales import Reading, read_sales
+from shelfprice.api.options import Reading
+from shelfprice.api.results import Measurement, Plan, StoreTest
+from shelfprice.api.sales import Sales, read_sales
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments import loading
-from shelfprice.planning.experiments.outcome import TrialResult, assess
-from shelfprice.planning.experiments.proposal import ProposedTest, StoreChoice, propose
+from shelfprice.planning.experiments.outcome import assess
+from shelfprice.planning.experiments.proposal import StoreChoice, propose
 from shelfprice.planning.experiments.trial import PriceChange, Trial, chosen_stores
-from shelfprice.planning.result import PlanResult
-from shelfprice.report.experiments import outcome_findings, proposal_findings, verdict
-from shelfprice.report.findings import Findings, Reported
 
 Stores = Iterable[object] | str
 CONFIDENCE = 0.95
 
 
-@dataclass(frozen=True, repr=False)
-class StoreTest(Reported, ProposedTest):
-    """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
-
-    @property
-    def stores(self) -> pl.DataFrame:
-        return self.trial.stores
-
-    @property
-    def prices(self) -> pl.DataFrame:
-        """The prices to load in the test stores."""
-        return self.trial.test_prices
-
-    def _findings(self) -> Findings:
-        return proposal_findings(self)
-
-
-@dataclass(frozen=True, repr=False)
-class Measurement(Reported, TrialResult):
-    """What a test earned. See `gain`, `low`, `high`, `verdict`, `take_up` and `history`."""
-
-    @property
-    def verdict(self) -> str:
-        """gain, loss or inconclusive."""
-        return verdict(self)
-
-    def _findings(self) -> Findings:
-        return outcome_findings(self)
-
-
 def propose_test(
-    plan: "PlanResult | Source",
-    sales: "Source | Sales",
+    plan: Plan | Source,
+    sales: Source | Sales,
     *,
     pairs: int | None = None,
     test_stores: Stores = (),
@@ -83,8 +52,8 @@ def propose_test(
 
 
 def measure(
-    test: "ProposedTest | PlanResult | Source",
-    sales: "Source | Sales",
+    test: StoreTest | Plan | Source,
+    sales: Source | Sales,
     *,
     start: date | str,
     end: date | str | None = None,
@@ -103,7 +72,7 @@ def measure(
     first, last = _day(start, "--start"), None if end is None else _day(end, "--end")
     history = read_sales(sales, **options)
     folder, trial = _folder(test), None
-    if isinstance(test, ProposedTest):
+    if isinstance(test, StoreTest):
         trial, change = test.trial, _aimed(test.trial.change, goal, gain)
     elif folder and loading.is_trial(folder):
         trial = loading.saved_trial(folder)
@@ -123,10 +92,8 @@ def measure(
     return Measurement(**vars(assess(Trial(change, stores, confidence), history, first, last)))
 
 
-def _change(
-    plan: "PlanResult | Source", sales: Sales, goal: str | None, gain: float | None
-) -> PriceChange:
-    if isinstance(plan, PlanResult):
+def _change(plan: Plan | Source, sales: Sales, goal: str | None, gain: float | None) -> PriceChange:
+    if isinstance(plan, Plan):
         change = loading.plan_change(plan.prices, plan.goal, plan.lift.expected)
     elif folder := _folder(plan):
         if loading.is_trial(folder):

@@ -1,37 +1,26 @@
 """Choosing prices and order quantities together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from shelfprice.api.plans import as_model, context_of
-from shelfprice.api.sales import Reading, read_options
+from shelfprice.api.options import Reading, read_options
+from shelfprice.api.plans import ModelSource, as_model, context_of
+from shelfprice.api.results import OrderPlan
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
-from shelfprice.data.sales import Sales
-from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError
 from shelfprice.planning.optimize import SearchOptions
 from shelfprice.planning.orders.demand import Uncertainty
-from shelfprice.planning.orders.plan import OrderRequest, OrderResult, plan_orders
+from shelfprice.planning.orders.plan import OrderRequest, plan_orders
 from shelfprice.planning.orders.terms import read_terms
-from shelfprice.report.findings import Findings, Reported
-from shelfprice.report.orders import order_findings
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import SolverLimits
 
 
-@dataclass(frozen=True, repr=False)
-class OrderPlan(Reported, OrderResult):
-    """Prices and quantities. See `orders`, `objective`, `service_costs` and `warnings`."""
-
-    def _findings(self) -> Findings:
-        return order_findings(self)
-
-
 def order(
-    model: "Source | Sales | FittedModel",
+    model: ModelSource,
     terms: Source,
     rules: RulesSource = None,
     *,
@@ -39,7 +28,7 @@ def order(
     cv: float | None = None,
     exact_service: bool = False,
     case_pack: float | None = None,
-    planned: "Source | None" = None,
+    planned: Source | None = None,
     gap: float = 1e-4,
     time_limit: float = 60.0,
     **options: Unpack[Reading],
@@ -58,7 +47,7 @@ def order(
     if case_pack is not None and not 0 < case_pack < np.inf:
         raise InputError(f"--case-pack is {case_pack:g}. Give the units in a case, such as 12.")
     rule_set, table = as_rules(rules), read_table(terms, read_options(options))
-    fitted = as_model(model, None, None, {"margin": options.get("margin")})
+    fitted = as_model(model, {"margin": options.get("margin")})
     given = read_terms(table, fitted.shelf.filter("active"), bounded=uncertainty.name == "uniform")
     if case_pack is not None:
         given = replace(given, case_pack=np.nan_to_num(given.case_pack, nan=case_pack))

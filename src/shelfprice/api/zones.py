@@ -1,28 +1,19 @@
 """From a transaction log to sales by zone and channel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from shelfprice.api.results import Zones
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.zoning.log import sum_log
 from shelfprice.data.zoning.network import read_network
 from shelfprice.data.zoning.places import read_postcodes
 from shelfprice.data.zoning.placing import Placer
-from shelfprice.data.zoning.result import Zoning, zoning
+from shelfprice.data.zoning.result import zoning
 from shelfprice.errors import InputError, suggest
-from shelfprice.report.findings import Findings, Reported
-from shelfprice.report.zones import zoning_findings
 
 _STORE_ROLES = ("store", "zone", "latitude", "longitude", "postcode")
-
-
-@dataclass(frozen=True, repr=False)
-class Zones(Reported, Zoning):
-    """A zoned log. Give `sales` to `fit`. See `zones`, `stores`, `reconciliation`, `unplaced`."""
-
-    def _findings(self) -> Findings:
-        return zoning_findings(self)
 
 
 def zones(
@@ -30,7 +21,7 @@ def zones(
     stores: Source,
     *,
     count: int | None = None,
-    postcodes: "Source | None" = None,
+    postcodes: Source | None = None,
     max_km: float | None = None,
     store_columns: Mapping[str, str] | None = None,
     seed: int = 0,

@@ -11,6 +11,7 @@ from shelfprice.cli import daily, demand, demo, importing, measure, orders, pric
 from shelfprice.cli.options import with_option_groups
 from shelfprice.cli.terminal import Bars
 from shelfprice.errors import ShelfpriceError
+from shelfprice.support.keywords import command_line
 from shelfprice.support.progress import listening
 
 MODULES = (demo, demand, importing, prices, daily, orders, zones, measure, simulate)
@@ -50,9 +51,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Item names may not fit the console's code page.
-    try:
-        with Bars() as bars, listening(bars):
-            app(args=arguments, prog_name="shelfprice")
-    except ShelfpriceError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
+    with command_line():
+        try:
+            with Bars() as bars, listening(bars):
+                app(args=arguments, prog_name="shelfprice")
+        except ShelfpriceError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(error.exit_code)

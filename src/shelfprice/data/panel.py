@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from shelfprice.data.sales import KEYS, Frequency, Layout, Sales
+from shelfprice.data.sales import KEYS, CheckedSales, Frequency, Layout
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 from shelfprice.support.limits import check_category
@@ -20,7 +20,7 @@ FEWEST_IN_A_HALF = 9
 class Panel:
     """History, or a future when every unit is NaN. Arrays are (periods, series)."""
 
-    shelf: pl.DataFrame  # The category's rows of `Sales.shelf`, in the arrays' order.
+    shelf: pl.DataFrame  # The category's rows of `CheckedSales.shelf`, in the arrays' order.
     dates: Dates  # Gapless.
     frequency: Frequency
     units: Floats  # NaN where there is no row.
@@ -108,7 +108,7 @@ def count_steps(origin: np.datetime64, dates: Dates, frequency: Frequency) -> In
     return (days + 3) // 7 if frequency == "weekly" else days
 
 
-def category_panel(sales: Sales, category: str) -> Panel:
+def category_panel(sales: CheckedSales, category: str) -> Panel:
     shelf = sales.shelf.filter(pl.col("category") == category)
     rows = sales.frame.filter(pl.col("category") == category)
     dates = rows["date"].to_numpy()

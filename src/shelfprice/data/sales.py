@@ -18,7 +18,7 @@ class Layout:
 
     frequency: Frequency = "weekly"
     headers: dict[str, str] = field(default_factory=dict)  # Role or driver -> the user's header.
-    drivers: tuple[str, ...] = ()  # Column names in `Sales.frame`.
+    drivers: tuple[str, ...] = ()  # Column names in `CheckedSales.frame`.
     competitors: tuple[str, ...] = ()
     date_format: str | None = None  # The order of day and month, where the dates left a choice.
     long_years: tuple[int, ...] = ()  # Years with a week 53 that the ISO calendar lacks.
@@ -26,7 +26,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Sales:
+class CheckedSales:
     """One row a period, item, zone and channel.
 
     `frame` has date (Date), item, zone, channel, category (String), units (at least 0), price and

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.io.remarks import Remarks
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS
+from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.support.arrays import Floats, Ints
 

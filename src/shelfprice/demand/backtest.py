@@ -10,18 +10,19 @@ from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.forecast import Forecast
-from shelfprice.errors import InputError
+from shelfprice.errors import Failure, InputError
 from shelfprice.support.arrays import Floats
 
 SHORTEST_HISTORY = 6
 
 
 @dataclass(frozen=True, repr=False)
-class Backtest:
+class BacktestResult:
     """`scores` has a row for each category; `forecasts` has every held-out row."""
 
     forecasts: pl.DataFrame
     notes: tuple[str, ...] = ()
+    failures: tuple[Failure, ...] = ()
 
     @property
     def scores(self) -> pl.DataFrame:
@@ -52,7 +53,7 @@ class Backtest:
         if self.forecasts["channel"].n_unique() > 1:
             errors = self.scores_by("channel").select("channel", "wmape").iter_rows()
             lines.append(f"  By channel: {', '.join(f'{name} {e:.1%}' for name, e in errors)}")
-        return "\n".join([*lines, *self.notes])
+        return "\n".join([*lines, *self.notes, *(f"Failed: {each}" for each in self.failures)])
 
 
 def hold_out(
@@ -73,7 +74,9 @@ def before(panel: Panel, periods: int) -> Panel | None:
     return panel.periods(0, cut)
 
 
-def run_backtest(panel: Panel, family: type[Demand], options: FitOptions, periods: int) -> Backtest:
+def run_backtest(
+    panel: Panel, family: type[Demand], options: FitOptions, periods: int
+) -> BacktestResult:
     """With too short a history there are no forecasts, and a note that says so."""
     if periods < 1:
         raise InputError(f"--periods is {periods}. Hold out at least 1 period.")
@@ -83,11 +86,11 @@ def run_backtest(panel: Panel, family: type[Demand], options: FitOptions, period
             f"Skipped {name}. The history is too short to hold out {periods} periods and keep "
             f"{SHORTEST_HISTORY} to learn from. Lower --periods, or export a longer history."
         )
-        return Backtest(pl.DataFrame(), (note,))
+        return BacktestResult(pl.DataFrame(), (note,))
     rows = _held_out_rows(panel, periods, *result)
     skipped = int(np.isfinite(panel.units[-periods:]).sum()) - rows.height
     note = f"{name}: {skipped:,} rows are not scored, being sold out or new."
-    return Backtest(rows, (note,) if skipped else ())
+    return BacktestResult(rows, (note,) if skipped else ())
 
 
 def scored_cells(panel: Panel, periods: int) -> np.ndarray:

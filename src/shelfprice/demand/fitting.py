@@ -7,7 +7,7 @@ import polars as pl
 from scipy import sparse
 
 from shelfprice.data.panel import Panel, category_panel
-from shelfprice.data.sales import Sales
+from shelfprice.data.sales import CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
@@ -16,7 +16,7 @@ from shelfprice.support.arrays import Bools, Floats
 HELD_OUT = 8
 
 
-def fit_sales(sales: Sales, family: type[Demand], options: FitOptions) -> FittedModel:
+def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) -> FittedModel:
     """`sales` holds one category."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
     return FittedModel(

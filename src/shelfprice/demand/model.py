@@ -1,9 +1,11 @@
 """Fitted demand for every category of a sales table."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
-from shelfprice.errors import plural
+from shelfprice.errors import Failure, plural
 from shelfprice.support.arrays import Bools
 from shelfprice.support.exhibits import Exhibit
 
@@ -30,20 +32,46 @@ HISTORY = pl.Schema(
 
 @dataclass(frozen=True)
 class CategoryModel:
+    """One category's fitted demand, with its shelf and its record of forecasts."""
+
     name: str
     shelf: pl.DataFrame
     demand: Demand
     history: pl.DataFrame  # Forecast against actual, summed over zones.
     error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
     halves: tuple[Demand, ...] = ()  # See `Demand.halves`.
+    # What the reader said of this category's rows alone. The manifest stores them.
+    notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
+    warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})
+
+    def with_margin(self, margin: float) -> Self:
+        return replace(self, shelf=assume_costs(self.shelf, margin))
 
     @property
     def active(self) -> pl.DataFrame:
         return self.shelf.filter("active")
 
 
+class LazyCategories(Sequence[CategoryModel]):
+    """Categories that are read when they are asked for, and not kept."""
+
+    shelf: pl.DataFrame
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @abstractmethod
+    def only(self, names: Collection[str]) -> Self: ...
+
+    @abstractmethod
+    def with_margin(self, margin: float) -> Self: ...
+
+
 @dataclass(frozen=True, repr=False)
 class FittedModel:
+    """The demand of any number of categories, held in memory or left on disk."""
+
     categories: Sequence[CategoryModel]
     layout: Layout
     last_date: date
@@ -51,10 +79,51 @@ class FittedModel:
     warnings: tuple[str, ...] = ()
     seconds: tuple[float, float] = (0.0, 0.0)  # Reading and fitting, if done by this process.
     periods: int | None = None  # The horizon that an imported model brings with it.
+    failures: tuple[Failure, ...] = ()  # Categories that could not be fitted.
+
+    @property
+    def is_on_disk(self) -> bool:
+        return isinstance(self.categories, LazyCategories)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the categories."""
+        held = self.categories
+        return held.names if isinstance(held, LazyCategories) else [each.name for each in held]
+
+    def only(self, names: Collection[str]) -> "FittedModel":
+        held = self.categories
+        if isinstance(held, LazyCategories):
+            return replace(self, categories=held.only(names), failures=())
+        return replace(self, categories=tuple(c for c in held if c.name in names), failures=())
+
+    def in_memory(self) -> Self:
+        """With every category read, and what was said of each among the model's own remarks."""
+        if not self.is_on_disk:
+            return self
+        categories = tuple(self.categories)
+        notes = (*self.notes, *(note for each in categories for note in each.notes))
+        warnings = (*self.warnings, *(text for each in categories for text in each.warnings))
+        return replace(self, categories=categories, notes=_once(notes), warnings=_once(warnings))
+
+    def with_margin(self, margin: float) -> Self:
+        """Assume a cost where none is known."""
+        held, missing = self.categories, self.shelf["cost"].null_count()
+        warning = (
+            f"Costs are assumed, at {1 - margin:.0%} of the current price, for {missing:,} rows. "
+            "Profit is only as good as that assumption."
+            if missing
+            else "--margin changed nothing: the model already holds a cost for every row."
+        )
+        lazy = isinstance(held, LazyCategories) and held.with_margin(margin)
+        categories = lazy or tuple(each.with_margin(margin) for each in held)
+        return replace(self, categories=categories, warnings=(warning, *self.warnings))
 
     @cached_property
     def shelf(self) -> pl.DataFrame:
         """One row an item, zone and channel, with its current price, cost and attributes."""
+        if isinstance(self.categories, LazyCategories):
+            return self.categories.shelf
         return pl.concat([category.shelf for category in self.categories])
 
     @cached_property
@@ -111,7 +180,7 @@ class FittedModel:
             error = "" if category.error is None else f", held-out error {category.error:.1%}"
             size = ", ".join(plural(category.shelf[key].n_unique(), key) for key in KEYS[:2])
             lines.append(f"  {category.name}: {category.demand.title}, {size}{error}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"  Failed: {each}" for each in self.failures)])
 
 
 def _as_one(exhibits: list[Exhibit]) -> Exhibit:
@@ -122,17 +191,9 @@ def _as_one(exhibits: list[Exhibit]) -> Exhibit:
     return replace(exhibits[0], table=table, chart=chart)
 
 
-def with_margin(model: FittedModel, margin: float) -> FittedModel:
-    """Assume a cost where none is known."""
-    missing = model.shelf["cost"].null_count()
-    assumed = pl.col("cost").fill_null(pl.col("current_price") * (1 - margin))
-    categories = [
-        replace(each, shelf=each.shelf.with_columns(assumed)) for each in model.categories
-    ]
-    warning = (
-        f"Costs are assumed, at {1 - margin:.0%} of the current price, for {missing:,} rows. "
-        "Profit is only as good as that assumption."
-        if missing
-        else "--margin changed nothing: the model already holds a cost for every row."
-    )
-    return replace(model, categories=tuple(categories), warnings=(warning, *model.warnings))
+def assume_costs(shelf: pl.DataFrame, margin: float) -> pl.DataFrame:
+    return shelf.with_columns(pl.col("cost").fill_null(pl.col("current_price") * (1 - margin)))
+
+
+def _once(texts: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(texts))

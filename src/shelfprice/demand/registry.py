@@ -29,4 +29,4 @@ def family_options(kind: type[Demand], settings: Mapping[str, Any] | None) -> Fi
     try:
         return kind.options(**(settings or {}))
     except InputError as error:
-        raise InputError(f"In the settings of the model '{kind.name}', {error}") from None
+        raise InputError(f"In the settings of the model '{kind.name}', {error.message}") from None

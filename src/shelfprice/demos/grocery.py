@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from shelfprice.api.plans import Plan, optimize
+from shelfprice.api.plans import optimize
+from shelfprice.api.results import Plan
 
 SALES = Path(__file__).with_name("complete_journey.csv.gz")
 MARGIN = 0.3

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from shelfprice.api.plans import Plan, optimize
+from shelfprice.api.plans import optimize
+from shelfprice.api.results import Plan
 from shelfprice.api.zones import zones
 from shelfprice.rules import AveragePrice, Change, Gap, Ladder, Rules, Total
 from shelfprice.simulate import omnichannel

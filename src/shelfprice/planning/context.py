@@ -1,7 +1,9 @@
 """Everything that a plan starts from: the rows, their demand over the horizon, and the rules."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -11,12 +13,14 @@ from shelfprice.data.panel import Panel, overlay
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Response
 from shelfprice.demand.common.outlook import steady_outlook
-from shelfprice.demand.common.stacked import stacked
+from shelfprice.demand.common.stacked import Stacked, stacked
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prediction import planned_drivers
 from shelfprice.errors import InputError, plural
-from shelfprice.rules.clauses import Sum
-from shelfprice.rules.policy import HeldPrices, Policy, apply_rules, holding
+from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.rules.base import Rule
+from shelfprice.rules.clauses import Bounds, Clause, PairGap, Sum
+from shelfprice.rules.policy import HeldPrices, Policy, apply_rules, find_violations, holding
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats
@@ -25,23 +29,131 @@ DEFAULT_PERIODS = 4
 PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
 
 
+Key = tuple[str, str]  # One sum: its rule's label, and the label of its `per` group.
+
+
+@dataclass(frozen=True)
+class RestOfChain:
+    """What the categories outside a group mean for its rules.
+
+    The default is that there are none.
+    """
+
+    is_present: bool = False
+    is_forgiving: bool = False  # See `Shelf`.
+    values: pl.DataFrame | None = None  # Each combination of the values that rules pick rows by.
+    # Sums that other groups share: the limits on this group's part, or None to leave it free.
+    allocation: Mapping[Key, tuple[float, float] | None] = field(default_factory=dict)
+    # What failed categories, at their current prices, add to sums and ask of single prices.
+    fixed: Mapping[Key, float] = field(default_factory=dict)
+    bounds: pl.DataFrame | None = None  # KEYS, rule, low, high.
+
+
 @dataclass(frozen=True)
 class PlanningContext:
+    """One planning problem: a group of categories, their demand over the horizon, and the rules."""
+
     model: FittedModel
     rule_set: Rules
     shelf: Shelf
     response: Response
     horizon: str
     outlooks: tuple[Panel, ...]  # Of each category on sale.
-    standing: HeldPrices | None = None  # When only some prices are set again.
+    rest: RestOfChain = field(default_factory=RestOfChain)
+    held: HeldPrices | None = None  # When only some prices are set again.
+    # The (R, K) prices to choose from, where those are not the policy's own.
+    ladders: "Callable[[PlanningContext], Floats] | None" = None
+    is_off_ladders: bool = False  # Prices need not be rungs.
 
     @cached_property
-    def policy(self) -> Policy:
+    def _own_policy(self) -> Policy:
         shelf = self.shelf
         if not self.rule_set.rules:  # A rule may need any price to move.
             shelf = replace(shelf, distrusted=self.model.is_confounded(shelf.frame["item"]))
-        policy = apply_rules(self.rule_set, shelf)
-        return policy if self.standing is None else holding(policy, self.standing)
+        policy = apply_rules(self.rule_set, shelf, self._bounds_from_rest())
+        return policy if self.held is None else holding(policy, self.held)
+
+    @cached_property
+    def policy(self) -> Policy:
+        clauses: list[Clause] = []
+        for clause in self._own_policy.clauses:
+            if not isinstance(clause, Sum) or isinstance(clause, PairGap):
+                clauses.append(clause)
+            elif (key := (clause.rule, clause.group)) not in self.rest.allocation:
+                clauses.append(
+                    clause.beside(self.rest.fixed[key]) if key in self.rest.fixed else clause
+                )
+            elif limits := self.rest.allocation[key]:
+                clauses.append(replace(clause, low=limits[0], high=limits[1]))
+        return replace(self._own_policy, clauses=clauses)
+
+    @cached_property
+    def shared_sums(self) -> dict[Key, Sum]:
+        """This group's part of each sum that it shares with others."""
+        sums = (each for each in self._own_policy.clauses if isinstance(each, Sum))
+        return {
+            key: each for each in sums if (key := (each.rule, each.group)) in self.rest.allocation
+        }
+
+    def _bounds_from_rest(self) -> list[Clause]:
+        if self.rest.bounds is None:
+            return []
+        labels = [rule.label for rule in self.rule_set.rules]
+        rows = self.shelf.frame.select(KEYS).with_row_index("row")
+        rows = rows.join(self.rest.bounds.filter(pl.col("rule").is_in(labels)), KEYS)
+        rows = rows.group_by("rule", "row").agg(pl.max("low"), pl.min("high")).sort("rule", "row")
+        return [
+            Bounds(
+                each["rule"][0],
+                each["row"].cast(pl.Int64).to_numpy(),
+                each["low"].to_numpy(),
+                each["high"].to_numpy(),
+            )
+            for each in rows.partition_by("rule")
+        ]
+
+    @property
+    def checks(self) -> list[Clause]:
+        """All that final prices are checked against."""
+        return self.still_asked(self.policy.checks)
+
+    def still_asked(self, clauses: Sequence[Clause]) -> list[Clause]:
+        if not self.is_off_ladders:
+            return list(clauses)
+        return [each for each in clauses if not (isinstance(each, Bounds) and each.is_ladder)]
+
+    def violations(self, clauses: list[Clause], prices: Floats) -> pl.DataFrame:
+        return find_violations(clauses, self.shelf, prices, self.response.units(prices))
+
+    @cached_property
+    def builder(self) -> ProblemBuilder:
+        ladders = self.policy.candidates.prices if self.ladders is None else self.ladders(self)
+        return ProblemBuilder(self.response, ladders, self.shelf.current)
+
+    def under(self, rules: Sequence[Rule]) -> Self:
+        """The same problem with other rules, and the ladders that those give."""
+        return replace(self, rule_set=self.rule_set.model_copy(update={"rules": tuple(rules)}))
+
+    @cached_property
+    def categories(self) -> list[tuple[slice, Self]]:
+        """Each category's rows, and its own context. That serves to forecast, not to solve."""
+        if len(self.outlooks) == 1:
+            return [(slice(None), self)]
+        assert isinstance(self.response, Stacked)
+        parts = []
+        for at, category in enumerate(self.model.on_sale):
+            rows = slice(*self.response.starts[at : at + 2].tolist())
+            part = replace(
+                self,
+                model=FittedModel((category,), self.model.layout, self.model.last_date),
+                shelf=replace(
+                    self.shelf, frame=self.shelf.frame[rows], units=self.shelf.units[rows]
+                ),
+                response=self.response.parts[at],
+                outlooks=(self.outlooks[at],),
+            )
+            parts.append((rows, part))
+        return parts
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -53,33 +165,32 @@ class PlanningContext:
 
         Each has half of the evidence: fits to alternate periods, or mirrored posterior draws.
         """
-        categories = list(zip(self.model.on_sale, self.outlooks, strict=True))
-        if not self.response.unknowns and not any(each.halves for each, _ in categories):
-            return ()
-        random, sides = np.random.default_rng(0), []
-        for category, outlook in categories:
-            if category.halves:
-                sides.append(
-                    [(h.response(outlook), h.unanchored_response(outlook)) for h in category.halves]
-                )
-                continue
-            response = category.demand.response(outlook)
-            error = random.standard_normal(response.unknowns)
-            sides.append([(draw, draw) for draw in map(response.shifted, (error, -error))])
-        return tuple(
-            (
-                stacked([side[half][0] for side in sides]),
-                stacked([side[1 - half][1] for side in sides]),
+        if len(self.categories) > 1:
+            parts = [
+                part.folds or ((part.response, part.response),) * 2 for _, part in self.categories
+            ]
+            if not any(part.folds for _, part in self.categories):
+                return ()
+            return tuple(
+                (stacked([each[at][0] for each in parts]), stacked([each[at][1] for each in parts]))
+                for at in (0, 1)
             )
-            for half in (0, 1)
-        )
+        outlook = self.outlooks[0]
+        if halves := self.model.on_sale[0].halves:
+            pairs = (halves, halves[::-1])
+            return tuple((a.response(outlook), b.unanchored_response(outlook)) for a, b in pairs)
+        if not self.response.unknowns:
+            return ()
+        error = np.random.default_rng(0).standard_normal(self.response.unknowns)
+        above, below = self.response.shifted(error), self.response.shifted(-error)
+        return (above, below), (below, above)
 
     @property
     def objective(self) -> Sum:
         return self.total(self.rule_set.objective)
 
     def total(self, goal: Goal) -> Sum:
-        return Sum(goal, self.rows, weight=lambda prices: self.shelf.worth(goal, self.rows, prices))
+        return Sum(goal, self.rows, weight=self.shelf.unit_worth(goal, self.rows))
 
     def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
         """Each row's part of the objective at (..., R) prices."""
@@ -87,13 +198,20 @@ class PlanningContext:
         return worth * (response or self.response).units(prices)
 
 
+def horizon_periods(model: FittedModel, rule_set: Rules) -> int:
+    return rule_set.periods or model.periods or DEFAULT_PERIODS
+
+
 def make_context(
-    model: FittedModel, rule_set: Rules, planned: Future | None = None
+    model: FittedModel,
+    rule_set: Rules,
+    planned: Future | None = None,
+    rest: RestOfChain | None = None,
 ) -> PlanningContext:
     """`planned` holds drivers and competitor prices for the horizon, by date and row."""
     if not model.on_sale:
         raise InputError("No item is still on sale at the end of the history. Export recent sales.")
-    periods = rule_set.periods or model.periods or DEFAULT_PERIODS
+    periods = horizon_periods(model, rule_set)
     last = np.datetime64(model.last_date)
     outlooks = [steady_outlook(each.shelf, model.layout, last, periods) for each in model.on_sale]
     if planned is not None:
@@ -101,20 +219,22 @@ def make_context(
         outlooks = [_with_planned(outlook, drivers) for outlook in outlooks]
     pairs = zip(model.on_sale, outlooks, strict=True)
     response = stacked([category.demand.response(outlook) for category, outlook in pairs])
-    active = model.shelf.filter("active")
+    active, rest = model.shelf.filter("active"), rest or RestOfChain()
     shelf = Shelf(
         active,
         response.units(active["current_price"].to_numpy()),
         rule_set.tax,
         model.layout.headers,
-        others=model.shelf.filter(~pl.col("active")),
+        others=rest.values if rest.is_present else model.shelf.filter(~pl.col("active")),
+        is_whole=not rest.is_present,
+        is_forgiving=rest.is_forgiving,
     )
     if rule_set.objective == "profit":
         with blaming("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
     horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
     horizon = horizon if model.dated else plural(periods, "period")
-    return PlanningContext(model, rule_set, shelf, response, horizon, tuple(outlooks))
+    return PlanningContext(model, rule_set, shelf, response, horizon, tuple(outlooks), rest)
 
 
 def _with_planned(outlook: Panel, planned: pl.DataFrame) -> Panel:

@@ -10,12 +10,9 @@ from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural, suggest
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.explain.reasons import describe_moves
-from shelfprice.planning.explain.sensitivity import price_sensitivity
-from shelfprice.planning.feasibility.violations import with_violations
-from shelfprice.planning.finish import assemble
+from shelfprice.planning.finish import finish
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.clauses import Bounds
+from shelfprice.solvers.problem import DEFAULT_LIMITS
 from shelfprice.support.arrays import Floats
 
 
@@ -47,32 +44,16 @@ def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Flo
     return matched["price"].to_numpy()
 
 
-def evaluate_prices(context: PlanningContext, given: Floats, seed: int = 0) -> PlanResult:
+def evaluate_prices(context: PlanningContext, given: Floats) -> PlanResult:
     """Rows whose price is NaN keep their current price."""
     missing = np.flatnonzero(np.isnan(given))
     prices = np.where(np.isnan(given), context.shelf.current, given)
-    clauses, units = context.policy.checks, context.response.units(prices)
-    broken: list[dict[str, None]] = [{} for _ in prices]
-    for clause in clauses:
-        if isinstance(clause, Bounds):
-            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
-        else:
-            rows = clause.rows if clause.violation(prices, units) else clause.rows[:0]
-        for row in rows:
-            broken[row][f" Breaks '{clause.rule}'."] = None
-    moves = describe_moves(context, prices)
-    reasons = [
-        f"Your price. {move}{''.join(rules)}" for move, rules in zip(moves, broken, strict=True)
-    ]
     grid = PriceGrid(context.response, context.rows, context.policy.candidates.prices)
-    sensitivity = price_sensitivity(context, grid, clauses, prices)
-    plan = assemble(
-        context, prices, sensitivity, (reasons, np.zeros(len(prices), dtype=bool)), seed
-    )
+    plan = finish(context, prices, context.checks, grid, None, DEFAULT_LIMITS)
     if len(missing):
         left_out = (
             f"The table has no price for {plural(len(missing), 'row')}, so the current one is "
             f"kept: {context.shelf.names(missing)}."
         )
         plan = replace(plan, warnings=(left_out, *plan.warnings))
-    return with_violations(plan, context, prices, "broken")
+    return plan

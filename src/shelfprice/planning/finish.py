@@ -1,57 +1,94 @@
-"""Put prices, their forecast and their explanation together as a plan."""
+"""The last steps of every plan: check its prices, explain them, and estimate their gain."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural, some
+from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.channels.balance import balance_exhibits
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.explain.sensitivity import Sensitivity
+from shelfprice.planning.explain.reasons import Explainer, given_reasons
+from shelfprice.planning.explain.sensitivity import price_sensitivity
 from shelfprice.planning.explain.warnings import (
     UNSETTLED,
     caution_column,
     plan_warnings,
     row_cautions,
 )
-from shelfprice.planning.gain.lift import estimate_lift
-from shelfprice.planning.gain.model_uncertainty import ModelUncertainty
-from shelfprice.planning.result import PlanEvidence, PlanResult, Totals
-from shelfprice.support.arrays import Bools, Floats
+from shelfprice.planning.feasibility.violations import verify, with_violations
+from shelfprice.planning.gain.lift import category_gains, combined_lift, gain_notes
+from shelfprice.planning.gain.model_uncertainty import (
+    ModelUncertainty,
+    form_exhibits,
+    form_warnings,
+)
+from shelfprice.planning.result import EVALUATED, PlanEvidence, PlanResult, Totals, proven
+from shelfprice.rules.clauses import Clause
+from shelfprice.solvers.problem import SolverLimits
+from shelfprice.support.arrays import Floats
+from shelfprice.support.exhibits import Exhibit
 
 
-def assemble(
+@dataclass(frozen=True)
+class Proof:
+    """What a search knows of the prices that it chose."""
+
+    is_optimal: bool
+    bound: float  # Infinite where none is claimed.
+    restraint: str  # Why an allowed price with a better forecast was passed over.
+    penalty: float = 0.0  # Taken off the forecast in the objective that the bound refers to.
+
+
+def finish(
     context: PlanningContext,
     prices: Floats,
-    sensitivity: Sensitivity,
-    reasons: tuple[list[str], Bools],
-    seed: int,
+    clauses: Sequence[Clause],
+    grid: PriceGrid,
+    proof: Proof | None,
+    limits: SolverLimits,
 ) -> PlanResult:
-    """A plan that claims no bound. Whoever chose the prices adds what they can prove."""
-    units = context.response.units(prices)
-    uncertainty = ModelUncertainty(context, prices)
-    cautions = row_cautions(context, prices, reasons[1]) | {UNSETTLED: uncertainty.unsettled}
-    lift = estimate_lift(context, prices, uncertainty, seed)
-    table = _price_table(context, prices, units, reasons[0], caution_column(context, cautions))
-    model = context.model
-    return PlanResult(
-        prices=table,
-        status="evaluated",
+    """The plan of these prices. Without a `proof` they are the user's own, and may break rules.
+
+    `clauses` are those that the prices answer to, once soft rules have given way.
+    """
+    sensitivity = price_sensitivity(context, grid, clauses, prices)
+    if proof is None:
+        reasons, at_bound = given_reasons(context, prices), np.zeros(len(prices), dtype=bool)
+    else:
+        verify(context, clauses, prices)
+        explainer = Explainer(context, clauses, prices, sensitivity, proof.restraint)
+        reasons, at_bound = explainer.reasons()
+    views = [ModelUncertainty(part, prices[rows]) for rows, part in context.categories]
+    unsettled = np.concatenate([view.unsettled for view in views])
+    cautions = row_cautions(context, prices, at_bound) | {UNSETTLED: unsettled}
+    gains, forms = category_gains(context, prices, views, limits), pl.concat(v.table for v in views)
+    model, units, lift = context.model, context.response.units(prices), combined_lift(gains)
+    objective = float(context.earnings(prices).sum()) - (proof.penalty if proof else 0.0)
+    plan = PlanResult(
+        prices=_price_table(context, prices, units, reasons, caution_column(context, cautions)),
         goal=context.rule_set.objective,
-        objective=float(context.earnings(prices).sum()),
-        bound=None,
-        gap=None,
+        objective=objective,
+        **(proven(objective, proof.bound, proof.is_optimal) if proof else EVALUATED),
         baseline=_totals(context, context.shelf.current, context.shelf.units),
         plan=_totals(context, prices, units),
         lift=lift,
         horizon=context.horizon,
         evidence=PlanEvidence(sensitivity.curves(), _mean_elasticities(context), _history(context)),
-        warnings=(*uncertainty.warnings(), *plan_warnings(context, prices, lift, cautions)),
-        exhibits=(*balance_exhibits(context, prices), *uncertainty.exhibits(), *model.exhibits),
-        notes=(*_notes(context), *model.notes),
+        warnings=(*form_warnings(forms), *plan_warnings(context, prices, lift, cautions)),
+        exhibits=(*balance_exhibits(context, prices), *form_exhibits(forms), *model.exhibits),
+        notes=(*_notes(context), *gain_notes(gains), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
-        details={"models": {each.name: each.demand.title for each in model.on_sale}},
+        details={
+            "models": {each.name: each.demand.title for each in model.on_sale},
+            "category_gains": [asdict(gain) for gain in gains],
+        },
     )
+    violations = context.violations(context.checks, prices)
+    return with_violations(plan, violations, "bent" if proof else "broken")
 
 
 def _totals(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
@@ -119,3 +156,9 @@ def _notes(context: PlanningContext) -> list[str]:
             f"Prices include {context.rule_set.tax:.1%} tax. Revenue and profit are net of it."
         )
     return notes
+
+
+def with_exhibits(plan: PlanResult, exhibits: Sequence[Exhibit]) -> PlanResult:
+    """The further exhibits come first, after any list of rules that are not met."""
+    unmet = sum(each.name in ("bent_rules", "broken_rules") for each in plan.exhibits)
+    return replace(plan, exhibits=(*plan.exhibits[:unmet], *exhibits, *plan.exhibits[unmet:]))

@@ -1,14 +1,22 @@
 """What planning hands to the report."""
 
+import math
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
 
 import polars as pl
 
+from shelfprice.errors import Failure
+from shelfprice.rules.shelf import Goal
+from shelfprice.solvers.problem import relative_gap
 from shelfprice.support.exhibits import Exhibit
 
 
 @dataclass(frozen=True)
 class Totals:
+    """Units, revenue and profit over the horizon, by the model's own forecast."""
+
     units: float
     revenue: float
     profit: float | None  # None where costs are unknown.
@@ -37,6 +45,9 @@ class PlanEvidence:
     history: pl.DataFrame
 
 
+NO_EVIDENCE = PlanEvidence(pl.DataFrame(), pl.DataFrame(), pl.DataFrame())
+
+
 @dataclass(frozen=True)
 class PlanResult:
     """Prices with their forecast, proof and explanation.
@@ -47,8 +58,8 @@ class PlanResult:
     """
 
     prices: pl.DataFrame
-    status: str  # optimal, feasible, or evaluated for prices that the user chose.
-    goal: str  # profit, revenue or units.
+    status: Literal["optimal", "feasible", "evaluated"]  # The last is for the user's own prices.
+    goal: Goal
     objective: float
     bound: float | None  # None where no bound is claimed.
     gap: float | None
@@ -61,4 +72,33 @@ class PlanResult:
     notes: tuple[str, ...] = ()  # What was read and assumed; credits.
     exhibits: tuple[Exhibit, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)  # read, fit, solve.
-    details: dict[str, object] = field(default_factory=dict)  # Further keys of summary.json.
+    details: dict[str, Any] = field(default_factory=dict)  # Further keys of summary.json.
+    failures: tuple[Failure, ...] = ()  # Categories that could not be priced.
+    chapters: "tuple[Chapter, ...]" = ()  # A chain's evidence is in these.
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """The plan of one group of a chain, and the folder of its outputs."""
+
+    plan: PlanResult  # Without its evidence.
+    folder: Path
+    owner: object = None  # Whatever must live for the folder to stay.
+
+    @property
+    def names(self) -> list[str]:
+        """Of its categories."""
+        return list(self.plan.details["models"])
+
+
+EVALUATED: dict[str, Any] = {"status": "evaluated", "bound": None, "gap": None}
+
+
+def proven(objective: float, bound: float, is_optimal: bool) -> dict[str, Any]:
+    """A result's status, bound and gap."""
+    is_bounded = math.isfinite(bound)
+    return {
+        "status": "optimal" if is_optimal else "feasible",
+        "bound": max(float(bound), objective) if is_bounded else None,
+        "gap": relative_gap(objective, bound) if is_bounded else None,
+    }

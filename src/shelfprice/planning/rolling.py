@@ -27,7 +27,14 @@ _COLUMNS = [*KEYS, "current_price", "price", "change", "units", "revenue", "prof
 _MONEY: dict[str, Format] = dict.fromkeys(("current_price", "price", "revenue", "profit"), "money")
 
 
-def with_rolling_prices(
+def optimize_rolling(context: PlanningContext, search: SearchOptions) -> PlanResult:
+    """The plan of steady prices, and each period's own. They have half of the time limit each."""
+    limits = search.limits.share()
+    plan = optimize_prices(context, replace(search, limits=limits.share(1 / 2)))
+    return _with_rolling_prices(plan, context, replace(search, limits=limits.share()))
+
+
+def _with_rolling_prices(
     plan: PlanResult, context: PlanningContext, search: SearchOptions
 ) -> PlanResult:
     """The plan, with tables of each period's own prices. The periods share one time limit."""
@@ -59,7 +66,7 @@ def _roll(context: PlanningContext, search: SearchOptions) -> Iterator[PlanResul
         try:
             plan = optimize_prices(_context_of_period(context, paths, period), search)
         except ShelfpriceError as error:
-            error.args = (f"For the period of {date} alone: {error}", *error.args[1:])
+            error.args = (f"For the period of {date} alone: {error.message}", *error.args[1:])
             raise
         for path, prices in zip(
             paths, np.split(plan.prices["price"].to_numpy(), starts), strict=True

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.explore.exploration import MOST_ITEMS, MOST_RIVALS, Exploration
-from shelfprice.data.explore.inspection import Inspection
+from shelfprice.data.explore.inspection import SalesInspection
 from shelfprice.data.prepare.periods import PERIOD_NOUN
-from shelfprice.data.sales import Sales
+from shelfprice.data.sales import CheckedSales
 from shelfprice.report.findings import Findings, Reported
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.exhibits import Chart, Exhibit, Format
@@ -20,8 +20,8 @@ MOST_POINTS = 300  # Of one item's scatter: its latest periods.
 
 @dataclass(frozen=True, repr=False)
 class ExplorationReport(Reported):
-    sales: Sales
-    inspection: Inspection
+    sales: CheckedSales
+    inspection: SalesInspection
 
     @cached_property
     def exhibits(self) -> tuple[Exhibit, ...]:
@@ -69,7 +69,7 @@ def _by_item(name: str, title: str, text: str, table: pl.DataFrame, chart: Chart
     return Exhibit(name, title, text, table, replace(chart, picker="item"), formats, False)
 
 
-def _sizes(found: Exploration, period: str, inspection: Inspection) -> list[Exhibit]:
+def _sizes(found: Exploration, period: str, inspection: SalesInspection) -> list[Exhibit]:
     steady = inspection.items.select("item", "too_steady")
     items = found.items().join(steady, "item", "left", maintain_order="left")
     shares = [name for name in items.columns if "discount" in name or name.startswith("with_")]

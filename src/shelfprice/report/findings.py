@@ -1,18 +1,17 @@
 """A result that is told in a sentence, a few figures and some tables."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from html import escape
 from textwrap import fill
 from typing import Any
 
 import polars as pl
 
-from shelfprice.data.io.writing import write_table
 from shelfprice.report.html import exhibit_page
+from shelfprice.report.notebook import notebook_view
+from shelfprice.report.outputs import output_folder
 from shelfprice.support.exhibits import Exhibit
-from shelfprice.support.files import PathLike, whole_folder
+from shelfprice.support.files import PathLike
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,8 @@ class Reported:
             found.title, found.lead, found.exhibits, found.figures, found.warnings, found.notes
         )
         tables = {exhibit.name: exhibit.table for exhibit in found.exhibits} | dict(found.tables)
-        text = json.dumps(self.summary, indent=2, allow_nan=False)
-        with whole_folder(folder) as draft:
-            for name, table in tables.items():
-                write_table(table, draft / f"{name}.csv")
-            (draft / "summary.json").write_text(text + "\n", encoding="utf-8")
-            (draft / "report.html").write_text(page, encoding="utf-8")
+        with output_folder(folder, tables, self.summary, page):
+            pass
 
     def __repr__(self) -> str:
         found = self._findings()
@@ -64,4 +59,4 @@ class Reported:
         return "\n\n".join([fill(found.lead, 100), figures, *warnings])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+        return notebook_view(repr(self), self._findings().exhibits)

@@ -1,4 +1,7 @@
-"""Business rules as Python objects. Each class is the `kind` of the same name in a rules file."""
+"""Business rules, and how they reduce to ladders and clauses on a shelf.
+
+Each class but `Linear`, which is for Python alone, is the `kind` of that name in a rules file.
+"""
 
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from shelfprice.rules.clauses import Bounds, Clause
 from shelfprice.rules.shelf import Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
-from shelfprice.support.checked import Checked
+from shelfprice.support.checked import Checked, Many
 
 _ORDER = {"of": -1, "column": -1, "than": 1, "per": 2, "where": 3}  # Of fields, in a label.
 
@@ -26,6 +26,15 @@ class Rule(Checked):
     @abstractmethod
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         """What the rule demands of the rows that its `where` picked."""
+
+    def coupling(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        """The clauses that may join categories. Only their rows and limits are read."""
+        return [each for each in self.clauses(shelf, rows) if not isinstance(each, Bounds)]
+
+    @property
+    def largest_rise(self) -> float:
+        """The highest fraction that it allows a price to rise by, if it names one."""
+        return 0
 
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
         """The picked rows that the rule cannot bind, for lack of something to compare with."""
@@ -88,9 +97,15 @@ class Ranged(Rule):
 class Grouped(Rule):
     """A rule that holds within each group of rows that agree on the `per` columns."""
 
-    per: tuple[str, ...] = ()
+    per: Many[str] = ()
 
     @field_validator("per", mode="before")
     @classmethod
     def _listed(cls, per: object) -> object:
         return (per,) if isinstance(per, str) else per
+
+    def stays_within_category(self, shelf: Shelf) -> bool:
+        return bool({"category", "item"} & set(map(shelf.column, self.per)))
+
+    def coupling(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return [] if self.stays_within_category(shelf) else super().coupling(shelf, rows)

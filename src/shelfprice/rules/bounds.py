@@ -8,7 +8,7 @@ from pydantic import Field
 from shelfprice.rules.base import Ranged, Rule
 from shelfprice.rules.clauses import Clause
 from shelfprice.rules.shelf import Shelf
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Ints
 
 
 class Price(Ranged):
@@ -33,6 +33,10 @@ class Change(Ranged):
     smallest: float | None = Field(default=None, ge=0, lt=1)
 
     @property
+    def largest_rise(self) -> float:
+        return self.max or 0
+
+    @property
     def says_something(self) -> bool:
         return super().says_something or self.smallest is not None
 
@@ -41,12 +45,8 @@ class Change(Ranged):
         bounds = self.bounds(rows, current * (1 + self.low), current * (1 + self.high))
         if not (smallest := self.smallest):
             return [bounds]
-
-        def distance(prices: Floats) -> Floats:
-            move = np.abs(prices - current[:, None])
-            return np.minimum(move, smallest * current[:, None] - move)
-
-        return [replace(bounds, distance=distance)]
+        ends = current[:, None] * np.array([1 - smallest, 1, 1, 1 + smallest])
+        return [replace(bounds, holes=ends.reshape(-1, 2, 2))]
 
 
 class Margin(Rule):

@@ -1,8 +1,8 @@
 """Give every row its ladder: the last one that matches, or else the default."""
 
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +20,7 @@ OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no 
 class Candidates:
     prices: Floats  # (R, K), sorted, filled out with NaN.
     source: list[str]  # Each row's ladder, by label.
+    endings: list[tuple[float, ...]]  # Of each row's ladder, where it has no end of its own.
     clauses: list[Bounds]  # Being on the ladder, for checks and for ladders that may bend.
     warnings: list[str]
 
@@ -68,8 +69,7 @@ def build_candidates(
     for number, (ladder, _) in enumerate(ladders):
         rows = np.setdiff1d(np.flatnonzero(chosen == number), np.append(locked, borrowed))
         if len(rows):
-            distance = partial(ladder.distance, shelf.current[rows])
-            on_ladder.append(replace(ladder.bounds(rows, 0, np.inf), distance=distance))
+            on_ladder.append(ladder.on_ladder(rows, shelf.current[rows]))
         if ladder.priority is not None:
             for row in rows:
                 rungs[row] = np.union1d(rungs[row], edges[row])
@@ -79,7 +79,8 @@ def build_candidates(
     ]
     labels = [*(ladder.label for ladder, _ in ladders), DEFAULT_LADDER]
     source = [labels[number] for number in chosen]
-    return Candidates(padded(rungs), source, on_ladder, warnings if len(borrowed) else [])
+    endings = [tuple(ladders[number][0].endings) if number >= 0 else () for number in chosen]
+    return Candidates(padded(rungs), source, endings, on_ladder, warnings if len(borrowed) else [])
 
 
 def _cautious_terms(shelf: Shelf) -> Floats:
@@ -116,6 +117,7 @@ def _own_rungs(
     terms = _cautious_terms(shelf)
     keys = np.column_stack([chosen, start, stop, shelf.current, terms * (chosen < 0)[:, None]])
     _, first, kind = np.unique(np.nan_to_num(keys, nan=-1), True, True, axis=0)
+    kind = kind.ravel()  # NumPy 2.0.0 gives a column.
     built = {int(kind[row]): rungs_of(row) for row in np.sort(first).tolist()}
     return [built[each] for each in kind.tolist()]
 

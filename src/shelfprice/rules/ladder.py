@@ -1,5 +1,7 @@
 """The candidate prices of a row."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -7,9 +9,10 @@ from pydantic import Field, model_validator
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Rule
-from shelfprice.rules.clauses import EPSILON, Clause
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, ending_cycle
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Floats, Ints, padded
+from shelfprice.support.checked import Many
 from shelfprice.support.limits import LONGEST_LADDER
 
 DEFAULT_LADDER = "default ladder"
@@ -22,9 +25,9 @@ class Ladder(Rule):
 
     kind = "ladder"
 
-    changes: tuple[Annotated[float, Field(gt=-1)], ...] = ()
-    prices: tuple[Annotated[float, Field(gt=0)], ...] = ()
-    endings: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    changes: Many[Annotated[float, Field(gt=-1)]] = ()
+    prices: Many[Annotated[float, Field(gt=0)]] = ()
+    endings: Many[Annotated[float, Field(ge=0)]] = ()
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -44,29 +47,30 @@ class Ladder(Rule):
             return np.unique(np.maximum(moved, min(0.01, current)))
         if self.prices:
             return np.unique(self.prices)
-        runs = []
-        for ending in self.endings:
-            cycle = _cycle(ending)
-            first, last = np.ceil((low - ending) / cycle), np.floor((high - ending) / cycle)
-            _refuse_long(int(last - first) * len(self.endings))
-            runs.append(np.round(ending + cycle * np.arange(max(first, 0), last + 1), 6))
-        rungs = np.unique(np.concatenate(runs))
-        return rungs[rungs > 0]
+        return ending_rungs(self.endings, low, high)
 
-    def distance(self, current: Floats, prices: Floats) -> Floats:
-        """How far each of (n, K) prices is from the nearest rung."""
+    def on_ladder(self, rows: Ints, current: Floats) -> Bounds:
+        """The clause that these rows, with these current prices, keep to the ladder."""
+        anywhere = self.bounds(rows, 0, np.inf)
         if self.endings:
-            cycles = np.array([_cycle(ending) for ending in self.endings])
-            past = (prices[..., None] - np.array(self.endings)) % cycles
-            return np.minimum(past, cycles - past).min(axis=-1)
+            return replace(anywhere, endings=tuple(self.endings))
         distinct, kind = np.unique(current, return_inverse=True)
-        rungs = padded([self.rungs(price, 0, np.inf) for price in distinct])[kind]
-        return np.nanmin(np.abs(prices[:, :, None] - rungs[:, None, :]), axis=-1)
+        return replace(anywhere, rungs=padded([self.rungs(p, 0, np.inf) for p in distinct])[kind])
+
+    @property
+    def largest_rise(self) -> float:
+        return max(self.changes, default=0)
 
 
-def _cycle(ending: float) -> float:
-    """0.99 comes round every 1, and 9 or 9.99 every 10."""
-    return 1.0 if ending < 1 else 10.0 ** len(str(int(ending)))
+def ending_rungs(endings: Sequence[float], low: float, high: float) -> Floats:
+    runs = []
+    for ending in endings:
+        cycle = ending_cycle(ending)
+        first, last = np.ceil((low - ending) / cycle), np.floor((high - ending) / cycle)
+        _refuse_long(int(last - first) * len(endings))
+        runs.append(np.round(ending + cycle * np.arange(max(first, 0), last + 1), 6))
+    rungs = np.unique(np.concatenate(runs))
+    return rungs[rungs > 0]
 
 
 def _refuse_long(length: int) -> None:

@@ -1,6 +1,7 @@
 """Rules applied to a shelf: ladders and clauses, and the check of prices against them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import polars as pl
 from shelfprice.data.sales import ONLINE
 from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
-from shelfprice.rules.bounds import Change, Lock
+from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
@@ -25,6 +26,8 @@ LIKELY_PERCENT = 2  # A rise of 200% or more was probably meant as one of 2% or 
 
 @dataclass(frozen=True)
 class Policy:
+    """A rule set as it applies to one shelf."""
+
     candidates: Candidates
     clauses: list[Clause]  # What the solver must respect, beyond picking a candidate.
     rules: list[Rule]  # Each with a label of its own.
@@ -40,18 +43,23 @@ class Policy:
         return [clause for clause in self.clauses if clause.rule not in self.priority]
 
     @property
+    def ladder_rules(self) -> list[str]:
+        return [rule.label for rule in self.rules if isinstance(rule, Ladder)]
+
+    @property
     def checks(self) -> list[Clause]:
         """Every clause, and being on the user's ladders."""
         return list(dict.fromkeys([*self.clauses, *self.candidates.clauses]))
 
 
-def apply_rules(rule_set: Rules, shelf: Shelf) -> Policy:
-    clauses: list[Clause] = list(_online_ties(rule_set, shelf))
+def apply_rules(rule_set: Rules, shelf: Shelf, further: Sequence[Clause] = ()) -> Policy:
+    """`further` are clauses that these rules imply through rows that are not on this shelf."""
+    clauses: list[Clause] = [*_online_ties(rule_set, shelf), *further]
     ladders: list[tuple[Ladder, Ints]] = []
     locked = np.empty(0, dtype=np.int64)
-    rules, warnings = _with_distinct_labels(rule_set.rules), []
+    rules, warnings = with_distinct_labels(rule_set.rules), []
     for rule in rules:
-        with blaming(": ".join(filter(None, [rule_set.source, f"rule '{rule.label}'"]))):
+        with blaming(rule_set.source, f"rule '{rule.label}'"):
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
         if len(skipped := rule.skipped(shelf, rows)):
@@ -61,7 +69,7 @@ def apply_rules(rule_set: Rules, shelf: Shelf) -> Policy:
             )
         if not len(rows) and shelf.is_whole:
             warnings.append(f"Rule '{rule.label}' matches only rows that have stopped selling.")
-        if (rise := _largest_rise(rule)) >= LIKELY_PERCENT:
+        if (rise := rule.largest_rise) >= LIKELY_PERCENT:
             warnings.append(
                 f"Rule '{rule.label}' allows a rise of {rise:,.0%}. If you meant {rise:g}%, write "
                 f"{rise / 100:g}."
@@ -74,12 +82,6 @@ def apply_rules(rule_set: Rules, shelf: Shelf) -> Policy:
     candidates = build_candidates(shelf, ladders, clauses, locked, soft)
     clauses += [clause for clause in candidates.clauses if clause.rule in soft]
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
-
-
-def _largest_rise(rule: Rule) -> float:
-    if isinstance(rule, Ladder):
-        return max(rule.changes, default=0)
-    return (rule.max or 0) if isinstance(rule, Change) else 0
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def holding(policy: Policy, standing: HeldPrices) -> Policy:
     return replace(policy, candidates=candidates, clauses=clauses)
 
 
-def _with_distinct_labels(rules: tuple[Rule, ...]) -> list[Rule]:
+def with_distinct_labels(rules: Sequence[Rule]) -> list[Rule]:
     uses = Counter([ONE_ONLINE_PRICE, *(rule.label for rule in rules)])
     return [
         rule.model_copy(update={"name": f"{rule.label} (rule {number})"})
@@ -128,7 +130,7 @@ def online_rows(rule_set: Rules, shelf: Shelf) -> Ints:
     if rule_set.online is None:
         channels = shelf.frame["channel"].str.to_lowercase()
         return np.flatnonzero(channels.is_in(ONLINE).to_numpy())
-    with blaming(": ".join(filter(None, [rule_set.source, "online"]))):
+    with blaming(rule_set.source, "online"):
         return (
             shelf.select({"channel": rule_set.online})
             if rule_set.online
@@ -173,3 +175,16 @@ def show_amount(amount: float, unit: str) -> str:
     if unit == "price":
         return f"{np.ceil(amount * 100 - 1e-6) / 100:,.2f} in price"
     return f"{amount:,.6g}" + ("" if unit != "rows" else " row" if amount == 1 else " rows")
+
+
+def violation_warnings(violations: pl.DataFrame, verb: str) -> list[str]:
+    """A sentence for each rule of a `find_violations` table. `verb` is 'bent' or 'broken'."""
+    by_rule = violations.partition_by("rule", maintain_order=True)
+    return [f"Rule '{each['rule'][0]}' is {verb} by {worst_violation(each)}." for each in by_rule]
+
+
+def worst_violation(violations: pl.DataFrame) -> str:
+    """Such as '0.11 in price for cola, and by no more in 2 other places'."""
+    _, where, by, unit = violations.sort("by", descending=True, maintain_order=True).row(0)
+    more = f", and by no more in {plural(violations.height - 1, 'other place')}"
+    return f"{show_amount(by, unit)} for {where}{more if violations.height > 1 else ''}"

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
-from shelfprice.rules.clauses import Clause, EqualityGroup, Sum
+from shelfprice.rules.clauses import Clause, EqualityGroup, PairGap, Sum
 from shelfprice.rules.shelf import Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 
@@ -100,8 +100,7 @@ class Gap(Grouped, Ranged):
         self, pair: Ints, ratio: float, limits: tuple[float, float], size: Floats, group: str
     ) -> Sum:
         # In the first row's own price, so that a violation reads as money on its ticket.
-        factors = np.array([[1.0], [-ratio * size[pair[0]] / size[pair[1]]]])
         low, high = (limit * size[pair[0]] for limit in limits)
-        return Sum(
-            self.label, pair, low, high, separable=lambda p: factors * p, group=group, unit="price"
+        return PairGap.between(
+            self.label, pair, ratio * size[pair[0]] / size[pair[1]], (low, high), group
         )

@@ -14,7 +14,7 @@ from shelfprice.errors import InputError, suggest
 from shelfprice.rules.base import Rule
 from shelfprice.rules.kinds import KINDS
 from shelfprice.rules.shelf import Goal
-from shelfprice.support.checked import Checked
+from shelfprice.support.checked import Checked, Many
 from shelfprice.support.files import PathLike
 
 MOST_RISK = 1_000_000
@@ -23,11 +23,11 @@ MOST_RISK = 1_000_000
 class Rules(Checked):
     """What to maximise, over how many periods, and under which rules."""
 
-    rules: tuple[InstanceOf[Rule], ...] = ()
+    rules: Many[InstanceOf[Rule]] = ()
     objective: Goal = "profit"
     periods: int | None = Field(default=None, ge=1, le=1_000)  # Default: 4, or a model's own.
     tax: float = Field(default=0.0, ge=0, lt=1)
-    online: tuple[str, ...] | None = None  # Channels with one price across zones. Default: ONLINE.
+    online: Many[str] | None = None  # Channels with one price across zones. Default: ONLINE.
     risk: float | Literal["auto"] = 0.0  # Standard deviations of estimation error to give up.
     risk_form: Literal["gain", "total", "matrix-normal"] = "gain"  # Whose error: see docs/risk.md.
     continuous: bool = False  # Any cent between the ends of each ladder.
@@ -56,12 +56,12 @@ def as_rules(source: RulesSource) -> Rules:
 
 
 @contextmanager
-def blaming(place: str) -> Iterator[None]:
+def blaming(*places: str) -> Iterator[None]:
     """Put the file and rule in front of any complaint."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(": ".join([*filter(None, places), error.message])) from None
 
 
 def read_rules(path: PathLike) -> Rules:

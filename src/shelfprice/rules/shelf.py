@@ -11,6 +11,7 @@ import polars as pl
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
+from shelfprice.rules.clauses import Affine
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 Goal = Literal["profit", "revenue", "units"]
@@ -20,12 +21,16 @@ Where = Mapping[str, Value | Sequence[Value]]
 
 @dataclass(frozen=True)
 class Shelf:
+    """The rows to price, with what rules need to know of them."""
+
     frame: pl.DataFrame  # The active rows of `Sales.shelf`.
     units: Floats  # The baseline forecast.
     tax: float = 0.0
     headers: Mapping[str, str] = field(default_factory=dict)  # Role -> the user's header.
     # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
     others: pl.DataFrame | None = None
+    is_whole: bool = True  # No row that is on sale is priced elsewhere.
+    is_forgiving: bool = False  # A category could not be read, so an unknown name may be in it.
     # Rows whose default ladder is the current price alone.
     distrusted: Bools | None = field(default=None, kw_only=True)
 
@@ -46,6 +51,12 @@ class Shelf:
             return np.ones_like(prices)
         net = prices / (1 + self.tax)
         return net if goal == "revenue" else (net.T - self.cost[rows]).T
+
+    def unit_worth(self, goal: Goal, rows: Ints) -> Affine:
+        """`worth` as data."""
+        if goal == "units":
+            return Affine(0.0, 1.0)
+        return Affine(1 / (1 + self.tax), -self.cost[rows, None] if goal == "profit" else 0.0)
 
     def numbers(self, name: str, rows: Ints) -> Floats:
         """A numeric column, NaN where blank."""
@@ -81,16 +92,22 @@ class Shelf:
         for name, wanted in where.items():
             values = pl.concat([frame[self.column(name)] for frame in frames])
             listed = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
-            matched = [each for value in listed for each in _matching(values, name, value)]
+            matched = [each for value in listed for each in self._matching(values, name, value)]
             keep &= values.is_in(matched).fill_null(False).to_numpy()
-        if not keep.any():
+        if not keep.any() and not self.is_forgiving:
             raise InputError(f"no row matches all of {dict(where)}. Drop or change a condition.")
         return np.flatnonzero(keep[: len(self)])
 
-    @property
-    def is_whole(self) -> bool:
-        """No row that is on sale is priced elsewhere."""
-        return self.others is None or not self.others["active"].any()
+    def _matching(self, values: pl.Series, name: str, wanted: Value) -> list[object]:
+        """The column's values that equal `wanted`: exactly if any does, else in any letter case."""
+        known = values.drop_nulls().unique(maintain_order=True).to_list()
+        text = str(wanted).strip()
+        found = [value for value in known if value in (wanted, text)] or [
+            value for value in known if _loose(value) == _loose(text)
+        ]
+        if not found and not self.is_forgiving:
+            raise InputError(f"no row has {name} = '{wanted}'. {suggest(text, known)}")
+        return found
 
     def blank(self, rows: Ints, per: Sequence[str]) -> Ints:
         """The rows that lack a value in one of the columns."""
@@ -141,18 +158,6 @@ class Shelf:
 
 def _plain(name: str) -> str:
     return "".join(letter for letter in name.casefold() if letter.isalnum())
-
-
-def _matching(values: pl.Series, name: str, wanted: Value) -> list[object]:
-    """The column's values that equal `wanted`: exactly if any does, else in any letter case."""
-    known = values.drop_nulls().unique(maintain_order=True).to_list()
-    text = str(wanted).strip()
-    found = [value for value in known if value in (wanted, text)] or [
-        value for value in known if _loose(value) == _loose(text)
-    ]
-    if not found:
-        raise InputError(f"no row has {name} = '{wanted}'. {suggest(text, known)}")
-    return found
 
 
 def _loose(value: object) -> str:

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,12 +10,14 @@ from pydantic import Field, model_validator
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
-from shelfprice.rules.clauses import EPSILON, Clause, Sum
+from shelfprice.rules.clauses import Affine, ByPrice, Clause, Moved, Sum
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats, Ints
 
 
 class SumRule(Grouped, Ranged):
+    """A rule that limits one sum in each of its groups."""
+
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         return [
             replace(self.summed(shelf, members), group=name)
@@ -27,11 +28,14 @@ class SumRule(Grouped, Ranged):
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         """The clause of one group."""
 
+    def coupling(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        empty = self.summed(shelf, rows[:0])  # A figure that a row lacks is its category's error.
+        groups = {} if self.stays_within_category(shelf) else shelf.groups(rows, self.per)
+        return [replace(empty, rows=members, group=name) for name, members in groups.items()]
+
     def ratio_to(self, baseline: float, rows: Ints) -> Sum:
-        """Above 1 is better than the baseline, even where the baseline is a loss."""
-        scale = abs(baseline) or EPSILON
-        low, high = (baseline + (ratio - 1) * scale for ratio in (self.low, self.high))
-        return Sum(self.label, rows, low, high, unit="ratio", scale=scale)
+        relative = Sum(self.label, rows, unit="ratio", relative=(self.low, self.high))
+        return relative.at_baseline(baseline)
 
 
 class Count(SumRule):
@@ -44,13 +48,8 @@ class Count(SumRule):
     max: int | None = Field(default=None, ge=0)
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
-        current = shelf.current[rows, None]
-
-        def counts(prices: Floats) -> Floats:
-            cut = current - prices
-            return ((np.abs(cut) if self.of == "changes" else cut) > EPSILON).astype(float)
-
-        return Sum(self.label, rows, self.low, self.high, separable=counts, unit="rows")
+        moved = Moved(shelf.current[rows, None], cuts_only=self.of == "discounts")
+        return Sum(self.label, rows, self.low, self.high, separable=moved, unit="rows", of=self.of)
 
 
 class Total(SumRule):
@@ -63,9 +62,9 @@ class Total(SumRule):
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         if self.of == "profit":
             shelf.require_cost(rows)
-        worth = partial(shelf.worth, self.of, rows)
-        baseline = float(worth(shelf.current[rows]) @ shelf.units[rows])
-        return replace(self.ratio_to(baseline, rows), weight=worth)
+        worth = shelf.unit_worth(self.of, rows)
+        baseline = float(worth(shelf.current[rows, None])[:, 0] @ shelf.units[rows])
+        return replace(self.ratio_to(baseline, rows), weight=worth, of=self.of)
 
 
 class AveragePrice(SumRule):
@@ -74,9 +73,7 @@ class AveragePrice(SumRule):
     kind = "average_price"
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
-        return replace(
-            self.ratio_to(shelf.current[rows].sum(), rows), separable=lambda prices: prices
-        )
+        return replace(self.ratio_to(shelf.current[rows].sum(), rows), separable=Affine(1.0))
 
 
 Coefficient = float | str | dict[str, float]
@@ -103,19 +100,28 @@ class Linear(SumRule):
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         on_price, on_units = (_coefficients(each, shelf, rows) for each in (self.price, self.units))
-        attributes = shelf.frame[rows].to_dicts() if self.score else []
-
-        def separable(prices: Floats) -> Floats:
-            if (score := self.score) is None:
-                return on_price * prices
-            ladders = zip(attributes, prices.tolist(), strict=True)
-            scores = np.array([[score(row, p) for p in rungs] for row, rungs in ladders], float)
-            if not np.isfinite(scores).all():
-                raise InputError(f"rule '{self.label}': score must return a finite number.")
-            return on_price * prices + scores
-
-        weight = None if self.units is None else lambda prices: on_units * np.ones_like(prices)
+        separable: ByPrice = Affine(on_price)
+        if self.score:
+            separable = Scored(self.label, separable, self.score, shelf.frame[rows].to_dicts())
+        weight = None if self.units is None else Affine(0.0, on_units)
         return Sum(self.label, rows, self.low, self.high, weight, separable)
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """`base`, plus the user's own function of each row's attributes and price."""
+
+    rule: str
+    base: ByPrice
+    score: Callable[[dict[str, Any], float], float]
+    attributes: list[dict[str, Any]]
+
+    def __call__(self, prices: Floats) -> Floats:
+        ladders = zip(self.attributes, prices.tolist(), strict=True)
+        scores = np.array([[self.score(row, p) for p in rungs] for row, rungs in ladders], float)
+        if not np.isfinite(scores).all():
+            raise InputError(f"rule '{self.rule}': score must return a finite number.")
+        return self.base(prices) + scores
 
 
 def _coefficients(given: Coefficient | None, shelf: Shelf, rows: Ints) -> Floats:

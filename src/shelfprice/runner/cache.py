@@ -44,10 +44,12 @@ def _write(task: Writer, folder: Path) -> None:
 def all_failed(failures: Sequence[Failure]) -> ShelfpriceError:
     """The error itself if there is only one kind, else the first few."""
     errors = [failure.error for failure in failures]
-    if len({str(error) for error in errors}) == 1:
+    if len({error.message for error in errors}) == 1:
         return errors[0]
     rest = [f"And {len(failures) - SHOWN:,} more."] if len(failures) > SHOWN else []
-    message = "\n".join(["Every category failed.", *map(str, failures[:SHOWN]), *rest])
+    message = "\n".join(
+        ["Every category failed.", *(each.message for each in failures[:SHOWN]), *rest]
+    )
     conflicts = [error for error in errors if isinstance(error, RuleConflict)]
     if len(conflicts) < len(errors):
         return InputError(message)

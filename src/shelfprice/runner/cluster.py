@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from shelfprice.errors import InputError, ShelfpriceError
-from shelfprice.runner.pool import DIED, one_solver_thread
+from shelfprice.runner.pool import DIED
 from shelfprice.support.extras import require
 from shelfprice.support.files import explained
 from shelfprice.support.progress import announce
 
 CONNECT_SECONDS = 5
+FETCH_SECONDS = 5.0
 WORKER_SECONDS = 60  # How long a cluster may be without any worker.
 
 
@@ -34,7 +35,7 @@ class Cluster:
     def __enter__(self) -> Self:
         try:
             self._await_workers()
-            self._prepare_workers()
+            self._check_workers()
         except BaseException:
             self._client.close()
             raise
@@ -43,7 +44,7 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
-    def _prepare_workers(self) -> None:
+    def _check_workers(self) -> None:
         def version() -> str | None:  # Nested, so that it travels whole and needs no shelfprice.
             from importlib.util import find_spec
 
@@ -53,7 +54,6 @@ class Cluster:
             raise InputError(
                 f"Some workers of {self.address} lack shelfprice {version()}. Install it on all."
             )
-        self._client.run(one_solver_thread)
 
     def _await_workers(self) -> None:
         if self._client.nthreads():
@@ -85,6 +85,7 @@ class Cluster:
         """Dask itself gives a lost worker's tasks to the others."""
         try:
             running = {self._client.submit(task, pure=False): at for at, task in tasks.items()}
+            patience = dict.fromkeys(tasks, FETCH_SECONDS)
             while running:
                 try:
                     with self._client.as_current():
@@ -94,8 +95,10 @@ class Cluster:
                     continue
                 for future in done:
                     try:
-                        result = future.result(5)
-                    except TimeoutError:  # The worker that held it has just gone.
+                        # A large result is slow to fetch, so each try waits twice as long.
+                        result = future.result(patience[running[future]])
+                    except TimeoutError:  # Or the worker that held it has just gone.
+                        patience[running[future]] *= 2
                         continue
                     except self._dask.KilledWorker:
                         result = ShelfpriceError(DIED)

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from time import perf_counter
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -15,6 +14,7 @@ from shelfprice.errors import InputError, ShelfpriceError
 from shelfprice.runner.cluster import Cluster
 from shelfprice.runner.pool import Pool, cores
 from shelfprice.runner.scratch import Scratch
+from shelfprice.support import clock
 from shelfprice.support.files import PathLike, WriteError
 from shelfprice.support.progress import track
 
@@ -35,13 +35,13 @@ class Executor:
             raise InputError(f"--workers is {self.workers}. Give a whole number, 1 or more.")
         if self.workers and self.scheduler:
             raise InputError("A cluster has its own workers. Give --workers or --scheduler.")
-        self._hands: Pool | Cluster | None = None
+        self._pool: Pool | Cluster | None = None
         self._stack = ExitStack()
         self.written: set[Path] = set()  # By this run, in the scratch folder.
 
     def __enter__(self) -> Self:
         if self.scheduler is not None:
-            self._hands = self._stack.enter_context(Cluster(self.scheduler))
+            self._pool = self._stack.enter_context(Cluster(self.scheduler))
         return self
 
     def __exit__(self, *failure: object) -> None:
@@ -51,8 +51,8 @@ class Executor:
     def scratch(self) -> Scratch:
         scratch = Scratch.at(self.scratch_folder)
         folder = self._stack.enter_context(scratch.in_use())
-        if isinstance(self._hands, Cluster):
-            self._hands.require_access(folder)
+        if isinstance(self._pool, Cluster):
+            self._pool.require_access(folder)
         return scratch
 
     def run(
@@ -72,28 +72,19 @@ class Executor:
         waiting = {number: Attempt(task) for number, task in enumerate(tasks)}
         size = min(self.workers or cores(), len(tasks))
         expected = float("inf") if self.workers else 0.0
-        while waiting and self._hands is None:
+        while waiting and self._pool is None:
             if min(size, len(waiting)) > 1 and expected > WORTH_WORKERS:
-                self._hands = self._stack.enter_context(Pool(size))
+                self._pool = self._stack.enter_context(Pool(size))
                 break
             number = next(iter(waiting))
-            result, seconds = _timed(waiting.pop(number))
+            started, result = clock.now(), waiting.pop(number)()
+            seconds = clock.now() - started  # Without compiling, which is not repeated.
             yield number, result
             expected = seconds * len(waiting)
-        if isinstance(self._hands, Pool):
-            self._hands.grow(size)
-        if waiting and self._hands is not None:
-            yield from self._hands.finished(waiting)
-
-
-def _timed(task: Callable[[], Result]) -> tuple[Result, float]:
-    """The time leaves out compiling, which the next task will not repeat."""
-    from numba.core import event
-
-    started, compiling = perf_counter(), list[float]()
-    with event.install_timer("numba:compiler_lock", compiling.append):
-        result = task()
-    return result, perf_counter() - started - sum(compiling)
+        if isinstance(self._pool, Pool):
+            self._pool.grow(size)
+        if waiting and self._pool is not None:
+            yield from self._pool.finished(waiting)
 
 
 @dataclass(frozen=True)

@@ -16,23 +16,16 @@ import polars as pl
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import category_panel
-from shelfprice.data.sales import Sales
+from shelfprice.data.sales import CheckedSales
 from shelfprice.data.split.parts import CategoryInMemory, CategoryOnDisk, held_parts
 from shelfprice.data.split.profile import parquet_bytes
 from shelfprice.data.split.splitting import split
-from shelfprice.demand.backtest import Backtest, before, run_backtest
+from shelfprice.demand.backtest import BacktestResult, before, run_backtest
 from shelfprice.demand.base import CategorySummary, Demand, FitOptions
 from shelfprice.demand.fitting import fit_sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prepass import decide
-from shelfprice.demand.store.folder import (
-    ChainModel,
-    OnDisk,
-    in_memory,
-    on_disk,
-    open_model,
-    write_model,
-)
+from shelfprice.demand.store.folder import OnDisk, on_disk, open_model, write_model
 from shelfprice.errors import Failure, InputError, ShelfpriceError
 from shelfprice.runner.cache import all_failed, kept
 from shelfprice.runner.executor import Executor
@@ -70,8 +63,10 @@ class Job:
 
 
 @contextmanager
-def job_of(source: "Source | Sales", options: ReadOptions, executor: Executor) -> Iterator[Job]:
-    if isinstance(source, Sales):
+def job_of(
+    source: Source | CheckedSales, options: ReadOptions, executor: Executor
+) -> Iterator[Job]:
+    if isinstance(source, CheckedSales):
         yield Job(held_parts(source), executor, seconds=source.seconds)
         return
     started, folder = perf_counter(), executor.scratch.folder / "split"
@@ -102,7 +97,7 @@ class FitTask:
 
 def fit_all(
     job: Job, family: type[Demand], options: FitOptions, *, to_save: bool = False
-) -> ChainModel:
+) -> FittedModel:
     started = perf_counter()
     own = _options(job, family, options, 0)
     tasks = [FitTask(part, family, own[part.name], to_save) for part in job.parts]
@@ -113,7 +108,7 @@ def fit_all(
         models = [open_model(at)[0] for at in job.keep(kept(tasks, job.executor, "Fitting demand"))]
         model = _joined(models, job)
     return replace(
-        ChainModel._of(model),
+        model,
         last_date=max(each.last_date for each in models),
         seconds=(job.seconds, perf_counter() - started),
         failures=tuple(job.failures),
@@ -130,23 +125,13 @@ def _joined(models: Sequence[FittedModel], job: Job) -> FittedModel:
         entries.append(replace(entry, elasticities=ready if is_ready else None))
     shelf = pl.concat([model.shelf for model in models], how="diagonal_relaxed")
     notes, warnings = tuple(job.remarks.notes), tuple(job.remarks.warnings)
-    categories = OnDisk(tuple(entries), shelf, job.executor.scratch)
-    model = ChainModel(categories, models[0].layout, last, notes, warnings)
+    categories = OnDisk(tuple(entries), shelf, shelf.schema, owner=job.executor.scratch)
+    model = FittedModel(categories, models[0].layout, last, notes, warnings)
     if len(models) > 1 or job.failures:
         return model
     job.executor.scratch.finish()
-    alone = in_memory(model)  # No chain after all.
-    return replace(alone, notes=notes + models[0].notes[1:], warnings=warnings + models[0].warnings)
-
-
-@dataclass(frozen=True, repr=False)
-class ChainBacktest(Backtest):
-    """`scores` has a row for each category; `forecasts` has every held-out row."""
-
-    failures: tuple[Failure, ...] = ()
-
-    def __repr__(self) -> str:
-        return "\nFailed: ".join([super().__repr__(), *map(str, self.failures)])
+    # It is no chain after all. The first of its own notes repeats the count of rows.
+    return replace(model.in_memory(), notes=notes + models[0].notes[1:])
 
 
 @dataclass(frozen=True)
@@ -156,7 +141,7 @@ class BacktestTask:
     options: FitOptions
     periods: int
 
-    def __call__(self) -> Backtest:
+    def __call__(self) -> BacktestResult:
         panel = category_panel(self.part.read(), self.part.name)
         return run_backtest(panel, self.family, self.options, self.periods)
 
@@ -168,7 +153,7 @@ class BacktestTask:
 
 def backtest_all(
     job: Job, family: type[Demand], options: FitOptions, periods: int
-) -> ChainBacktest:
+) -> BacktestResult:
     own = _options(job, family, options, periods)
     tasks = [BacktestTask(part, family, own[part.name], periods) for part in job.parts]
     if job.is_held:
@@ -179,12 +164,14 @@ def backtest_all(
     notes = tuple(note for result in results for note in result.notes)
     if not (frames := [result.forecasts for result in results if result.forecasts.height]):
         raise InputError(notes[0])
-    return ChainBacktest(pl.concat(frames), notes, tuple(job.failures))
+    return BacktestResult(pl.concat(frames), notes, tuple(job.failures))
 
 
-def _read_backtest(folder: Path) -> Backtest:
+def _read_backtest(folder: Path) -> BacktestResult:
     notes = json.loads((folder / "notes.json").read_text(encoding="utf-8"))
-    return Backtest(pl.read_parquet((folder / "forecasts.parquet").read_bytes()), tuple(notes))
+    return BacktestResult(
+        pl.read_parquet((folder / "forecasts.parquet").read_bytes()), tuple(notes)
+    )
 
 
 def _options(

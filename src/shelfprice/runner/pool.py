@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -78,7 +79,7 @@ class Pool:
         except PicklingError:
             raise InputError(
                 "A rule or setting holds something that cannot be sent to another process. Keep "
-                "open files and connections out of its function, or use workers=1."
+                "open files and connections out of its function, or use --workers 1."
             ) from None
         except BrokenExecutor:
             stopped += running.values()
@@ -88,25 +89,20 @@ class Pool:
 def _prepare(parent: int, compiling: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which stops us.
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-    one_solver_thread()
     _take_turns(compiling)
 
 
 def _follow(parent: int) -> None:
     """A parent that is killed cannot stop its workers."""
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(1)
+    if sys.platform == "win32":  # There, an orphan keeps its parent's number.
+        import _winapi
+
+        handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(1)
     os._exit(1)
-
-
-def one_solver_thread() -> None:
-    """HiGHS sizes one pool of threads for the process, at its first run."""
-    import highspy
-
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.run()
 
 
 def _take_turns(lock: Any) -> None:

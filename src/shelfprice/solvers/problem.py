@@ -130,3 +130,11 @@ def relative_gap(value: float, bound: float) -> float:
     if not (np.isfinite(value) and np.isfinite(bound)):
         return np.inf
     return max(bound - value, 0.0) / max(abs(value), 1e-9)
+
+
+def dual_constant(multipliers: Floats, low: Floats, high: Floats) -> float:
+    """The Lagrangian's constant, where each multiplier prices a sum that lies from low to high.
+
+    With it, the most of objective + Σ multiplier · sum bounds the objective within those limits.
+    """
+    return -float(multipliers @ np.where(multipliers > 0, low, np.where(multipliers < 0, high, 0)))

@@ -1,10 +1,21 @@
 """Settings that a user writes, checked when they are made."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from shelfprice.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    Many = Sequence
+else:
+
+    class Many:
+        """A field that takes any list, and holds a tuple. Type checkers see a `Sequence`."""
+
+        def __class_getitem__(cls, item: Any) -> Any:
+            return tuple[item, ...]
 
 
 class Checked(BaseModel):

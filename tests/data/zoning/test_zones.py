@@ -90,7 +90,7 @@ def test_unplaced_lines_are_listed_with_the_reason():
 def test_foreign_postcodes_need_a_table():
     stores = pl.DataFrame({"store": ["01", "02"], "lat": [52.5, 51.5], "lon": [13.4, -0.1]})
     log = log_of(*({"channel": "web", "postcode": code} for code in ("10115", "sw1a1aa", "1067")))
-    with pytest.raises(InputError, match="need --postcodes"):
+    with pytest.raises(InputError, match="need `postcodes`"):
         shelfprice.zones(log, stores)
     codes = {"postcode": ["10115", "SW1A", "01067"], "lat": [52, 51, 51], "lon": [13, 0, 14]}
     result = shelfprice.zones(log, stores, count=2, postcodes=pl.DataFrame(codes))

@@ -13,12 +13,14 @@ from sklearn.tree import DecisionTreeRegressor
 from xgboost import XGBRegressor
 
 from shelfprice.demand.families.tournament.exporting import adopt, read
+from shelfprice.demand.families.tournament.learners import LEARNERS, TrainingSet
 from shelfprice.demand.families.tournament.regressors import (
     Foreign,
     LinearRegressor,
     Neighbours,
     Trees,
 )
+from shelfprice.errors import InputError
 
 FEW = {"n_estimators": 6, "max_depth": 4, "random_state": 0}
 TREES = {
@@ -93,3 +95,17 @@ def test_damaged_trees_are_refused():
     trees = read(DecisionTreeRegressor(max_depth=3).fit(*training_set()))
     with pytest.raises(ValueError, match="do not form trees"):
         replace(trees, right=trees.right + 1000)
+
+
+@pytest.mark.parametrize(
+    "name", ["tree", "random_forest", "gbm", "xgboost", "lightgbm", "hist_gbm"]
+)
+def test_built_in_trees_that_are_misread_are_refused(name, monkeypatch):
+    random = np.random.default_rng(0)
+    features = random.random((60, 3)).astype(np.float32).astype(float)
+    training = TrainingSet(features, features.sum(axis=1), [0, 0, 0], 0)
+    setting = LEARNERS[name].settings[-1]
+    assert LEARNERS[name].learn(training, **setting).predict(features).std() > 0.1
+    monkeypatch.setattr(Trees, "predict", lambda self, features: np.zeros(len(features)))
+    with pytest.raises(InputError, match="cannot be read in this version"):
+        LEARNERS[name].learn(training, **setting)

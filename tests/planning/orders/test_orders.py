@@ -283,8 +283,8 @@ def test_the_most_specific_terms_count():
         ({"market": "uniform", "cv": 0.7}, "at most 0.577"),
         ({"market": stats.gamma, "cv": None}, "parameters given"),
         ({"market": stats.cauchy(), "cv": None}, "must be finite"),
-        ({"cv": 25}, "--cv 0.25"),
-        ({"case_pack": 0}, "--case-pack"),
+        ({"cv": 25}, "cv=0.25"),
+        ({"case_pack": 0}, "`case_pack`"),
         ({"rule_set": rules.Rules(objective="units")}, "objective"),
     ],
 )
@@ -310,7 +310,7 @@ def test_a_fitted_model_brings_its_own_errors():
 def test_other_models_are_refused():
     table = pl.DataFrame({"item": ["coat"], "price": 30, "units": 9, "cost": 10})
     links = pl.DataFrame({"item": ["coat"], "price_of": "coat", "elasticity": -2})
-    with pytest.raises(InputError, match="--model share"):
+    with pytest.raises(InputError, match="model='share'"):
         order(shelfprice.import_model(table, "loglog", elasticities=links), TERMS.head(1), cv=0.2)
 
 
@@ -319,3 +319,17 @@ def test_the_demo_writes_its_report(tmp_path):
     assert "What service costs" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     online = pl.read_csv(tmp_path / "out" / "orders.csv").filter(channel="online")
     assert online.n_unique(["item", "price"]) == 4 and online["fill_rate"].min() >= 0.9
+
+
+def test_a_fitted_model_s_prices_stay_near_those_seen_unless_a_rule_says_how_far():
+    sales = shelfprice.simulate.market("logit", items=3, zones=1, weeks=60).sales.drop("cost")
+    model, terms = (
+        shelfprice.fit(sales, "share", margin=0.2),
+        pl.DataFrame({"salvage": 1.5, "service_level": 0.6}),
+    )
+    plan, seen = shelfprice.order(model, terms), model.shelf["highest_seen"]
+    assert (plan.orders["price"] <= 1.05 * seen + 0.01).all()
+    assert plan.orders["caution"].str.contains("held near the prices seen").all()
+    assert any("add a rule" in warning for warning in plan.warnings)
+    freed = shelfprice.order(model, terms, shelfprice.rules.Change(max=1))
+    assert (freed.orders["price"] > 1.1 * seen).all()

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 from scipy.linalg import solve_toeplitz
 
+from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import category_panel, count_steps
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.sales import KEYS, CheckedSales
 from shelfprice.support.arrays import Floats
 
 MOST_ITEMS = 200  # The best sellers that are drawn.
@@ -29,7 +29,7 @@ _UNITS, _DEPTH = pl.col("units"), pl.col("depth")
 class Exploration:
     """Each method gives a table, with the best sellers first. Sold-out rows are left out."""
 
-    def __init__(self, sales: Sales) -> None:
+    def __init__(self, sales: CheckedSales) -> None:
         self.sales = sales
         revenue = (_UNITS * pl.col("price")).sum().over("item")
         # A row with no sales has no log. It counts as half of the item's smallest sale.

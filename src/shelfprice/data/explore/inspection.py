@@ -6,7 +6,7 @@ from textwrap import fill
 import polars as pl
 
 from shelfprice.data.prepare.periods import PERIOD_NOUN
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.sales import KEYS, CheckedSales
 from shelfprice.errors import plural
 
 _MOVE = 0.02  # A price this far from its series' median has moved.
@@ -16,7 +16,7 @@ _SHOWN = 15
 
 
 @dataclass(frozen=True, repr=False)
-class Inspection:
+class SalesInspection:
     summary: str
     columns: pl.DataFrame  # column, role
     categories: pl.DataFrame  # category, items, series, rows, too_steady
@@ -57,18 +57,18 @@ class Inspection:
         return lines + [f"  and {steady.height - _SHOWN:,} more"] * (steady.height > _SHOWN)
 
 
-def inspect(sales: Sales) -> Inspection:
+def inspect(sales: CheckedSales) -> SalesInspection:
     """Say what was read and mended, and which items' prices hardly moved."""
     items = _price_movement(sales.frame)
     categories = items.group_by("category", maintain_order=True).agg(
         pl.len().alias("items"), pl.col("series", "rows", "too_steady").sum()
     )
-    return Inspection(
+    return SalesInspection(
         _summary(sales), _columns(sales), categories, items, sales.notes, sales.warnings
     )
 
 
-def _summary(sales: Sales) -> str:
+def _summary(sales: CheckedSales) -> str:
     dates = sales.frame["date"]
     span = plural(dates.n_unique(), PERIOD_NOUN[sales.layout.frequency])
     counts = [plural(sales.shelf[key].n_unique(), key) for key in KEYS]
@@ -80,7 +80,7 @@ def _summary(sales: Sales) -> str:
     )
 
 
-def _columns(sales: Sales) -> pl.DataFrame:
+def _columns(sales: CheckedSales) -> pl.DataFrame:
     layout = sales.layout
     kinds = dict.fromkeys(layout.drivers, "driver") | dict.fromkeys(
         layout.competitors, "competitor"

@@ -92,7 +92,7 @@ def _text_batches(path: Path, options: ReadOptions, piece: Path) -> Iterator[Tab
         try:
             table = read_table(piece, options)
         except InputError as error:
-            raise InputError(_renumbered(str(error), skipped)) from None
+            raise InputError(_renumbered(error.message, skipped)) from None
         yield replace(table, rows=table.rows + skipped)
         if header is None:
             above = table.rows[0] - 1
@@ -112,6 +112,11 @@ def _blocks(path: Path) -> Iterator[bytes]:
     packed = path.stat().st_size
     try:
         with opener(path, "rb") as stream:
+            if opener is gzip.open:
+                # Unpacking is far quicker than parsing, so a file past the limit is found first.
+                while stream.read(BATCH_BYTES):
+                    check_unpacked(path.name, packed, stream.tell(), whole=False)
+                stream.seek(0)
             wide = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
             wide &= stream.read(2) != b"\0\0"
             stream.seek(0)
@@ -125,9 +130,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
             if wide:
                 yield codecs.BOM_UTF8
                 blocks = (text.encode() for text in codecs.iterdecode(blocks, "utf-16"))
-            for block in blocks:
-                check_unpacked(path.name, packed, stream.tell(), whole=False)
-                yield block
+            yield from blocks
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(f"{path.name} is damaged or cut short. Export it again.") from error
 

@@ -1,20 +1,26 @@
-"""What a user can say about a table. Quick to import, for the command line."""
+"""What a user can say about a table."""
 
 from __future__ import annotations
 
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, Protocol, TypeAlias
+
+import polars as pl
 
 from shelfprice.errors import InputError, suggest
 from shelfprice.support.files import PathLike
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import polars as pl
 
-Source: TypeAlias = "PathLike | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
+class PandasFrame(Protocol):
+    """Stands for a pandas DataFrame, since pandas need not be installed."""
+
+    @property
+    def iloc(self) -> Any: ...
+
+
+Source: TypeAlias = PathLike | pl.DataFrame | pl.LazyFrame | PandasFrame
 
 _CHOICES = {
     "decimal": (".", ","),

@@ -17,8 +17,8 @@ import polars as pl
 from shelfprice.data.io.encodings import decode
 from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.roles import KNOWN_HEADERS, squash, without_unit
 from shelfprice.data.io.writing import unguard
-from shelfprice.data.prepare.roles import KNOWN_HEADERS, squash, without_unit
 from shelfprice.errors import InputError, some, suggest
 from shelfprice.support.limits import check_unpacked
 

@@ -12,8 +12,8 @@ from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import TIME, AmbiguousDateError, DateColumn, read_dates
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.roles import ROLES, squash, without_unit
 from shelfprice.data.io.sources import ROW, open_file, open_frame
-from shelfprice.data.prepare.roles import ROLES, squash, without_unit
 from shelfprice.errors import InputError, plural, some, suggest
 
 

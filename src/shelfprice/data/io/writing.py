@@ -2,15 +2,16 @@
 
 import gzip
 from collections.abc import Iterable
+from io import BytesIO
 from pathlib import Path
 
 import polars as pl
 
 from shelfprice.errors import InputError
 from shelfprice.support.files import PathLike, whole_file
+from shelfprice.support.limits import MOST_EXCEL_ROWS
 
 _FORMULA = r"('*[=+\-@\t\r])"
-_EXCEL_ROWS = 1_048_575
 
 
 def guard(frame: pl.DataFrame) -> pl.DataFrame:
@@ -31,7 +32,7 @@ def write_table(frame: pl.DataFrame, path: PathLike) -> None:
     plain = name.removesuffix(".gz")
     if not (plain.endswith((".csv", ".tsv")) or name.endswith((".parquet", ".xlsx"))):
         raise InputError(f"Cannot write {path}. End the name in .csv, .csv.gz, .parquet or .xlsx.")
-    if name.endswith(".xlsx") and frame.height > _EXCEL_ROWS:
+    if name.endswith(".xlsx") and frame.height > MOST_EXCEL_ROWS:
         raise InputError(f"Cannot write {path}: too many rows for Excel. Use .csv or .parquet.")
     with whole_file(path) as scratch:
         if name.endswith(".parquet"):
@@ -53,15 +54,8 @@ def write_csv_parts(frames: Iterable[pl.DataFrame], path: PathLike) -> None:
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
-    from xlsxwriter import Workbook
+    from shelfprice.data.io import excel  # XlsxWriter is slow to import.
 
-    settings = {"nan_inf_to_errors": True, "default_date_format": "yyyy-mm-dd"}
-    with Workbook(path, settings | {"remove_timezone": True}) as book:
-        sheet = book.add_worksheet()
-        # Left to itself, XlsxWriter turns some text into formulas and links.
-        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        sheet.write_row(0, 0, frame.columns, book.add_format({"bold": True}))
-        for place, row in enumerate(frame.iter_rows(), start=1):
-            sheet.write_row(place, 0, row)
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
+    with excel.workbook(content := BytesIO()) as book:
+        excel.write_sheet(book, "Sheet1", frame)
+    path.write_bytes(content.getvalue())

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from shelfprice.data.io import numbers
+from shelfprice.data.io.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, snake, squash
 from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, snake, squash
 from shelfprice.errors import InputError, suggest
 
 # Names that the sales frame and the shelf keep for themselves.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.io.roles import snake, squash
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.prepare.columns import RESERVED
-from shelfprice.data.prepare.roles import snake, squash
 from shelfprice.errors import InputError, plural, some, suggest
 
 

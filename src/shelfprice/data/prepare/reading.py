@@ -8,14 +8,14 @@ import polars as pl
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.cleaning import CELL, mend, without_duplicates
 from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
 from shelfprice.data.prepare.lookups import Lookup, chosen_rows, read_lookups
 from shelfprice.data.prepare.periods import Grain, find_grain, to_periods
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS
-from shelfprice.data.sales import ALL, KEYS, Layout, Sales
+from shelfprice.data.sales import ALL, KEYS, CheckedSales, Layout
 from shelfprice.data.shelf import assume_margin, summarise, with_regular_prices
 from shelfprice.errors import InputError, some
 
@@ -43,14 +43,14 @@ class Settled:
         )
 
 
-def read_sales(source: Source, options: ReadOptions | None = None) -> Sales:
+def read_sales(source: Source, options: ReadOptions | None = None) -> CheckedSales:
     """Read a sales export: a CSV, TSV, gzip, Excel or Parquet file, or a Polars or pandas frame."""
     started = time.perf_counter()
     sales = sales_from_table(read_table(source, options))
     return replace(sales, seconds=time.perf_counter() - started)
 
 
-def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
+def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSales:
     """Check, mend and summarise a table that is already open."""
     remarks = Remarks([*table.remarks.notes], [*table.remarks.warnings])
     table = replace(table, remarks=remarks)
@@ -79,7 +79,7 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> Sales:
     _remark_on(rows, shelf, layout, remarks)
     figures = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
     figures.append("cost")
-    return Sales(
+    return CheckedSales(
         frame=rows.select(*CELL, "category", *figures).sort("category", maintain_order=True),
         shelf=shelf.sort("category", *KEYS),
         layout=layout,
@@ -129,7 +129,9 @@ def _driver(table: Table, name: str, header: str) -> pl.Series:
         levels = table.levels(header, blanks=True)
     except InputError as error:
         if name in KNOWN_DRIVERS:
-            raise InputError(f"{error} To read it as no driver, pass --col {name}=") from None
+            raise InputError(
+                f"{error.message} To read it as no driver, pass --col {name}="
+            ) from None
         raise
     table.remarks.count(f"Blank '{header}' taken as 0", levels.null_count())
     return levels.fill_null(0).alias(name)

@@ -11,7 +11,7 @@ from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.sources import ROW, open_frame
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.reading import Settled, sales_from_table
-from shelfprice.data.sales import Sales
+from shelfprice.data.sales import CheckedSales
 from shelfprice.data.split.profile import stack
 from shelfprice.errors import InputError
 
@@ -62,7 +62,7 @@ class CategoryOnDisk:
     options: ReadOptions
     settled: Settled
 
-    def read(self) -> Sales:
+    def read(self) -> CheckedSales:
         tables = [piece.table(self.options) for piece in self.pieces]
         for table in tables:
             self._check_headers(table)
@@ -98,13 +98,13 @@ class CategoryInMemory:
     """One category of sales that are already in memory."""
 
     name: str
-    sales: Sales
+    sales: CheckedSales
 
-    def read(self) -> Sales:
+    def read(self) -> CheckedSales:
         return self.sales
 
 
-def held_parts(sales: Sales) -> list[CategoryInMemory]:
+def held_parts(sales: CheckedSales) -> list[CategoryInMemory]:
     frames = sales.frame.partition_by("category", as_dict=True)
     return [
         CategoryInMemory(str(key[0]), replace(sales, frame=frames[key], shelf=shelf))

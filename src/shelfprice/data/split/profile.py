@@ -13,8 +13,8 @@ import polars as pl
 from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.io.tables import Table, clean_ids
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.sales import ALL, KEYS
 
 _FIGURES = ("price", "revenue", "regular_price", "cost", "units", *KNOWN_DRIVERS)

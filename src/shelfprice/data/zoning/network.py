@@ -10,8 +10,8 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
 from shelfprice.data.io.remarks import Remarks
+from shelfprice.data.io.roles import ROLES
 from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.roles import ROLES
 from shelfprice.data.zoning import places
 from shelfprice.data.zoning.places import POINT, Postcodes, on_globe, optional_ids
 from shelfprice.errors import InputError, plural, some

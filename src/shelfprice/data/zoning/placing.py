@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from shelfprice.data.io.roles import snake, squash
 from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.roles import snake, squash
 from shelfprice.data.sales import ONLINE
 from shelfprice.data.zoning import places
 from shelfprice.data.zoning.network import STORE_WORDS, Network

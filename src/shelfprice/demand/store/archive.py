@@ -12,8 +12,9 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from shelfprice.demand.common.calendar import Calendar
 from shelfprice.demand.store.records import FORMAT, RECORDS, tag_of
-from shelfprice.errors import InputError
+from shelfprice.errors import InputError, some
 
 
 class DamagedError(ValueError):
@@ -30,6 +31,7 @@ class Archive:
         self.checksums = checksums or {}
         self.arrays: dict[str, Any] = {}
         self.frames = 0
+        self.warnings: dict[str, None] = {}  # Of what an upgrade could not carry over.
 
     def write(self, record: object) -> None:
         self.folder.mkdir(parents=True)
@@ -118,4 +120,11 @@ class Archive:
                 f"{self.folder} holds a '{tag}', which is not part of a model in this version of "
                 "shelfprice. Open it with the version that saved it, or fit the model again."
             )
-        return RECORDS[tag].build(values, self.version)
+        record = RECORDS[tag].build(values, self.version)
+        if isinstance(record, Calendar) and (lost := record.undated_holidays):
+            warning = (
+                f"The dates of {some(lost)} are no longer known, so forecasts leave out that "
+                "effect. Fit the model again."
+            )
+            self.warnings[warning] = None
+        return record

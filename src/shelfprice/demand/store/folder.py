@@ -5,10 +5,9 @@ A chain's model has the same format, and is opened one category at a time.
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 from zipfile import BadZipFile
@@ -17,7 +16,7 @@ import polars as pl
 
 from shelfprice import __version__
 from shelfprice.data.io.writing import write_csv_parts, write_table
-from shelfprice.demand.model import CategoryModel, FittedModel
+from shelfprice.demand.model import CategoryModel, FittedModel, LazyCategories, assume_costs
 from shelfprice.demand.store.archive import Archive, DamagedError
 from shelfprice.demand.store.records import FORMAT
 from shelfprice.errors import Failure, InputError, ShelfpriceError
@@ -43,54 +42,47 @@ class StoredCategory:
     def archive(self) -> Archive:
         return Archive(self.folder, self.checksums, self.version)
 
-    def read(self, columns: pl.Schema | None = None) -> CategoryModel:
+    def read(self, columns: pl.Schema) -> CategoryModel:
         """`columns` are those of the chain's shelf, which other categories may have added to."""
         with _undamaged(self.folder.parents[1]):
-            category = self.archive.read()
+            category = (archive := self.archive).read()
             if not isinstance(category, CategoryModel):
                 raise DamagedError(f"{self.folder.name}/record.json holds no category")
-        if columns is None:
-            return category
         shelf = pl.concat([pl.DataFrame(schema=columns), category.shelf], how="diagonal_relaxed")
-        return replace(category, shelf=shelf)
+        warnings = (*archive.warnings, *self.warnings)
+        return replace(category, shelf=shelf, notes=self.notes, warnings=warnings)
 
 
 @dataclass(frozen=True)
-class OnDisk(Sequence[CategoryModel]):
-    """Categories that are read when they are asked for, and not kept."""
+class OnDisk(LazyCategories):
+    """The categories of a model folder."""
 
     entries: tuple[StoredCategory, ...]
-    shelf: pl.DataFrame
-    owner: object = None  # Whatever must live for the files to stay.
+    shelf: pl.DataFrame = field(compare=False)
+    columns: pl.Schema  # Of the shelf.
+    margin: float | None = None  # To assume where a cost is unknown.
+    owner: object = field(default=None, compare=False)  # Whatever must live for the files to stay.
+
+    @property
+    def names(self) -> list[str]:
+        return [entry.name for entry in self.entries]
+
+    def only(self, names: Collection[str]) -> Self:
+        entries = tuple(entry for entry in self.entries if entry.name in names)
+        shelf = self.shelf.filter(pl.col("category").is_in(list(names)))
+        return replace(self, entries=entries, shelf=shelf, owner=None)
+
+    def with_margin(self, margin: float) -> Self:
+        return replace(self, shelf=assume_costs(self.shelf, margin), margin=margin)
 
     def __len__(self) -> int:
         return len(self.entries)
 
     def __getitem__(self, at: Any) -> Any:
         if isinstance(at, slice):
-            return tuple(entry.read(self.shelf.schema) for entry in self.entries[at])
-        return self.entries[at].read(self.shelf.schema)
-
-
-@dataclass(frozen=True, repr=False)
-class ChainModel(FittedModel):
-    """A model of any size, with the categories that could not be fitted."""
-
-    failures: tuple[Failure, ...] = ()
-
-    @classmethod
-    def _of(cls, model: FittedModel) -> Self:
-        return cls(**{each.name: getattr(model, each.name) for each in fields(model)})
-
-    @cached_property
-    def shelf(self) -> pl.DataFrame:
-        """One row an item, zone and channel, with its current price, cost and attributes."""
-        if stored := on_disk(self):
-            return stored.shelf
-        return pl.concat([category.shelf for category in self.categories])
-
-    def __repr__(self) -> str:
-        return "\n  Failed: ".join([super().__repr__(), *map(str, self.failures)])
+            return tuple(self[number] for number in range(len(self))[at])
+        category = self.entries[at].read(self.columns)
+        return category if self.margin is None else category.with_margin(self.margin)
 
 
 def on_disk(model: FittedModel) -> OnDisk | None:
@@ -136,7 +128,6 @@ def write_model(model: FittedModel, folder: Path) -> None:
         listed.append(
             {key: getattr(entry, key) for key in ("name", "checksums", "notes", "warnings")}
         )
-    failures = model.failures if isinstance(model, ChainModel) else ()
     about = Archive(folder / "about")
     about.write({name: getattr(model, name) for name in _ABOUT} | {"shelf": model.shelf})
     manifest = {
@@ -144,23 +135,19 @@ def write_model(model: FittedModel, folder: Path) -> None:
         "written_by": __version__,
         "chain": stored is not None,
         "categories": listed,
-        "failures": [[each.category, str(each.error)] for each in failures],
+        "failures": [[each.category, each.error.message] for each in model.failures],
         "about": about.checksums,
     }
     text = json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1)
     (folder / MANIFEST).write_text(text, encoding="utf-8")
 
 
-def load_model(path: PathLike) -> ChainModel:
+def load_model(path: PathLike) -> FittedModel:
     model, is_chain = open_model(path)
-    return model if is_chain else in_memory(model)
+    return model if is_chain else model.in_memory()
 
 
-def in_memory(model: ChainModel) -> ChainModel:
-    return replace(model, categories=tuple(model.categories)) if on_disk(model) else model
-
-
-def open_model(path: PathLike) -> tuple[ChainModel, bool]:
+def open_model(path: PathLike) -> tuple[FittedModel, bool]:
     """The model with its categories checked but left on disk, and whether it is a chain's."""
     folder = Path(path).absolute()
     if not is_model(folder):
@@ -184,9 +171,9 @@ def open_model(path: PathLike) -> tuple[ChainModel, bool]:
         for entry in entries:
             entry.archive.check()
         about = Archive(folder / "about", manifest["about"], manifest["format"]).read()
-        categories = OnDisk(entries, about.pop("shelf"))
+        categories = OnDisk(entries, shelf := about.pop("shelf"), shelf.schema)
         failures = tuple(Failure(name, InputError(text)) for name, text in manifest["failures"])
-        return ChainModel(categories, **about, failures=failures), manifest["chain"]
+        return FittedModel(categories, **about, failures=failures), manifest["chain"]
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import InputError, plural
-from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
@@ -27,15 +26,15 @@ def match_prices(context: PlanningContext, search: SearchOptions, within: float)
     if not 0 <= within <= 1:
         raise InputError(f"--within is {within:g}. Give a fraction: 0.01 means 1% of profit.")
     items = _in_both(context)
-    builder = ProblemBuilder(
-        context.response, context.policy.candidates.prices, context.shelf.current
-    )
+    search = replace(search, limits=search.limits.share())
     # A decision compares two solves on one item, so both must be finer than the whole plan.
-    fine = replace(search, limits=replace(search.limits, gap=search.limits.gap / len(items)))
-    clauses, outcome = choose(context, builder, fine)
-    if outcome.prices is None:
-        return optimize_prices(context, search)  # It says why there are no prices.
-    matcher = _Matcher(context, fine, clauses, items, outcome.prices, outcome.solution.status)
+    fine = replace(search.limits, gap=search.limits.gap / len(items))
+    solved = choose(context, search.solver, replace(fine, seconds=fine.seconds / 4))
+    trials = replace(search, limits=fine.share(2 / 3))
+    trials = replace(trials, limits=replace(trials.limits, seconds=trials.limits.seconds / 4))
+    matcher = _Matcher(
+        context, trials, solved.clauses, items, solved.prices, solved.solution.status
+    )
     costs = matcher.decide(within)
     plan = optimize_prices(_matching(context, matcher.matched), search)
     rough = f"The time limit cut a search short, so the costs of the {RULE} are approximate."
@@ -64,10 +63,7 @@ def _in_both(context: PlanningContext) -> dict[str, Ints]:
 
 def _matching(context: PlanningContext, items: list[str]) -> PlanningContext:
     rule = [SamePrice(name=RULE, where={"item": [*items]}, per=("item",))] if items else []
-    return replace(
-        context,
-        rule_set=context.rule_set.model_copy(update={"rules": (*context.rule_set.rules, *rule)}),
-    )
+    return context.under([*context.rule_set.rules, *rule])
 
 
 @dataclass
@@ -115,11 +111,8 @@ class _Matcher:
         """What matching each item as well would cost, and the prices then."""
         context = _matching(self.context, [*self.matched, *asked])
         ties = [EqualityGroup(RULE, self.items[item]) for item in [*self.matched, *asked]]
-        builder = ProblemBuilder(
-            context.response, context.policy.candidates.prices, context.shelf.current
-        )
         limits, solver = self.search.limits, self.search.solver
-        outcome = builder.best(
+        outcome = context.builder.best(
             [*self.clauses, *ties], context.objective, limits, self.prices, solver
         )
         if outcome.solution.status in ("feasible", "unknown"):

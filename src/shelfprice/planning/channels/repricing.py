@@ -57,7 +57,7 @@ def reprice(context: PlanningContext, in_effect: Floats, search: SearchOptions) 
             'rules: online = ["shop"].'
         )
     before = np.where(np.isnan(in_effect), context.shelf.current, in_effect)
-    plan = optimize_prices(replace(context, standing=HeldPrices(before, held=~online)), search)
+    plan = optimize_prices(replace(context, held=HeldPrices(before, held=~online)), search)
     after = plan.prices["price"].to_numpy()
     moved = plan.prices.filter(after != before).n_unique(["item", "channel"])
     gain = float((context.earnings(after) - context.earnings(before)).sum())

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import PERIODS_A_YEAR, count_steps, step_dates
-from shelfprice.data.sales import KEYS, Frequency, Sales
+from shelfprice.data.sales import KEYS, CheckedSales, Frequency
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments.trial import PriceChange
 from shelfprice.support.arrays import Bools, Dates, Floats
@@ -42,7 +42,7 @@ class Earnings:
         return round(periods * PERIODS_A_YEAR["weekly"] / PERIODS_A_YEAR[self.frequency])
 
 
-def store_earnings(sales: Sales, change: PriceChange) -> Earnings:
+def store_earnings(sales: CheckedSales, change: PriceChange) -> Earnings:
     """The goal at the prices really charged and each period's own cost, over the plan's rows."""
     planned = change.prices.select(*KEYS, planned="cost")
     known = pl.col("cost") > 0.01 * pl.col("price")

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from shelfprice.data.io.tables import Table, read_table
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.sales import KEYS, CheckedSales
 from shelfprice.errors import InputError
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.planning.experiments.trial import PRICE_COLUMNS, PriceChange, Trial
@@ -31,7 +31,7 @@ def saved_plan(folder: Path) -> PriceChange:
     return plan_change(prices, summary["goal"], summary["lift"].get("expected"))
 
 
-def listed_change(table: Table, sales: Sales, goal: str | None) -> PriceChange:
+def listed_change(table: Table, sales: CheckedSales, goal: str | None) -> PriceChange:
     """A price list, against the current prices and costs that it gives, or else `sales` do."""
     shelf = sales.shelf.with_columns(price=read_prices(table, sales.shelf))
     keys = [key for key in KEYS if key == "item" or table.find(key)]

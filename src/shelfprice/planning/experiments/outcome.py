@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.prepare.periods import PERIOD_NOUN
-from shelfprice.data.sales import KEYS, Sales
+from shelfprice.data.sales import KEYS, CheckedSales
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.experiments.comparison import GrowthComparison, compare
 from shelfprice.planning.experiments.earnings import Earnings, store_earnings
@@ -31,7 +31,7 @@ class TrialResult:
     notes: tuple[str, ...]
 
 
-def assess(trial: Trial, sales: Sales, first: date, last: date | None) -> TrialResult:
+def assess(trial: Trial, sales: CheckedSales, first: date, last: date | None) -> TrialResult:
     """Stores count in the group that they were given, whatever they went on to charge."""
     earnings = store_earnings(sales, trial.change)
     start, stop = _span(earnings, first, last)

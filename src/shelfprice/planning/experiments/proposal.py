@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from shelfprice.data.sales import Sales
+from shelfprice.data.sales import CheckedSales
 from shelfprice.errors import InputError, plural, some
 from shelfprice.planning.experiments.earnings import store_earnings
 from shelfprice.planning.experiments.matching import random_pairs
@@ -41,7 +41,7 @@ class ProposedTest:
 
 
 def propose(
-    change: PriceChange, sales: Sales, choice: StoreChoice, confidence: float
+    change: PriceChange, sales: CheckedSales, choice: StoreChoice, confidence: float
 ) -> ProposedTest:
     earnings = store_earnings(sales, change)
     now = len(earnings.dates)

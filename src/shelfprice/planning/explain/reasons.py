@@ -27,8 +27,24 @@ def describe_moves(context: PlanningContext, prices: Floats) -> list[str]:
     return texts
 
 
+def given_reasons(context: PlanningContext, prices: Floats) -> list[str]:
+    """For prices that the user chose: each one's move, and the rules that it breaks."""
+    units, broken = context.response.units(prices), [dict[str, None]() for _ in prices]
+    for clause in context.checks:
+        if isinstance(clause, Bounds):
+            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+        else:
+            rows = clause.rows if clause.violation(prices, units) else clause.rows[:0]
+        for row in rows:
+            broken[row][f" Breaks '{clause.rule}'."] = None
+    moves = zip(describe_moves(context, prices), broken, strict=True)
+    return [f"Your price. {move}{''.join(rules)}" for move, rules in moves]
+
+
 @dataclass(frozen=True)
 class Explainer:
+    """Words the sensitivity of chosen prices."""
+
     context: PlanningContext
     clauses: Sequence[Clause]
     prices: Floats

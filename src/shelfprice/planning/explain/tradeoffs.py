@@ -6,16 +6,19 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from shelfprice.planning.builder import PricedSolution, ProblemBuilder
+from shelfprice.planning.builder import PricedSolution
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.clauses import Clause, Sum
 from shelfprice.rules.policy import ONE_ONLINE_PRICE
-from shelfprice.rules.totals import Total
-from shelfprice.solvers.problem import SolverLimits
+from shelfprice.solvers.problem import Solution, SolverLimits
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
 from shelfprice.support.progress import track
 
+RULE_COSTS = pl.Schema(
+    {"rule": pl.String, "binds": pl.Boolean}
+    | dict.fromkeys(["cost", "share", "cost_at_most"], pl.Float64)
+)
 FRONTIER_POINTS = 7
 FRONTIER_GAP = 1e-3  # Finer than a chart shows.
 
@@ -25,17 +28,17 @@ class Solved:
     """A plan as the solver left it."""
 
     context: PlanningContext
-    builder: ProblemBuilder
     clauses: list[Clause]
-    outcome: PricedSolution
+    solution: Solution
     prices: Floats
 
     def again(self, clauses: list[Clause], objective: Sum, limits: SolverLimits) -> PricedSolution:
-        return self.builder.best(clauses, objective, limits, self.prices)
+        return self.context.builder.best(clauses, objective, limits, self.prices)
 
 
-def tradeoffs(solved: Solved, limits: SolverLimits) -> list[Exhibit]:
-    """`limits.seconds` is for all the solves together."""
+def tradeoffs(solved: Solved, prices: Floats, limits: SolverLimits) -> list[Exhibit]:
+    """`prices` are the plan's final ones. `limits.seconds` is for all the solves together."""
+    limits = replace(limits, gap=min(max(limits.gap, solved.solution.gap), 0.05))
     rules = [
         name
         for name in dict.fromkeys(clause.rule for clause in solved.clauses)
@@ -45,28 +48,34 @@ def tradeoffs(solved: Solved, limits: SolverLimits) -> list[Exhibit]:
     exhibits = [_rule_costs(solved, rules, each)] if rules else []
     if np.isfinite(solved.context.shelf.cost).all():
         exhibits.append(_frontier(solved, replace(each, gap=max(each.gap, FRONTIER_GAP))))
-    return exhibits
+    if np.array_equal(prices, solved.prices):
+        return exhibits
+    aside = " Here, the plan means the best prices on the ladders at risk = 0."
+    return [replace(each, text=each.text + aside) for each in exhibits]
 
 
 def _rule_costs(solved: Solved, rules: list[str], limits: SolverLimits) -> Exhibit:
-    context, plan = solved.context, solved.outcome.solution
+    context, plan = solved.context, solved.solution
     value, baseline = context.earnings(np.stack([solved.prices, context.shelf.current])).sum(axis=1)
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for name in track(rules, "Costing the rules"):
+        if not limits.seconds_left:
+            rows.append((name, None, None, None, None))
+            continue
         others = [clause for clause in solved.clauses if clause.rule != name]
         freed = solved.again(others, context.objective, limits).solution
         cost = max(freed.value - value, 0.0)
         binds = freed.value > plan.bound + 1e-9 * abs(value)
         rows.append((name, binds, cost, cost / abs(baseline or 1), max(freed.bound - value, cost)))
-    table = pl.DataFrame(rows, ["rule", "binds", "cost", "share", "cost_at_most"], orient="row")
+    table = pl.DataFrame(rows, RULE_COSTS, orient="row")
     goal = context.rule_set.objective
     return Exhibit(
         "rule_costs",
         "What the rules cost",
         f"The {goal} gained by dropping one rule and choosing prices again on the same ladders, "
         "and its share of the baseline. A rule binds where that gain is proven. Rules overlap, so "
-        "their costs do not add up.",
-        table.sort("cost", descending=True, maintain_order=True),
+        "their costs do not add up. A rule is blank if the time limit came first.",
+        table.sort("cost", descending=True, maintain_order=True, nulls_last=True),
         formats={"cost": "money", "share": "percent", "cost_at_most": "money"},
     )
 
@@ -74,12 +83,11 @@ def _rule_costs(solved: Solved, rules: list[str], limits: SolverLimits) -> Exhib
 def _frontier(solved: Solved, limits: SolverLimits) -> Exhibit:
     """Corners of the frontier: put a price on each unit sold, and maximise as usual."""
     context, shelf = solved.context, solved.context.shelf
-    volume_goals = {
-        rule.label
-        for rule in context.policy.rules
-        if isinstance(rule, Total) and rule.of == "units" and not rule.per and not rule.where
-    }
-    clauses = [clause for clause in solved.clauses if clause.rule not in volume_goals]
+    clauses = [
+        clause
+        for clause in solved.clauses
+        if not (isinstance(clause, Sum) and clause.of == "units" and len(clause.rows) == len(shelf))
+    ]
 
     def point(prices: Floats) -> tuple[float, float]:
         units = context.response.units(prices)
@@ -94,7 +102,8 @@ def _frontier(solved: Solved, limits: SolverLimits) -> Exhibit:
 
     points, tried = {corner(0, 1), corner(1, 0), point(solved.prices)}, set()
     for _ in track(range(FRONTIER_POINTS - 2), "Tracing the frontier"):
-        if not (edges := [edge for edge in pairwise(_efficient(points)) if edge not in tried]):
+        edges = [edge for edge in pairwise(_efficient(points)) if edge not in tried]
+        if not edges or not limits.seconds_left:
             break
         left, right = edge = max(edges, key=lambda e: (e[1][0] - e[0][0]) * (e[0][1] - e[1][1]))
         tried.add(edge)

@@ -12,10 +12,13 @@ POOR_FORECAST = 0.6
 MOSTLY = 0.8
 UNSEEN = "outside the prices ever seen"
 AT_BOUND = "held only by a bound"
+HELD_NEAR_SEEN = "held near the prices seen"
 UNSETTLED = "not settled by the data"
 _MEANING = {
     UNSETTLED: "Half of the history, or another credible form of demand, expects a loss there. "
     "Keep the price, or test it.",
+    HELD_NEAR_SEEN: "The model would go further, but the sales say nothing of such prices. To "
+    'allow them, add a rule of kind = "price" or "change".',
     UNSEEN: "The model is extrapolating there.",
     AT_BOUND: "The model would go further: test before you widen the ladder or the rule.",
 }

@@ -1,34 +1,91 @@
 """When no prices obey the rules: a minimal set to blame, the items, and the smallest mend."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
-from shelfprice.errors import RuleConflict, plural
+from shelfprice.errors import InputError, RuleConflict
 from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.feasibility.soft_rules import SoftRuleRelaxer
 from shelfprice.rules.candidates import edge_prices, price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.policy import find_violations, show_amount
+from shelfprice.rules.ladder import DEFAULT_LADDER
+from shelfprice.rules.policy import show_amount, worst_violation
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, Ints, linked, padded
 
 Member = TypeVar("Member")
 WIDER = np.array([0.5, 0.65, 0.8, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5, 2.0])
+UNDECIDED = "Time ran out on some checks, so fewer of these rules may already conflict."
 MOST_MENDED = 300  # Clauses. Beyond that, only the named groups are mended.
 
 
-def explain_conflict(
-    context: PlanningContext, builder: ProblemBuilder, limits: SolverLimits
-) -> RuleConflict:
+def explain_conflict(context: PlanningContext, limits: SolverLimits) -> RuleConflict:
     """The hard clauses must be known to be infeasible."""
-    return _crossed_limits(context) or _joint_conflict(context, builder, limits)
+    # A floor above a ceiling is the plainest cause, as no ladder could mend it. But a lock
+    # crosses any limit that moves a price, even one that no rung could meet.
+    locks = {
+        c.rule for c in context.policy.hard if isinstance(c, Bounds) and (c.low == c.high).all()
+    }
+    if (crossed := _crossed_limits(context, [])) and locks.isdisjoint(crossed.rules):
+        return crossed
+    search = _RuleSearch(context, limits)
+    blamed, names = search.minimal()
+    conflict = _crossed_limits(blamed, names) or _joint_conflict(blamed, names, limits)
+    if search.undecided:
+        conflict.args = (f"{conflict.message}\n{UNDECIDED}",)
+    return conflict
 
 
-def _crossed_limits(context: PlanningContext) -> RuleConflict | None:
+@dataclass
+class _RuleSearch:
+    """Finds an irreducible set of rules: it conflicts alone, and dropping any one rule mends it.
+
+    Ties, locks and bounds all shape the ladders, so each subset is applied to the shelf afresh.
+    """
+
+    context: PlanningContext
+    limits: SolverLimits
+    undecided: bool = False
+
+    def minimal(self) -> tuple[PlanningContext, list[str]]:
+        """The problem under those rules and the user's ladders, and the names to blame."""
+        policy = self.context.policy
+        ladders = policy.ladder_rules
+        others = [rule.label for rule in policy.rules if rule.label not in ladders]
+        names = _irreducible(others, lambda names: self._conflicts([*names, *ladders]))
+        needed = _irreducible(ladders, lambda kept: self._conflicts([*names, *kept]))
+        return self._under([*names, *ladders]), [*names, *needed]
+
+    def _under(self, names: list[str]) -> PlanningContext:
+        return self.context.under([r for r in self.context.policy.rules if r.label in names])
+
+    def _conflicts(self, names: list[str]) -> bool:
+        try:
+            context = self._under(names)
+            hard = context.policy.hard
+        except InputError:  # Such as endings that are too many to list without a bound.
+            return False
+        if _crossed_limits(context, names):
+            return True
+        status = context.builder.best(hard, NO_OBJECTIVE, self.limits).solution.status
+        self.undecided |= status == "unknown"
+        return status == "infeasible"
+
+
+def _irreducible(members: list[str], fails: Callable[[list[str]], bool]) -> list[str]:
+    """QuickXplain, then a deletion filter: a rule that widens a ladder can also mend a conflict."""
+    kept = _minimal(members, fails)
+    kept = kept if kept == members or fails(kept) else members
+    while needless := next((a for a in kept if fails([b for b in kept if b != a])), None):
+        kept = [each for each in kept if each != needless]
+    return kept
+
+
+def _crossed_limits(context: PlanningContext, blamed: list[str]) -> RuleConflict | None:
     """A floor above a ceiling, which no ladder could mend."""
     hard, count = context.policy.hard, len(context.shelf)
     ties = [clause for clause in hard if isinstance(clause, EqualityGroup)]
@@ -57,7 +114,7 @@ def _crossed_limits(context: PlanningContext) -> RuleConflict | None:
     if not used:  # Name only the rows that these two rules squeeze.
         apart = np.subtract(*price_limits(count, [raises, lowers]))
     squeezed, by = np.flatnonzero(apart > EPSILON), float(low[under] - high[over])
-    rules, names = [raises.rule, lowers.rule, *tying], context.shelf.labels
+    rules, names = [raises.rule, lowers.rule, *tying, *blamed], context.shelf.labels
     lines = [
         _heading(rules),
         f"  '{raises.rule}' needs {names[under]} at {_price(low[under])} or more.",
@@ -71,42 +128,37 @@ def _crossed_limits(context: PlanningContext) -> RuleConflict | None:
 
 
 def _joint_conflict(
-    context: PlanningContext, builder: ProblemBuilder, limits: SolverLimits
+    context: PlanningContext, rules: list[str], limits: SolverLimits
 ) -> RuleConflict:
-    hard, undecided = context.policy.hard, []
+    hard, builder = context.policy.hard, context.builder
 
     def impossible(clauses: list[Clause]) -> bool:
-        status = builder.best(clauses, NO_OBJECTIVE, limits).solution.status
-        undecided.append(status == "unknown")
-        return status == "infeasible"
+        return builder.best(clauses, NO_OBJECTIVE, limits).solution.status == "infeasible"
 
-    def of(names: list[str]) -> list[Clause]:
-        return [clause for clause in hard if clause.rule in names]
-
-    rules = _minimal(list(dict.fromkeys(each.rule for each in hard)), lambda ns: impossible(of(ns)))
-    core = _minimal(of(rules), impossible)
+    core = _minimal(hard, impossible)
+    rules = list(dict.fromkeys([*rules, *(clause.rule for clause in core)]))
     rows = _rows_at_stake(builder, core)
     lines = [f"Items: {context.shelf.names(rows)}."]
     if groups := dict.fromkeys(c.group for c in core if not isinstance(c, Bounds) and c.group):
         lines.append(f"First found in: {'; '.join(list(groups)[:4])}.")
     lines.append("Smallest change that mends it, any one of:")
     mends = {}
-    for name in rules:
-        clauses = of(rules) if len(of(rules)) <= MOST_MENDED else core
+    clauses = hard if len(hard) <= MOST_MENDED else core
+    for name in dict.fromkeys(clause.rule for clause in core):
         if mend := _mend(context, builder, limits, clauses, name):
             mends[name] = mend[0]
             lines.append(f"  relax '{name}' by {mend[1]}")
     if (wider := _on_wider_ladders(context, builder, limits, core)) is not None:
         row = rows[wider[1][rows].argmax()]
-        ladders = list(dict.fromkeys(context.policy.candidates.source[each] for each in rows))
+        ladder = context.policy.candidates.source[row]
+        which = "a ladder with" if ladder == DEFAULT_LADDER else f"the ladder '{ladder}'"
         lines.append(
-            f"  give a ladder with more prices, such as {_price(wider[0][row])} for "
+            f"  give {which} more prices, such as {_price(wider[0][row])} for "
             f"{context.shelf.labels[row]}"
         )
-        rules = rules + ladders
+        if any(context.policy.candidates.source[each] == DEFAULT_LADDER for each in rows):
+            rules.append(DEFAULT_LADDER)
     lines.append("Or give a rule a `priority`, so that it may bend.")
-    if any(undecided):
-        lines.append("Time ran out on some checks, so fewer of these rules may already conflict.")
     return _conflict(context, [_heading(rules), *lines], rules, rows, mends)
 
 
@@ -145,14 +197,9 @@ def _mend(
         return None
     relaxer = SoftRuleRelaxer(builder, limits, others, start)
     relaxer.admit(bent)
-    violations = find_violations(
-        bent, context.shelf, relaxer.prices, context.response.units(relaxer.prices)
-    )
-    if violations.is_empty():
+    if (violations := context.violations(bent, relaxer.prices)).is_empty():
         return None
-    _, where, by, unit = violations.sort("by", descending=True, maintain_order=True).row(0)
-    more = f", and by no more in {plural(violations.height - 1, 'other place')}"
-    return by, f"{show_amount(by, unit)} for {where}{more if violations.height > 1 else ''}"
+    return float(violations["by"].to_numpy().max()), worst_violation(violations)
 
 
 def _on_wider_ladders(

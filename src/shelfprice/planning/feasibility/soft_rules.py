@@ -32,7 +32,9 @@ class SoftRuleRelaxer:
             self.admit(clause.loosened())
         else:
             self._approach(clause)
-            self.kept.append(clause.bent_to(self.prices, self.builder.response.units(self.prices)))
+            self.kept.append(
+                clause.relaxed_to(self.prices, self.builder.response.units(self.prices))
+            )
 
     def _approach(self, clause: Bounds | Sum) -> None:
         """Move to the prices that break the clause least."""

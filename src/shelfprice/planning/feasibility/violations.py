@@ -1,33 +1,34 @@
 """Tell the reader which rules a plan bends or breaks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
 
-from shelfprice.errors import plural
+from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.policy import find_violations, show_amount
+from shelfprice.rules.clauses import Clause
+from shelfprice.rules.policy import violation_warnings
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
 
-def with_violations(
-    plan: PlanResult, context: PlanningContext, prices: Floats, verb: str
-) -> PlanResult:
-    """`verb` is 'bent' or 'broken'."""
-    table = find_violations(
-        context.policy.checks, context.shelf, prices, context.response.units(prices)
-    )
+def with_violations(plan: PlanResult, table: pl.DataFrame, verb: str) -> PlanResult:
+    """`table` comes from `find_violations`, and `verb` is 'bent' or 'broken'."""
     details = {**plan.details, f"{verb}_rules": table.to_dicts()}
     if table.is_empty():
         return replace(plan, details=details)
-    warnings = []
-    for (rule,), places in table.group_by("rule", maintain_order=True):
-        _, where, by, unit = places.sort("by", descending=True, maintain_order=True).row(0)
-        more = f", and in {plural(places.height - 1, 'other place')}" if places.height > 1 else ""
-        warnings.append(f"Rule '{rule}' is {verb} by {show_amount(by, unit)} for {where}{more}.")
-    exhibit = Exhibit(
+    return replace(
+        plan,
+        warnings=(*violation_warnings(table, verb), *plan.warnings),
+        exhibits=(violations_exhibit(table, verb), *plan.exhibits),
+        details=details,
+    )
+
+
+def violations_exhibit(table: pl.DataFrame, verb: str) -> Exhibit:
+    return Exhibit(
         f"{verb}_rules",
         f"Rules {verb}",
         "How far these prices are from each rule that they do not meet. A ratio is a fraction of "
@@ -35,9 +36,17 @@ def with_violations(
         table.with_columns(pl.col("by").round(6)),
         formats={"by": "number"},
     )
-    return replace(
-        plan,
-        warnings=(*warnings, *plan.warnings),
-        exhibits=(exhibit, *plan.exhibits),
-        details=details,
+
+
+def verify(context: PlanningContext, clauses: Sequence[Clause], prices: Floats) -> None:
+    """Check a solver's prices against every hard rule and the `clauses`, without its tables."""
+    firm = [each for each in context.checks if each.rule not in context.policy.priority]
+    if (broken := context.violations(list(dict.fromkeys([*firm, *clauses])), prices)).height:
+        raise RuntimeError(f"The solver's prices break a rule, which is a bug: {broken.row(0)}")
+
+
+def nothing_found() -> InputError:
+    return InputError(
+        "No prices were found that obey every rule in the time allowed, and no proof that none "
+        "exist. Raise --time-limit, or give the tightest rule a `priority`."
     )

@@ -1,4 +1,4 @@
-"""The plan as other forms of demand, and the two halves of the history, see it."""
+"""Model uncertainty: one category's gain as other forms of demand, and half-samples, see it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +30,8 @@ SCHEMA = {
 
 @dataclass(frozen=True)
 class ModelUncertainty:
+    """Of the gain of these prices, in a context of one category."""
+
     context: PlanningContext
     prices: Floats
 
@@ -93,48 +95,6 @@ class ModelUncertainty:
         against &= self._merits(self.context.response, self.context.rows) > 0
         return against[self._product] & (self.prices != self.context.shelf.current)
 
-    def warnings(self) -> list[str]:
-        dissenting = self.table.filter(
-            "credible",
-            pl.col("gain_optimised") > 0,
-            pl.col("gain") < DISAGREEMENT * pl.col("gain_optimised"),
-        )
-        if not dissenting.height:
-            return []
-        views = some(
-            f"the {row['form']} model expects {row['gain'] / abs(row['baseline']):+.1%} and not "
-            f"{row['gain_optimised'] / abs(row['baseline']):+.1%}"
-            + f" in {row['category']}"
-            * (row["category"] != ALL)
-            for row in dissenting.iter_rows(named=True)
-        )
-        return [
-            f"Forms of demand that fit the history disagree on the gain: {views}. Keep those "
-            "prices, or test them first."
-        ]
-
-    def exhibits(self) -> tuple[Exhibit, ...]:
-        if not self.table.height:
-            return ()
-        table = self.table.select(
-            "category",
-            "form",
-            "weight",
-            held_out_periods=pl.when("credible")
-            .then(pl.lit("credible"))
-            .otherwise(pl.lit("ruled out")),
-            gain=(pl.col("gain") / pl.col("baseline").abs()).fill_nan(None),
-        )
-        text = (
-            "The form of the demand model decides whether a plan earns. Each form is weighted by "
-            "how well it predicts the response to price changes in periods that it has not seen. "
-            "This is the gain that each expects from the same prices."
-        )
-        title = "Other forms of demand"
-        return (
-            Exhibit("forms", title, text, table, None, {"weight": "percent", "gain": "percent"}),
-        )
-
     @cached_property
     def _candidates(self) -> list[tuple[str, Ints, CandidateModel]]:
         names = self.context.shelf.frame["category"]
@@ -174,3 +134,45 @@ class ModelUncertainty:
         part = takings / np.bincount(way, takings)[way]
         indirect = response.slopes(halfway[rows], worth[1], way)[way] * part * move
         return np.bincount(product, direct + indirect, self._product.max() + 1).astype(float)
+
+
+def form_warnings(forms: pl.DataFrame) -> list[str]:
+    dissenting = forms.filter(
+        "credible",
+        pl.col("gain_optimised") > 0,
+        pl.col("gain") < DISAGREEMENT * pl.col("gain_optimised"),
+    )
+    if not dissenting.height:
+        return []
+    views = some(
+        f"the {row['form']} model expects {row['gain'] / abs(row['baseline']):+.1%} and not "
+        f"{row['gain_optimised'] / abs(row['baseline']):+.1%}"
+        + f" in {row['category']}"
+        * (row["category"] != ALL)
+        for row in dissenting.iter_rows(named=True)
+    )
+    return [
+        f"Forms of demand that fit the history disagree on the gain: {views}. Keep those "
+        "prices, or test them first."
+    ]
+
+
+def form_exhibits(forms: pl.DataFrame) -> tuple[Exhibit, ...]:
+    if not forms.height:
+        return ()
+    table = forms.select(
+        "category",
+        "form",
+        "weight",
+        held_out_periods=pl.when("credible")
+        .then(pl.lit("credible"))
+        .otherwise(pl.lit("ruled out")),
+        gain=(pl.col("gain") / pl.col("baseline").abs()).fill_nan(None),
+    )
+    text = (
+        "The form of the demand model decides whether a plan earns. Each form is weighted by "
+        "how well it predicts the response to price changes in periods that it has not seen. "
+        "This is the gain that each expects from the same prices."
+    )
+    title = "Other forms of demand"
+    return (Exhibit("forms", title, text, table, None, {"weight": "percent", "gain": "percent"}),)

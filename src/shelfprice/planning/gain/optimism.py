@@ -18,14 +18,20 @@ from shelfprice.support.arrays import Floats, Ints
 # Half of the data doubles the error's variance. Optimism grows with that variance where the best
 # price lies inside its ladder, and with its root where it lies at an end: 1/2 and 1/√2.
 TO_WHOLE = 0.6
-ROUGH = SolverLimits(gap=0.01, seconds=5.0)  # These prices need to be good, not proven.
+ROUGH_GAP, ROUGH_SECONDS = 0.01, 5.0  # The folds' prices need to be good, not proven.
 
 
-def optimism(context: PlanningContext, prices: Floats) -> float:
+def fold_prices(context: PlanningContext, limits: SolverLimits) -> list[Floats | None]:
+    """The prices that each fold's training half would choose."""
+    rough = replace(limits, gap=ROUGH_GAP, seconds=min(ROUGH_SECONDS, limits.seconds_left / 2))
+    return [_choose(context, trained, rough) for trained, _ in context.folds]
+
+
+def optimism(context: PlanningContext, prices: Floats, by_fold: list[Floats | None]) -> float:
     """The amount by which the model overstates the gain of these prices."""
     excess, moves = [], []
-    for trained, held_out in context.folds:
-        if (chosen := _choose(context, trained)) is not None:
+    for (trained, held_out), chosen in zip(context.folds, by_fold, strict=True):
+        if chosen is not None:
             excess.append(
                 (
                     gain_by_row(context, chosen, trained) - gain_by_row(context, chosen, held_out)
@@ -58,14 +64,14 @@ def to_baseline(
     return np.clip(ratio, 0.5, 2.0)
 
 
-def _choose(context: PlanningContext, response: Response) -> Floats | None:
+def _choose(context: PlanningContext, response: Response, limits: SolverLimits) -> Floats | None:
     """Under all the rules, or failing that under those on single and tied prices."""
     policy, scale = context.policy, to_baseline(context, response)
     builder = ProblemBuilder(response, policy.candidates.prices, context.shelf.current)
     every = [_scaled(each, scale) if isinstance(each, Sum) else each for each in policy.clauses]
     plain: list[Clause] = [each for each in policy.hard if not isinstance(each, Sum)]
     for clauses in (every, plain, [each for each in plain if isinstance(each, EqualityGroup)]):
-        outcome = builder.best(clauses, _scaled(context.objective, scale), ROUGH)
+        outcome = builder.best(clauses, _scaled(context.objective, scale), limits)
         if outcome.prices is not None:
             return outcome.prices
     return None

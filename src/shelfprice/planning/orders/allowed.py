@@ -8,10 +8,9 @@ import numpy as np
 
 from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
-from shelfprice.rules import Change, Ladder
 from shelfprice.rules.candidates import price_limits
-from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
-from shelfprice.rules.ladder import DEFAULT_LADDER
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, PairGap
+from shelfprice.rules.ladder import DEFAULT_LADDER, ending_rungs
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
 from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
 
@@ -26,17 +25,18 @@ def listed_prices(context: PlanningContext, free: Floats | None) -> dict[int, Fl
     Endings go on for ever. They are listed from half to twice the `free` prices, the best without
     them, as well as around the current ones. Until those are known, they are left out.
     """
-    candidates, current = context.policy.candidates, context.shelf.current
-    endings = {r.label: r for r in context.policy.rules if isinstance(r, Ladder) and r.endings}
+    candidates = context.policy.candidates
     listed = {}
-    for row, source in enumerate(candidates.source):
-        if source == DEFAULT_LADDER or (source in endings and free is None):
+    for row, (source, endings) in enumerate(
+        zip(candidates.source, candidates.endings, strict=True)
+    ):
+        if source == DEFAULT_LADDER or (endings and free is None):
             continue
         listed[row] = candidates.prices[row][np.isfinite(candidates.prices[row])]
-        if source in endings and free is not None:
+        if endings and free is not None:
             low, high = min(free[row] / 2, listed[row][0]), max(free[row] * 2, listed[row][-1])
             if low < listed[row][0] or high > listed[row][-1]:
-                wider = endings[source].rungs(current[row], low, high)
+                wider = ending_rungs(endings, low, high)
                 listed[row] = np.union1d(listed[row], wider)
     return listed
 
@@ -66,12 +66,9 @@ class AllowedPrices:
     def gaps(self) -> Gaps:
         found = []
         for clause in self.clauses:
-            if not isinstance(clause, Sum) or clause.unit != "price" or clause.separable is None:
+            if not isinstance(clause, PairGap):
                 continue
-            (own, other), ratio = (
-                self.variable[clause.rows],
-                -clause.separable(np.ones((2, 1)))[1, 0],
-            )
+            (own, other), ratio = self.variable[clause.rows], clause.ratio
             if ratio > 0 and clause.high < np.inf:
                 found.append((own, other, ratio, clause.high))
             if ratio > 0 and clause.low > -np.inf:
@@ -144,14 +141,12 @@ class AllowedPrices:
     @cached_property
     def _holes(self) -> dict[int, list[Run]]:
         """The moves that are too small to make, by variable."""
-        current, holes = self.context.shelf.current, dict[int, list[Run]]()
-        smallest = {r.label: r.smallest for r in self.context.policy.rules if isinstance(r, Change)}
+        holes: dict[int, list[Run]] = {}
         for bounds in self._all_bounds:
-            if least := smallest.get(bounds.rule):
-                for row, near in np.broadcast(bounds.rows, bounds.slack):
-                    now, far = current[row], least * current[row] - near
-                    own = [(now - far, now - near), (now + near, now + far)]
-                    holes.setdefault(self.variable[row], []).extend(own * bool(far > near))
+            if bounds.holes is not None:
+                for at, (row, slack) in enumerate(np.broadcast(bounds.rows, bounds.slack)):
+                    own = [(start + slack, end - slack) for start, end in bounds.holes[at]]
+                    holes.setdefault(self.variable[row], []).extend(h for h in own if h[0] < h[1])
         return {each: own for each, own in holes.items() if own}
 
     @cached_property

@@ -6,19 +6,19 @@ the general solver goes on from there with tables of prices.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from shelfprice.errors import InputError, RuleConflict
-from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.errors import RuleConflict
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.optimize import SearchOptions, choose
+from shelfprice.planning.feasibility.violations import nothing_found, verify
+from shelfprice.planning.optimize import choose
 from shelfprice.planning.orders.allowed import AllowedPrices, listed_prices
 from shelfprice.planning.orders.tables import GridSearch, SeasonPrices
 from shelfprice.rules.candidates import edge_prices
-from shelfprice.rules.clauses import Bounds, Clause, Sum
+from shelfprice.rules.clauses import Bounds, Clause, PairGap, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER
-from shelfprice.rules.policy import find_violations
 from shelfprice.solvers.newsvendor import Markets, Season, SeasonSolution, Stocking, solve
 from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats, padded
@@ -42,21 +42,12 @@ class SeasonSearch:
         clauses = policy.clauses
         if (choice := self._under(clauses)) is None:
             firm = self._under(policy.hard) if policy.priority else None
-            clauses, start = self._bent(None if firm is None else firm.prices)
+            clauses, start = self._relaxed(None if firm is None else firm.prices)
             choice = self._under(clauses, start)
         if choice is None:
-            raise InputError(
-                f"In {self.limits.seconds:g} s no prices were found that obey every rule. Raise "
-                "--time-limit, or give the tightest rule a `priority`."
-            )
-        firm_checks = [each for each in policy.checks if each.rule not in policy.priority]
-        if broken := self._broken(list(dict.fromkeys([*firm_checks, *clauses])), choice.prices):
-            raise RuntimeError(f"The solver's prices break a rule, which is a bug: {broken}")
+            raise nothing_found()
+        verify(self.context, clauses, choice.prices)
         return choice
-
-    def _broken(self, clauses: Sequence[Clause], prices: Floats) -> list[str]:
-        units = self.context.response.units(prices)
-        return find_violations(list(clauses), self.context.shelf, prices, units)["rule"].to_list()
 
     def _under(self, clauses: Sequence[Clause], start: Floats | None = None) -> SeasonPrices | None:
         """Prices go below cost only if the rules leave no other way."""
@@ -64,7 +55,7 @@ class SeasonSearch:
         for above_cost in (True, False):
             if (season := self._season(allowed, above_cost)) is None:
                 continue
-            answer = solve(season, replace(self.limits, seconds=self.limits.seconds / 2))
+            answer = solve(season, self.limits.share(1 / 2))
             if answer.bound > -np.inf and (
                 choice := self._finished(allowed, season, answer, start)
             ):
@@ -74,7 +65,7 @@ class SeasonSearch:
     def _allowed(self, clauses: Sequence[Clause]) -> AllowedPrices:
         context, free = self.context, self.context.shelf.current
         loose = AllowedPrices(context, self.markets, clauses, listed_prices(context, None))
-        if not any(getattr(rule, "endings", ()) for rule in context.policy.rules):
+        if not any(context.policy.candidates.endings):
             return loose
         if (season := self._season(loose, above_cost=True)) is not None:
             found = solve(season, replace(self.limits, seconds=0)).prices
@@ -90,29 +81,41 @@ class SeasonSearch:
         self, allowed: AllowedPrices, season: Season, answer: SeasonSolution, start: Floats | None
     ) -> SeasonPrices | None:
         sums = [clause for clause in allowed.clauses if isinstance(clause, Sum)]
-        tables = GridSearch(allowed, season, *season.rungs.ends, self.limits)
-        if answer.prices is None or self._broken(sums, answer.prices):
+        tables = GridSearch(allowed, season, *season.rungs.ends, self.limits.share(0.8))
+        if answer.prices is None or self.context.violations([*sums], answer.prices).height:
             known = [p for p in (start, answer.prices, self.context.shelf.current) if p is not None]
             return tables.search(known, answer.bound)
         found = SeasonPrices(answer.prices, answer.value, answer.bound, season)
         if relative_gap(found.value, found.bound) <= self.limits.gap:
             return found
         # The ranges that are left hold the best prices only if no wider sum rules those out.
-        if all(clause.unit == "price" for clause in sums):
+        if all(isinstance(clause, PairGap) for clause in sums):
             tables = replace(tables, low=answer.low, high=answer.high)
         return tables.search([found.prices], found.bound, found)
 
-    def _bent(self, firm: Floats | None) -> tuple[list[Clause], Floats | None]:
-        """The clauses once soft rules have bent, and prices that obey them. Raises a conflict."""
-        context, policy = self.context, self.context.policy
+    def _relaxed(self, firm: Floats | None) -> tuple[list[Clause], Floats]:
+        """The clauses once soft rules have given way, and prices that obey them.
+
+        `firm` are prices that obey the hard rules. Raises the conflict if there are none.
+        """
+        context = replace(self.context, ladders=partial(self._wide_ladders, firm))
+        try:
+            solved = choose(context, "default", replace(self.limits, gap=0.1).share(1 / 2))
+        except RuleConflict as conflict:
+            policy = context.policy
+            sums = (c for c in policy.hard if isinstance(c, Sum) and not isinstance(c, PairGap))
+            by_the_cent = DEFAULT_LADDER in policy.candidates.source
+            if by_the_cent and any(each.rule in conflict.rules for each in sums):
+                conflict.args = (f"{conflict.message}\n{COARSE}",)
+            raise
+        return solved.clauses, solved.prices
+
+    def _wide_ladders(self, firm: Floats | None, context: PlanningContext) -> Floats:
+        policy, current = context.policy, context.shelf.current
         allowed = AllowedPrices(context, self.markets, policy.clauses, listed_prices(context, firm))
-        all_bounds = [each for each in policy.clauses if isinstance(each, Bounds)]
-        current = context.shelf.current
-        marks = [
-            current if firm is None else firm,
-            *(edge_prices(context.shelf, [w]) for w in all_bounds),
-        ]
-        edges, ladders = np.column_stack([current, *marks]), list(policy.candidates.prices)
+        marks = [edge_prices(context.shelf, [c]) for c in policy.clauses if isinstance(c, Bounds)]
+        edges = np.column_stack([current, current if firm is None else firm, *marks])
+        ladders = list(policy.candidates.prices)
         for rows in allowed.members:
             around = np.maximum(np.round(np.median(current[rows]) * WIDE, 2), 0.01)
             for row in rows:
@@ -120,15 +123,4 @@ class SeasonSearch:
                     ladders[row] = np.r_[ladders[row], around, edges[rows].ravel()]
                 else:
                     ladders[row] = np.r_[ladders[row], allowed.listed.get(row, [])]
-        builder = ProblemBuilder(
-            context.response, padded([np.unique(e[e > 0]) for e in ladders]), current
-        )
-        rough = replace(self.limits, gap=0.1, seconds=self.limits.seconds / 4)
-        try:
-            clauses, outcome = choose(context, builder, SearchOptions(limits=rough))
-        except RuleConflict as conflict:
-            sums = (each for each in policy.hard if isinstance(each, Sum) and each.unit != "price")
-            if allowed.by_the_cent.any() and any(each.rule in conflict.rules for each in sums):
-                conflict.args = (f"{conflict}\n{COARSE}",)
-            raise
-        return clauses, outcome.prices
+        return padded([np.unique(each[each > 0]) for each in ladders])

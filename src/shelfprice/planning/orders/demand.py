@@ -52,7 +52,7 @@ def _attraction(category: CategoryModel, outlook: Panel) -> tuple[Attraction, fl
     if response is None:
         raise InputError(
             f"Orders need an attraction model, but this one is '{category.demand.title}'. Fit with "
-            "--model share, or import with --form mnl, mci or linear-attraction."
+            "--model share, or import with --form mnl, or the form mci or linear-attraction."
         )
     return response, weight
 
@@ -99,12 +99,12 @@ class Uncertainty:
 
     def _check_distribution(self) -> None:
         if self.cv is not None:
-            raise InputError("A SciPy distribution has a spread of its own. Leave out cv.")
+            raise InputError("A SciPy distribution has a spread of its own. Leave out --cv.")
         try:
             mean, _ = float(self.market.mean()), self.market.cdf(0)
         except (AttributeError, TypeError):
             raise InputError(
-                f"market must be one of {', '.join(FAMILIES)}, or a SciPy distribution with its "
+                f"--market must be one of {', '.join(FAMILIES)}, or a SciPy distribution with its "
                 "parameters given, such as scipy.stats.weibull_min(4)."
             ) from None
         if not 0 < mean < np.inf:

@@ -2,20 +2,28 @@
 
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from shelfprice.data.sales import KEYS
-from shelfprice.errors import InputError, plural, some
+from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.explain.warnings import caution_column, row_cautions, shelf_warnings
+from shelfprice.planning.explain.warnings import (
+    HELD_NEAR_SEEN,
+    caution_column,
+    row_cautions,
+    shelf_warnings,
+)
 from shelfprice.planning.orders.choosing import SeasonSearch
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
 from shelfprice.planning.orders.outcome import Stock
+from shelfprice.planning.orders.seen import held_near_seen, near_prices_seen
 from shelfprice.planning.orders.tables import SeasonPrices
 from shelfprice.planning.orders.terms import OrderTerms
-from shelfprice.rules.policy import find_violations, show_amount
+from shelfprice.planning.result import proven
+from shelfprice.rules.policy import violation_warnings
 from shelfprice.solvers.newsvendor import Stocking
 from shelfprice.solvers.newsvendor.noise import DemandDistribution
 from shelfprice.solvers.problem import SolverLimits, relative_gap
@@ -39,7 +47,7 @@ class OrderRequest:
 @dataclass(frozen=True)
 class OrderResult:
     orders: pl.DataFrame
-    status: str  # optimal or feasible.
+    status: Literal["optimal", "feasible"]
     objective: float  # Expected profit.
     bound: float | None
     gap: float | None
@@ -66,10 +74,11 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         )
     started, terms = perf_counter(), request.terms
     context, markets, warned = with_attraction(context)
+    context, limits = near_prices_seen(context), request.limits.share()
     stated, current = request.uncertainty.stated(terms.cv), context.shelf.current
     stocking = latest = at_current = _stocking(context, request, stated, current)
     for _ in range(PASSES):
-        stocking, choice = latest, SeasonSearch(context, markets, latest, request.limits).best()
+        stocking, choice = latest, SeasonSearch(context, markets, latest, limits.share(0.9)).best()
         latest = _stocking(context, request, stated, choice.prices)
         if not np.isnan(stated).any() or _alike(stocking.noise, latest.noise, context):
             break
@@ -80,21 +89,23 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
     # Exact service forbids the very rounding that cases force, so its bound says nothing of them.
     bounded = not (request.exact_service and np.isfinite(terms.case_pack).any())
     bound = max(choice.bound, objective) if bounded else np.inf
-    gap = relative_gap(objective, bound) if bound - objective > DUST else 0.0
+    proof = proven(objective, bound, relative_gap(objective, bound) <= max(limits.gap, 1e-9))
+    if bound - objective <= DUST:
+        proof |= {"status": "optimal", "gap": 0.0}
     row_spread, spread, joint_spread = stock.spreads(markets.market)
     hopeless = _hopeless(choice, loose)
-    cautions = row_cautions(context, choice.prices, _at_bound(choice, loose) & ~hopeless)
+    at_bound, unseen = _at_bound(choice, loose) & ~hopeless, held_near_seen(context, choice.prices)
+    cautions = row_cautions(context, choice.prices, at_bound & ~unseen)
+    cautions[HELD_NEAR_SEEN] = unseen & ~hopeless
     losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
-    bent = find_violations(context.policy.checks, context.shelf, choice.prices, loose.demand)
+    bent = context.violations(context.checks, choice.prices)
 
     return OrderResult(
         orders=_table(
             context, stock, terms, row_spread, caution_column(context, losing | cautions)
         ),
-        status="optimal" if gap <= max(request.limits.gap, 1e-9) else "feasible",
         objective=objective,
-        bound=float(bound) if np.isfinite(bound) else None,
-        gap=float(gap) if np.isfinite(gap) else None,
+        **proof,
         spread=spread,
         joint_spread=joint_spread,
         current_profit=float(
@@ -112,7 +123,7 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         bent_rules=bent,
         warnings=(
             *_loss_warnings(context, stock, losing),
-            *_bent_warnings(bent),
+            *violation_warnings(bent, "bent"),
             *warned,
             *terms.warnings,
             *shelf_warnings(context, cautions),
@@ -221,17 +232,6 @@ def _loss_warnings(context: PlanningContext, stock: Stock, losing: dict[str, Boo
             )
             warnings.append(text + remedy * bool(loss > NOTHING))
     return warnings
-
-
-def _bent_warnings(bent: pl.DataFrame) -> list[str]:
-    worst = bent.sort("by", descending=True, maintain_order=True).group_by(
-        "rule", maintain_order=True
-    )
-    return [
-        f"Rule '{rule}' is bent by up to {show_amount(places['by'][0], places['unit'][0])}, in "
-        f"{plural(len(places), 'place')}: {some(places['where'], 3)}."
-        for (rule,), places in worst
-    ]
 
 
 def _demand_note(uncertainty: Uncertainty, stated: Floats) -> str:

@@ -9,12 +9,13 @@ from shelfprice.planning.orders.allowed import CENT, AllowedPrices
 from shelfprice.rules.clauses import EPSILON, Sum
 from shelfprice.solvers.newsvendor import Season
 from shelfprice.solvers.newsvendor.rungs import evenly
-from shelfprice.solvers.problem import SolverLimits
+from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats, Ints, padded
 
 LONGEST_TABLE = 100  # Up to so many prices a variable, the general solver sees them all.
 STEPS = 16  # Of a table that has to skip prices.
 ZOOMS = 6
+MOST_STEPS, MOST_CELLS = 6_000, 80_000_000  # Of a table, and its variables times its steps squared.
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,39 @@ class GridSearch:
     def search(
         self, known: list[Floats], bound: float, best: SeasonPrices | None = None
     ) -> SeasonPrices | None:
-        """`known` are prices of interest, the likeliest first."""
+        """`known` are prices of interest, the likeliest first.
+
+        Coarse tables can miss prices that lie within narrow limits. So the table is made ever
+        finer, until it lists every rung, stops paying, or runs out of time or memory.
+        """
         widest = int((self.high - self.low).max())
-        if widest < LONGEST_TABLE:
-            outcome = self._best_on(evenly(self.low, self.high, max(widest, 1)), known, 1 / 2)
-            return self._better(best, outcome, min(bound, outcome.solution.bound))
-        ends = np.min(known, axis=0) / 3, np.max(known, axis=0) * 2
-        table = evenly(self._near(ends[0]), self._near(ends[1]), 2 * STEPS)
+        finest = min(int(np.sqrt(MOST_CELLS / len(self.low))), MOST_STEPS)
+        ends = self._near(np.min(known, axis=0) / 3), self._near(np.max(known, axis=0) * 2)
+        steps, idle = 2 * STEPS, 0
+        while widest >= max(steps, LONGEST_TABLE):
+            before = best.value if best else -np.inf
+            best = self._zoom(evenly(*ends, steps), known, bound, best)
+            if best and relative_gap(best.value, best.bound) <= self.limits.gap:
+                return best
+            idle = idle + 1 if best and relative_gap(before, best.value) <= self.limits.gap else 0
+            steps *= 4
+            if not self.limits.seconds_left or (widest > finest and (idle or steps > finest)):
+                return best
+        known = [best.prices, *known] if best else known
+        found = self._best_on(evenly(self.low, self.high, max(widest, 1)), known, 1)
+        return self._better(best, found, min(bound, found.solution.bound))
+
+    def _zoom(
+        self, table: Ints, known: list[Floats], bound: float, best: SeasonPrices | None
+    ) -> SeasonPrices | None:
+        """The best on this table, and then on ever finer ones around that."""
         for _ in range(ZOOMS):
-            best = self._better(best, self._best_on(table, known, 1 / (2 * ZOOMS)), bound)
-            step = np.diff(table).max(axis=1)
-            if best is None or step.max() <= 1:
+            found = self._best_on(table, known, 1 / (2 * ZOOMS))
+            best, step = self._better(best, found, bound), np.diff(table).max(axis=1)
+            if found.prices is None or step.max() <= 1:
                 break
-            known = [best.prices, known[-1]]
-            middle, reach = self._near(best.prices), np.maximum(2 * step, STEPS // 2)
+            known = [found.prices, known[-1]]
+            middle, reach = self._near(found.prices), np.maximum(2 * step, STEPS // 2)
             first, last = (np.clip(middle + each, self.low, self.high) for each in (-reach, reach))
             table = evenly(first, last, STEPS)
         return best
@@ -88,5 +108,5 @@ class GridSearch:
         profit = Sum(
             "profit", context.rows, weight=lambda own: worth(context.rows[:, None], own)[0]
         )
-        limits = replace(self.limits, seconds=self.limits.seconds * time_share)
+        limits = self.limits.share(time_share)
         return builder.best(allowed.clauses, profit, limits, known[0])

@@ -76,18 +76,16 @@ def check_risk(context: PlanningContext) -> None:
         )
 
 
-def with_risk(
-    robust_problem: RobustProblem, plain: RobustChoice, limits: SolverLimits
-) -> RobustChoice:
-    """Choosing the level may take a quarter of `limits.seconds`, besides the search."""
-    risk, grid, gains = robust_problem.context.rule_set.risk, plain.grid, None
+def with_risk(risky: RobustProblem, plain: RobustChoice, limits: SolverLimits) -> RobustChoice:
+    """Choosing the level may take a quarter of the time."""
+    risk, grid, gains = risky.context.rule_set.risk, plain.grid, None
     if not risk:
         return plain
     if risk == "auto":
-        aside = replace(limits, seconds=limits.seconds / 4)
-        gains = held_out_gains(replace(robust_problem, solver="default"), grid, plain.prices, aside)
+        aside = limits.share(1 / 4)
+        gains = held_out_gains(replace(risky, solver="default"), grid, plain.prices, aside)
         risk = favoured(gains)
-    robust, level = robust_problem.robust(grid, plain.prices), float(risk)
+    robust, level = risky.solver_on(grid, plain.prices), float(risk)
     solution = robust.solve(level, limits, plain.solution.bound) if level else plain.solution
     choice = np.asarray(solution.choice)
     return RobustChoice(
@@ -97,13 +95,13 @@ def with_risk(
 
 def explain_risk(solved: Solved, choice: RobustChoice, limits: SolverLimits) -> list[Exhibit]:
     """The plan at other levels of risk. If no risk was asked for, only where that is cheap."""
-    context, grid = solved.context, solved.builder.grid(solved.clauses)
-    robust, seconds = choice.robust, limits.seconds / 4
+    context, grid = solved.context, solved.context.builder.grid(solved.clauses)
+    robust, seconds = choice.robust, limits.seconds_left
     if robust is None:
         size = (np.bincount(context.response.groups) ** 2).sum() * grid.rungs.shape[1]
         if size > CHEAP or not context.response.unknowns:
             return []
-        robust = RobustProblem(context, solved.clauses, seed=limits.seed).robust(
+        robust = RobustProblem(context, solved.clauses, seed=limits.seed).solver_on(
             grid, solved.prices
         )
         seconds = min(seconds, CHEAP_SECONDS)
@@ -114,9 +112,7 @@ def explain_risk(solved: Solved, choice: RobustChoice, limits: SolverLimits) -> 
     )
 
 
-def on_ranges(
-    robust_problem: RobustProblem, choice: RobustChoice, limits: SolverLimits
-) -> RobustChoice:
+def on_ranges(risky: RobustProblem, choice: RobustChoice, limits: SolverLimits) -> RobustChoice:
     """Move off the ladders. The search is local, so no bound is claimed."""
     budget, last = Budget(limits), choice
 
@@ -128,18 +124,18 @@ def on_ranges(
         each = replace(budget.take(), gap=limits.gap / 100)
         each = replace(each, seconds=each.seconds / 4)
         if choice.risk:
-            robust = robust_problem.robust(grid, start)
+            robust = risky.solver_on(grid, start)
             robust.improve(choice.risk, Budget(each, FEWEST_SOLVES))
             best = robust.best(choice.risk)
             last = replace(last, prices=grid.prices(best.choice), deviation=best.deviation)
         else:
-            problem = grid.problem(robust_problem.clauses, robust_problem.context.objective, start)
-            found = solve(problem, each, robust_problem.solver)
+            problem = grid.problem(risky.clauses, risky.context.objective, start)
+            found = solve(problem, each, risky.solver)
             if found.choice is not None and found.value > problem.value(grid.nearest(start)):
                 last = replace(last, prices=grid.prices(found.choice))
         return last.prices
 
     prices = refine(choice.grid, choice.prices, best_on)
-    value = float(robust_problem.context.earnings(prices).sum()) - choice.risk * last.deviation
+    value = float(risky.context.earnings(prices).sum()) - choice.risk * last.deviation
     solution = Solution("feasible", None, value, np.inf)
     return replace(last, grid=with_prices(choice.grid, prices), solution=solution)

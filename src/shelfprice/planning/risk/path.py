@@ -36,19 +36,17 @@ def trace(robust: RobustSolver, limits: SolverLimits) -> None:
 
 
 def held_out_gains(
-    robust_problem: RobustProblem, grid: PriceGrid, start: Floats, limits: SolverLimits
+    risky: RobustProblem, grid: PriceGrid, start: Floats, limits: SolverLimits
 ) -> Floats:
     """For each level: choose prices on half of the evidence, and score them on the other half.
 
     The score is noisy, most of all for bold prices, so it is taken less one standard error.
     """
-    context, gains = robust_problem.context, []
+    context, gains = risky.context, []
     # A total that the whole history meets may be out of reach by half of it.
-    kept = [c for c in robust_problem.clauses if not (isinstance(c, Sum) and c.weight is not None)]
+    kept = [c for c in risky.clauses if not (isinstance(c, Sum) and c.weight is not None)]
     for trained, held_out in context.folds:
-        robust = replace(robust_problem, clauses=kept).robust(
-            replace(grid, response=trained), start
-        )
+        robust = replace(risky, clauses=kept).solver_on(replace(grid, response=trained), start)
         trace(robust, replace(limits, seconds=limits.seconds / len(context.folds)))
         plans = [robust.best(level) for level in LEVELS]
         prices = np.array([grid.prices(plan.choice) for plan in plans])

@@ -12,7 +12,6 @@ from shelfprice.planning.risk.errors import MoveErrors
 from shelfprice.planning.risk.matrix_normal import blocks_of
 from shelfprice.planning.risk.robust import RobustSolver
 from shelfprice.rules.clauses import Clause
-from shelfprice.rules.ladder import Ladder
 from shelfprice.support.arrays import Floats
 
 
@@ -25,7 +24,7 @@ class RobustProblem:
     solver: str = "default"
     seed: int = 0
 
-    def robust(self, grid: PriceGrid, start: Floats) -> RobustSolver:
+    def solver_on(self, grid: PriceGrid, start: Floats) -> RobustSolver:
         """For the grid's response. `start` are prices on the grid that obey the clauses."""
         context, current = self.context, self.context.shelf.current
         problem = grid.problem(self.clauses, context.objective, start)
@@ -42,14 +41,8 @@ class RobustProblem:
 
     def off_ladders(self) -> Self:
         """The same, without the demand that prices be rungs."""
-        rule_set, policy = self.context.rule_set, self.context.policy
-        ladders = {rule.label for rule in policy.rules if isinstance(rule, Ladder)}
-        others = tuple(rule for rule in policy.rules if not isinstance(rule, Ladder))
-        return replace(
-            self,
-            context=replace(self.context, rule_set=rule_set.model_copy(update={"rules": others})),
-            clauses=[clause for clause in self.clauses if clause.rule not in ladders],
-        )
+        context = replace(self.context, is_off_ladders=True)
+        return replace(self, context=context, clauses=context.still_asked(self.clauses))
 
     def _worth(self, prices: Floats) -> Floats:
         return self.context.shelf.worth(self.context.rule_set.objective, self.context.rows, prices)

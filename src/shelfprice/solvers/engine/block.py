@@ -8,7 +8,7 @@ import numpy as np
 from shelfprice.solvers.engine.arrays import add_lines
 from shelfprice.solvers.engine.evaluators import evaluator_of
 from shelfprice.solvers.engine.evaluators.base import Evaluator, Links, Piece
-from shelfprice.solvers.problem import TOLERANCE, Problem
+from shelfprice.solvers.problem import TOLERANCE, Problem, dual_constant
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 
@@ -79,9 +79,7 @@ class Expressions:
         return np.maximum(np.maximum(self.low - totals, totals - self.high), 0)
 
     def dual_constant(self, multipliers: Floats) -> float:
-        """The Lagrangian's constant: with it, Σ multiplier · expression is a bound."""
-        side = np.where(multipliers > 0, self.low, np.where(multipliers < 0, self.high, 0))
-        return -float(multipliers[1:] @ side[1:])
+        return dual_constant(multipliers[1:], self.low[1:], self.high[1:])
 
 
 @dataclass(frozen=True)

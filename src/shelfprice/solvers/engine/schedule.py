@@ -42,7 +42,16 @@ def solve_in_parts(problem: Problem, limits: SolverLimits, method: Method) -> So
     everything = np.arange(progress.parts.count)
     in_two_passes = method.has_node_limit and len(everything) > 1
     progress.work(everything, replace(stopping, nodes=FIRST_NODES) if in_two_passes else stopping)
-    while method.repeats and not (progress.infeasible or stopping.late):
+    while method.repeats and not progress.infeasible:
+        if (
+            stopping.late
+            and progress.totals[0] == -np.inf
+            and clock.now() < limits.deadline < np.inf
+        ):
+            # No choice is known yet, so the time that was kept for later work is better spent here.
+            stopping = replace(stopping, deadline=limits.deadline)
+        if stopping.late:
+            break
         if relative_gap(*progress.totals) <= gap:
             break
         indices, allowance = progress.behind(stopping.gap)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from shelfprice.data.panel import RUN, Panel
 from shelfprice.demand.families.additive.design import AdditiveColumns, AdditiveDesign
@@ -73,6 +74,11 @@ class ProductRegressions:
         parts = (values[self.fold == fold].reshape(-1, values.shape[2]) for fold in range(FOLDS))
         return np.array([part.T @ part for part in parts])
 
+    def _mean_features(self, product: int) -> Floats:
+        series, values = self.columns.of(product)
+        weight = self.weight[:, series]
+        return np.einsum("ts,tsk->k", weight, values) / max(weight.sum(), 1e-300)
+
     def _by_period(self, values: Floats) -> Floats:
         """(periods, products) weighted sums of gaps from each series' mean.
 
@@ -134,13 +140,18 @@ class ProductRegressions:
     def _posterior(self, grams: Floats, penalties: Floats, residuals: Floats) -> AdditivePosterior:
         terms, sums = self.design.price_terms, self._by_period(residuals)
         roots = np.zeros((len(grams), 1 + terms, 1 + terms))
-        roots[:, 0, 0] = 1 / np.sqrt(np.maximum(self._totals, 1))
+        totals = np.maximum(self._totals, 1)
         periods = np.maximum(np.count_nonzero(sums, axis=0), 1)
         for product, (gram, penalty) in enumerate(zip(grams, penalties, strict=True)):
             # Even OLS is not infinitely unsure of a price that never moved.
             floor = np.where(np.diag(gram) < 1e-9, (sums[:, product] ** 2).sum() + 1e-9, 1e-9)
             inverse = np.linalg.inv(gram + np.diag(np.maximum(penalty, floor)))
-            roots[product, 1:, 1:] = _root(inverse[:terms, :terms])
+            # The level is independent of the slopes at the mean of the features. That is not the
+            # reference price, where features are zero, unless they are linear in the price.
+            to_reference = np.eye(1 + terms)
+            to_reference[0, 1:] = -self._mean_features(product)[:terms]
+            centred = block_diag(1 / totals[product], inverse[:terms, :terms])
+            roots[product] = _root(to_reference @ centred @ to_reference.T)
             used = 1 + np.sum(inverse * gram)
             sums[:, product] /= np.sqrt(max(1 - used / periods[product], 0.1))
         return AdditivePosterior(_root(sums.T @ sums), roots, self.design.slots)

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from shelfprice.data.prepare.roles import KNOWN_DRIVERS
+from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.demand.families.loglog.design import LogLogDesign
 from shelfprice.support.arrays import Floats
 

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from shelfprice.data.io.roles import snake
 from shelfprice.data.panel import Panel, group_codes
-from shelfprice.data.prepare.roles import snake
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.errors import InputError, suggest
 from shelfprice.support.arrays import Floats, Ints

@@ -1,6 +1,7 @@
 """Read the fitted models of scikit-learn, XGBoost and LightGBM into our own arrays."""
 
 import json
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,10 +13,12 @@ from shelfprice.demand.families.tournament.regressors import (
     Neighbours,
     Trees,
 )
+from shelfprice.errors import InputError
 from shelfprice.solvers.regressions import Regressor
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 CHECKED_ROWS = 500
+BUILT_IN_ROWS = 50  # Built-in learners are checked at every one of their many fits.
 LIGHTGBM_ZERO = float(np.float32(1e-35))  # It reads any number this close to zero as zero.
 
 
@@ -164,7 +167,7 @@ def read(estimator: Any) -> Regressor:
 
 
 def adopt(name: str, estimator: Any, features: Floats) -> Regressor:
-    """A user's fitted regressor: as arrays if they predict what it does, and else as it is."""
+    """A fitted regressor: as arrays if they predict what it does, and else as it is."""
     foreign, seen = Foreign(name, estimator), features[:CHECKED_ROWS]
     # Shuffled columns make new points, where a wrong reading of a memorised table would show.
     points = np.vstack([seen, np.random.default_rng(0).permuted(seen, axis=0)])
@@ -174,3 +177,21 @@ def adopt(name: str, estimator: Any, features: Floats) -> Regressor:
         return ours if np.allclose(ours.predict(points), expected, 1e-5, 1e-5) else foreign
     except (AttributeError, LookupError, TypeError, ValueError):  # A kind or setting unknown here.
         return foreign
+
+
+def read_checked(estimator: Any, features: Floats) -> Regressor:
+    """A built-in learner's trees. They are read from private fields, which a release may change."""
+    kind = type(estimator)
+    with warnings.catch_warnings(action="ignore"):  # LightGBM misses names that it made up itself.
+        regressor = adopt(kind.__name__, estimator, features[:BUILT_IN_ROWS])
+    if isinstance(regressor, Foreign):
+        raise misread(kind)
+    return regressor
+
+
+def misread(kind: type) -> InputError:
+    return InputError(
+        f"The trees of {kind.__name__} cannot be read in this version of "
+        f"{kind.__module__.partition('.')[0]}. Install the version in constraints.txt, or leave "
+        "that model out of the setting `candidates`."
+    )

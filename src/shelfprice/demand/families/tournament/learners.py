@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from shelfprice.demand.families.tournament.exporting import adopt, cart, join, read
+from shelfprice.demand.families.tournament.exporting import (
+    adopt,
+    cart,
+    join,
+    misread,
+    read,
+    read_checked,
+)
 from shelfprice.demand.families.tournament.regressors import Neighbours
 from shelfprice.errors import InputError, ShelfpriceError
 from shelfprice.solvers.regressions import Regressor
@@ -84,7 +91,8 @@ def _scikit_trees(module: str, kind: str, training_set: TrainingSet, **setting: 
         **setting,
     )
     with _unchecked():
-        return read(estimator.fit(training_set.features, training_set.targets))
+        estimator.fit(training_set.features, training_set.targets)
+        return read_checked(estimator, training_set.features)
 
 
 def _unchecked() -> Any:
@@ -113,7 +121,12 @@ def _gradient_boosting(training_set: TrainingSet, max_depth: int, subsample: flo
             tree.fit(features[drawn], residuals[drawn], check_input=False)
             residuals -= LEARNING_RATE * tree.tree_.predict(features)[:, 0]
             trees.append(cart(tree))
-    return join(trees, start, LEARNING_RATE)
+    joined = join(trees, start, LEARNING_RATE)
+    if not np.allclose(
+        joined.predict(training_set.features), training_set.targets - residuals, 1e-5, 1e-5
+    ):
+        raise misread(type(tree))
+    return joined
 
 
 def _boosted(module: str, kind: str, training_set: TrainingSet, **setting: Any) -> Regressor:
@@ -128,7 +141,8 @@ def _boosted(module: str, kind: str, training_set: TrainingSet, **setting: Any) 
         n_jobs=1,
         **setting,
     )
-    return read(estimator.fit(training_set.features, training_set.targets))
+    estimator.fit(training_set.features, training_set.targets)
+    return read_checked(estimator, training_set.features)
 
 
 def _grid(name: str, *values: float) -> tuple[Hyperparameters, ...]:

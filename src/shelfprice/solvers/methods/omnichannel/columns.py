@@ -8,6 +8,7 @@ from scipy import sparse
 
 from shelfprice.solvers.engine.search import StoppingRule
 from shelfprice.solvers.methods.omnichannel.layout import ZoneLayout
+from shelfprice.solvers.problem import dual_constant
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 BATCH = 20_000  # Rows evaluated at once: few enough to stay in the processor's cache.
@@ -108,9 +109,7 @@ class ZoneColumns:
         return self.layout.zone_item[self.zone[self.cells.first[self.slots.first]]]
 
     def dual_constant(self, multipliers: Floats) -> float:
-        """What turns Σ multiplier · yield into a bound on the objective within the constraints."""
-        side = np.where(multipliers > 0, self.low, np.where(multipliers < 0, self.high, 0))
-        return -float(multipliers[1:] @ side[1:])
+        return dual_constant(multipliers[1:], self.low[1:], self.high[1:])
 
     def best(self, multipliers: Floats) -> Ints:
         """The pick with the most of Σ multiplier · yield."""
