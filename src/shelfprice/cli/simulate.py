@@ -9,15 +9,18 @@ import shelfprice
 from shelfprice.cli.options import Keywords, pairs
 from shelfprice.errors import InputError
 
-KINDS = "mixed-logit, constant-elasticity, logit, nested-logit or linear."
+KINDS = "mixed-logit, constant-elasticity, logit, nested-logit, linear, or retail for a random mix."
 
 
 def simulate(
     out: Annotated[Path, Option(metavar="FILE", help="The sales to write; a folder for a chain.")],
     kind: Annotated[str, Argument(help=KINDS)] = "mixed-logit",
-    items: Annotated[int, Option(help="In a category.")] = 8,
-    zones: int = 12,
-    weeks: int = 104,
+    items: Annotated[int | None, Option(help="In a category. Default: 8.")] = None,
+    zones: Annotated[int | None, Option(help="Default: 12.")] = None,
+    weeks: Annotated[int | None, Option(help="Default: 104.")] = None,
+    habit: Annotated[
+        str, Option(metavar="NAME", help="Such as stockpiling or inflation.")
+    ] = "none",
     categories: Annotated[int, Option(help="Above 1, write a folder of Parquet files.")] = 1,
     setting: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Such as noise=0.3.")
@@ -33,7 +36,7 @@ def simulate(
 
     public = shelfprice.simulate
     given: Keywords = dict(pairs("--set", setting, "NAME=VALUE"))
-    conditions = public.Conditions(**given)
+    conditions = public.Conditions(**public.habit(habit).model_dump(exclude_unset=True) | given)
 
     def make(number: int) -> "shelfprice.simulate.Market":
         size = {"items": items, "zones": zones, "weeks": weeks}

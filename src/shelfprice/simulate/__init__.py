@@ -2,7 +2,7 @@
 
 from shelfprice.simulate.chains import write_chain
 from shelfprice.simulate.channels import Omnichannel, omnichannel
-from shelfprice.simulate.history import Conditions
+from shelfprice.simulate.conditions import Conditions, habit
 from shelfprice.simulate.markets import Market, market
 
-__all__ = ["Conditions", "Market", "Omnichannel", "market", "omnichannel", "write_chain"]
+__all__ = ["Conditions", "Market", "Omnichannel", "habit", "market", "omnichannel", "write_chain"]

@@ -3,38 +3,30 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
 
+from shelfprice.simulate.conditions import Conditions
 from shelfprice.simulate.shoppers import Random, Shoppers
 from shelfprice.support.arrays import Bools, Floats
-from shelfprice.support.checked import Checked
 
 WEEKS_A_YEAR = 365.25 / 7
 
 
-class Conditions(Checked):
-    """What makes a history hard to learn from. Shocks and noise are standard deviations of logs."""
-
-    promotions: float = Field(default=0.15, ge=0, le=0.5)  # The share of weeks on offer.
-    timing: float = Field(default=0.7, ge=0, le=1)  # How far offers favour the peak season.
-    displays: float = Field(default=0.6, ge=0, le=1)  # The share of offers that get a display.
-    chain_wide: float = Field(default=0.3, ge=0, le=1)  # The share of offers that all zones run.
-    repricing: float = Field(default=1.0, ge=0, le=26)  # Changes of a regular price in a year.
-    season: float = Field(default=0.25, ge=0, le=2)
-    shocks: float = Field(default=0.05, ge=0, le=1)  # Of a week, and of an item in it; all zones.
-    noise: float = Field(default=0.2, ge=0, le=2)  # Of one row, on top of counting noise.
-    units: float = Field(default=40.0, gt=0, le=1e9)  # Of an average row.
-    mispricing: float = Field(default=0.15, ge=0, le=0.5)  # Most that a price is off the best.
+CATCH_UP = 13  # Weeks between the rises with which a price follows inflation.
+PEAK_WEEKS, PEAK_RISE = 13, 0.1
+DIP = np.array([0.4, 0.3, 0.2, 0.1])  # How the borrowed sales fall on the weeks after an offer.
+TEST_CHANGES = (-0.1, -0.05, 0.0, 0.05, 0.1)
 
 
 @dataclass(frozen=True)
 class History:
-    """Arrays are (weeks, zones, items)."""
+    """Arrays are (weeks, zones, items), or broadcast to that."""
 
     price: Floats
     regular_price: Floats
     display: Bools
     units: Floats
+    cost: Floats  # As a multiple of today's.
+    tested: Bools
 
 
 def live_through(
@@ -46,18 +38,120 @@ def live_through(
     random: Random,
 ) -> History:
     """`current` is (zones, items), the last regular prices. `traffic` is (zones, 1)."""
-    shape = (weeks, *current.shape)
+    shape, habits = (weeks, *current.shape), random.spawn(1)[0]  # Habits leave other draws alone.
     wave = np.cos(2 * np.pi * (np.arange(weeks) / WEEKS_A_YEAR + random.random()))[:, None, None]
-    regular = _regular_prices(current, weeks, conditions, random)
+    spells = _regular_prices(current, weeks, conditions, random)
     depth, shown = _offers(wave, shape, conditions, random)
-    price = np.round(regular * (1 - depth), 2)
     boost = random.uniform(0.2, 0.5, shape[2]) * shown
     boost += conditions.shocks * random.standard_normal((weeks, 1, shape[2]))
     busy = conditions.season * wave + conditions.shocks * random.standard_normal((weeks, 1, 1))
-    mean = traffic * np.exp(busy) * shoppers(price, boost)
+
+    appeal, peak = _popularity(shape, conditions, habits), _peak(weeks, conditions, habits)
+    index = (1 + conditions.inflation) ** ((np.arange(weeks) - weeks + 1) / WEEKS_A_YEAR)[
+        :, None, None
+    ]
+    regular = spells * np.exp(conditions.following * _when_repriced(appeal, spells))
+    regular *= _local_changes(shape, conditions, habits) * _catching_up(index, shape, habits)
+    regular *= 1 + PEAK_RISE * peak
+    tested = (np.arange(weeks) >= weeks - conditions.tested_weeks)[:, None, None]
+    drawn = current * (1 + habits.choice(TEST_CHANGES, current.shape))
+    regular = np.round(np.where(tested, drawn, regular), 2)
+    price = np.round(regular * (1 - depth * ~tested), 2)
+
+    boost += appeal + _advertising(price, regular, conditions, habits)
+    mean = traffic * np.exp(busy + conditions.peak * peak)
+    mean = mean * _demand(shoppers, (price, regular), index, boost, conditions, habits)
     if conditions.noise:
         mean *= random.gamma(conditions.noise**-2, conditions.noise**2, shape)
-    return History(price, regular, shown, random.poisson(mean).astype(float))
+    sold_out = habits.random(shape) < conditions.stockouts * np.where(price < regular, 2, 1)
+    mean *= np.where(sold_out, habits.uniform(0, 0.5, shape), 1)
+    cost = index * _cost_changes(spells, conditions, habits)
+    return History(price, regular, shown, random.poisson(mean).astype(float), cost, tested)
+
+
+def perceived(prices: Floats, conditions: Conditions) -> Floats:
+    """Shoppers take a part of the cents for 50, whatever they are."""
+    return prices - conditions.left_digit * (prices - np.floor(prices + 1e-9) - 0.5)
+
+
+def _demand(
+    shoppers: Shoppers,
+    prices: tuple[Floats, Floats],
+    index: Floats,
+    boost: Floats,
+    conditions: Conditions,
+    random: Random,
+) -> Floats:
+    """For one shopper. Items differ in how much harder than a regular price their offers pull."""
+    price, regular = (perceived(each, conditions) / index for each in prices)
+    extra = (conditions.offer_strength - 1) * np.exp(0.25 * random.standard_normal(price.shape[2]))
+    felt = price * (price / regular) ** extra
+    units = shoppers(felt, boost) * (regular / price) ** conditions.offer_expansion
+    if not conditions.stockpiling:
+        return units
+    lift = (price < regular) * np.maximum(units - shoppers(regular, boost), 0)
+    borrowed = np.zeros_like(units)
+    for lag, part in enumerate(DIP, 1):
+        borrowed[lag:] += conditions.stockpiling * part * lift[:-lag]
+    return np.maximum(units - borrowed, 0.2 * units)
+
+
+def _popularity(shape: tuple[int, ...], conditions: Conditions, random: Random) -> Floats:
+    """A random walk for each item, which ends at today's appeal."""
+    steps = random.standard_normal((shape[0], 1, shape[2])) / np.sqrt(WEEKS_A_YEAR)
+    walk = conditions.popularity * steps.cumsum(axis=0)
+    return walk - walk[-1]
+
+
+def _changed(spells: Floats) -> Bools:
+    return np.diff(spells[:, :1], axis=0, prepend=0) != 0
+
+
+def _held(values: Floats, changed: Bools) -> Floats:
+    """The value at the last change, less that at the last of all."""
+    weeks = np.arange(len(changed))[:, None, None]
+    at = np.maximum.accumulate(np.where(changed, weeks, 0), axis=0)
+    held = np.take_along_axis(np.broadcast_to(values, changed.shape), at, axis=0)
+    return held - held[-1]
+
+
+def _when_repriced(appeal: Floats, spells: Floats) -> Floats:
+    return _held(appeal, _changed(spells))
+
+
+def _local_changes(shape: tuple[int, ...], conditions: Conditions, random: Random) -> Floats:
+    changed = random.random(shape) < conditions.local_repricing / WEEKS_A_YEAR
+    changed[-8:] = False
+    return np.exp(_held(random.uniform(-0.05, 0.05, shape), changed))
+
+
+def _catching_up(index: Floats, shape: tuple[int, ...], random: Random) -> Floats:
+    weeks = np.arange(shape[0])[:, None, None]
+    return np.exp(
+        _held(np.log(index), weeks % CATCH_UP == random.integers(CATCH_UP, size=shape[2]))
+    )
+
+
+def _peak(weeks: int, conditions: Conditions, random: Random) -> Bools:
+    """It is over some weeks before the history ends."""
+    since = (weeks - 1 - np.arange(weeks) - random.integers(8, 36)) % 52
+    return ((since < PEAK_WEEKS) & (conditions.peak > 0))[:, None, None]
+
+
+def _advertising(price: Floats, regular: Floats, conditions: Conditions, random: Random) -> Floats:
+    """For half of the offers that all zones run, for new lower prices, and now and then besides."""
+    everywhere = (price < regular).all(axis=1, keepdims=True)
+    advertised = random.random(everywhere.shape) < np.where(everywhere, 0.5, 0.04)
+    lowered = (np.diff(regular, axis=0, prepend=regular[:1]) < 0).all(axis=1, keepdims=True)
+    for lag in range(3):
+        advertised[lag:] |= lowered[: len(lowered) - lag]
+    return conditions.advertising * advertised
+
+
+def _cost_changes(spells: Floats, conditions: Conditions, random: Random) -> Floats:
+    moves = np.diff(np.log(spells[:, :1]), axis=0, prepend=np.log(spells[:1, :1]))
+    path = (moves * (random.random(moves.shape) < conditions.pass_through)).cumsum(axis=0)
+    return np.exp(path - path[-1])
 
 
 def _regular_prices(current: Floats, weeks: int, conditions: Conditions, random: Random) -> Floats:

@@ -13,12 +13,15 @@ from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import ALL
 from shelfprice.errors import InputError, suggest
 from shelfprice.planning.evaluate import read_prices
-from shelfprice.simulate.history import Conditions, History, live_through
+from shelfprice.simulate.conditions import Conditions, random_conditions
+from shelfprice.simulate.history import History, live_through
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
 from shelfprice.support.arrays import Floats
 
 FIRST_WEEK = np.datetime64(date(2023, 1, 2))
 LADDER = (-0.10, -0.05, 0.0, 0.05, 0.10)
+RETAIL = "retail"
+RETAIL_KINDS = dict.fromkeys(KINDS, 0.1) | {"mixed-logit": 0.35, "constant-elasticity": 0.35}
 MOST_ROWS = 20_000_000
 
 
@@ -31,6 +34,7 @@ class Market:
     shelf: pl.DataFrame  # item, zone, brand, current_price, cost; zone by zone.
     _shoppers: Shoppers
     _traffic: Floats  # (zones, 1)
+    conditions: Conditions
 
     def lift(self, prices: Source) -> float:
         """The true gain in profit over current prices, as a fraction.
@@ -65,7 +69,8 @@ class Market:
 
     def _profit(self, prices: Floats) -> Floats:
         """Of each zone, in an ordinary week."""
-        units = self._traffic * self._shoppers(prices, np.zeros(prices.shape[-2:]))
+        felt = perceived(prices, self.conditions)
+        units = self._traffic * self._shoppers(felt, np.zeros(prices.shape[-2:]))
         return (units * (prices - self._grid(self.shelf["cost"]))).sum(axis=-1)
 
 
@@ -87,15 +92,29 @@ def best_on_ladder(
 def market(
     kind: str = "mixed-logit",
     *,
-    items: int = 8,
-    zones: int = 12,
-    weeks: int = 104,
+    items: int | None = None,
+    zones: int | None = None,
+    weeks: int | None = None,
     conditions: Conditions | None = None,
     seed: int = 0,
 ) -> Market:
-    """Simulate one category: mixed-logit, constant-elasticity, logit, nested-logit or linear."""
-    if kind not in KINDS:
-        raise InputError(f"There is no kind of market '{kind}'. {suggest(kind, KINDS)}")
+    """Simulate one category: mixed-logit, constant-elasticity, logit, nested-logit or linear.
+
+    It has 8 items, 12 zones and 104 weeks unless you say otherwise. The kind `retail` draws one of
+    those kinds, its sizes and a mix of habits at random, and keeps whatever you give.
+    """
+    if kind not in (*KINDS, RETAIL):
+        raise InputError(f"There is no kind of market '{kind}'. {suggest(kind, [*KINDS, RETAIL])}")
+    sizes = [8, 12, 104]
+    if kind == RETAIL:
+        mix = np.random.default_rng([abs(seed), *kind.encode()])
+        kind = str(mix.choice(list(KINDS), p=[RETAIL_KINDS[name] for name in KINDS]))
+        sizes = mix.integers([6, 6, 78], [17, 25, 157]).tolist()
+        given = conditions.model_dump(exclude_unset=True) if conditions else {}
+        conditions = random_conditions(mix).model_copy(update=given)
+    items, zones, weeks = (
+        s if n is None else n for n, s in zip((items, zones, weeks), sizes, strict=True)
+    )
     if min(items, zones, weeks) < 1 or seed < 0:
         raise InputError("Items, zones and weeks must be at least 1, and the seed at least 0.")
     if items * zones * weeks > MOST_ROWS or items > 2_000:
@@ -108,12 +127,13 @@ def market(
     best = random.uniform(2.5, 6.0) * random.uniform(0.75, 1.25, items)
     shoppers = KINDS[kind](best, zones, random)
     off = random.uniform(1 - conditions.mispricing, 1 + conditions.mispricing, items)
+    off *= 1 + conditions.overpricing
     current = np.tile(np.round(best * off, 1) - 0.01, (zones, 1))
     traffic = np.exp(0.4 * random.standard_normal((zones, 1)))
     traffic *= conditions.units / (traffic * shoppers(current, 0 * current)).mean()
     shelf = _shelf(current, _costs(shoppers, best, traffic))
     history = live_through(shoppers, current, traffic, weeks, conditions, random)
-    return Market(kind, _export(shelf, history), shelf, shoppers, traffic)
+    return Market(kind, _export(shelf, history, conditions), shelf, shoppers, traffic, conditions)
 
 
 def _costs(shoppers: Shoppers, best: Floats, traffic: Floats) -> Floats:
@@ -141,16 +161,23 @@ def _shelf(current: Floats, cost: Floats) -> pl.DataFrame:
     )
 
 
-def _export(shelf: pl.DataFrame, history: History) -> pl.DataFrame:
+def _export(shelf: pl.DataFrame, history: History, conditions: Conditions) -> pl.DataFrame:
     week, row = np.indices((len(history.units), shelf.height)).reshape(2, -1)
-    return shelf[row].select(
+    cost, tested = (
+        np.broadcast_to(a, history.units.shape).ravel() for a in (history.cost, history.tested)
+    )
+    sales = shelf[row].select(
         pl.Series("date", FIRST_WEEK + 7 * week),
         "item",
         "zone",
         pl.Series("units", history.units.ravel(), dtype=pl.Int64),
         pl.Series("price", history.price.ravel()),
         pl.Series("regular_price", history.regular_price.ravel()),
-        "cost",
+        (pl.col("cost") * pl.Series(cost)).round(4),
         pl.Series("display", history.display.ravel(), dtype=pl.Int8),
         "brand",
     )
+    if conditions.tested_weeks:
+        sales = sales.with_columns(tested=tested)
+    sales = sales if conditions.offer_columns else sales.drop("regular_price", "display")
+    return sales if conditions.zero_rows else sales.filter(pl.col("units") > 0)
