@@ -124,9 +124,8 @@ def main() -> None:
         trials.write_csv(args.out)
     names = ["Released", "Share, cover"] * bool(args.released) + ["shelfprice", "Share, cover"]
     print("Profit earned / claimed; the share of the best gain, and how often the range held.\n")
-    print(
-        f"| Market | True best | Pooled OLS | {' | '.join(names)} |\n|---|{'--:|' * (2 + len(names))}"
-    )
+    print(f"| Market | True best | Pooled OLS | {' | '.join(names)} |")
+    print(f"|---|{'--:|' * (2 + len(names))}")
     for (name,), rows in trials.group_by("name", maintain_order=True):
         print(line(name, rows))
     if args.table == "habits":

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from shelfprice.data.sales import KEYS, CheckedSales, Frequency, Layout
+from shelfprice.data.io.roles import KNOWN_DRIVERS
+from shelfprice.data.sales import CPI, EVIDENCE, KEYS, TESTED, CheckedSales, Frequency, Layout
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 from shelfprice.support.limits import check_category
@@ -30,6 +31,10 @@ class Panel:
     drivers: dict[str, Floats] = field(default_factory=dict)  # 0 where there is no row.
     competitors: dict[str, Floats] = field(default_factory=dict)  # NaN where unknown.
     assumed_costs: bool = False  # Some come from --margin, and so are no evidence of anything.
+    # Each of these is None where the sales have no such column, or it says nothing.
+    cost: Floats | None = None  # NaN where unknown.
+    tested: Bools | None = None  # The price was set at random.
+    price_level: Floats | None = None  # (periods,) the user's index of general prices.
 
     @property
     def usable(self) -> Bools:
@@ -62,6 +67,9 @@ class Panel:
             stockout=self.stockout[cut],
             drivers={name: values[cut] for name, values in self.drivers.items()},
             competitors={name: values[cut] for name, values in self.competitors.items()},
+            cost=None if self.cost is None else self.cost[cut],
+            tested=None if self.tested is None else self.tested[cut],
+            price_level=None if self.price_level is None else self.price_level[cut[0]],
         )
 
     def hiding(self, periods: Bools | slice = slice(None)) -> Self:
@@ -116,7 +124,34 @@ def category_panel(sales: CheckedSales, category: str) -> Panel:
     check_category(category, shelf["item"].n_unique(), shelf.height, length)
     grid = step_dates(dates.min(), np.arange(length), sales.layout.frequency)
     panel = overlay(blank_panel(shelf, grid, sales.layout), rows)
-    return replace(panel, assumed_costs=sales.assumed_costs)
+    return _with_evidence(replace(panel, assumed_costs=sales.assumed_costs), rows)
+
+
+def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
+    """Add the columns that say why prices moved."""
+
+    def dense(name: str) -> Floats:
+        values = np.full(panel.price.shape, np.nan)
+        values[locate(panel, rows)] = rows[name].to_numpy()
+        return values
+
+    if (
+        "cost" in rows.columns
+        and rows.select((pl.col("cost").drop_nulls().n_unique().over(KEYS) > 1).any()).item()
+    ):
+        panel = replace(panel, cost=np.where((cost := dense("cost")) > 0, cost, np.nan))
+    if TESTED in rows.columns and (tested := dense(TESTED) > 0).any():
+        # A price that was drawn at random is a regular one, unless an offer ran on top of it.
+        promoted = sum(panel.drivers[name] != 0 for name in KNOWN_DRIVERS if name in panel.drivers)
+        regular = np.where(tested & (np.asarray(promoted) == 0), panel.price, panel.regular_price)
+        panel = replace(panel, tested=tested, regular_price=regular)
+    if CPI in rows.columns and (known := rows.filter(pl.col(CPI) > 0)).height:
+        level = known.group_by("date").agg(pl.median(CPI)).sort("date")
+        steps = count_steps(panel.dates[0], level["date"].to_numpy(), panel.frequency)
+        panel = replace(
+            panel, price_level=np.interp(np.arange(len(panel.dates)), steps, level[CPI])
+        )
+    return panel
 
 
 def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
@@ -129,7 +164,7 @@ def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
         price=np.full(shape, np.nan),
         regular_price=np.full(shape, np.nan),
         stockout=np.zeros(shape, dtype=bool),
-        drivers={name: np.zeros(shape) for name in layout.drivers},
+        drivers={name: np.zeros(shape) for name in layout.drivers if name not in EVIDENCE},
         competitors={name: np.full(shape, np.nan) for name in layout.competitors},
     )
 

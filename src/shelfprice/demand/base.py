@@ -75,6 +75,11 @@ class Response(ABC):
     def tabulate(self, ladder: Floats) -> Structure:
         """The same function on (R, K) candidate prices, in the form that solvers exploit."""
 
+    @property
+    def smooth(self) -> "Response":
+        """The same without any step at whole units of currency, so that it has slopes."""
+        return self
+
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         """Rows where the model is strained at these (R,) prices, under a phrase that says how."""
         return {}

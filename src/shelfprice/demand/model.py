@@ -130,7 +130,7 @@ class FittedModel:
     def elasticities(self) -> pl.DataFrame:
         """Own and cross elasticities at current prices, with 80% intervals."""
         return pl.concat(
-            elasticity_table(category.active, self._next_period(category))
+            elasticity_table(category.active, self._next_period(category).smooth)
             for category in self.on_sale
         )
 

@@ -42,20 +42,20 @@ def live_through(
     wave = np.cos(2 * np.pi * (np.arange(weeks) / WEEKS_A_YEAR + random.random()))[:, None, None]
     spells = _regular_prices(current, weeks, conditions, random)
     depth, shown = _offers(wave, shape, conditions, random)
-    boost = random.uniform(0.2, 0.5, shape[2]) * shown
+    boost: Floats = random.uniform(0.2, 0.5, shape[2]) * shown
     boost += conditions.shocks * random.standard_normal((weeks, 1, shape[2]))
     busy = conditions.season * wave + conditions.shocks * random.standard_normal((weeks, 1, 1))
 
     appeal, peak = _popularity(shape, conditions, habits), _peak(weeks, conditions, habits)
-    index = (1 + conditions.inflation) ** ((np.arange(weeks) - weeks + 1) / WEEKS_A_YEAR)[
+    index: Floats = (1 + conditions.inflation) ** ((np.arange(weeks) - weeks + 1) / WEEKS_A_YEAR)[
         :, None, None
     ]
-    regular = spells * np.exp(conditions.following * _when_repriced(appeal, spells))
+    regular: Floats = spells * np.exp(conditions.following * _when_repriced(appeal, spells))
     regular *= _local_changes(shape, conditions, habits) * _catching_up(index, shape, habits)
     regular *= 1 + PEAK_RISE * peak
     tested = (np.arange(weeks) >= weeks - conditions.tested_weeks)[:, None, None]
     drawn = current * (1 + habits.choice(TEST_CHANGES, current.shape))
-    regular = np.round(np.where(tested, drawn, regular), 2)
+    regular = np.where(tested, drawn, regular).round(2).astype(float)
     price = np.round(regular * (1 - depth * ~tested), 2)
 
     boost += appeal + _advertising(price, regular, conditions, habits)
@@ -142,10 +142,10 @@ def _advertising(price: Floats, regular: Floats, conditions: Conditions, random:
     """For half of the offers that all zones run, for new lower prices, and now and then besides."""
     everywhere = (price < regular).all(axis=1, keepdims=True)
     advertised = random.random(everywhere.shape) < np.where(everywhere, 0.5, 0.04)
-    lowered = (np.diff(regular, axis=0, prepend=regular[:1]) < 0).all(axis=1, keepdims=True)
+    lowered = np.diff(regular, axis=0, prepend=regular[:1]).max(axis=1, keepdims=True) < 0
     for lag in range(3):
         advertised[lag:] |= lowered[: len(lowered) - lag]
-    return conditions.advertising * advertised
+    return np.where(advertised, conditions.advertising, 0.0)
 
 
 def _cost_changes(spells: Floats, conditions: Conditions, random: Random) -> Floats:

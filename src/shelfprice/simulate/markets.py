@@ -14,7 +14,7 @@ from shelfprice.data.sales import ALL
 from shelfprice.errors import InputError, suggest
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.simulate.conditions import Conditions, random_conditions
-from shelfprice.simulate.history import History, live_through
+from shelfprice.simulate.history import History, live_through, perceived
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
 from shelfprice.support.arrays import Floats
 

@@ -1,18 +1,23 @@
 """Features that several families build from a panel. Arrays here are (series, periods)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from shelfprice.data.panel import Panel, count_steps
+from shelfprice.demand.common.confounding import bias_columns, filled, price_level
+from shelfprice.demand.common.perception import Perception
+from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.support.arrays import Floats, Ints
 
 # A column's name: its kind, then what it is of, such as ("driver", "display"). Saved models hold
 # these names, so what a name stands for must never change: a new definition takes a new name.
 Feature = tuple[str, ...]
 
+# The periods after an offer that its first dip covers, and those that its later one reaches to.
+DIPS = {"daily": (7, 28), "weekly": (1, 4), "monthly": (1, 2)}
 REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
 
 
@@ -26,11 +31,18 @@ class Remembered:
     first_date: str
     periods: int
     features: tuple[Feature, ...]  # The columns that differ between series, in order.
+    # Format 1 models have none of these.
+    perception: Perception | None = None
+    price_level: Floats | None = None  # See `confounding.price_level`.
+    biases: dict[str, Floats] = field(default_factory=dict)  # See `confounding.bias_columns`.
 
     @staticmethod
-    def fields_of(history: Panel) -> dict[str, Any]:
-        memory = 7 if history.frequency == "daily" else 1
+    def fields_of(history: Panel, perception: Perception | None) -> dict[str, Any]:
+        memory, level = DIPS[history.frequency][1], price_level(history)
         return {
+            "perception": perception,
+            "price_level": level,
+            "biases": bias_columns(history, level) if perception else {},
             "drivers": {name: _scale(values) for name, values in history.drivers.items()},
             "competitors": {
                 name: np.log(filled(seen.T)[:, -1]) for name, seen in history.competitors.items()
@@ -54,7 +66,13 @@ class Remembered:
             case ("on offer",):
                 return np.clip(cut / REAL_CUT, 0, 1)
             case ("dip",):
-                return self.dip(panel, cut)
+                return self._earlier(panel, cut, 0, DIPS[panel.frequency][0])
+            case ("later dip",):
+                return self._earlier(panel, cut, *DIPS[panel.frequency])
+            case ("chain bias" | "category bias" | "history bias" as kind,):
+                path = self._in_history(self.biases[kind], panel)
+                by_product = 1 < len(path) < len(cut)
+                return path[panel.codes("item", "channel")] if by_product else path + 0 * cut
             case ("driver", name):
                 return self.driver(panel, name)
             case ("driver and cut", name):
@@ -63,14 +81,33 @@ class Remembered:
                 return relative(filled(panel.competitors[name].T), self.competitors[name])
         raise LookupError(f"there is no feature {feature}")
 
+    def log_prices(self, panel: Panel, reference: Floats) -> Floats:
+        """The effective price in real terms, over each series' `reference` price."""
+        # A series with no row is taken to stand at its nearest known regular price.
+        regular = filled(panel.regular_price.T)
+        price = np.where(np.isnan(panel.price.T), regular, panel.price.T)
+        if self.perception:
+            price = self.perception.effective(price, regular, reference[:, None])
+        if self.price_level is not None and self.price_level.any():
+            price = price / np.exp(self._in_history(self.price_level[None], panel))
+        return relative(price, np.log(reference))
+
+    def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
+        return self.perception.priors(priors) if self.perception else priors
+
+    def _in_history(self, paths: Floats, panel: Panel) -> Floats:
+        """At the panel's periods. Beyond the history, a path stays where it ended."""
+        return paths[:, np.clip(self.steps(panel), 0, self.periods - 1)]
+
     def driver(self, panel: Panel, name: str) -> Floats:
         return panel.drivers[name].T / self.drivers[name]
 
-    def dip(self, panel: Panel, cut: Floats) -> Floats:
-        """The mean cut of the periods just before each: shoppers who stocked up buy less."""
+    def _earlier(self, panel: Panel, cut: Floats, after: int, until: int) -> Floats:
+        """The mean cut from `after` to `until` periods ago: shoppers who stocked up buy less."""
         memory, length = self.last_cuts.shape[1], cut.shape[1]
         joined = np.hstack([self.last_cuts * (self.steps(panel)[0] == self.periods), cut])
-        return np.mean([joined[:, lag : lag + length] for lag in range(memory)], axis=0)
+        starts = range(memory - until, memory - after)
+        return sum((joined[:, at : at + length] for at in starts), np.zeros(1)) / len(starts)
 
 
 def membership(product: Ints) -> sparse.csr_array:
@@ -94,12 +131,3 @@ def _scale(driver: Floats) -> float:
         return 1.0
     always_on = on.size == driver.size and on.std() > 1e-6 * np.abs(on).mean()
     return float(2 * on.std() if always_on else np.sqrt(np.mean(on**2)))
-
-
-def filled(values: Floats) -> Floats:
-    """Carry known values forward through gaps, and the first one back to the start."""
-    known = ~np.isnan(values)
-    if known.all():
-        return values
-    source = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
-    return np.take_along_axis(values, np.maximum.accumulate(source, axis=1), axis=1)

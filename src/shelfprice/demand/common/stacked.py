@@ -20,6 +20,10 @@ class Stacked(Response):
         firsts = np.cumsum([0, *(part.groups.max() + 1 for part in self.parts)])
         return np.concatenate([part.groups + firsts[at] for at, part in enumerate(self.parts)])
 
+    @property
+    def smooth(self) -> Response:
+        return Stacked(tuple(part.smooth for part in self.parts), self.starts)
+
     def units(self, prices: Floats) -> Floats:
         pieces = zip(self.parts, np.split(prices, self.starts[1:-1], axis=-1), strict=True)
         return np.concatenate([part.units(piece) for part, piece in pieces], axis=-1)

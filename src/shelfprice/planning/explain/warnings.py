@@ -112,7 +112,7 @@ def shelf_warnings(context: PlanningContext, cautions: dict[str, Bools]) -> list
 def _upside_down(context: PlanningContext) -> list[str]:
     """The categories that would sell more, at today's values, if all their prices rose."""
     current = context.shelf.current
-    more = (context.response.units(1.01 * current) - context.shelf.units) * current
+    more = (context.response.smooth.units(1.01 * current) - context.shelf.units) * current
     rows = context.shelf.frame.select("category", more=more)
     totals = rows.group_by("category", maintain_order=True).sum()
     return totals.filter(pl.col("more") > 1e-9)["category"].to_list()

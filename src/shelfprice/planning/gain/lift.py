@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shelfprice.demand import judgement
 from shelfprice.demand.elasticities import Z80
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.warnings import suspect_rows
@@ -15,10 +16,6 @@ from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 
 DRAWS = 100
-UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
-# Categories share weeks, stores and a method, so their errors do not average out. One history
-# cannot show how far they go together: this is an assumption.
-CORRELATION = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ def _gain(
     posterior = float(np.var([np.diff(context.earnings(both, draw).sum(axis=1)) for draw in draws]))
     # The halves show errors that the posterior leaves out, but their own figure is noisy.
     variance = max(posterior, uncertainty.half_variance)
-    variance += uncertainty.form_variance + (UNMODELLED * claimed) ** 2
+    variance += uncertainty.form_variance + (judgement.UNMODELLED * claimed) ** 2
     without = np.where(suspect_rows(context), context.shelf.current, prices)
     variance += (claimed - gain_by_row(context, without, context.response).sum()) ** 2
     return CategoryGain(name, baseline, claimed, claimed - excess, float(np.sqrt(variance)))
@@ -77,13 +74,17 @@ def combined_lift(gains: Sequence[CategoryGain]) -> Lift:
     if all(gain.sd is None for gain in gains):
         return Lift(expected, None, None, model)
     own = np.array([gain.sd or 0.0 for gain in gains]) / baseline
-    sd = float(np.sqrt((1 - CORRELATION) * own @ own + CORRELATION * own.sum() ** 2))
+    sd = float(
+        np.sqrt((1 - judgement.CORRELATION) * own @ own + judgement.CORRELATION * own.sum() ** 2)
+    )
     # What no history removes is common to all categories.
-    reach = Z80 * max(sd, min(UNMODELLED * abs(model), float(own.sum())))
+    reach = Z80 * max(sd, min(judgement.UNMODELLED * abs(model), float(own.sum())))
     return Lift(expected, expected - reach, expected + reach, model)
 
 
 def gain_notes(gains: Sequence[CategoryGain]) -> list[str]:
     if sum(gain.sd is not None for gain in gains) < 2:
         return []
-    return [f"The range takes the categories' errors to have a correlation of {CORRELATION}."]
+    return [
+        f"The range takes the categories' errors to have a correlation of {judgement.CORRELATION}."
+    ]

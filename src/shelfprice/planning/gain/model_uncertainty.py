@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import ALL
+from shelfprice.demand import judgement
 from shelfprice.demand.base import CandidateModel, Response
 from shelfprice.errors import some
 from shelfprice.planning.context import PlanningContext
@@ -15,7 +16,6 @@ from shelfprice.planning.gain.optimism import to_baseline
 from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.exhibits import Exhibit
 
-DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
 SCHEMA = {
     "category": pl.String,
     "form": pl.String,
@@ -140,7 +140,7 @@ def form_warnings(forms: pl.DataFrame) -> list[str]:
     dissenting = forms.filter(
         "credible",
         pl.col("gain_optimised") > 0,
-        pl.col("gain") < DISAGREEMENT * pl.col("gain_optimised"),
+        pl.col("gain") < judgement.DISAGREEMENT * pl.col("gain_optimised"),
     )
     if not dissenting.height:
         return []

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shelfprice.demand import judgement
 from shelfprice.demand.base import Response
 from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import PlanningContext
@@ -15,9 +16,6 @@ from shelfprice.rules.clauses import Clause, EqualityGroup, Sum
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, Ints
 
-# Half of the data doubles the error's variance. Optimism grows with that variance where the best
-# price lies inside its ladder, and with its root where it lies at an end: 1/2 and 1/√2.
-TO_WHOLE = 0.6
 ROUGH_GAP, ROUGH_SECONDS = 0.01, 5.0  # The folds' prices need to be good, not proven.
 
 
@@ -43,7 +41,7 @@ def optimism(context: PlanningContext, prices: Floats, by_fold: list[Floats | No
     # Prices that go only part of the optimiser's way, or a user's own way, get that part of it.
     way, takings = np.mean(moves, axis=0), context.shelf.units * context.shelf.current
     along = (takings * way) @ np.log(prices / context.shelf.current) / max(takings @ way**2, 1e-300)
-    return TO_WHOLE * max(float(np.mean(excess)), 0.0) * float(np.clip(along, 0, 1))
+    return judgement.TO_WHOLE * max(float(np.mean(excess)), 0.0) * float(np.clip(along, 0, 1))
 
 
 def gain_by_row(context: PlanningContext, prices: Floats, response: Response) -> Floats:

@@ -10,6 +10,7 @@ def attraction_of(demand: Demand, outlook: Panel) -> tuple[Attraction | None, fl
     """The attraction response, if there is one, and its weight among the demand's forms."""
     views = [(each.response, each.weight) for each in demand.candidates(outlook)]
     for response, weight in views or [(demand.response(outlook), 1.0)]:
+        response = response.smooth
         if isinstance(response, Anchored):
             response = response.plain.shifted(response.anchor.centre)
         if isinstance(response, Attraction):

@@ -1,24 +1,29 @@
 """The forms of demand that `auto` fits, and how it puts them together."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import Panel, step_dates
+from shelfprice.demand import judgement
 from shelfprice.demand.base import CandidateModel, Demand, FitOptions, Flag, Response
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.common.perception import Perception, without_cents
 from shelfprice.demand.families.auto.blend import blended, scaled
 from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
 from shelfprice.demand.families.auto.selection import FormWeights, weigh_forms
+from shelfprice.demand.families.auto.steps import Stepped
 from shelfprice.demand.families.loglog import LogLog
+from shelfprice.demand.families.loglog.pilot import learn_perception
+from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.demand.families.share import Share, ShareOptions
 from shelfprice.demand.families.share.grid import channels_compete
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
-FORMS: tuple[type[Demand], type[Demand]] = (LogLog, Share)
+FORMS = (LogLog, Share)
 CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
 LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's model selection is held on a sample.
 TINY = 1e-200
@@ -57,25 +62,35 @@ class Auto(Demand):
     options: ClassVar[type[FitOptions]] = AutoOptions
 
     forms: tuple[WeightedForm, ...]
+    perception: Perception | None = None  # Format 1 has none.
     # The model selection's own fits, kept only to spare `halves` from repeating them.
     trials: tuple["Auto", ...] = field(default=(), metadata={"stored": False})
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
+        history.require_sales()
+        sample = _fullest_zones(history)
+        perception = learn_perception(sample or history, options.holidays, left_digit=True)
         crowded = history.codes("item", "channel").max() >= CROWDED
         if crowded and not channels_compete(history, AutoOptions.of(options)):
-            return cls((WeightedForm.of(LogLog.fit(history, options), history, options),))
-        if (sample := _fullest_zones(history)) is None:
-            return cls._selected(history, options)
-        chosen = cls._selected(sample, options)._used
+            demand = LogLog.fit_under(perception, history, options)
+            return cls((WeightedForm.of(demand, history, options),), perception)
+        if sample is None:
+            return cls._selected(perception, history, options)
+        chosen = cls._selected(perception, sample, options)._used
         forms = (replace(f, weights=f.weights.among_weighted) for f in chosen)
-        return cls(tuple(form.refit(history, options) for form in forms))
+        return cls(tuple(form.refit(history, options) for form in forms), perception)
 
     @classmethod
-    def _selected(cls, history: Panel, options: FitOptions) -> Self:
-        whole = [WeightedForm.of(kind.fit(history, options), history, options) for kind in FORMS]
+    def _selected(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
+        whole = [
+            WeightedForm.of(kind.fit_under(perception, history, options), history, options)
+            for kind in FORMS
+        ]
         halves = history.halves()
-        fits = [tuple(kind.fit(half, options) for half in halves) for kind in FORMS]
+        fits: list[tuple[Demand, ...]] = [
+            tuple(kind.fit_under(perception, half, options) for half in halves) for kind in FORMS
+        ]
         first, second = (form.anchor for form in whole)
         form_weights = weigh_forms(
             history, fits, second.evidence - first.evidence if first and second else 0
@@ -88,12 +103,14 @@ class Auto(Demand):
                 for pair, each in zip(fits, form_weights, strict=True)
                 if each.weight
             )
-            trials.append(cls(tuple(forms)))
+            trials.append(cls(tuple(forms), perception))
         ranked = zip(whole, form_weights, strict=True)
-        return cls(tuple(replace(form, weights=each) for form, each in ranked), tuple(trials))
+        return cls(
+            tuple(replace(form, weights=each) for form, each in ranked), perception, tuple(trials)
+        )
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
-        return Auto(tuple(form.refit(history, options) for form in self.forms))
+        return Auto(tuple(form.refit(history, options) for form in self.forms), self.perception)
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return self.trials
@@ -109,6 +126,8 @@ class Auto(Demand):
             current = future.shelf["current_price"].to_numpy()[active]
             regular = future.regular_price[:, active]
             prices = np.vstack([current, np.where(np.isnan(regular), current, regular)])
+            if self.perception:
+                prices = without_cents(prices, self.perception.left_digit, current)
             plain = [form.demand.response(ordinary) for form in self.forms]
             for effect, response in zip(
                 effects, [self._combined(plain, current), *plain], strict=True
@@ -128,7 +147,22 @@ class Auto(Demand):
 
     def response(self, outlook: Panel) -> Response:
         current = outlook.shelf.filter("active")["current_price"].to_numpy()
-        return self._combined([form.demand.response(outlook) for form in self.forms], current)
+        plain = [form.demand.response(outlook) for form in self.forms]
+        return self._stepped(self._combined(plain, current), outlook)
+
+    def _stepped(self, response: Response, outlook: Panel) -> Response:
+        if not self.perception or not self.perception.left_digit_sd:
+            return response
+        current = outlook.shelf.filter("active")["current_price"].to_numpy()
+        return Stepped(response, current, self.perception.left_digit, self.perception.left_digit_sd)
+
+    def _capped(self, response: Response) -> Response:
+        is_capped = self.perception and isinstance(response, ConstantElasticities)
+        return (
+            cast(ConstantElasticities, response).capped(judgement.MOST_DIVERSION)
+            if is_capped
+            else response
+        )
 
     def _combined(self, plain: list[Response], current: Floats) -> Response:
         """The weighted forms, each scaled to the baseline that they forecast together."""
@@ -138,14 +172,18 @@ class Auto(Demand):
         )
         return blended(
             [
-                (form.weights.weight, form.anchored(scaled(response, baseline / (own + TINY))))
+                (
+                    form.weights.weight,
+                    form.anchored(self._capped(scaled(response, baseline / (own + TINY)))),
+                )
                 for form, response, own in zip(self.forms, plain, units, strict=True)
                 if form.weights.weight
             ]
         )
 
     def unanchored_response(self, outlook: Panel) -> Response:
-        return blended([(f.weights.weight, f.demand.response(outlook)) for f in self._used])
+        parts = [(f.weights.weight, f.demand.response(outlook)) for f in self._used]
+        return self._stepped(blended(parts), outlook)
 
     def candidates(self, outlook: Panel) -> tuple[CandidateModel, ...]:
         return tuple(
@@ -153,7 +191,7 @@ class Auto(Demand):
                 form.demand.name,
                 form.weights.weight,
                 form.weights.credible,
-                form.anchored(form.demand.response(outlook)),
+                self._stepped(form.anchored(self._capped(form.demand.response(outlook))), outlook),
             )
             for form in self.forms
         )
@@ -194,6 +232,7 @@ def _ordinary_period(panel: Panel, after: int) -> Panel:
     current = np.where(shelf["active"].to_numpy(), shelf["current_price"].to_numpy(), np.nan)[None]
     return replace(
         last.hiding(),
+        tested=None,
         dates=step_dates(panel.dates[-1], np.array([after]), panel.frequency),
         price=current,
         regular_price=current,

@@ -16,14 +16,12 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from shelfprice.data.panel import group_codes
+from shelfprice.demand import judgement
 from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-# A slope is the profit that a rise of 1% adds, in per cent of the product's revenue.
-SPREADS = np.geomspace(0.05, 2.0, 16)  # Of true slopes, equally likely before the data.
 MOST_PRODUCTS = 1_000  # The work grows with the cube of their number.
-COMMON = (0.0, 0.5, 1.5)  # All of a category's prices may be off together, by so many spreads.
 
 
 @dataclass(frozen=True)
@@ -67,8 +65,8 @@ def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, 
     Both are averaged over the spreads, by how likely each makes the slopes that were estimated.
     That likelihood comes third.
     """
-    spread = np.repeat(SPREADS, len(COMMON))[:, None] ** 2
-    common = spread * np.tile(COMMON, len(SPREADS))[:, None] ** 2
+    spread = np.repeat(judgement.SLOPE_SPREADS, len(judgement.COMMON_SLOPES))[:, None] ** 2
+    common = spread * np.tile(judgement.COMMON_SLOPES, len(judgement.SLOPE_SPREADS))[:, None] ** 2
     total = variance + spread
     # The common part has rank one, so Sherman and Morrison's formula inverts the covariance.
     along = together / total

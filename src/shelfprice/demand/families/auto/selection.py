@@ -12,16 +12,12 @@ import numpy as np
 from scipy.special import expit
 
 from shelfprice.data.panel import Panel
+from shelfprice.demand import judgement
 from shelfprice.demand.base import Demand
 from shelfprice.demand.common.features import membership
 from shelfprice.support.arrays import Floats
 
-MOVED = 0.04  # In log price, from the usual one.
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
-LEAST_ERROR = 0.2  # The least standard error of the encompassing coefficient: no form is exact.
-# In log odds. A little of the wrong form costs much profit, so a clear winner stands alone.
-CLEAR, RULED_OUT = 2.2, 4.0
-MOST_FROM_PRICES = 7.0  # The most that current prices count for, so that sales can outvote them.
 TINY = 1e-9
 
 
@@ -67,25 +63,28 @@ def weigh_forms(
 
     `by_prices` is the log odds that current prices give to the second form.
     """
-    odds, forecast_weight = float(np.clip(by_prices, -MOST_FROM_PRICES, MOST_FROM_PRICES)), 0.5
+    odds, forecast_weight = (
+        float(np.clip(by_prices, -judgement.MOST_FROM_PRICES, judgement.MOST_FROM_PRICES)),
+        0.5,
+    )
     if halves := history.halves():
         first, second = (CrossForecast.of(history, halves, each) for each in fits)
         cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
         figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
         figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
-        moved = np.abs(np.log(history.price / _usual_prices(history))) > MOVED
+        moved = np.abs(np.log(history.price / _usual_prices(history))) > judgement.MOVED
         for tested in (_market_totals(history, figures), figures * moved):
             coefficient, error = _encompassing(
                 tested[0], CrossForecast(*tested[1:4]), CrossForecast(*tested[4:])
             )
-            odds += (coefficient - 0.5) / (error**2 + LEAST_ERROR**2)
+            odds += (coefficient - 0.5) / (error**2 + judgement.LEAST_ENCOMPASSING_ERROR**2)
         forecast_weight = _forecast_weight(
             figures[0], CrossForecast(*figures[1:4]), CrossForecast(*figures[4:])
         )
-    weight = float(odds > 0) if abs(odds) > CLEAR else round(float(expit(odds)), 2)
+    weight = float(odds > 0) if abs(odds) > judgement.CLEAR else round(float(expit(odds)), 2)
     return [
-        FormWeights(1 - weight, 1 - forecast_weight, bool(odds < RULED_OUT)),
-        FormWeights(weight, forecast_weight, bool(odds > -RULED_OUT)),
+        FormWeights(1 - weight, 1 - forecast_weight, bool(odds < judgement.RULED_OUT)),
+        FormWeights(weight, forecast_weight, bool(odds > -judgement.RULED_OUT)),
     ]
 
 

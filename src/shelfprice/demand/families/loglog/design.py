@@ -3,7 +3,7 @@
 A product is an item in one channel. Its series, one a zone, share coefficients.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Self
@@ -13,18 +13,12 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.common.calendar import Calendar
-from shelfprice.demand.common.features import (
-    Feature,
-    Remembered,
-    cuts,
-    filled,
-    membership,
-    relative,
-)
+from shelfprice.demand.common.features import Feature, Remembered, cuts, filled, membership
+from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.common.pooling import CoefficientPrior
-from shelfprice.demand.common.priors import PRIORS
 from shelfprice.demand.families.loglog.response import curve
 from shelfprice.demand.families.loglog.substitutes import Substitutes
+from shelfprice.demand.judgement import PRIORS
 from shelfprice.support.arrays import Floats, Ints
 
 PRICE, SUBSTITUTE_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
@@ -50,7 +44,8 @@ class LogLogDesign(Remembered):
     reference: Floats  # (series,) log of the last regular price.
 
     @classmethod
-    def of(cls, history: Panel, country: str | None, curvature: bool = False) -> Self:
+    def of(cls, history: Panel, country: str | None, perception: Perception | None = None) -> Self:
+        """Without a `perception` it is the plain design, for families with priors of their own."""
         product = history.codes("item", "channel")
         last = filled(history.regular_price.T)[:, -1]
         never_priced = history.shelf["current_price"].to_numpy()
@@ -60,8 +55,8 @@ class LogLogDesign(Remembered):
             substitutes=Substitutes.of(history, product),
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
             reference=np.log(np.where(np.isnan(last), never_priced, last)),
-            **cls.fields_of(history),
-            features=_feature_names(history, curvature),
+            **(remembered := cls.fields_of(history, perception)),
+            features=_feature_names(history, bool(perception), remembered["biases"]),
         )
 
     @property
@@ -75,22 +70,21 @@ class LogLogDesign(Remembered):
         return [*self.features, *[("rival",)] * self.substitutes.slots, *self.calendar.names]
 
     def columns(self, panel: Panel) -> LogLogColumns:
-        # A substitute with no row is taken to stand at its nearest known regular price.
-        price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
-        log_price = relative(price, self.reference)
+        log_price = self.log_prices(panel, np.exp(self.reference))
         blocks = self.calendar.features(panel.dates)
-        cells = np.empty((len(price), len(self.features), len(panel.dates)), dtype=np.float32)
+        cells = np.empty((len(log_price), len(self.features), len(panel.dates)), dtype=np.float32)
         for position, values in enumerate(self._cell_features(panel, log_price)):
             cells[:, position] = values
         widths = [(feature[0], 1) for feature in self.features] + [
             ("rival", self.substitutes.slots)
         ]
         widths += [(kind, block.shape[1]) for kind, block in blocks.items()]
+        priors = self.priors(PRIORS)
         return LogLogColumns(
             cells=cells,
             log_price=log_price,
             calendar=np.hstack([np.empty((len(panel.dates), 0)), *blocks.values()]),
-            kinds=[(PRIORS[kind], width) for kind, width in widths],
+            kinds=[(priors[kind], width) for kind, width in widths],
         )
 
     def effects(self, columns: LogLogColumns, coefficients: Floats) -> Floats:
@@ -119,6 +113,9 @@ class LogLogDesign(Remembered):
                     yield self._over_substitutes(self.substitutes.same_item) @ log_price
                 case ("bend",):
                     yield curve(log_price)
+                case ("cents",):
+                    price, reference = filled(panel.price.T), np.exp(self.reference)[:, None]
+                    yield np.nan_to_num((cents(price) - cents(reference)) / price)
                 case ("rival cuts",):
                     yield by_share @ cut
                 case ("chain cut",):
@@ -140,10 +137,19 @@ class LogLogDesign(Remembered):
         return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
 
 
-def _feature_names(history: Panel, curvature: bool) -> tuple[Feature, ...]:
+def _feature_names(history: Panel, curvature: bool, biases: Iterable[str]) -> tuple[Feature, ...]:
     drivers = list(history.drivers)
     kinds = ["price", "rival prices", "other channels", *["bend"] * curvature]
-    kinds += ["cut", "cut squared", "on offer", "dip", "rival cuts", "chain cut"]
+    kinds += [
+        "cut",
+        "cut squared",
+        "on offer",
+        "dip",
+        "later dip",
+        "rival cuts",
+        "chain cut",
+        *biases,
+    ]
     by_driver = ("driver", "driver and cut", "rival driver", "chain driver")
     return (
         *((kind,) for kind in kinds),

@@ -16,10 +16,10 @@ from shelfprice.demand.common.features import membership
 from shelfprice.demand.common.level import smooth
 from shelfprice.demand.common.noise import Noise, learn_dispersion
 from shelfprice.demand.common.pooling import HierarchicalPrior
-from shelfprice.demand.common.priors import FLATTEST
 from shelfprice.demand.families.loglog.design import CURVE, PRICE, LogLogDesign
 from shelfprice.demand.families.loglog.equations import normal_equations
 from shelfprice.demand.families.loglog.response import CURVE_REACH
+from shelfprice.demand.judgement import FLATTEST
 from shelfprice.support.arrays import Floats
 
 FEWEST_ROUNDS, MOST_ROUNDS = 4, 6

@@ -12,6 +12,7 @@ from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Level
 from shelfprice.demand.common.noise import Noise
+from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.posterior import Posterior, main_directions
 from shelfprice.demand.families.loglog.design import (
     CURVE,
@@ -21,6 +22,7 @@ from shelfprice.demand.families.loglog.design import (
     LogLogDesign,
 )
 from shelfprice.demand.families.loglog.fitting import LogLogFit
+from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.loglog.response import ConstantElasticities, Curvature
 from shelfprice.support.arrays import Floats, Ints
 
@@ -45,7 +47,15 @@ class LogLog(Demand):
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        fit = LogLogFit(history, LogLogDesign.of(history, options.holidays, curvature=True))
+        return cls.fit_under(learn_perception(history, options.holidays, False), history, options)
+
+    def refit(self, history: Panel, options: FitOptions) -> Self:
+        return self.fit_under(self.design.perception or Perception(), history, options)
+
+    @classmethod
+    def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
+        history.require_sales()
+        fit = LogLogFit(history, LogLogDesign.of(history, options.holidays, perception))
         fit.run()
         terms = elasticity_terms(fit)
         held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)

@@ -46,6 +46,7 @@ class ConstantElasticities(Response):
     posterior: Posterior | None = None
     terms: Ints | None = None  # The posterior's term behind each stored elasticity.
     curvature: Curvature | None = None
+    most_diversion: float | None = None  # See `capped`.
 
     @cached_property
     def groups(self) -> Ints:
@@ -77,7 +78,24 @@ class ConstantElasticities(Response):
         values = matrix.data + of_terms[self.terms]
         values[self._own] = np.minimum(values[self._own] + of_rows, 0)
         moved = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
-        return replace(self, elasticities=moved)
+        return replace(self, elasticities=moved).capped(self.most_diversion)
+
+    def capped(self, most_diversion: float | None) -> Self:
+        """With other rows gaining at most this share of the units that a rise loses on its own.
+
+        Raising prices then never sells more in all.
+        """
+        if most_diversion is None:
+            return self
+        matrix, count = self.elasticities, len(self.base)
+        units, is_cross = self.base[self._targets] * matrix.data, self._targets != matrix.indices
+        gains = is_cross & (units > 0)
+        gained = np.bincount(matrix.indices, units * gains, count)
+        lost = -np.bincount(matrix.indices, units * ~gains, count)
+        kept = np.minimum(most_diversion * lost / np.maximum(gained, 1e-300), 1)
+        values = np.where(gains, matrix.data * kept[matrix.indices], matrix.data)
+        capped = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        return replace(self, elasticities=capped, most_diversion=most_diversion)
 
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
         earned = worth * self.units(prices)

@@ -1,6 +1,6 @@
 """From a panel to the model's columns, and what is believed of their coefficients."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
-from shelfprice.demand.common.features import Feature, Remembered, cuts, filled, relative
+from shelfprice.demand.common.features import Feature, Remembered, cuts, filled
+from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.response import AttractionFunction
@@ -22,6 +23,8 @@ COMMON = (
     "cut squared",
     "on offer",
 )  # Alike for a choice set's alternatives.
+# The features that also move the size of the market. Format 1 models have the first three.
+OF_MARKETS = ("driver", "cut", "dip", "later dip", "cut squared", "chain bias", "category bias")
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
 
@@ -52,7 +55,7 @@ class ShareDesign(Remembered):
     span: Ints  # (2, series) the first and last period on sale.
 
     @classmethod
-    def of(cls, history: Panel, options: ShareOptions) -> Self:
+    def of(cls, history: Panel, options: ShareOptions, perception: Perception) -> Self:
         grid, last = MarketGrid.of(history, options), filled(history.regular_price.T)[:, -1]
         reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
         seen = np.flatnonzero(history.usable.any(axis=1))
@@ -62,23 +65,22 @@ class ShareDesign(Remembered):
         span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
         dates = history.dates[seen[0] : seen[-1] + 1]
         calendar = Calendar.of(dates, history.frequency, options.holidays)
+        remembered = cls.fields_of(history, perception)
         return cls(
             form=options.attraction,
             grid=grid,
             calendar=calendar,
-            features=_feature_names(history, calendar),
+            features=_feature_names(history, calendar, remembered["biases"]),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
             span=span,
-            **cls.fields_of(history),
+            **remembered,
         )
 
     def columns(self, panel: Panel) -> ShareColumns:
         grid, steps = self.grid, self.steps(panel)
-        # A substitute with no row is taken to stand at its nearest known regular price.
-        price = np.where(np.isnan(panel.price.T), filled(panel.regular_price.T), panel.price.T)
-        move = relative(price, np.log(self.reference))
+        move = self.log_prices(panel, self.reference)
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
         choice_sets, alternatives, zones = grid.shape
@@ -87,7 +89,8 @@ class ShareDesign(Remembered):
         )
         for position, values in enumerate(self._cell_features(panel, blocks)):
             cells[grid.choice_set, grid.alternative, position, grid.zone] = values
-        offers = [at for at, kind in enumerate(kinds) if kind in ("driver", "cut", "dip")]
+        of_markets = OF_MARKETS if self.perception else OF_MARKETS[:3]
+        offers = [at for at, kind in enumerate(kinds) if kind in of_markets]
         present = grid.spread(self._present(panel))
         # Rows also come and go in the records alone. With a column of its own, that cannot bend
         # the share that buys, which prices must show.
@@ -132,7 +135,9 @@ class ShareDesign(Remembered):
                     yield self.shared_feature(feature, panel, cut)
 
 
-def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
+def _feature_names(
+    history: Panel, calendar: Calendar, biases: Iterable[str]
+) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
     return (
@@ -141,6 +146,8 @@ def _feature_names(history: Panel, calendar: Calendar) -> tuple[Feature, ...]:
         *(("competitor", name) for name in history.competitors),
         *(("own season", name) for name in seasons),
         ("dip",),
+        ("later dip",),
+        *((kind,) for kind in biases),
         *(("driver and cut", name) for name in history.drivers),
         ("cut squared",),
         ("on offer",),

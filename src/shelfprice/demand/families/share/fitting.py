@@ -13,6 +13,7 @@ from shelfprice.demand.common.counts import (
     working_residual,
 )
 from shelfprice.demand.common.noise import learn_dispersion
+from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareDesign
 from shelfprice.demand.families.share.equations import ShareEquations
 from shelfprice.demand.families.share.grid import MarketGrid, given_share
@@ -34,8 +35,8 @@ LEAST_MEAN = 1e-4  # As a part of a series' usual sales.
 class ShareFit:
     """The state of one fit. Passing shocks count as noise, so that the fitted value is a mean."""
 
-    def __init__(self, history: Panel, options: ShareOptions) -> None:
-        self.design = design = ShareDesign.of(history, options)
+    def __init__(self, history: Panel, options: ShareOptions, perception: Perception) -> None:
+        self.design = design = ShareDesign.of(history, options, perception)
         self.columns, grid = design.columns(history), design.grid
         self.seen = grid.spread(history.usable.T)
         self.units = grid.spread(np.where(history.usable, history.units, 0).T)
@@ -50,7 +51,7 @@ class ShareFit:
         self.totals = LevelModel(np.zeros((choice_sets, zones)), periods, year)
         self.totals.noise = replace(self.totals.noise, scatter=self.totals.noise.scatter / 5)
         places = CoefficientIndex.of(design, self.columns)
-        self.prior, self.solver = share_prior(places, choice_sets), BoundedSolver(places, options)
+        self.prior, self.solver = share_prior(design, places), BoundedSolver(places, options)
         expected = np.tile(self.prior.expected, (choice_sets, 1))
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)

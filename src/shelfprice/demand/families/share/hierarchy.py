@@ -3,29 +3,15 @@
 import numpy as np
 
 from shelfprice.demand.common.pooling import (
-    CoefficientPrior,
     HierarchicalPrior,
     Pooled,
 )
-from shelfprice.demand.common.priors import PRIORS as SHARED_PRIORS
-from shelfprice.demand.families.share.design import CoefficientIndex
+from shelfprice.demand.families.share.design import CoefficientIndex, ShareDesign
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.surface import FLATTEST
+from shelfprice.demand.judgement import SHARE_PRIORS
 from shelfprice.support.arrays import Bools, Floats
 
-PRIORS = SHARED_PRIORS | {
-    "price": CoefficientPrior(-2.3, 1.5, 0.4),
-    "price tier": CoefficientPrior(-1.0, 1.5, 0.05),
-    "channel": CoefficientPrior(0, 0.7, 0.05),
-    "dissimilarity": CoefficientPrior(0.8, 0.25, 0.05),
-    "share": CoefficientPrior(0.35, 0.2, 0.08),
-    "own season": CoefficientPrior(0, 0.01, 0.03),
-    "market driver": CoefficientPrior(0, 0.05, 0.02, learn_mean_sd=True),
-    "market cut": CoefficientPrior(0, 0.05, 0.02, learn_mean_sd=True),
-    "market dip": CoefficientPrior(0, 0.05, 0.02, learn_mean_sd=True),
-    "range": CoefficientPrior(0, 0.4, 0.1),
-    "trend": CoefficientPrior(0, 0.04, 0.04),
-}
 BOUNDS = {
     "price": (-np.inf, FLATTEST),
     "competitor": (0.0, np.inf),
@@ -38,9 +24,10 @@ NEARLY_ZERO = 1e-4
 MOST_PASSES = 6
 
 
-def share_prior(places: CoefficientIndex, choice_sets: int) -> HierarchicalPrior:
+def share_prior(design: ShareDesign, places: CoefficientIndex) -> HierarchicalPrior:
     names, kind = np.unique(places.kinds, return_inverse=True)
-    return HierarchicalPrior.of([PRIORS[name] for name in names], kind, choice_sets, places.mean)
+    priors = design.priors(SHARE_PRIORS)
+    return HierarchicalPrior.of([priors[n] for n in names], kind, design.grid.shape[0], places.mean)
 
 
 class BoundedSolver:

@@ -12,7 +12,9 @@ from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.posterior import Posterior, main_directions
+from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.share.design import ShareColumns
 from shelfprice.demand.families.share.exhibits import channel_elasticities
 from shelfprice.demand.families.share.fitting import ShareFit
@@ -52,7 +54,15 @@ class Share(Demand):
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        fit = _best_fit(history, ShareOptions.of(options))
+        return cls.fit_under(learn_perception(history, options.holidays, False), history, options)
+
+    def refit(self, history: Panel, options: FitOptions) -> Self:
+        return self.fit_under(self.surface.design.perception or Perception(), history, options)
+
+    @classmethod
+    def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
+        history.require_sales()
+        fit = _best_fit(history, ShareOptions.of(options), perception)
         posterior = _posterior(fit)
         return cls(
             surface=fit.surface,
@@ -163,14 +173,16 @@ class Share(Demand):
         )
 
 
-def _best_fit(history: Panel, options: ShareOptions) -> ShareFit:
-    fit = ShareFit(history, options)
+def _best_fit(history: Panel, options: ShareOptions, perception: Perception) -> ShareFit:
+    fit = ShareFit(history, options, perception)
     fit.run()
     if options.nests.lower() != "auto" or fit.design.grid.shape[0] > 1 or not _branded(history):
         return fit
     nested = options.model_copy(update={"nests": "brand"})
     grid = MarketGrid.of(history, nested)
-    return _best_fit(history, nested) if len(grid.nests) > 1 and fit.favours(grid) else fit
+    return (
+        _best_fit(history, nested, perception) if len(grid.nests) > 1 and fit.favours(grid) else fit
+    )
 
 
 def _branded(history: Panel) -> bool:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.common.priors import FLATTEST
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
 from shelfprice.demand.families.share.response import TINY
+from shelfprice.demand.judgement import FLATTEST
 from shelfprice.support.arrays import Floats
 
 WEAKEST = 0.02  # A linear attraction is fitted as no less than this part of its usual value.

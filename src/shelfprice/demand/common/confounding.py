@@ -1,0 +1,114 @@
+"""What a history of regular prices may owe to causes that also move demand.
+
+Inflation is taken out of the prices. Each doubtful kind of price change gets a column of its own,
+whose coefficient is the bias in what that kind seems to show. The prior on that bias sets how much
+the kind is believed beside cleaner evidence: one store against another, a change in cost, a test.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.demand import judgement
+from shelfprice.support.arrays import Floats, Ints
+
+SMOOTHING = 0.25  # Years, for the path of inflation.
+SHORTEST = 0.7  # Years. In less, a drift cannot be told from a season.
+MOVE = 0.01  # In log price or cost.
+
+
+def filled(values: Floats) -> Floats:
+    """Carry known values forward through gaps, and the first one back to the start."""
+    known = ~np.isnan(values)
+    if known.all():
+        return values
+    source = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
+    return np.take_along_axis(values, np.maximum.accumulate(source, axis=1), axis=1)
+
+
+def price_level(history: Panel) -> Floats:
+    """(periods,) the log of general prices, ending at 0.
+
+    It is the user's index if there is one. Otherwise it is the drift that most products' prices
+    share, as far as their costs, where those are known to move, drift too.
+    """
+    if history.price_level is not None:
+        return np.log(history.price_level / history.price_level[-1])
+    none, year = np.zeros(len(history.dates)), PERIODS_A_YEAR[history.frequency]
+    if len(none) < SHORTEST * year:
+        return none
+    product = history.codes("item", "channel")
+    prices, rate = _drift(_untested_prices(history), product, year)
+    if history.cost is not None:
+        costs, of_costs = _drift(filled(np.log(history.cost.T)), product, year, smoothed=True)
+        if rate > 0 < of_costs:
+            prices = costs * min(rate / of_costs, 1)
+        rate = min(rate, of_costs)
+    return prices - prices[-1] if rate >= judgement.LEAST_INFLATION else none
+
+
+def _drift(
+    logs: Floats, product: Ints, year: float, smoothed: bool = False
+) -> tuple[Floats, float]:
+    """The smooth path that the products share and its yearly rate.
+
+    Both are 0 if they share none.
+    """
+    paths = _by_product(np.nan_to_num(logs - logs[:, :1]), product)
+    years = (np.arange(logs.shape[1]) - (logs.shape[1] - 1) / 2) / year
+    rates = paths @ years / (years @ years)
+    if np.mean(rates > 0) < judgement.TOGETHER or rates.mean() < 3 * _rate_error(
+        paths, rates, years
+    ):
+        return 0 * years, 0.0
+    trend = float(np.median(rates)) * years
+    if not smoothed:  # Prices have seasons of their own, so only their trend is taken.
+        return trend, float(np.median(rates))
+    rest = np.median(paths - paths.mean(axis=1, keepdims=True), axis=0) - trend
+    return trend + gaussian_filter1d(rest, SMOOTHING * year), float(np.median(rates))
+
+
+def _rate_error(paths: Floats, rates: Floats, years: Floats) -> float:
+    """Of the mean rate: from how products differ, and from how each strays from its own trend."""
+    strays = (paths - rates[:, None] * years).std(axis=1).mean() / years.std() / 2
+    return float(np.hypot(rates.std(), strays) / np.sqrt(len(rates)))
+
+
+def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
+    """Paths of real log price that end at 0: by product, for the category, and by series.
+
+    chain bias: a product's changes over all its zones, but for those that follow its cost.
+    category bias: the changes that most products made at once, as when a season begins.
+    history bias: every change that was not a test, where there are tests to compare with.
+    """
+    product, nominal = history.codes("item", "channel"), _untested_prices(history)
+    moves = _by_product(_changes(nominal), product)
+    real = moves - np.diff(level, prepend=level[0])
+    if history.cost is not None:
+        of_costs = _by_product(_changes(filled(np.log(history.cost.T))), product)
+        rose, fell = (maximum_filter1d(way * of_costs, 3, axis=1) > MOVE for way in (1, -1))
+        real = np.where((rose & (moves > MOVE)) | (fell & (moves < -MOVE)), 0, real)
+    columns = {"chain bias": real.cumsum(axis=1)}
+    together = np.maximum((moves > MOVE).mean(axis=0), (moves < -MOVE).mean(axis=0))
+    if len(moves) > 1 and (at_once := together >= judgement.TOGETHER).any():
+        columns["category bias"] = ((moves.mean(axis=0) * at_once).cumsum() - level)[None]
+    if history.tested is not None:
+        columns["history bias"] = np.nan_to_num(nominal - level)
+    return {name: (path - path[:, -1:]).astype(np.float32) for name, path in columns.items()}
+
+
+def _untested_prices(history: Panel) -> Floats:
+    """(series, periods) log regular prices as the retailer set them."""
+    regular = history.regular_price
+    regular = regular if history.tested is None else np.where(history.tested, np.nan, regular)
+    return filled(np.log(regular.T))
+
+
+def _changes(logs: Floats) -> Floats:
+    return np.nan_to_num(np.diff(logs, axis=1, prepend=logs[:, :1]))
+
+
+def _by_product(values: Floats, product: Ints) -> Floats:
+    weights = 1 / np.bincount(product)[product]
+    return sparse.csr_array((weights, (product, np.arange(len(product))))) @ values

@@ -1,0 +1,54 @@
+"""How shoppers perceive a shelf price: offers loom larger than regular prices, and cents less."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shelfprice.demand import judgement
+from shelfprice.demand.common.pooling import CoefficientPrior
+from shelfprice.support.arrays import Floats
+
+SLIGHT, REAL = 0.02, 0.05  # A cut in log price counts as an offer more and more between these.
+
+
+@dataclass(frozen=True)
+class Perception:
+    """One for a category. Demand responds to the effective price that it gives."""
+
+    offer_strength: float = 1.0  # A cut of 1% on offer acts like so many in the regular price.
+    agreement: float = 1.0  # The probability that offers act just like regular prices.
+    left_digit: float = 0.0  # The part of the cents that shoppers ignore.
+    left_digit_sd: float = 0.0
+
+    def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
+        """The effective price, which is the price itself at the regular price `reference`."""
+        felt, usual = (without_cents(p, self.left_digit, reference) for p in (price, regular))
+        is_offer = np.clip((np.log(regular / price) - SLIGHT) / (REAL - SLIGHT), 0, 1)
+        return felt * np.nan_to_num((felt / usual) ** (is_offer * (self.offer_strength - 1)), nan=1)
+
+    def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
+        """Offers inform the response to regular prices only as far as the two agree."""
+
+        def between(tied: float, apart: float) -> float:
+            return tied**self.agreement * apart ** (1 - self.agreement)
+
+        return priors | {
+            kind: replace(
+                priors[kind],
+                mean_sd=between(priors[kind].mean_sd, apart.mean_sd),
+                spread=between(priors[kind].spread, apart.spread),
+            )
+            for kind, apart in judgement.OFFERS_APART.items()
+            if kind in priors
+        }
+
+
+def cents(prices: Floats) -> Floats:
+    return prices - np.floor(prices + 1e-9)
+
+
+def without_cents(prices: Floats, part: float, reference: Floats) -> Floats:
+    """Less that part of how far their cents exceed the reference's. It never falls to zero."""
+    if not part:
+        return prices
+    return np.maximum(prices - part * (cents(prices) - cents(reference)), prices / 2)
