@@ -25,6 +25,7 @@ class Reading(TypedDict, total=False):
     sheet: str | None
     period: str | None
     duplicates: str | None
+    missing: str | None
 
 
 def read_options(given: Reading) -> ReadOptions:

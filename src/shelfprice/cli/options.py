@@ -63,6 +63,9 @@ def reading(
     margin: MarginOption = None,
     period: Annotated[str | None, _text("NAME", "Sum to daily, weekly or monthly.")] = None,
     duplicates: Annotated[str | None, _text("HOW", "Doubled rows: sum, first or last.")] = None,
+    missing: Annotated[
+        str | None, _text("HOW", "Missing rows: auto, zero, zero-throughout or unknown.")
+    ] = None,
 ) -> Keywords:
     wanted: dict[str, list[str]] = {}
     for column, value in pairs("--where", where, "COLUMN=VALUE"):
@@ -75,6 +78,7 @@ def reading(
         margin=margin,
         period=period,
         duplicates=duplicates,
+        missing=missing,
     )
 
 

@@ -5,6 +5,7 @@ import polars as pl
 
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import KNOWN_DRIVERS
+from shelfprice.data.panel import PERIODS_A_YEAR
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.support.arrays import Floats, Ints
 
@@ -59,11 +60,15 @@ def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
     The look back outlasts a promotion, and reaches further while one is flagged. A lone high is
     a blip, unless it comes last and follows steady prices: then it is a rise.
     """
-    price, age = pl.col("price"), pl.col(_AGE)
+    price, age, day = pl.col("price"), pl.col(_AGE), pl.col("date")
+    days_a_period = 365.25 / PERIODS_A_YEAR[layout.frequency]
+    days_ago = (day.last().over("series") - day).dt.total_days()
+    rows = rows.with_columns((days_ago / days_a_period).round().alias(_AGE))
     longest = _LONGEST_PROMOTION[layout.frequency]
     flags = [pl.col(name) != 0 for name in layout.drivers if name in KNOWN_DRIVERS]
     unflagged = age.filter(~pl.any_horizontal(flags)).min().over("series") if flags else pl.lit(0)
-    lone = (price > price.top_k(2).min() * (1 + _SAME_LEVEL)) & (pl.len() > longest + 1)
+    lone = (price > price.top_k(2).min() * (1 + _SAME_LEVEL)) & (age.max() > longest)
+    lone &= (age <= longest).sum() > 1  # The only recent price is the current one.
     repeated = pl.len().over("series", price.round(2)) > 1
     late = (
         rows.filter(age < _RECENT[layout.frequency])

@@ -21,6 +21,7 @@ _FLAGS = {
     "form": ("form", "mnl|mci|linear-attraction|loglog|linear"),
     "goal": ("goal", "profit|revenue|units"),
     "market": ("market", f"gamma|{_QUOTED}"),
+    "missing": ("missing", "auto|zero-throughout|zero|unknown"),
     "model": ("model", "auto|loglog|share|additive|bsts|tournament"),
     "period": ("period", "daily|weekly|monthly"),
     **{

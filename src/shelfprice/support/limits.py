@@ -6,6 +6,7 @@ LONGEST_LADDER = 2_000
 MOST_ITEMS = 10_000  # In one category.
 MOST_COMPETING = 1_000  # Items in one market of the share model.
 MOST_CELLS = 50_000_000  # Periods times series, in one category.
+MOST_ZEROS = 2_000_000  # Rows added unasked to one category, unless it has more of its own.
 MOST_EXCEL_ROWS = 1_048_575  # Under the header.
 MOST_UNPACKED = 2_000_000_000  # Bytes, of a packed file that is read in one piece.
 MOST_PACKING = 200  # Sales exports unpack to 5 to 30 times their size.

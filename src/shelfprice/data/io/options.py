@@ -26,6 +26,7 @@ _CHOICES = {
     "decimal": (".", ","),
     "period": ("daily", "weekly", "monthly"),
     "duplicates": ("sum", "first", "last"),
+    "missing": ("auto", "zero", "zero-throughout", "unknown"),
 }
 
 
@@ -45,6 +46,7 @@ class ReadOptions:
     sheet: str | None = None
     period: str | None = None
     duplicates: str | None = None  # What to do with rows of one date, item, zone and channel.
+    missing: str | None = None  # What it means that a series has no row in a period.
 
     def __post_init__(self) -> None:
         if isinstance(self.drivers, str):

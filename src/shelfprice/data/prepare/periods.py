@@ -11,6 +11,7 @@ from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.cleaning import CELL
 from shelfprice.data.sales import KEYS, Frequency, Layout
+from shelfprice.data.zeros.filling import PURCHASES
 from shelfprice.errors import InputError, plural
 
 PERIOD_DAYS: dict[Frequency, int] = {"daily": 1, "weekly": 7, "monthly": 31}
@@ -84,7 +85,8 @@ def period_start(dates: pl.Expr, frequency: Frequency) -> pl.Expr:
 
 def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -> pl.DataFrame:
     """One row a period and series, in the same order."""
-    remarks = table.remarks
+    remarks, units = table.remarks, pl.col("units")
+    rows = rows.with_columns((units.sign() if grain.invoice_lines else units).alias(PURCHASES))
     if grain.summed:
         rows = whole_periods(rows, grain, remarks)
     if grain.frequency == "weekly" and not grain.summed:
@@ -100,7 +102,6 @@ def to_periods(rows: pl.DataFrame, grain: Grain, layout: Layout, table: Table) -
             "invoice line" if grain.invoice_lines else "row",
         )
         if grain.invoice_lines:
-            remarks.notes.append("A period without an invoice line is unknown, not a zero sale.")
             _warn_of_line_prices(rows, repeats, grain.frequency, remarks)
     elif repeats.any():
         remarks.count("Added to another row of the same period and series", repeats.sum())
@@ -174,7 +175,7 @@ def _add_up(rows: pl.DataFrame, cell: pl.Series, layout: Layout) -> pl.DataFrame
     )
     totals = parts.group_by(cell.alias("cell number"), maintain_order=True).agg(
         pl.col(*CELL, "row").last(),
-        pl.col("units", *weighted, *(f"{name} weight" for name in weighted)).sum(),
+        pl.col("units", PURCHASES, *weighted, *(f"{name} weight" for name in weighted)).sum(),
         pl.col("stockout").any(),
         # Not weighted by units, or a driver would carry news of the sales it is to explain.
         *(pl.col(name).mean() for name in (*layout.drivers, *layout.competitors)),

@@ -14,9 +14,10 @@ from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.cleaning import CELL, mend, without_duplicates
 from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
 from shelfprice.data.prepare.lookups import Lookup, chosen_rows, read_lookups
-from shelfprice.data.prepare.periods import Grain, find_grain, to_periods
+from shelfprice.data.prepare.periods import Grain, find_grain, period_start, to_periods
 from shelfprice.data.sales import ALL, KEYS, CheckedSales, Layout
 from shelfprice.data.shelf import assume_margin, summarise, with_regular_prices
+from shelfprice.data.zeros.filling import with_zeros
 from shelfprice.errors import InputError, some
 
 
@@ -62,7 +63,9 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSal
     columns, grain, layout = settled.columns, settled.grain, settled.layout
     rows = keys.with_columns(table.rows, *_figures(table, columns))
     in_cents = _in_cents(rows)
-    rows = mend(without_duplicates(rows, table, grain.anonymous), grain.invoice_lines, remarks)
+    rows = without_duplicates(rows, table, grain.anonymous)
+    unknown = _unknown_cells(rows, grain)
+    rows = mend(rows, grain.invoice_lines, remarks)
     if rows.is_empty():
         raise InputError(
             f"{table.name} has no row with both units and a price above zero. "
@@ -71,8 +74,10 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSal
     described, ignored = describe_series(table, keys, columns, settled.lookups)
     if settled.category is not None:
         described = described.with_columns(category=pl.lit(settled.category))
-    rows = with_regular_prices(to_periods(rows, grain, layout, table), layout)
+    rows = to_periods(rows, grain, layout, table)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
+    rows = with_zeros(rows, unknown, layout, table.options.missing or "auto", remarks)
+    rows = with_regular_prices(rows, layout)
     shelf = with_attributes(summarise(rows, layout, in_cents, remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
@@ -89,6 +94,14 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSal
         ignored=ignored,
         assumed_costs=assumed,
     )
+
+
+def _unknown_cells(rows: pl.DataFrame, grain: Grain) -> pl.DataFrame:
+    """Rows that may be left out for a blank cell. Their periods are not known to be unsold."""
+    units = pl.col("units")
+    blank = rows.filter(units.is_null() | ((units > 0) & (pl.col("price").fill_null(0) <= 0)))
+    dates = period_start(pl.col("date"), grain.frequency) if grain.summed else pl.col("date")
+    return blank.select(dates, *KEYS)
 
 
 def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:

@@ -1,0 +1,1 @@
+"""Restore the rows that an export leaves out when nothing sold."""

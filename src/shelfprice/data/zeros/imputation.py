@@ -1,0 +1,90 @@
+"""The prices and drivers of periods without a sale, which no till recorded."""
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.io.roles import KNOWN_DRIVERS
+from shelfprice.data.sales import Layout
+from shelfprice.support.arrays import Ints
+
+# With spaces, so that no driver has these names.
+PERIOD, REGULAR = "period number", "inferred regular price"
+_SHARED, _LASTS = "shared value", "offer lasts"
+_OFFER = 0.97  # A price below this share of the regular one is an offer.
+_AGREEMENT = 0.8
+_FEWEST_GROUPS = 5
+_PRICE = pl.col("price")
+
+
+def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) -> pl.DataFrame:
+    """A row for each cell, modelled on the nearest row of its series.
+
+    An offer carries over only as far as offers usually last. What the zones of an item share is
+    taken from those that did sell in the period.
+    """
+    known = rows[PERIOD].to_numpy()
+    nearest = _nearest(rows["series"].to_numpy(), known, series, period)
+    lasts = _persistence(rows) ** np.abs(known[nearest] - period) >= 0.6
+    zeros = rows[nearest].with_columns(
+        pl.Series(PERIOD, period), pl.Series(_LASTS, lasts), units=0.0, stockout=False
+    )
+    ended = (_PRICE < _OFFER * pl.col(REGULAR)) & ~pl.col(_LASTS)
+    zeros = zeros.with_columns(
+        pl.when(ended).then(REGULAR).otherwise(_PRICE).alias("price"),
+        *(pl.col(name) * pl.col(_LASTS) for name in layout.drivers if name in KNOWN_DRIVERS),
+    )
+    peers = ["item", "channel", PERIOD]
+    depth = _PRICE / pl.col(REGULAR)
+    if (price := _shared(rows, zeros, _PRICE, peers)) is not None:
+        zeros = zeros.with_columns(price=price.fill_null(zeros["price"]))
+        zeros = _with_shared(rows, zeros, "regular_price", [peers])
+    elif (cut := _shared(rows, zeros, depth, peers)) is not None:
+        zeros = zeros.with_columns(price=(cut * zeros[REGULAR]).round(4).fill_null(zeros["price"]))
+    for name in (*layout.drivers, *layout.competitors):
+        wider = [] if name in KNOWN_DRIVERS else [[PERIOD], ["zone", PERIOD]]
+        zeros = _with_shared(rows, zeros, name, [*wider, peers])
+    return zeros.drop(_LASTS)
+
+
+def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> Ints:
+    """The row of the same series that is closest in time. The earlier one wins a tie."""
+    stride = 3 * (int(row_period.max()) + 1)  # Puts every other series further off than any period.
+    known, wanted = row_series * stride + row_period, series * stride + period
+    after = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+    before = (after - 1).clip(min=0)
+    return np.where(np.abs(wanted - known[before]) <= np.abs(known[after] - wanted), before, after)
+
+
+def _persistence(rows: pl.DataFrame) -> float:
+    """The chance that an offer is still on in the next period."""
+    on_offer = _PRICE < _OFFER * pl.col(REGULAR)
+    adjacent = (pl.col("series").diff() == 0) & (pl.col(PERIOD).diff() == 1)
+    stayed = rows.select(on_offer.filter(adjacent & on_offer.shift())).to_series()
+    return float(stayed.sum()) / (len(stayed) + 1)
+
+
+def _with_shared(
+    rows: pl.DataFrame, zeros: pl.DataFrame, name: str, levels: list[list[str]]
+) -> pl.DataFrame:
+    for level in levels:
+        if (shared := _shared(rows, zeros, pl.col(name), level)) is not None:
+            return zeros.with_columns(shared.fill_null(zeros[name]).alias(name))
+    return zeros
+
+
+def _shared(
+    rows: pl.DataFrame, zeros: pl.DataFrame, value: pl.Expr, level: list[str]
+) -> pl.Series | None:
+    """The value in each zero's group, if the rows of a group mostly have one value."""
+    value, groups = pl.col(_SHARED), rows.select(*level, value.alias(_SHARED)).group_by(level)
+    found = groups.agg(
+        value.median(),
+        rows=value.count(),
+        agree=value.max() - value.min() <= 0.01 * value.abs().max(),
+    )
+    # Groups agree trivially on the usual value, so only departures from it are evidence.
+    usual = value.median().over("item") if "item" in level else value.median()
+    telling = found.filter(pl.col("rows") > 1).filter(~pl.col("agree") | (value != usual))["agree"]
+    if len(telling) < _FEWEST_GROUPS or telling.sum() < _AGREEMENT * len(telling):
+        return None
+    return zeros.select(level).join(found, on=level, how="left", maintain_order="left")[_SHARED]
