@@ -12,6 +12,7 @@ from shelfprice.support.arrays import Floats, Ints
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
 _AGE = "rows to come"  # With spaces, so that no driver has this name.
 _SAME_LEVEL = 0.03  # Average prices wobble by this much, and no promotion is so slight.
+_DEEP = 0.08
 _RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
 _ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 59}
 
@@ -24,7 +25,7 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if not rows["regular_price"].has_nulls():
         return rows
     longest = _LONGEST_PROMOTION[layout.frequency]
-    bridged = _bridge_dips(rows["price"].to_numpy(), rows["series"].to_numpy(), longest)
+    bridged = _bridge_offers(rows["price"].to_numpy(), rows["series"].to_numpy(), longest)
     rows = rows.with_columns(
         (pl.col("series").cum_count(reverse=True).over("series") - 1).alias(_AGE)
     )
@@ -37,6 +38,13 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         .otherwise(pl.Series(bridged))
     )
     return rows.with_columns(pl.col("regular_price").fill_null(inferred)).drop(_AGE)
+
+
+def _bridge_offers(prices: Floats, series: Ints, longest: int) -> Floats:
+    """Fill short dips, and deep ones up to three times as long: offers run into each other."""
+    short = _bridge_dips(prices, series, longest)
+    long = _bridge_dips(short, series, 3 * longest)
+    return np.where(short < (1 - _DEEP) * long, long, short)
 
 
 def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:

@@ -1,7 +1,7 @@
 """Forecast the last periods with a model that has not seen them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -10,10 +10,15 @@ from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.track_record import record_lines, stack_records, track_record
 from shelfprice.errors import Failure, InputError
 from shelfprice.support.arrays import Floats
 
 SHORTEST_HISTORY = 6
+NO_RECORD = (
+    "No track record: too few regular prices changed in some stores and not in others. "
+    "A store test would give one."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +28,8 @@ class BacktestResult:
     forecasts: pl.DataFrame
     notes: tuple[str, ...] = ()
     failures: tuple[Failure, ...] = ()
+    # Unseen changes of regular prices: the predicted change in units, and the actual one.
+    track_record: pl.DataFrame = field(default_factory=lambda: stack_records({}))
 
     @property
     def scores(self) -> pl.DataFrame:
@@ -53,6 +60,7 @@ class BacktestResult:
         if self.forecasts["channel"].n_unique() > 1:
             errors = self.scores_by("channel").select("channel", "wmape").iter_rows()
             lines.append(f"  By channel: {', '.join(f'{name} {e:.1%}' for name, e in errors)}")
+        lines += record_lines(self.track_record) or [NO_RECORD]
         return "\n".join([*lines, *self.notes, *(f"Failed: {each}" for each in self.failures)])
 
 
@@ -90,7 +98,8 @@ def run_backtest(
     rows = _held_out_rows(panel, periods, *result)
     skipped = int(np.isfinite(panel.units[-periods:]).sum()) - rows.height
     note = f"{name}: {skipped:,} rows are not scored, being sold out or new."
-    return BacktestResult(rows, (note,) if skipped else ())
+    record = stack_records({name: track_record(panel, lambda early: family.fit(early, options))})
+    return BacktestResult(rows, (note,) if skipped else (), track_record=record)
 
 
 def scored_cells(panel: Panel, periods: int) -> np.ndarray:

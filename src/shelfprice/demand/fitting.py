@@ -11,6 +11,7 @@ from shelfprice.data.sales import CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.track_record import track_record
 from shelfprice.support.arrays import Bools, Floats
 
 HELD_OUT = 8
@@ -43,7 +44,25 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
             error = float(np.abs(forecast - panel.units)[scored].sum() / sold)
     history = _history(panel, forecast, cells, held_out)
     name, halves = panel.shelf["category"][0], demand.halves(panel, options)
-    return CategoryModel(name, panel.shelf, demand, history, error, halves)
+    return CategoryModel(
+        name,
+        panel.shelf,
+        demand,
+        history,
+        error,
+        halves,
+        track_record=track_record(panel, lambda early: demand.refit(early, options)),
+        assumed_costs=_assumed_costs(panel),
+        is_tested=panel.tested is not None,
+    )
+
+
+def _assumed_costs(panel: Panel) -> Bools | None:
+    """One margin gave them all, so they are the rows with the most frequent one."""
+    if not panel.assumed_costs:
+        return None
+    ratio = (panel.shelf["cost"] / panel.shelf["current_price"]).round(9)
+    return (ratio == ratio.mode().min()).to_numpy()
 
 
 def _history(panel: Panel, forecast: Floats, cells: Bools, held_out: Bools) -> pl.DataFrame:

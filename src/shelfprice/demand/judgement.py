@@ -100,5 +100,8 @@ MOST_FROM_PRICES = 7.0  # The most that current prices add to the score, so sale
 # price lies inside its ladder, and with its root where it lies at an end: between 1/2 and 1/√2.
 TO_WHOLE = 0.6
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
+# The relative error of the response in units that a history's kind of evidence leaves.
+UNTESTED, TESTED = 0.1, 0.03
+MARGIN_ERROR = (0.12, 0.2)  # Of an assumed margin, relative to it: the category's, and an item's.
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.

@@ -14,6 +14,7 @@ from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
+from shelfprice.demand.track_record import record_exhibit, stack_records
 from shelfprice.errors import Failure, plural
 from shelfprice.support.arrays import Bools
 from shelfprice.support.exhibits import Exhibit
@@ -40,12 +41,24 @@ class CategoryModel:
     history: pl.DataFrame  # Forecast against actual, summed over zones.
     error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
     halves: tuple[Demand, ...] = ()  # See `Demand.halves`.
+    # Format 1 has none of the next three.
+    track_record: pl.DataFrame | None = None  # See `track_record.py`.
+    assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
+    is_tested: bool = False  # Some prices of the history were set at random.
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})
 
     def with_margin(self, margin: float) -> Self:
-        return replace(self, shelf=assume_costs(self.shelf, margin))
+        assumed = self.shelf["cost"].is_null().to_numpy()
+        assumed = assumed if self.assumed_costs is None else assumed | self.assumed_costs
+        return replace(self, shelf=assume_costs(self.shelf, margin), assumed_costs=assumed)
+
+    @property
+    def assumed(self) -> Bools:
+        """The active rows whose cost is assumed."""
+        active = self.shelf["active"].to_numpy()
+        return (active & (False if self.assumed_costs is None else self.assumed_costs))[active]
 
     @property
     def active(self) -> pl.DataFrame:
@@ -152,14 +165,20 @@ class FittedModel:
 
     @cached_property
     def exhibits(self) -> tuple[Exhibit, ...]:
-        """What only the categories' families can show, with tables of one name stacked."""
+        """The track record, and what only the families can show, stacked over categories."""
         by_name: dict[str, list[Exhibit]] = {}
         for category in self.categories:
             name = pl.lit(category.name).alias("category")
             for each in category.demand.exhibits(category.shelf):
                 table = each.table.select(name, pl.exclude("category"))
                 by_name.setdefault(each.name, []).append(replace(each, table=table))
-        return tuple(_as_one(exhibits) for exhibits in by_name.values())
+        records = [record_exhibit(self.track_record)] if self.track_record.height else []
+        return (*records, *(_as_one(exhibits) for exhibits in by_name.values()))
+
+    @cached_property
+    def track_record(self) -> pl.DataFrame:
+        """Unseen changes of regular prices: the predicted change in units, and the actual one."""
+        return stack_records({each.name: each.track_record for each in self.categories})
 
     @property
     def dated(self) -> bool:

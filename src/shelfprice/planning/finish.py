@@ -21,11 +21,12 @@ from shelfprice.planning.explain.warnings import (
 )
 from shelfprice.planning.feasibility.violations import verify, with_violations
 from shelfprice.planning.gain.lift import category_gains, combined_lift, gain_notes
+from shelfprice.planning.gain.losses import KEPT, losing_rows, losing_warnings
 from shelfprice.planning.gain.model_uncertainty import (
-    ModelUncertainty,
     form_exhibits,
     form_warnings,
 )
+from shelfprice.planning.gain.optimism import fold_prices
 from shelfprice.planning.result import EVALUATED, PlanEvidence, PlanResult, Totals, proven
 from shelfprice.rules.clauses import Clause
 from shelfprice.solvers.problem import SolverLimits
@@ -55,6 +56,16 @@ def finish(
 
     `clauses` are those that the prices answer to, once soft rules have given way.
     """
+    by_fold = fold_prices(context, limits)
+    views, gains = category_gains(context, prices, by_fold, limits.seed)
+    kept = np.zeros(len(prices), dtype=bool)
+    if proof and (kept := losing_rows(context, clauses, prices, gains)).any():
+        prices, proof = (
+            np.where(kept, context.shelf.current, prices),
+            replace(proof, is_optimal=False),
+        )
+        proof = replace(proof, penalty=0.0) if kept.all() else proof
+        views, gains = category_gains(context, prices, by_fold, limits.seed)
     sensitivity = price_sensitivity(context, grid, clauses, prices)
     if proof is None:
         reasons, at_bound = given_reasons(context, prices), np.zeros(len(prices), dtype=bool)
@@ -62,10 +73,10 @@ def finish(
         verify(context, clauses, prices)
         explainer = Explainer(context, clauses, prices, sensitivity, proof.restraint)
         reasons, at_bound = explainer.reasons()
-    views = [ModelUncertainty(part, prices[rows]) for rows, part in context.categories]
+        reasons = np.where(kept, KEPT, reasons).tolist()
     unsettled = np.concatenate([view.unsettled for view in views])
     cautions = row_cautions(context, prices, at_bound) | {UNSETTLED: unsettled}
-    gains, forms = category_gains(context, prices, views, limits), pl.concat(v.table for v in views)
+    forms = pl.concat(view.table for view in views)
     model, units, lift = context.model, context.response.units(prices), combined_lift(gains)
     objective = float(context.earnings(prices).sum()) - (proof.penalty if proof else 0.0)
     plan = PlanResult(
@@ -78,7 +89,11 @@ def finish(
         lift=lift,
         horizon=context.horizon,
         evidence=PlanEvidence(sensitivity.curves(), _mean_elasticities(context), _history(context)),
-        warnings=(*form_warnings(forms), *plan_warnings(context, prices, lift, cautions)),
+        warnings=(
+            *losing_warnings(context, kept),
+            *form_warnings(forms),
+            *plan_warnings(context, prices, lift, cautions),
+        ),
         exhibits=(*balance_exhibits(context, prices), *form_exhibits(forms), *model.exhibits),
         notes=(*_notes(context), *gain_notes(gains), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},

@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.demand.backtest import BacktestResult
 from shelfprice.demand.model import FittedModel
+from shelfprice.demand.track_record import record_exhibit
 from shelfprice.planning.result import PlanResult
 from shelfprice.report.html import render
 from shelfprice.support.exhibits import Chart, Exhibit
@@ -72,6 +73,7 @@ def backtest_charts(backtest: BacktestResult) -> list[Exhibit]:
     chart = Chart("bar", "item", ("wmape", "recent_average"), picker="category")
     text = "The model's WMAPE, beside that of a recent average."
     return [
+        *([record_exhibit(backtest.track_record)] if backtest.track_record.height else []),
         _against_actual(backtest.forecasts.rename({"units": "forecast"})),
         Exhibit(
             "errors",

@@ -31,6 +31,7 @@ class Rules(Checked):
     risk: float | Literal["auto"] = 0.0  # Standard deviations of estimation error to give up.
     risk_form: Literal["gain", "total", "matrix-normal"] = "gain"  # Whose error: see docs/risk.md.
     continuous: bool = False  # Any cent between the ends of each ladder.
+    avoid_losses: bool = True  # A category whose changes are expected to lose keeps its prices.
     source: str = Field(default="", repr=False)  # The file, for messages.
 
     @field_validator("risk", mode="before")

@@ -148,6 +148,7 @@ class BacktestTask:
     def write(self, folder: Path) -> None:
         result = self()
         (folder / "forecasts.parquet").write_bytes(parquet_bytes(result.forecasts))
+        (folder / "track_record.parquet").write_bytes(parquet_bytes(result.track_record))
         (folder / "notes.json").write_text(json.dumps(result.notes), encoding="utf-8")
 
 
@@ -164,14 +165,17 @@ def backtest_all(
     notes = tuple(note for result in results for note in result.notes)
     if not (frames := [result.forecasts for result in results if result.forecasts.height]):
         raise InputError(notes[0])
-    return BacktestResult(pl.concat(frames), notes, tuple(job.failures))
+    records = pl.concat(result.track_record for result in results)
+    return BacktestResult(pl.concat(frames), notes, tuple(job.failures), records)
 
 
 def _read_backtest(folder: Path) -> BacktestResult:
     notes = json.loads((folder / "notes.json").read_text(encoding="utf-8"))
-    return BacktestResult(
-        pl.read_parquet((folder / "forecasts.parquet").read_bytes()), tuple(notes)
+    forecasts, record = (
+        pl.read_parquet((folder / f"{name}.parquet").read_bytes())
+        for name in ("forecasts", "track_record")
     )
+    return BacktestResult(forecasts, tuple(notes), track_record=record)
 
 
 def _options(

@@ -1,0 +1,1 @@
+"""Prices across channels: matching, balance and re-pricing."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from shelfprice.demand import judgement
 from shelfprice.demand.elasticities import Z80
+from shelfprice.demand.track_record import RecordScore
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.warnings import suspect_rows
+from shelfprice.planning.gain.assumed_costs import gain_draws, has_assumed_costs
 from shelfprice.planning.gain.model_uncertainty import ModelUncertainty
-from shelfprice.planning.gain.optimism import fold_prices, gain_by_row, optimism
+from shelfprice.planning.gain.optimism import gain_by_row, optimism
 from shelfprice.planning.result import Lift
-from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 
 DRAWS = 100
@@ -30,12 +31,12 @@ class CategoryGain:
 
 
 def category_gains(
-    context: PlanningContext, prices: Floats, views: list[ModelUncertainty], limits: SolverLimits
-) -> list[CategoryGain]:
-    """`views` has one for each category."""
-    chosen = fold_prices(context, limits)
-    return [
-        _gain(part, prices[rows], view, [p if p is None else p[rows] for p in chosen], limits.seed)
+    context: PlanningContext, prices: Floats, by_fold: list[Floats | None], seed: int
+) -> tuple[list[ModelUncertainty], list[CategoryGain]]:
+    """Each list has one for each category. `by_fold` comes from `fold_prices`."""
+    views = [ModelUncertainty(part, prices[rows]) for rows, part in context.categories]
+    return views, [
+        _gain(part, prices[rows], view, [p if p is None else p[rows] for p in by_fold], seed)
         for (rows, part), view in zip(context.categories, views, strict=True)
     ]
 
@@ -55,15 +56,34 @@ def _gain(
     if not context.folds:
         return CategoryGain(name, baseline, claimed, claimed, None)
     excess = max(optimism(context, prices, chosen), uncertainty.disagreement)
-    draws = context.response.draws(DRAWS, seed) if context.response.unknowns else [context.response]
-    both = np.stack([context.shelf.current, prices])
-    posterior = float(np.var([np.diff(context.earnings(both, draw).sum(axis=1)) for draw in draws]))
+    if has_assumed_costs(context):
+        gains = gain_draws(context, prices, DRAWS, seed)
+        excess = max(excess, claimed - float(gains.mean()))
+    else:
+        gains = _gain_draws(context, prices, seed)
     # The halves show errors that the posterior leaves out, but their own figure is noisy.
-    variance = max(posterior, uncertainty.half_variance)
+    variance = max(float(gains.var()), uncertainty.half_variance)
     variance += uncertainty.form_variance + (judgement.UNMODELLED * claimed) ** 2
+    variance += _evidence_error(context, prices) ** 2
     without = np.where(suspect_rows(context), context.shelf.current, prices)
     variance += (claimed - gain_by_row(context, without, context.response).sum()) ** 2
     return CategoryGain(name, baseline, claimed, claimed - excess, float(np.sqrt(variance)))
+
+
+def _gain_draws(context: PlanningContext, prices: Floats, seed: int) -> Floats:
+    draws = context.response.draws(DRAWS, seed) if context.response.unknowns else [context.response]
+    both = np.stack([context.shelf.current, prices])
+    return np.array([np.diff(context.earnings(both, draw).sum(axis=1))[0] for draw in draws])
+
+
+def _evidence_error(context: PlanningContext, prices: Floats) -> float:
+    """What the gain loses if units respond more or less strongly than the history suggests."""
+    category, shelf = context.model.on_sale[0], context.shelf
+    relative = judgement.TESTED if category.is_tested else judgement.UNTESTED
+    if category.track_record is not None and category.track_record.height:
+        relative = float(np.hypot(relative, RecordScore.of(category.track_record).miss))
+    worth = shelf.worth(context.rule_set.objective, context.rows, prices)
+    return relative * float(worth @ (context.response.units(prices) - shelf.units))
 
 
 def combined_lift(gains: Sequence[CategoryGain]) -> Lift:

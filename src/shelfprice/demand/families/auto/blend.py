@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.loglog.response import ConstantElasticities
@@ -32,6 +33,12 @@ class Blended(Response):
         each = [part.slopes(prices, weight * worth, together) for weight, part in self.parts]
         return np.sum(each, axis=0)
 
+    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+        each = [
+            part.slope_errors(prices, w * self._stretch * worth, together) for w, part in self.parts
+        ]
+        return sparse.csr_array(sparse.hstack(each))
+
     def tabulate(self, ladder: Floats) -> Structure:
         rows = np.arange(len(ladder))
         return Blend(
@@ -49,10 +56,15 @@ class Blended(Response):
 
     def shifted(self, error: Floats) -> Response:
         errors = np.split(error, np.cumsum([part.unknowns for _, part in self.parts])[:-1])
-        # The forms saw the same sales, so averaging them does not average their errors away.
-        stretch = sum(weight**2 for weight, _ in self.parts) ** -0.5
         pieces = zip(self.parts, errors, strict=True)
-        return Blended(tuple((w, part.shifted(stretch * piece)) for (w, part), piece in pieces))
+        return Blended(
+            tuple((w, part.shifted(self._stretch * piece)) for (w, part), piece in pieces)
+        )
+
+    @property
+    def _stretch(self) -> float:
+        """The forms saw the same sales, so averaging them does not average their errors away."""
+        return float(sum(weight**2 for weight, _ in self.parts) ** -0.5)
 
 
 def blended(parts: list[tuple[float, Response]]) -> Response:

@@ -41,12 +41,18 @@ class Anchor:
             return None
         if (product := group_codes(shelf, "item", "channel")).max() >= MOST_PRODUCTS:
             return None
-        revenue = np.bincount(product, response.units(current) * current)
-        if not (selling := revenue > 1e-9 * revenue.max()).any():
+        revenue = np.bincount(product, response.units(current) * current).astype(float)
+        if not revenue.any():
             return None
-        slopes = 1 + response.slopes(current, current - cost, product)[selling] / revenue[selling]
-        errors = response.slope_errors(current, current - cost, product)[np.flatnonzero(selling)]
-        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors)
+        slopes = response.slopes(current, current - cost, product)
+        return cls.given(revenue, slopes, response.slope_errors(current, current - cost, product))
+
+    @classmethod
+    def given(cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array) -> Self:
+        """From each product's revenue, and its `Response.slopes` of profit with their errors."""
+        selling = np.flatnonzero(revenue > 1e-9 * revenue.max())
+        slopes = 1 + slopes[selling] / revenue[selling]
+        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors[selling])
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
         weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)

@@ -15,6 +15,7 @@ from shelfprice.data.panel import Panel
 from shelfprice.demand import judgement
 from shelfprice.demand.base import Demand
 from shelfprice.demand.common.features import membership
+from shelfprice.demand.common.truncation import untruncated
 from shelfprice.support.arrays import Floats
 
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
@@ -70,7 +71,9 @@ def weigh_forms(
     if halves := history.halves():
         first, second = (CrossForecast.of(history, halves, each) for each in fits)
         cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
-        figures = np.stack([history.units, *vars(first).values(), *vars(second).values()])
+        figures = np.stack(
+            [untruncated(history).units, *vars(first).values(), *vars(second).values()]
+        )
         figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
         moved = np.abs(np.log(history.price / _usual_prices(history))) > judgement.MOVED
         for tested in (_market_totals(history, figures), figures * moved):

@@ -16,6 +16,7 @@ from shelfprice.demand.common.features import membership
 from shelfprice.demand.common.level import smooth
 from shelfprice.demand.common.noise import Noise, learn_dispersion
 from shelfprice.demand.common.pooling import HierarchicalPrior
+from shelfprice.demand.common.truncation import untruncated
 from shelfprice.demand.families.loglog.design import CURVE, PRICE, LogLogDesign
 from shelfprice.demand.families.loglog.equations import normal_equations
 from shelfprice.demand.families.loglog.response import CURVE_REACH
@@ -35,7 +36,7 @@ class LogLogFit:
     """
 
     def __init__(self, history: Panel, design: LogLogDesign) -> None:
-        self.design, self.product = design, design.product
+        self.design, self.product, history = design, design.product, untruncated(history)
         self.columns = design.columns(history)
         self.periods_a_year = PERIODS_A_YEAR[history.frequency]
         self.seen = np.ascontiguousarray(history.usable.T)

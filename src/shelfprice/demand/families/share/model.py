@@ -14,6 +14,7 @@ from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.posterior import Posterior, main_directions
+from shelfprice.demand.common.truncation import untruncated
 from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.share.design import ShareColumns
 from shelfprice.demand.families.share.exhibits import channel_elasticities
@@ -62,7 +63,7 @@ class Share(Demand):
     @classmethod
     def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        fit = _best_fit(history, ShareOptions.of(options), perception)
+        fit = _best_fit(untruncated(history), ShareOptions.of(options), perception)
         posterior = _posterior(fit)
         return cls(
             surface=fit.surface,

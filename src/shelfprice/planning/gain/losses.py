@@ -1,0 +1,56 @@
+"""A category whose changes are expected to lose keeps its prices, where the rules allow."""
+
+from shelfprice.rules.clauses import Sum
+from collections.abc import Sequence
+
+import numpy as np
+
+from shelfprice.errors import some
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.gain.lift import CategoryGain
+from shelfprice.rules.clauses import Clause
+from shelfprice.support.arrays import Bools, Floats
+
+KEPT = "Unchanged. Kept, because the category's changes were expected to lose."
+
+
+def losing_rows(
+    context: PlanningContext,
+    clauses: Sequence[Clause],
+    prices: Floats,
+    gains: Sequence[CategoryGain],
+) -> Bools:
+    """The rows of those categories. The worst goes first, as rules may not allow them all."""
+    kept = np.zeros(len(prices), dtype=bool)
+    if not context.rule_set.avoid_losses:
+        return kept
+    firm = [each for each in context.checks if each.rule not in context.policy.priority]
+    asked = [*firm, *clauses, *_unspent(context, prices)]
+    for at in np.argsort([gain.expected for gain in gains]):
+        if gains[at].expected >= 0:
+            break
+        more = kept.copy()
+        more[context.categories[at][0]] = True
+        if context.violations(asked, np.where(more, context.shelf.current, prices)).is_empty():
+            kept = more
+    return kept
+
+
+def _unspent(context: PlanningContext, prices: Floats) -> Iterator[Sum]:
+    """Other groups may keep their prices too, so none may use up the slack of a shared sum."""
+    units = context.response.units(prices)
+    for key, part in context.shared_sums.items():
+        if ends := context.rest.allocation[key]:
+            low, high = np.where(np.isfinite(ends), part.terms(prices, units).sum(), ends)
+            yield replace(part, low=low, high=high)
+
+
+def losing_warnings(context: PlanningContext, kept: Bools) -> list[str]:
+    if not kept.any():
+        return []
+    names = context.shelf.frame["category"].filter(kept).unique(maintain_order=True)
+    return [
+        f"Prices are kept in the category {some(names)}: the best changes that the model found "
+        "were expected to lose, once its errors are allowed for. Set avoid_losses = false in the "
+        "rules to see them."
+    ]
