@@ -9,7 +9,7 @@ from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.shelf import with_regular_prices
-from shelfprice.data.zeros.gaps import Gaps, Presence, find_gaps
+from shelfprice.data.zeros.gaps import UnsoldRuns, Presence, find_gaps
 from shelfprice.data.zeros.imputation import PERIOD, REGULAR, zero_rows
 from shelfprice.errors import plural, some
 from shelfprice.support.limits import MOST_CELLS, MOST_ZEROS, check_category
@@ -50,7 +50,7 @@ def with_zeros(
     return pl.concat([rows, *added]).sort(*KEYS, "date") if added else rows
 
 
-def _gaps(part: pl.DataFrame, layout: Layout, reading: str) -> Gaps | None:
+def _gaps(part: pl.DataFrame, layout: Layout, reading: str) -> UnsoldRuns | None:
     series = part.select(pl.struct(KEYS).rle_id()).to_series().to_numpy().astype(np.int64)
     period = part[PERIOD].to_numpy()
     count, length = int(series[-1]) + 1, int(period.max()) + 1
@@ -66,7 +66,11 @@ def _gaps(part: pl.DataFrame, layout: Layout, reading: str) -> Gaps | None:
 
 
 def _zeros(
-    part: pl.DataFrame, gaps: Gaps, origin: np.datetime64, unknown: pl.DataFrame, layout: Layout
+    part: pl.DataFrame,
+    gaps: UnsoldRuns,
+    origin: np.datetime64,
+    unknown: pl.DataFrame,
+    layout: Layout,
 ) -> pl.DataFrame:
     inferred = with_regular_prices(part, layout)
     part = part.with_columns(

@@ -29,7 +29,7 @@ class Presence:
 
 
 @dataclass(frozen=True)
-class Gaps:
+class UnsoldRuns:
     """Runs of periods in which a series was on sale and unsold, unless its place was closed."""
 
     series: Ints
@@ -50,7 +50,7 @@ class Gaps:
         return self.series[run][kept], period[kept]
 
 
-def find_gaps(rows: Presence, reading: str, longest_tail: int, daily: bool) -> Gaps:
+def find_gaps(rows: Presence, reading: str, longest_tail: int, daily: bool) -> UnsoldRuns:
     """`reading` is auto, zero or zero-throughout. A longer silence at the end is a delisting."""
     length = int(rows.period.max()) + 1
     first = np.flatnonzero(np.diff(rows.series, prepend=-1))
@@ -87,8 +87,11 @@ def find_gaps(rows: Presence, reading: str, longest_tail: int, daily: bool) -> G
         unsold &= (mean[series] < _FAST) | (nearby < _FAST / 2)
     else:
         unsold |= inner | (reading == "zero-throughout")
-    return Gaps(
-        *(each[unsold] for each in (series, place, start, stop)),
+    return UnsoldRuns(
+        series[unsold],
+        place[unsold],
+        start[unsold],
+        stop[unsold],
         is_open,
         size=int(periods[unsold].sum()),
         closed=int((stop - start - periods)[inner].sum()),
@@ -140,7 +143,7 @@ def _open_periods(rows: Presence, first: Ints, last: Ints, expected: Floats, dai
     np.add.at(steps, (rows.place[first], rows.period[last] + 1), -log_chance)
     silence = steps.cumsum(axis=1)[:, :-1]  # The log of the chance that a place sells nothing.
     closed = _unlikely_runs(sold, silence)
-    closed |= _unlikely_runs(sold.any(axis=0, keepdims=True), silence.sum(axis=0, keepdims=True))
+    closed |= _unlikely_runs(np.atleast_2d(sold.any(axis=0)), silence.sum(axis=0, keepdims=True))
     for weekday in range(7 * daily):
         days = np.s_[:, weekday::7]
         never = ~sold[days].any(axis=1) & (silence[days].sum(axis=1) < np.log(BREAK / 10))

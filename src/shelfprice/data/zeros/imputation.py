@@ -10,7 +10,7 @@ from shelfprice.support.arrays import Ints
 # With spaces, so that no driver has these names.
 PERIOD, REGULAR = "period number", "inferred regular price"
 _SHARED, _LASTS = "shared value", "offer lasts"
-_OFFER = 0.97  # A price below this share of the regular one is an offer.
+_ON_OFFER = pl.col("price") < 0.97 * pl.col(REGULAR)
 _AGREEMENT = 0.8
 _FEWEST_GROUPS = 5
 _PRICE = pl.col("price")
@@ -28,7 +28,7 @@ def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) ->
     zeros = rows[nearest].with_columns(
         pl.Series(PERIOD, period), pl.Series(_LASTS, lasts), units=0.0, stockout=False
     )
-    ended = (_PRICE < _OFFER * pl.col(REGULAR)) & ~pl.col(_LASTS)
+    ended = _ON_OFFER & ~pl.col(_LASTS)
     zeros = zeros.with_columns(
         pl.when(ended).then(REGULAR).otherwise(_PRICE).alias("price"),
         *(pl.col(name) * pl.col(_LASTS) for name in layout.drivers if name in KNOWN_DRIVERS),
@@ -57,9 +57,8 @@ def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> 
 
 def _persistence(rows: pl.DataFrame) -> float:
     """The chance that an offer is still on in the next period."""
-    on_offer = _PRICE < _OFFER * pl.col(REGULAR)
     adjacent = (pl.col("series").diff() == 0) & (pl.col(PERIOD).diff() == 1)
-    stayed = rows.select(on_offer.filter(adjacent & on_offer.shift())).to_series()
+    stayed = rows.select(_ON_OFFER.filter(adjacent & _ON_OFFER.shift())).to_series()
     return float(stayed.sum()) / (len(stayed) + 1)
 
 
