@@ -57,7 +57,7 @@ def test_no_module_imports_from_its_own_layer_or_above():
 
 
 INNER = {
-    "data": ["io", "zeros", "prepare", "explore split zoning"],
+    "data": ["io", "exports zeros", "prepare", "explore split zoning"],
     "demand": ["common", "families store"],
     "solvers": ["lp", "engine", "methods newsvendor"],
     "planning": ["feasibility explain", "gain", "risk", "chain orders experiments"],

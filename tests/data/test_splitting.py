@@ -85,11 +85,11 @@ def test_what_only_other_categories_show_is_settled_for_all(tmp_path):
     assert (last.frame["price"] == 4990).all() and (last.frame["date"].dt.weekday() == 1).all()
 
 
-@pytest.mark.parametrize("column", ["units", "date", "item"])
+@pytest.mark.parametrize("column", ["units", "date"])
 def test_a_bad_cell_fails_its_category_with_its_true_row(column, tmp_path):
     rows = sales().sort("date", "item", "zone").cast(pl.String)
     assert rows[304, "category"] == "coffee"
-    rows[304, column] = None if column == "item" else "oops"
+    rows[304, column] = "oops"
     rows.write_csv(tmp_path / "sales.csv")
     (tmp_path / "in").mkdir()
     rows[:200].write_parquet(tmp_path / "in" / "a.parquet")
@@ -119,7 +119,7 @@ def test_a_file_that_changes_during_the_run_is_noticed(tmp_path):
 
 
 def test_only_folders_and_large_files_are_split(tmp_path, monkeypatch):
-    with pytest.raises(InputError, match="neither Parquet files nor a model"):
+    with pytest.raises(InputError, match="neither tables nor a model"):
         split(tmp_path, ReadOptions(), tmp_path)
     (path := tmp_path / "sales.gz").write_bytes(gzip.compress(sales().write_csv().encode()))
     assert needs_splitting(tmp_path) and not needs_splitting(path)

@@ -5,9 +5,9 @@ from typing import Unpack
 
 from shelfprice.api.options import Reading, read_options, refuse_options
 from shelfprice.api.results import Model, public
+from shelfprice.data.exports.joins import open_beside
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
-from shelfprice.data.prepare.lookups import open_beside
 from shelfprice.demand.families.imported import import_form
 
 
@@ -21,7 +21,7 @@ def import_model(
     `linear-attraction` take one of item, zone, channel, price, cost, market_size, a and b.
     """
     options = read_options(reading)
-    idle = {"drivers": options.drivers, "duplicates": options.duplicates}
+    idle = {name: reading.get(name) for name in ("drivers", "duplicates", "missing", "join")}
     refuse_options(idle, "an imported model", "")
     links = None if elasticities is None else open_beside(elasticities, options)
     if links is not None:

@@ -1,10 +1,13 @@
 """Keywords that many public functions share."""
 
 from collections.abc import Mapping, Sequence, Sized
+from datetime import date
 from typing import Any, TypedDict
 
+from shelfprice.data.exports.saved import read_layout
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.errors import InputError, suggest
+from shelfprice.support.files import PathLike
 from shelfprice.support.keywords import flag_of
 
 Settings = Mapping[str, Any]  # holidays, seed, and those of the model's family.
@@ -26,12 +29,18 @@ class Reading(TypedDict, total=False):
     period: str | None
     duplicates: str | None
     missing: str | None
+    join: Source | Sequence[Source]
+    fiscal_start: str | date | None
+    fiscal_pattern: str | None
+    layout: PathLike | None
 
 
 def read_options(given: Reading) -> ReadOptions:
     for name in given.keys() - Reading.__annotations__.keys():
         raise InputError(f"There is no option '{name}'. {suggest(name, Reading.__annotations__)}")
-    return ReadOptions(**given)
+    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    saved = read_layout(chosen.pop("layout")) if "layout" in chosen else {}
+    return ReadOptions(**saved | chosen)
 
 
 def refuse_options(

@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.api.options import Reading, read_options, refuse_options
 from shelfprice.data.explore import inspection
+from shelfprice.data.exports.saved import write_layout
 from shelfprice.data.io.options import Source
 from shelfprice.data.prepare import reading
 from shelfprice.data.sales import CheckedSales
@@ -29,7 +30,7 @@ class Sales(CheckedSales):
 
 
 def read_sales(source: Source | Sales, **options: Unpack[Reading]) -> Sales:
-    """Read a sales export: a CSV, TSV, gzip, xlsx or Parquet file, or a Polars or pandas frame."""
+    """Read a sales export: a CSV, xlsx or Parquet file, a folder, or a Polars or pandas frame."""
     if isinstance(source, Sales):
         refuse_options(options, "sales that are already read")
         return source
@@ -50,6 +51,10 @@ class Inspection(inspection.SalesInspection):
     def save(self, folder: PathLike) -> None:
         """Write the exploration as report.html, with its tables as CSV files."""
         self._report.save(folder)
+
+    def save_layout(self, file: PathLike) -> None:
+        """Write how the export was read. `layout=file` reads the next one the same way."""
+        write_layout(self._sales.options, file)
 
     def _repr_html_(self) -> str:
         from shelfprice.report.notebook import notebook_view

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from shelfprice.api.options import Reading, read_options
 from shelfprice.api.results import Zones
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
@@ -12,6 +13,7 @@ from shelfprice.data.zoning.places import read_postcodes
 from shelfprice.data.zoning.placing import Placer
 from shelfprice.data.zoning.result import zoning
 from shelfprice.errors import InputError, suggest
+from shelfprice.support.files import PathLike
 
 _STORE_ROLES = ("store", "zone", "latitude", "longitude", "postcode")
 
@@ -32,6 +34,7 @@ def zones(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    layout: PathLike | None = None,
 ) -> Zones:
     """Sum a transaction log by period, item, zone and channel of purchase.
 
@@ -42,8 +45,9 @@ def zones(
     if max_km is not None and not max_km > 0:
         raise InputError(f"--max-km is {max_km:g}. Give a distance above zero.")
     beside = ReadOptions(encoding=encoding)
-    options = replace(beside, columns=columns or {}, drivers=drivers, period=period)
-    options = replace(options, date_format=date_format, decimal=decimal, sheet=sheet)
+    spelt = Reading(date_format=date_format, decimal=decimal, encoding=encoding, sheet=sheet)
+    options = read_options({**spelt, "layout": layout, "period": period, "columns": columns or {}})
+    options = replace(options, drivers=drivers or options.drivers)
     table = _store_table(stores, replace(beside, columns=store_columns or {}))
     known = None if postcodes is None else read_postcodes(postcodes, beside)
     network = read_network(table, known, count, seed)

@@ -17,10 +17,16 @@ def inspect(
     reading: Keywords,
     spelling: Keywords,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a page of charts here.")] = None,
+    save_layout: Annotated[
+        Path | None, Option(metavar="FILE", help="Save how it was read, for --layout.")
+    ] = None,
 ) -> None:
     """Say what a sales export holds, and what can be learnt from it."""
     found = shelfprice.inspect(sales, **reading, **spelling)
     print(found)
+    if save_layout:
+        found.save_layout(save_layout)
+        print(f"\nRead the next export with --layout {save_layout}")
     if out:
         found.save(out)
         print(f"\nOpen {out / 'report.html'}")

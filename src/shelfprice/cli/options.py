@@ -17,7 +17,7 @@ from shelfprice.errors import InputError
 Keywords = dict[str, Any]
 
 SalesFile = Annotated[
-    Path, Argument(metavar="SALES", help="A sales export: CSV, TSV, gzip, xlsx or Parquet.")
+    Path, Argument(metavar="SALES", help="A CSV, TSV, gzip, xlsx or Parquet file, or a folder.")
 ]
 ModelFolder = Annotated[Path, Argument(metavar="MODEL", help="A folder from `fit` or `import`.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
@@ -48,10 +48,16 @@ def spelling(
     decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _text("NAME", "The text encoding, such as cp1250.")] = None,
     sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.")] = None,
+    layout: Annotated[Path | None, _text("FILE", "From `inspect --save-layout`.")] = None,
 ) -> Keywords:
     columns = dict(pairs("--col", col, "ROLE=HEADER"))
     return given(
-        columns=columns, date_format=date_format, decimal=decimal, encoding=encoding, sheet=sheet
+        columns=columns,
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        layout=layout,
     )
 
 
@@ -66,6 +72,13 @@ def reading(
     missing: Annotated[
         str | None, _text("HOW", "Missing rows: auto, zero, zero-throughout or unknown.")
     ] = None,
+    join: Annotated[
+        list[Path] | None, _text("FILE", "A table of dated prices or costs, or a calendar.")
+    ] = None,
+    fiscal_start: Annotated[str | None, _text("DATE", "The first fiscal year's first day.")] = None,
+    fiscal_pattern: Annotated[
+        str | None, _text("WEEKS", "Of numbered periods: 4-4-5, 4-5-4, 5-4-4 or 4-weekly.")
+    ] = None,
 ) -> Keywords:
     wanted: dict[str, list[str]] = {}
     for column, value in pairs("--where", where, "COLUMN=VALUE"):
@@ -79,6 +92,9 @@ def reading(
         period=period,
         duplicates=duplicates,
         missing=missing,
+        join=join,
+        fiscal_start=fiscal_start,
+        fiscal_pattern=fiscal_pattern,
     )
 
 

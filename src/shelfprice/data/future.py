@@ -8,8 +8,8 @@ import polars as pl
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.prepare.figures import positive
 from shelfprice.data.prepare.periods import period_start
-from shelfprice.data.prepare.reading import positive
 from shelfprice.data.sales import ALL, KEYS, Layout
 
 
@@ -45,7 +45,9 @@ def read_future(
     # A few dates seldom show whether the day comes first, so the history settles it.
     order = table.options.date_format or layout.date_format
     if table.find("date") or undated is None:
-        dates = table.dates("date", DateColumn(order, layout.frequency, set(layout.long_years)))
+        calendar = DateColumn(order, layout.frequency, set(layout.long_years))
+        calendar.fiscal_start = table.options.fiscal_start or layout.fiscal_start
+        dates = table.dates("date", calendar)
     else:
         dates = pl.repeat(undated, len(table), eager=True).alias("date")
     frame = dates.to_frame()

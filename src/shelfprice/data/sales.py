@@ -5,6 +5,8 @@ from typing import Literal
 
 import polars as pl
 
+from shelfprice.data.io.options import ReadOptions
+
 Frequency = Literal["daily", "weekly", "monthly"]
 
 KEYS = ["item", "zone", "channel"]
@@ -23,6 +25,7 @@ class Layout:
     date_format: str | None = None  # The order of day and month, where the dates left a choice.
     long_years: tuple[int, ...] = ()  # Years with a week 53 that the ISO calendar lacks.
     summed: bool = False  # Days or invoice lines were summed to periods, dated by their first day.
+    fiscal_start: str | None = None  # Of the years that weeks or months were numbered in.
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class CheckedSales:
     `frame` has date (Date), item, zone, channel, category (String), units (at least 0), price and
     regular_price (above 0; inferred where the export has none), stockout (Boolean), then the
     layout's drivers (never null) and competitors and cost (null where unknown). Numbers are
-    Float64. Dates lie on one regular grid. A missing row is unknown, not a zero sale.
+    Float64. Dates lie on one regular grid. A missing row is unknown: where it meant no sale,
+    a row of 0 units has been added.
 
     `shelf` has one row a series, sorted by category and KEYS: item, zone, channel, category,
     current_price, cost (null where unknown), lowest_seen, highest_seen, active (still on sale at
@@ -49,3 +53,4 @@ class CheckedSales:
     source: str = ""  # The file's name.
     ignored: tuple[str, ...] = ()  # Headers of the columns that were not used.
     assumed_costs: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)  # With what was worked out filled in.

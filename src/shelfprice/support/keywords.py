@@ -18,6 +18,7 @@ _FLAGS = {
     "decimal": ("decimal", r"[.,](?!\S)|[.,](?=[.,)])"),
     "duplicates": ("duplicates", "sum|first|last"),
     "encoding": ("encoding", _QUOTED),
+    "fiscal-pattern": ("fiscal_pattern", "4-4-5|4-5-4|5-4-4|4-weekly"),
     "form": ("form", "mnl|mci|linear-attraction|loglog|linear"),
     "goal": ("goal", "profit|revenue|units"),
     "market": ("market", f"gamma|{_QUOTED}"),
@@ -30,6 +31,7 @@ _FLAGS = {
             *("case-pack", "confidence", "control-stores", "count", "cv", "elasticities", "end"),
             *("exact-service", "gain", "gap", "items", "margin", "max-km", "pairs", "periods"),
             *("planned", "postcodes", "quantile", "rolling", "scheduler", "scratch", "sheet"),
+            *("fiscal-start", "join", "layout"),
             *("solver", "start", "stores", "test-stores", "time-limit", "within", "workers"),
         )
     },

@@ -53,14 +53,22 @@ def is_large(source: Source) -> bool:
             return pl.scan_parquet(path, glob=False).select(pl.len()).collect().item() > LARGE_ROWS
         except (pl.exceptions.PolarsError, OSError):
             return False
-    if not start or start in _WORKBOOKS:
-        return False
+    return bool(start) and start not in _WORKBOOKS and are_large([path])
+
+
+def are_large(paths: list[Path]) -> bool:
+    """Whether these files of text, or workbooks, are too much to read in one piece together."""
+    return sum(map(_unpacked_size, paths)) > LARGE_BYTES
+
+
+def _unpacked_size(path: Path) -> int:
+    start = _first_bytes(path)
     size = path.stat().st_size
-    if start.startswith(_GZIP):
+    if start.startswith(_GZIP) and size >= 4:
         with path.open("rb") as stream:
             stream.seek(-4, os.SEEK_END)  # The unpacked size, modulo 4 GB.
             size = max(_USUAL_PACKING * size, int.from_bytes(stream.read(), "little"))
-    return size > LARGE_BYTES
+    return size * _USUAL_PACKING if start in _WORKBOOKS else size
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -6,8 +6,15 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
+from shelfprice.data.io.calendars import PATTERNS, FiscalYear, counted, weeks_of_months
+
 TIME = (
-    r"(?i)[T\s,]+(\d{1,2}:\d{2}(?::\d{2})?)(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*(?:Z|UTC|[+-][\d:]+)?$"
+    r"(?i)[T\s,]+(\d{1,2}:\d{2}(?::\d{2})?)(?:[.,]\d+)?\s*(?:[ap]\.?m\.?)?\s*"
+    r"(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T|[+-][\d:]+)?$"
+)
+# What stands before the date in '1 w/e 03/16/24' or 'Week Ending 03-16-24'.
+WEEKS_ENDING = (
+    r"(?i)^(?:latest )?(\d+)? ?(?:w/[ec]|we |(?:weeks?|wks?)\W*(?:end(?:ing|ed)|w/e|of))\W*"
 )
 _WEEK_ONE = date(2001, 1, 1)  # Where weeks that are only numbered are taken to start.
 _EXCEL_ZERO = date(1899, 12, 30)
@@ -18,8 +25,21 @@ _MONTH_NAMES = (
 _MONTHS = {
     name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()
 }
-_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|^w/[ec]")
-_WEEK_WORDS = ("w", "wk", "week", "kw", "cw")
+_FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b")
+_NUMBERED = re.compile(r"(?i)(week|wk|w|d)?[ _]?(\d{1,4})")
+_WEEK_OF_MONTH = re.compile(r"(.+?)[\W_]*(?:week|wk|w)\W*([1-6])")
+_ENDINGS = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember|uar|ruar|z|i"
+MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})(?:{_ENDINGS})?\.?"
+# Text that names a day, week or month. Bare numbers do not, as they may be anything.
+LABEL = "|".join(
+    [
+        r"(?:19|20)\d\d[-/._]\d\d?(?:[-/._]\d\d?)?",
+        r"\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)",
+        r"\d\d?/(?:19|20)\d\d",
+        r"(?:fy ?\d\d|(?:fy ?)?(?:19|20)\d\d)[-_ ]?(?:week|wk|w|p) ?\d\d?",
+        rf"(?:\d\d?[-. ]+)?{MONTH_NAME}[-_' ]+(?:\d\d?,? )?(?:\d{{4}}|\d\d)",
+    ]
+)
 
 
 @dataclass
@@ -30,6 +50,9 @@ class DateColumn:
     period: str | None = None
     long_years: set[int] = field(default_factory=set)  # Years with a week 53 that ISO lacks.
     warnings: list[str] = field(default_factory=list)
+    fiscal_start: str | None = None  # As `FiscalYear.parse` takes it.
+    pattern: str | None = None  # Of the weeks in numbered periods.
+    is_fiscal: bool = False  # The headers say so.
     known: dict[str, date | None] = field(default_factory=dict)  # Read before, and kept to.
 
 
@@ -47,19 +70,14 @@ def read_dates(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
 def _read_together(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
     if calendar.format and "%" in calendar.format:
         return [_by_pattern(text, calendar.format) for text in texts]
-    if texts and all(re.fullmatch(r"\d{1,4}", text) for text in texts):
+    if texts and all(_NUMBERED.fullmatch(text) for text in texts):
         return _numbered_weeks(texts, calendar)
+    calendar.is_fiscal |= any(text.lower().startswith("fy") for text in texts)
     spelt = _spell_out(texts, calendar)
-    weeks = [_year_and_week(text) for text in spelt]
-    for year, week in filter(None, weeks):
-        if week == 53 and date(year, 12, 28).isocalendar().week == 52:
-            calendar.long_years.add(year)
+    placed = _counted_dates(spelt, calendar) or _months_and_their_weeks(spelt, calendar)
 
     def reading(order: str) -> list[date | None]:
-        return [
-            _monday(*week, calendar) if week else _read(text, order)
-            for text, week in zip(spelt, weeks, strict=True)
-        ]
+        return [placed.get(text) or _read(text, order) for text in spelt]
 
     if calendar.format:
         return reading(calendar.format)
@@ -78,22 +96,28 @@ def _by_pattern(text: str, pattern: str) -> date | None:
 
 
 def _numbered_weeks(texts: Sequence[str], calendar: DateColumn) -> list[date | None]:
-    if calendar.period != "weekly":
+    word = re.sub(r"[\d _]", "", texts[0]).lower()
+    if word == "d":
+        raise AmbiguousDateError(texts[0], "is a numbered day. Give its calendar with --join FILE")
+    if calendar.period != "weekly" and not word:
         raise AmbiguousDateError(
             texts[0],
             "is a number without a calendar. Add a year column, name a column of dates with "
             "--col date=HEADER, or pass --period weekly if it counts weeks",
         )
-    calendar.warnings.append(
-        f"Weeks are numbered with no year, so they were counted on from {_WEEK_ONE} and holidays "
-        "fall in the wrong weeks. Add a year column, or dates."
-    )
-    return [_WEEK_ONE + timedelta(weeks=int(text) - 1) for text in texts]
+    first = FiscalYear.parse(calendar.fiscal_start).start if calendar.fiscal_start else _WEEK_ONE
+    if not calendar.fiscal_start:
+        calendar.warnings.append(
+            f"Weeks are numbered with no year, so they were counted on from {first} and holidays "
+            "fall in the wrong weeks. Give the first day of week 1 with --fiscal-start DATE."
+        )
+    return [first + timedelta(weeks=int(re.sub(r"\D", "", text)) - 1) for text in texts]
 
 
 def _spell_out(texts: Sequence[str], calendar: DateColumn) -> list[str]:
     """Settle whether the likes of 202011 and 2020-11 are weeks or months."""
-    lowered = [_FILLER.sub("", text.lower()).strip(" ,") for text in texts]
+    bare = [re.sub(WEEKS_ENDING, "", text).lower() for text in texts]
+    lowered = [_FILLER.sub("", text).strip(" ,") for text in bare]
     pairs = [re.fullmatch(r"((?:19|20)\d\d)([-/._ ]|(?=\d\d))(\d\d?)", text) for text in lowered]
     if not pairs or not all(pairs):
         return lowered
@@ -106,18 +130,76 @@ def _spell_out(texts: Sequence[str], calendar: DateColumn) -> list[str]:
     return [f"{pair[1]}-{'w' if weekly else ''}{pair[3]}" for pair in matches]
 
 
-def _year_and_week(text: str) -> tuple[int, int] | None:
-    words = re.findall(r"[^\W\d_]+", text)
-    numbers = re.findall(r"\d+", text)
-    if len(words) != 1 or words[0] not in _WEEK_WORDS or len(numbers) != 2:
-        return None
-    week, year = sorted(map(int, numbers))
-    return (year, week) if 1 <= week <= 53 and 1900 < year < 2200 else None
+def _fiscal_year(earliest: int, calendar: DateColumn) -> FiscalYear | None:
+    if calendar.fiscal_start:
+        fiscal = FiscalYear.parse(calendar.fiscal_start, earliest)
+        calendar.fiscal_start = str(fiscal)
+        return fiscal
+    if calendar.is_fiscal:
+        calendar.warnings.append(
+            "The fiscal year was taken to start in January. If it does not, holidays and the "
+            f"plan's dates are out: give the first day of {earliest} with --fiscal-start DATE."
+        )
+    return None
 
 
-def _monday(year: int, week: int, calendar: DateColumn) -> date:
-    extra = sum(long < year for long in calendar.long_years)
-    return date.fromisocalendar(year, 1, 1) + timedelta(weeks=week - 1 + extra)
+def _counted_dates(texts: Sequence[str], calendar: DateColumn) -> dict[str, date]:
+    """Numbered weeks by their first day, and numbered periods by their last."""
+    labels = {text: label for text in texts if (label := counted(text))}
+    if not labels:
+        return {}
+    fiscal = _fiscal_year(min(year for _, year, _ in labels.values()), calendar)
+    for _, year, count in labels.values():
+        if count == 53 and (fiscal or date(year, 12, 28).isocalendar().week == 52):
+            calendar.long_years.add(year)
+    if any(label[::2] == ("period", 13) for label in labels.values()):
+        calendar.pattern = "4-weekly"
+
+    def week(year: int, count: int) -> date:
+        if fiscal:
+            return fiscal.week(year, count, calendar.long_years)
+        extra = sum(long < year for long in calendar.long_years)
+        return date.fromisocalendar(year, 1, 1) + timedelta(weeks=count - 1 + extra)
+
+    def period(text: str, year: int, count: int) -> date:
+        if calendar.pattern:
+            return week(year, sum(PATTERNS[calendar.pattern][:count]) + 1) - timedelta(1)
+        if calendar.period != "monthly":
+            raise AmbiguousDateError(
+                text,
+                "may be a week, a month or a fiscal period. Set --period, or give the weeks in "
+                "each period, as in --fiscal-pattern 4-4-5",
+            )
+        return fiscal.month(date(year, count, 1), True) if fiscal else date(year, count, 1)
+
+    return {
+        text: week(year, count) if kind == "week" else period(text, year, count)
+        for text, (kind, year, count) in labels.items()
+    }
+
+
+def _months_and_their_weeks(texts: Sequence[str], calendar: DateColumn) -> dict[str, date]:
+    """Months of a fiscal year, and the likes of 2024-03 week 2."""
+    split = {t: (m[1], int(m[2])) if (m := _WEEK_OF_MONTH.fullmatch(t)) else (t, 0) for t in texts}
+    months = {
+        label: first
+        for label, _ in split.values()
+        if len(re.findall(r"\d+|[^\W\d_]+", label)) == 2 and (first := _read(label, "ymd"))
+    }
+    if not months or len(months) < len({label for label, _ in split.values()}) / 2:
+        return {}
+    if fiscal := _fiscal_year(min(months.values()).year, calendar):
+        months = {t: fiscal.month(day, not re.search("[a-z]", t)) for t, day in months.items()}
+    weeks = {text: (months[m], week) for text, (m, week) in split.items() if week and m in months}
+    if not weeks:
+        return months
+    mondays, in_sequence = weeks_of_months(list(weeks.values()))
+    if not in_sequence:
+        calendar.warnings.append(
+            "The weeks of the months do not follow one another, so each was placed by its number. "
+            "Weeks that are cut short at the end of a month will look like slumps: give dates."
+        )
+    return dict(zip(weeks, mondays, strict=True))
 
 
 def _read(text: str, order: str) -> date | None:

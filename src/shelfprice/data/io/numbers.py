@@ -5,8 +5,17 @@ import re
 import polars as pl
 
 BLANKS = ["na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n", "-", "--", "–", "—", "."]
-_CODES = "usd|eur|gbp|cad|aud|nzd|chf|sek|nok|dkk|pln|czk|huf|jpy|cny|inr|brl|mxn|zar"
-_CURRENCY = rf"(?i)(?:us|ca|au|nz|[acr])?\p{{Sc}}|{_CODES}|kr\.?|zł|kč|rs\.?"
+_CODES = """usd eur gbp cad aud nzd chf sek nok dkk pln czk huf jpy cny inr brl mxn zar idr krw vnd
+    clp cop ars pen php thb myr sgd hkd twd rmb aed sar qar kwd egp ngn kes try rub uah ron bgn ils
+    isk pkr bdt lkr"""
+_WORDS = """euros? dollars? pounds? yen won yuan rupees? rupiah pesos? baht kronor kroner lei rp rm
+    ft tl kr rs fr zł kč руб грн лв 원 円 元 đ บาท"""
+CURRENCY = (
+    r"(?i)(?:us|ca|au|nz|hk|nt|mx|[acrs])?\p{Sc}|(?:"
+    + "|".join(sorted([*_CODES.split(), *_WORDS.split()], key=len, reverse=True))
+    + r")(?:\.\s|\.$)?|^r\s|^s/"
+)
+NO_CENTS = r"(?i)rp|idr|rupiah|[원₩円¥￥₫đ]|krw|won|jpy|yen|vnd|clp|cop|huf|ft|isk"
 _YES = ["true", "t", "yes", "y", "x", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí"]
 _NO = ["false", "f", "no", "n", "off", "nein", "falsch", "non", "faux"]
 FLAG_WORDS = dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")
@@ -19,12 +28,19 @@ _MEASURES |= dict.fromkeys(("ga", "gal"), 3785.411784)
 _SIZE = re.compile(r"(?:(\d+)(?:x|×|pk/?|pack))?(\d*[.,]?\d+)([a-z]*)\.?")
 
 
+def are_plain(cells: pl.Series) -> bool:
+    """Whether all are written as programs write them, and none could be a thousand, like 1.234."""
+    plain = r"^-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?$"
+    return cells.dtype == pl.String and cells.str.contains(plain).all()
+
+
 def bare(texts: pl.Series) -> pl.Series:
     """Without currency, spacing or accountants' minus signs. Blank markers become null."""
     text = (
         pl.first()
         .str.normalize("NFKC")
-        .str.replace_all(_CURRENCY, "")
+        .str.replace(r"(?i)^(rp|rs|kr|fr)\.", "$1")
+        .str.replace_all(CURRENCY, "")
         .str.strip_chars()
         .str.replace_all(r"[\s'’](\d{3})", "$1")
         .str.replace(r"^[−–-]\s*", "-")

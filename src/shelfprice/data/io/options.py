@@ -9,8 +9,10 @@ from typing import Any, Protocol, TypeAlias
 
 import polars as pl
 
+from shelfprice.data.io.calendars import PATTERNS, FiscalYear
 from shelfprice.errors import InputError, suggest
 from shelfprice.support.files import PathLike
+from shelfprice.support.keywords import flag_of
 
 
 class PandasFrame(Protocol):
@@ -27,6 +29,7 @@ _CHOICES = {
     "period": ("daily", "weekly", "monthly"),
     "duplicates": ("sum", "first", "last"),
     "missing": ("auto", "zero", "zero-throughout", "unknown"),
+    "fiscal_pattern": tuple(PATTERNS),
 }
 
 
@@ -47,15 +50,24 @@ class ReadOptions:
     period: str | None = None
     duplicates: str | None = None  # What to do with rows of one date, item, zone and channel.
     missing: str | None = None  # What it means that a series has no row in a period.
+    join: Sequence[Source] = ()  # Tables of prices, costs or dates that the sales lack.
+    fiscal_start: str | None = None
+    fiscal_pattern: str | None = None
+    saved_columns: Mapping[str, str] = field(default_factory=dict)  # Used where the table has them.
 
     def __post_init__(self) -> None:
         if isinstance(self.drivers, str):
             object.__setattr__(self, "drivers", (self.drivers,))
+        if not isinstance(self.join, list | tuple):
+            object.__setattr__(self, "join", () if self.join is None else (self.join,))
+        if self.fiscal_start is not None:
+            object.__setattr__(self, "fiscal_start", str(self.fiscal_start))
+            FiscalYear.parse(str(self.fiscal_start))
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:
                 listed = " or ".join(f"'{choice}'" for choice in choices)
-                raise InputError(f"--{name} cannot be '{value}'. Use {listed}.")
+                raise InputError(f"{flag_of(name)} cannot be '{value}'. Use {listed}.")
         if self.margin is not None and not 0 <= self.margin <= 1:
             raise InputError(f"--margin is {self.margin:g}. Give a fraction: 0.3 means 30%.")
         orders = ("dmy", "mdy", "ymd")

@@ -14,6 +14,7 @@ from typing import Any
 
 import polars as pl
 
+from shelfprice.data.io.dates import LABEL
 from shelfprice.data.io.encodings import decode
 from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.remarks import Remarks
@@ -30,20 +31,33 @@ _Cells = Sequence[Sequence[str | None]]
 
 def open_file(path: Path, options: ReadOptions, remarks: Remarks) -> tuple[pl.DataFrame, str]:
     """The file's cells and its separator, if any. The content tells the format, not the name."""
+    sheets, separator = open_sheets(path, options, remarks)
+    if len(sheets) > 1:
+        raise InputError(
+            f"{path.name} has several tables: {some(sheets)}. Choose one with --sheet."
+        )
+    return sheets.popitem()[1], separator
+
+
+def open_sheets(
+    path: Path, options: ReadOptions, remarks: Remarks
+) -> tuple[dict[str, pl.DataFrame], str]:
+    """The sheets that look most like tables, by name. Any other file is one sheet with no name."""
     data = _read_bytes(path)
     if data.startswith(b"PAR1"):
         try:
-            return open_frame(pl.read_parquet(data)), ""
+            return {"": open_frame(pl.read_parquet(data))}, ""
         except (pl.exceptions.PolarsError, OSError) as error:
             raise InputError(f"{path.name} is a damaged Parquet file. Export it again.") from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _under_header(_sheet(data, path.name, options), path.name, options, remarks), ""
+        sheets = _sheets(data, path.name, options, remarks).items()
+        return {name: _under_header(c, path.name, options, remarks) for name, c in sheets}, ""
     text = decode(data, path.name, options.encoding, remarks)
     separator = _separator(text, options)
     cells = _under_header(_split(text, separator, path.name), path.name, options, remarks)
     if "'" in text or '="' in text:
         cells = cells.with_columns(unguard(pl.col(pl.String)).str.replace(r'^="(.*)"$', "$1"))
-    return cells, separator
+    return {"": cells}, separator
 
 
 def open_frame(frame: Any) -> pl.DataFrame:
@@ -94,10 +108,7 @@ def refuse_model(folder: Path) -> None:
 def _read_bytes(path: Path) -> bytes:
     if path.is_dir():
         refuse_model(path)
-        raise InputError(
-            f"{path} is a folder. Only fit, backtest and optimize read a whole one: give one of "
-            "its files."
-        )
+        raise InputError(f"{path} is a folder. Only sales are read from one: give a file here.")
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
@@ -119,7 +130,9 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give a table file.") from error
 
 
-def _sheet(data: bytes, name: str, options: ReadOptions) -> pl.DataFrame:
+def _sheets(
+    data: bytes, name: str, options: ReadOptions, remarks: Remarks
+) -> dict[str, pl.DataFrame]:
     import fastexcel
 
     try:
@@ -143,9 +156,10 @@ def _sheet(data: bytes, name: str, options: ReadOptions) -> pl.DataFrame:
         for sheet, cells in sheets.items()
     }
     best = [sheet for sheet, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1 and scores[best[0]] >= 0:
-        raise InputError(f"{name} has several tables: {some(best)}. Choose one with --sheet.")
-    return sheets[best[0]].with_row_index(ROW, offset=1)
+    best = best if scores[best[0]] >= 0 else best[:1]
+    if others := [sheet for sheet in sheets if sheet not in best and scores[sheet] >= 0]:
+        remarks.notes.append(f"Sheets of {name} that were not read: {some(others)}.")
+    return {sheet: sheets[sheet].with_row_index(ROW, offset=1) for sheet in best}
 
 
 def _known(row: Sequence[str | None], options: ReadOptions) -> int:
@@ -234,8 +248,13 @@ def _under_header(
         raise InputError(f"{name} is empty. It needs a header and at least one row.")
     top = cells.drop(ROW).head(_TOP).rows()
     place = _header_place(top, options)
-    remarks.count(f"Skipped above the header of {name}", place, "line")
-    header = dict(zip(cells.drop(ROW).columns, top[place], strict=True))
+    above, titles = place, top[place]
+    for upper in (place - 1, place):
+        if 0 <= upper < len(top) - 1 and (joined := _two_rows(top[upper], top[upper + 1])):
+            above, place, titles = upper, upper + 1, joined
+            break
+    remarks.count(f"Skipped above the header of {name}", above, "line")
+    header = dict(zip(cells.drop(ROW).columns, titles, strict=True))
     body = _without_footer(cells.slice(place + 1), name, remarks)
     named = {column: text for column, text in header.items() if text}
     repeated = pl.all_horizontal(pl.col(column).eq_missing(text) for column, text in named.items())
@@ -260,6 +279,31 @@ def _header_place(top: _Cells, options: ReadOptions) -> int:
         return known.index(max(known))
     filled = [sum(cell is not None for cell in row) for row in top]
     return next(place for place, count in enumerate(filled) if count > max(filled) / 2)
+
+
+def _two_rows(
+    upper: Sequence[str | None], lower: Sequence[str | None]
+) -> tuple[str | None, ...] | None:
+    """One header from a row of periods and a row of measures, either of them in merged cells."""
+
+    def periods(row: Sequence[str | None]) -> int:
+        return sum(bool(re.search(f"(?i){LABEL}|^(week|wk|w) ?\\d+$", cell or "")) for cell in row)
+
+    def repeats_a_measure(row: Sequence[str | None]) -> bool:
+        measures = [cell for cell in row if cell and without_unit(cell) in KNOWN_HEADERS]
+        return len(measures) > len(set(measures))
+
+    over_measures = periods(upper) > 1 and repeats_a_measure(lower)
+    over_periods = periods(lower) > len({cell for cell in lower if periods([cell])}) > 1
+    # A row of data may repeat a date too, but it holds figures as well.
+    over_periods &= not any(re.fullmatch(r"-?\d+([.,]\d\d?)?", cell or "") for cell in lower)
+    if not over_measures and not (over_periods and not periods(upper)):
+        return None
+    spread = pl.Series(upper, dtype=pl.String).forward_fill()
+    return tuple(
+        f"{over} {under}" if over and under and periods([over, under]) else under or own
+        for own, over, under in zip(upper, spread, lower, strict=True)
+    )
 
 
 def _without_footer(body: pl.DataFrame, name: str, remarks: Remarks) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """The one place where a user's table is opened, with typed columns and helpful errors."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import TIME, AmbiguousDateError, DateColumn, read_dates
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
-from shelfprice.data.io.roles import ROLES, squash, without_unit
+from shelfprice.data.io.roles import NAMED_ONLY, ROLES, SALES_ROLES, squash, without_unit
 from shelfprice.data.io.sources import ROW, open_file, open_frame
 from shelfprice.errors import InputError, plural, some, suggest
 
@@ -40,6 +41,14 @@ class Table:
     def filter(self, keep: pl.Series) -> Self:
         return replace(self, frame=self.frame.filter(keep), rows=self.rows.filter(keep))
 
+    def with_roles(self, **headers: str) -> Self:
+        """The table as if --col had named these. An empty header leaves a role empty."""
+        columns = {**self.options.columns, **headers}
+        return replace(self, options=replace(self.options, columns=columns))
+
+    def with_columns(self, *columns: pl.Series | pl.Expr) -> Self:
+        return replace(self, frame=self.frame.with_columns(columns))
+
     def place(self, row: int) -> str:
         """Where the owner finds a row, such as 'sales.csv, row 7'."""
         before, name = max((each for each in self.files if each[0] < row), default=(0, self.name))
@@ -60,7 +69,11 @@ class Table:
         taken = {squash(header) for other, header in self.options.columns.items() if other != role}
         free = [h for h in reversed(self.frame.columns) if h == role or squash(h) not in taken]
         known = {without_unit(h): h for h in free} | {squash(h): h for h in free}
-        words = [squash(role), *map(squash, spellings), *ROLES.get(role, ())]
+        if (saved := self.options.saved_columns.get(role)) in free:
+            return saved
+        if role in NAMED_ONLY:  # Their own names mean other things in too many tables.
+            return None
+        words = [squash(role), *map(squash, spellings), *SALES_ROLES.get(role, ())]
         return role if role in free else next((known[w] for w in words if w in known), None)
 
     def require(self, role: str, *spellings: str) -> str:
@@ -143,6 +156,8 @@ class Table:
         if cells.dtype in (pl.Date, pl.Datetime):
             return self._filled(column, cells.dt.date(), blanks)
         calendar = calendar or DateColumn(self.options.date_format)
+        calendar.fiscal_start = calendar.fiscal_start or self.options.fiscal_start
+        calendar.pattern = calendar.pattern or self.options.fiscal_pattern
         texts = self._dated(column, calendar, blanks)
         distinct = texts.drop_nulls().unique(maintain_order=True)
         days = distinct.str.replace(TIME, "")
@@ -151,9 +166,10 @@ class Table:
             parsed = pl.Series(read_dates(spellings.to_list(), calendar), dtype=pl.Date)
         except AmbiguousDateError as error:
             text, problem = error.args
-            self.refuse(column, texts.str.replace(TIME, "") == text, problem)
+            named = texts.str.replace(TIME, "") == text
+            self.refuse(column, named if named.any() else texts.is_not_null(), problem)
             raise
-        self.remarks.warnings.extend(calendar.warnings)
+        self.remarks.warnings.extend(dict.fromkeys(calendar.warnings))
         dates = texts.replace_strict(distinct, days.replace_strict(spellings, parsed), default=None)
         self.refuse(
             column,
@@ -163,23 +179,42 @@ class Table:
         return dates.alias(column)
 
     def _dated(self, column: str, calendar: DateColumn, blanks: bool) -> pl.Series:
-        """The column's text, joined with the year where it holds bare weeks or months."""
+        """The column's text, joined with the year and month where it only counts within them."""
         texts = self.text(column, blanks=blanks)
-        header = squash(self._cells(column).name)
+        header, year = squash(self._cells(column).name), self.find("year")
         weekly = "week" in header or header == "wk"
         hinted = "weekly" if weekly else "monthly" if "month" in header else None
         calendar.period = hinted or calendar.period or self.options.period
-        if not self.find("year") or not texts.str.contains(r"^(\D*\d\d?|\D+)$").all():
+        calendar.is_fiscal = bool(re.search(r"fiscal|\bfy", f"{header} {squash(year or '')}"))
+        if not texts.str.contains(r"^(\D*\d\d?|\D+)$").all():
             return texts
-        years = self.text("year", blanks=blanks)
-        if header == "day" and self.header("month"):
-            return years + "-" + self.text("month", blanks=blanks) + "-" + texts
+        counts = texts.str.extract(r"^(?i:week|wk|w|period|p)?\W*(\d\d?)$")
+        highest = max(counts.cast(pl.Int32).drop_nulls().unique(), default=99)
+        within = [self._years(blanks)] if year else []
+        if month := self.find("month", "fiscal_month"):
+            months = self.text(month, blanks=blanks)
+            dated = bool(year) or months.str.contains(r"\d{4}|\D\W\d\d$").all()
+            if header == "day" and year:
+                return within[0] + "-" + months + "-" + texts
+            # Early weeks of a year also have small numbers, but they do not start again each month.
+            restarts = pl.DataFrame([months, counts]).n_unique() > counts.n_unique() + 1
+            if weekly and dated and highest <= 6 and (restarts or "month" in header):
+                return (within[0] + "-" + months if year else months) + " w" + counts
+        if not year:
+            return texts
+        if not hinted and calendar.period != "weekly" and highest <= 13:
+            return within[0] + "-p" + counts
         if calendar.period is None:
             self.refuse(column, texts.is_not_null(), "may be a week or a month. Set --period")
-        return years + "-" + texts
+        return within[0] + "-" + texts
+
+    def _years(self, blanks: bool) -> pl.Series:
+        """FY24 is 2024, and 2023/24 is 2023."""
+        years = self.text("year", blanks=blanks).str.replace(r"(?i)^fy\W*", "")
+        return years.str.replace(r"^(\d\d)$", "20$1").str.replace(r"^(\d{4})[-/]\d+$", "$1")
 
     def _cells(self, column: str) -> pl.Series:
-        is_header = column in self.frame.columns and column not in self.options.columns
+        is_header = column in self.frame.columns and not self.options.columns.get(column)
         header = column if is_header else self.require(column)
         twin = self.frame.get_column(f"{header}#2", default=None)
         if twin is not None and not twin.equals(self.frame[header]):
@@ -197,7 +232,13 @@ class Table:
 
     def _numbers(self, column: str, cells: pl.Series, kind: str = "a number") -> pl.Series:
         problem = f"is not {kind}. Correct it, or leave the cell empty"
-        if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
+        if (
+            cells.dtype.is_numeric()
+            or cells.dtype == pl.Boolean
+            or (
+                numbers.are_plain(cells) and "," not in (self.options.decimal, *self.marks.values())
+            )
+        ):
             values = cells.cast(pl.Float64)
         else:
             self.refuse(column, cells.is_not_null() & (cells.dtype != pl.String), problem)
@@ -225,13 +266,17 @@ class Table:
         ambiguous = distinct.filter(numbers.is_ambiguous(bare))
         if ambiguous.is_empty():
             return "."
+        if ambiguous.str.contains(numbers.NO_CENTS).all():
+            return "." if ambiguous.str.contains(r"\d,\d").any() else ","
         if not self.separator and not ambiguous.str.contains(",").any():
             return "."
         others = [cells.head(5000) for cells in self.frame if cells.dtype == pl.String]
         elsewhere = next(iter(self.marks.values()), None)
         if mark := elsewhere or numbers.decimal_mark(numbers.bare(pl.concat(others))):
             return mark
-        if self.separator == ";" or ambiguous.str.contains(",").any():
+        # A third decimal that is always 0, as in 3.500 and 15.000, is likelier a round thousand.
+        rounded = bare.filter(numbers.is_ambiguous(bare)).str.ends_with("0").all()
+        if self.separator == ";" or ambiguous.str.contains(",").any() or rounded:
             self.refuse(
                 column,
                 cells.is_in(ambiguous.implode()),
@@ -250,6 +295,21 @@ def clean_ids(texts: pl.Series, distinct: pl.Series | None = None) -> pl.Series:
     return texts if clean.equals(distinct) else texts.replace(distinct, clean)
 
 
+def stack(tables: list[Table], name: str) -> Table:
+    """Tables as one, in which each row still knows its file and number."""
+    files: list[tuple[int, str]] = []
+    rows, reached = [], 0
+    for table in tables:
+        own = table.files or ((0, table.name),)
+        is_sequel = bool(files) and own == ((0, files[-1][1]),)
+        before = files[-1][0] if is_sequel else reached
+        files += [] if is_sequel else [(before + start, file) for start, file in own]
+        rows.append(table.rows.cast(pl.Int64) + before)
+        reached = max(reached, rows[-1].max())  # type: ignore[type-var,assignment]
+    frame = pl.concat([table.frame for table in tables], how="diagonal_relaxed", rechunk=True)
+    return replace(tables[0], name=name, frame=frame, rows=pl.concat(rows), files=tuple(files))
+
+
 def read_table(source: Source, options: ReadOptions | None = None) -> Table:
     """Open a CSV, TSV, gzip, Excel or Parquet file, or a Polars or pandas frame."""
     options = options or ReadOptions()
@@ -259,6 +319,12 @@ def read_table(source: Source, options: ReadOptions | None = None) -> Table:
         name, (cells, separator) = path.name, open_file(path, options, remarks)
     else:
         name, cells, separator = "The table", open_frame(source), ""
+    return table_of(name, cells, options, separator, remarks)
+
+
+def table_of(
+    name: str, cells: pl.DataFrame, options: ReadOptions, separator: str, remarks: Remarks
+) -> Table:
     if cells.is_empty():
         raise InputError(f"{name} has no rows. It needs a header and at least one row.")
     return Table(name, cells.drop(ROW), cells[ROW].alias("row"), options, separator, remarks)

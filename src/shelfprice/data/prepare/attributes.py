@@ -34,7 +34,7 @@ def describe_series(
             joined = lookup.along(series, name)
             known = name in series.columns
             series = series.with_columns(series[name].fill_null(joined) if known else joined)
-    used = {headers[name] for name in names}
+    used = {*(headers[name] for name in names), *columns.headers.values()}
     ignored = tuple(header for header in columns.others if header not in used)
     return _with_size(_with_category(series, table.remarks), table.remarks), ignored
 

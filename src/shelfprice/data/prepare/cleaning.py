@@ -5,6 +5,7 @@ import polars as pl
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import KEYS
+from shelfprice.data.zeros.gaps import BREAK
 from shelfprice.errors import plural
 
 CELL = ["date", *KEYS]
@@ -15,10 +16,15 @@ def without_duplicates(rows: pl.DataFrame, table: Table, keep_copies: bool) -> p
     """Drop exact copies, or do as --duplicates says. `rows` lines up with the table."""
     repeats = rows.select(pl.struct(CELL).is_duplicated()).to_series()
     policy = table.options.duplicates
-    if not repeats.any() or policy == "sum" or (policy is None and keep_copies):
+    if not repeats.any() or policy == "sum" or (policy is None and keep_copies and not table.files):
         return rows
     if policy is None:
-        kept = rows.filter(table.frame.select(pl.struct(pl.all()).is_first_distinct()).to_series())
+        cells = table.frame.select(cells=pl.struct(pl.all()))
+        if keep_copies:  # Lines alike in one file are sales, but two exports may overlap.
+            file = pl.Series([start for start, _ in table.files]).search_sorted(table.rows)
+            cells = cells.with_columns(file=file)
+            cells = cells.select("cells", copy=pl.int_range(pl.len()).over("cells", "file"))
+        kept = rows.filter(cells.select(pl.struct(pl.all()).is_first_distinct()).to_series())
         table.remarks.count("Left out as exact duplicates", rows.height - kept.height)
         return kept
     kept = rows.unique(CELL, keep="first" if policy == "first" else "last", maintain_order=True)
@@ -29,7 +35,7 @@ def without_duplicates(rows: pl.DataFrame, table: Table, keep_copies: bool) -> p
 def mend(rows: pl.DataFrame, invoice_lines: bool, remarks: Remarks) -> pl.DataFrame:
     """Rows with units of at least 0 and a price above 0, in order of series and date."""
     rows = _leave_out(rows, pl.col("units").is_null(), "Left out for blank units", remarks)
-    rows = _price_from_revenue(rows, remarks).sort(*KEYS, "date", maintain_order=True)
+    rows = rows.sort(*KEYS, "date", maintain_order=True)
     rows = _without_returns(rows, _RETURN_DAYS if invoice_lines else 0, remarks)
     rows = _price_unsold_rows(rows, remarks)
     before = rows.height
@@ -47,15 +53,6 @@ def _leave_out(rows: pl.DataFrame, wrong: pl.Expr, what: str, remarks: Remarks) 
     kept = rows.filter(~wrong)
     remarks.count(what, rows.height - kept.height)
     return kept
-
-
-def _price_from_revenue(rows: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
-    if "revenue" not in rows.columns:
-        return rows
-    paid = pl.when(pl.col("units") != 0).then((pl.col("revenue") / pl.col("units")).round(8))
-    lacking = (pl.col("price").fill_null(0) == 0) & paid.is_not_null()
-    remarks.count("Price taken as revenue over units", rows.filter(lacking & (paid > 0)).height)
-    return rows.with_columns(price=pl.when(lacking).then(paid).otherwise("price")).drop("revenue")
 
 
 def _without_returns(rows: pl.DataFrame, days: int, remarks: Remarks) -> pl.DataFrame:
@@ -78,11 +75,23 @@ def _without_returns(rows: pl.DataFrame, days: int, remarks: Remarks) -> pl.Data
     return _leave_out(rows, cancelled, "Left out as sales that a return undid", remarks)
 
 
+def _is_off_the_shelf(rows: pl.DataFrame, unsold: pl.Expr) -> pl.Expr:
+    """Whether a row is in a run of unpriced zeros that is too long for its series to be chance."""
+    run = pl.struct(*KEYS, unsold.alias("unsold")).rle_id()
+    runs = rows.select(*KEYS, unsold=unsold, run=run).with_columns(length=pl.len().over("run"))
+    blank, length = pl.col("unsold"), pl.col("length")
+    chance = (((blank / length).sum() + 1) / ((~blank).sum() + 2)).over(KEYS)
+    return pl.lit(
+        runs.select(blank & (length > 1) & (chance.pow(length) < BREAK / length**2))[:, 0]
+    )
+
+
 def _price_unsold_rows(rows: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
     """Tills record no price when nothing sells. Losing those zeros would flatter demand."""
     unsold = (pl.col("units") == 0) & (pl.col("price").fill_null(0) == 0)
     if rows.filter(unsold).is_empty():
         return rows
+    rows = _leave_out(rows, _is_off_the_shelf(rows, unsold), "Left out as not on sale", remarks)
     nearby = pl.when(pl.col("price") > 0).then("price").forward_fill().backward_fill().over(KEYS)
     filled = rows.with_columns(
         price=pl.when(unsold).then(pl.coalesce("regular_price", nearby)).otherwise("price")

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from shelfprice.data.exports.costs import PROFITS
+from shelfprice.data.exports.discounts import MEANINGS
+from shelfprice.data.exports.guessing import require_roles
 from shelfprice.data.io import numbers
-from shelfprice.data.io.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, snake, squash
+from shelfprice.data.io.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, SALES_ROLES, snake, squash
 from shelfprice.data.io.tables import Table
 from shelfprice.errors import InputError, suggest
 
@@ -11,6 +14,7 @@ from shelfprice.errors import InputError, suggest
 RESERVED = frozenset(
     [*ROLES, "row", "current_price", "lowest_seen", "highest_seen", "active", "series"]
 )
+_COSTS = ("total_cost", *PROFITS)  # Each gives the cost where there is none.
 
 
 @dataclass(frozen=True)
@@ -22,15 +26,24 @@ class ColumnRoles:
     competitors: tuple[str, ...]
     others: tuple[str, ...]  # Headers without a role: attributes, or ignored.
 
+    @property
+    def has_list_prices(self) -> bool:
+        """Whether the price column is before discounts, and no regular price is given."""
+        discounted = any(
+            role in self.headers for role in ("paid", *MEANINGS) if role not in self.drivers
+        )
+        return (
+            discounted
+            and "regular_price" not in self.headers
+            and bool({"price", "revenue"} & {*self.headers})
+        )
+
 
 def assign_roles(table: Table) -> ColumnRoles:
     check_named(table)
     asked = [table.named(header, "--driver") for header in table.options.drivers]
-    for role in ("date", "item", "units"):
-        table.require(role)
+    require_roles(table)
     headers = {role: header for role in ROLES if (header := table.find(role))}
-    if "revenue" not in headers:
-        table.require("price")
     competitors = competitor_columns(table)
     headers |= competitors
     drivers = [name for name in KNOWN_DRIVERS if name in headers]
@@ -47,6 +60,12 @@ def assign_roles(table: Table) -> ColumnRoles:
         headers[name] = header
         drivers.append(name)
     others = [header for header in table.frame.columns if header not in headers.values()]
+    costs = [role for role in _COSTS if table.find(role) and "cost" not in headers][:1]
+    for role in (role for role in SALES_ROLES if role not in ROLES):
+        # A discount is taken off only once its values have shown what it is.
+        named = role in table.options.columns or role not in (*MEANINGS, "variant")
+        if named and (role in costs or role not in _COSTS) and (header := table.find(role)):
+            headers.setdefault(role, header)
     return ColumnRoles(headers, tuple(drivers), tuple(competitors), tuple(others))
 
 
@@ -56,9 +75,9 @@ def is_outcome(header: str) -> bool:
 
 def check_named(table: Table) -> None:
     for role, header in table.options.columns.items():
-        if role not in ROLES and not role.startswith("competitor"):
+        if role not in SALES_ROLES and not role.startswith("competitor"):
             raise InputError(
-                f"--col {role}={header}: there is no such role. {suggest(role, ROLES)}"
+                f"--col {role}={header}: there is no such role. {suggest(role, SALES_ROLES)}"
             )
         if header:
             table.named(header, f"--col {role}")

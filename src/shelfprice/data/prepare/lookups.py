@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from shelfprice.data.io.options import ReadOptions, Source
+from shelfprice.data.exports.joins import is_dated, open_beside
+from shelfprice.data.io.options import Source
 from shelfprice.data.io.roles import snake, squash
-from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import RESERVED
 from shelfprice.errors import InputError, plural, some, suggest
 
@@ -62,23 +63,17 @@ def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
             for name, header in headers.items()
         ]
     )
-    sales.remarks.notes.extend(table.remarks.notes)
-    sales.remarks.warnings.extend(table.remarks.warnings)
+    sales.remarks.take(table.remarks)
+    if key == "item" and is_dated(table):  # Its prices and costs are joined by date.
+        listed = listed.unique(key, keep="last", maintain_order=True)
+        varying = [name for name, h in headers.items() if h in map(table.find, ("date", "price"))]
+        listed, headers = (
+            listed.drop(varying),
+            {n: h for n, h in headers.items() if n not in varying},
+        )
     frame = _match(_once_each(listed, table.name, sales), ids, table.name, sales)
     names = {squash(word): name for name, header in headers.items() for word in (header, name)}
     return Lookup(key, frame, names)
-
-
-def open_beside(source: Source, options: ReadOptions) -> Table:
-    """Flags describe the sales file, so they reach a lookup table only if it needs them."""
-    try:
-        table = read_table(source)
-        if options.encoding and table.remarks.warnings:
-            table = read_table(source, ReadOptions(encoding=options.encoding))
-    except InputError:
-        table = read_table(source, ReadOptions(encoding=options.encoding, sheet=options.sheet))
-    settled = ReadOptions(decimal=options.decimal)
-    return Table(table.name, table.frame, table.rows, settled, table.separator, table.remarks)
 
 
 def _once_each(listed: pl.DataFrame, name: str, sales: Table) -> pl.DataFrame:

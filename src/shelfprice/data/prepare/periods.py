@@ -1,15 +1,19 @@
 """Put rows on one regular grid of days, weeks or months."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import cast
 
 import polars as pl
 
+from shelfprice.data.exports.keys import ONE
+from shelfprice.data.exports.systems import system_of
 from shelfprice.data.io.dates import TIME
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.cleaning import CELL
+from shelfprice.data.prepare.fiscal import FiscalPeriods
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.zeros.filling import PURCHASES
 from shelfprice.errors import InputError, plural
@@ -25,9 +29,10 @@ class Grain:
     frequency: Frequency
     summed: bool  # Days make up longer periods.
     invoice_lines: bool
-    anonymous: bool  # Lines have no invoice or time, so two alike may well be two sales.
+    anonymous: bool  # Nothing tells lines apart, so two alike may well be two sales.
     days: pl.Series  # The table's distinct dates, in order.
     weekday: int | None = None  # The usual one of a table that is read in parts.
+    fiscal: FiscalPeriods | None = None
 
 
 def find_grain(
@@ -35,8 +40,16 @@ def find_grain(
 ) -> Grain:
     """Where `table` is only a part, `dated` has a row for each date of the whole."""
     found = _frequency(days)
+    by_start = re.search("start|begin|commenc|from", table.require("date").lower()) is not None
+    if not table.find("invoice") and (fiscal := FiscalPeriods.among(days, by_start)):
+        if table.options.period == "daily":
+            raise InputError(f"{table.name} has rows of 4 or 5 weeks. Leave out --period daily.")
+        wanted = cast(Frequency, table.options.period or "weekly")
+        return Grain(wanted, False, False, False, days, fiscal=fiscal)
     marked = table.find("invoice") is not None or (found == "daily" and _has_times(dated or table))
-    lines = marked or (found == "daily" and _often_repeats(table, keys))
+    lines = (
+        marked or table.find("units") == ONE or (found == "daily" and _often_repeats(table, keys))
+    )
     if found == "daily" and not lines and _each_keeps_a_weekday(keys):
         found = "weekly"
     default = "weekly" if lines and found == "daily" else found
@@ -46,7 +59,9 @@ def find_grain(
             f"{table.name} has {found} rows, which cannot be made {frequency}. Leave out --period."
         )
     summed = frequency != "daily" and (found == "daily" or (lines and frequency != found))
-    return Grain(frequency, summed, lines, lines and not marked, days)
+    system = system_of(table)
+    alike = table.find("units") == ONE or (system is not None and system.repeats_lines)
+    return Grain(frequency, summed, lines, alike or (lines and not marked), days)
 
 
 def _frequency(days: pl.Series) -> Frequency:
@@ -56,8 +71,6 @@ def _frequency(days: pl.Series) -> Frequency:
     one_a_month = days.dt.month_start().is_unique().all() and gaps[0] >= 26
     if one_a_month and (days.dt.day().n_unique() == 1 or (gaps % 7 != 0).any()):
         return "monthly"
-    if one_a_month and gaps[len(gaps) // 2] <= 35 and (gaps == 35).any():
-        return "monthly"  # A retail calendar of four- and five-week months.
     return "weekly" if gaps[len(gaps) // 2] >= 6 else "daily"
 
 
@@ -161,7 +174,7 @@ def _warn_of_wide_gaps(rows: pl.DataFrame, frequency: Frequency, remarks: Remark
     if len(gaps) > 2 and gaps[0] > PERIOD_DAYS[frequency]:
         remarks.warnings.append(
             f"Dates lie at least {gaps[0]} days apart, but each row was taken as the sales of one "
-            f"{PERIOD_NOUN[frequency]}."
+            f"{PERIOD_NOUN[frequency]}. If a row covers longer, sum with --period monthly."
         )
 
 

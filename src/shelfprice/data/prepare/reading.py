@@ -5,14 +5,23 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from shelfprice.data.exports.evidence import figures, sample_of, share
+from shelfprice.data.exports.guessing import note_unused_promotions, require_roles
+from shelfprice.data.exports.joins import tables_to_join, with_joined
+from shelfprice.data.exports.keys import choose_keys
+from shelfprice.data.exports.money import choose_money
+from shelfprice.data.exports.opening import open_sales
+from shelfprice.data.exports.rows import refuse_currencies, tidy
+from shelfprice.data.exports.subtotals import without_subtotals
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
-from shelfprice.data.io.roles import KNOWN_DRIVERS
-from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.io.roles import ROLES
+from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.cleaning import CELL, mend, without_duplicates
-from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
+from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, check_named, is_outcome
+from shelfprice.data.prepare.figures import positive, read_figures
 from shelfprice.data.prepare.lookups import Lookup, chosen_rows, read_lookups
 from shelfprice.data.prepare.periods import Grain, find_grain, period_start, to_periods
 from shelfprice.data.sales import ALL, KEYS, CheckedSales, Layout
@@ -41,29 +50,38 @@ class Settled:
             date_format=self.calendar.format,
             long_years=tuple(sorted(self.calendar.long_years)),
             summed=self.grain.summed,
+            fiscal_start=self.calendar.fiscal_start,
         )
 
 
 def read_sales(source: Source, options: ReadOptions | None = None) -> CheckedSales:
-    """Read a sales export: a CSV, TSV, gzip, Excel or Parquet file, or a Polars or pandas frame."""
+    """Read a sales export: a file, a folder of files, or a Polars or pandas frame."""
     started = time.perf_counter()
-    sales = sales_from_table(read_table(source, options))
-    return replace(sales, seconds=time.perf_counter() - started)
+    table, beside = open_sales(source, options or ReadOptions())
+    table.remarks.count(f"Read from {table.name}", len(table))
+    table = tidy(choose_keys(table))
+    if not len(table):
+        raise InputError(f"{table.name} has no sales. {' '.join(table.remarks.notes)}")
+    table, keys, settled = _settle(with_joined(table, [*beside, *tables_to_join(table)]))
+    return replace(_checked(table, keys, settled), seconds=time.perf_counter() - started)
 
 
-def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSales:
-    """Check, mend and summarise a table that is already open."""
-    remarks = Remarks([*table.remarks.notes], [*table.remarks.warnings])
-    table = replace(table, remarks=remarks)
-    remarks.count(f"Read from {table.name}", len(table))
-    if settled is None:
-        table, keys, settled = _settle(table)
-    else:
-        keys = _keys(table, settled.calendar)
-    columns, grain, layout = settled.columns, settled.grain, settled.layout
-    rows = keys.with_columns(table.rows, *_figures(table, columns))
-    in_cents = _in_cents(rows)
+def sales_from_part(table: Table, settled: Settled) -> CheckedSales:
+    """One category of a large table, whose rows are tidy and whose columns are chosen."""
+    table = replace(table, remarks=Remarks())
+    table.remarks.count(f"Read from {table.name}", len(table))
+    table = without_subtotals(table)  # Their rows may have come in another batch than the rest.
+    refuse_currencies(table)
+    return _checked(table, _keys(table, settled.calendar), settled)
+
+
+def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales:
+    columns, grain, layout, remarks = settled.columns, settled.grain, settled.layout, table.remarks
+    rows = keys.with_columns(table.rows, *read_figures(table, columns))
     rows = without_duplicates(rows, table, grain.anonymous)
+    if fiscal := grain.fiscal:
+        rows, grain = fiscal.as_months(rows), replace(grain, frequency="monthly")
+        layout = replace(layout, frequency="monthly")
     unknown = _unknown_cells(rows, grain)
     rows = mend(rows, grain.invoice_lines, remarks)
     if rows.is_empty():
@@ -72,27 +90,52 @@ def sales_from_table(table: Table, settled: Settled | None = None) -> CheckedSal
             f"{' '.join(remarks.notes)} Check the columns, or name them with --col."
         )
     described, ignored = describe_series(table, keys, columns, settled.lookups)
+    note_unused_promotions(table, ignored)
     if settled.category is not None:
         described = described.with_columns(category=pl.lit(settled.category))
     rows = to_periods(rows, grain, layout, table)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
     rows = with_zeros(rows, unknown, layout, table.options.missing or "auto", remarks)
-    rows = with_regular_prices(rows, layout)
-    shelf = with_attributes(summarise(rows, layout, in_cents, remarks), described)
+    if columns.has_list_prices:  # They may hold offers too, but no coupons or other till discounts.
+        unset = pl.lit(None, pl.Float64)
+        listed = rows.with_columns(price=pl.coalesce("regular_price", "price"), regular_price=unset)
+        rows = with_regular_prices(listed, layout).with_columns(rows["price"])
+    else:
+        rows = with_regular_prices(rows, layout)
+    shelf = with_attributes(summarise(rows, layout, _in_cents(table, columns), remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
-    figures = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
-    figures.append("cost")
+    if fiscal:
+        rows = fiscal.restated(rows, settled.grain.frequency, remarks)
+    numbers = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
+    numbers.append("cost")
     return CheckedSales(
-        frame=rows.select(*CELL, "category", *figures).sort("category", maintain_order=True),
+        frame=rows.select(*CELL, "category", *numbers).sort("category", maintain_order=True),
         shelf=shelf.sort("category", *KEYS),
-        layout=layout,
+        layout=settled.layout,
         notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
+        warnings=tuple(dict.fromkeys(remarks.warnings)),
         source=table.name,
         ignored=ignored,
         assumed_costs=assumed,
+        options=_as_read(table, settled),
+    )
+
+
+def _as_read(table: Table, settled: Settled) -> ReadOptions:
+    """The options that would read the table again with nothing left to work out."""
+    used = {
+        role: header
+        for role, header in settled.columns.headers.items()
+        if role in ROLES and header == table.find(role) and header != role
+    }
+    return replace(
+        table.options,
+        columns={**used, **table.options.columns},
+        date_format=settled.calendar.format,
+        fiscal_start=settled.calendar.fiscal_start,
+        fiscal_pattern=settled.calendar.pattern,
     )
 
 
@@ -106,7 +149,9 @@ def _unknown_cells(rows: pl.DataFrame, grain: Grain) -> pl.DataFrame:
 
 def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
     """The rows that --where keeps, their keys, and how to read them."""
-    columns = assign_roles(table)
+    check_named(table)
+    if not all(map(table.find, ("date", "item", "units"))):
+        require_roles(table)
     calendar = DateColumn(table.options.date_format)
     keys = _keys(table, calendar)
     days = keys["date"].unique().sort()
@@ -115,6 +160,9 @@ def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
         chosen = chosen_rows(table, keys, lookups)
         table.remarks.count("Left out by --where", (~chosen).sum())
         table, keys = table.filter(chosen), keys.filter(chosen)
+    refuse_currencies(table)
+    table = choose_money(table)
+    columns = assign_roles(table)
     return table, keys, Settled(columns, calendar, find_grain(table, keys, days), lookups)
 
 
@@ -123,50 +171,12 @@ def _keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     return table.dates("date", calendar).to_frame().with_columns(ids)
 
 
-def _figures(table: Table, columns: ColumnRoles) -> list[pl.Series]:
-    def numbers(name: str) -> pl.Series:
-        if name not in columns.headers:
-            return pl.repeat(None, len(table), dtype=pl.Float64, eager=True).alias(name)
-        return table.numbers(name if table.find(name) else columns.headers[name], blanks=True)
-
-    figures = [numbers(name) for name in ("units", "price", "cost")]
-    if "revenue" in columns.headers and not (figures[1].fill_null(0) != 0).all():
-        figures.append(numbers("revenue"))
-    figures += [positive(numbers(n)).alias(n) for n in ("regular_price", *columns.competitors)]
-    figures += [_driver(table, name, columns.headers[name]) for name in columns.drivers]
-    return [*figures, _stockouts(table).fill_null(False).alias("stockout")]
-
-
-def _driver(table: Table, name: str, header: str) -> pl.Series:
-    try:
-        levels = table.levels(header, blanks=True)
-    except InputError as error:
-        if name in KNOWN_DRIVERS:
-            raise InputError(
-                f"{error.message} To read it as no driver, pass --col {name}="
-            ) from None
-        raise
-    table.remarks.count(f"Blank '{header}' taken as 0", levels.null_count())
-    return levels.fill_null(0).alias(name)
-
-
-def positive(prices: pl.Series) -> pl.Series:
-    """Exports write 0 for a price that they do not know."""
-    return prices.set(prices.fill_null(0) <= 0, None)
-
-
-def _stockouts(table: Table) -> pl.Series:
-    if table.find("stockout"):
-        return table.flags("stockout", blanks=True)
-    if table.find("in_stock"):
-        return ~table.flags("in_stock", blanks=True)
-    return pl.repeat(False, len(table), eager=True)
-
-
-def _in_cents(rows: pl.DataFrame) -> bool:
-    money = next((c for c in ("price", "revenue") if c in rows and rows[c].count()), "price")
-    whole = (pl.col(money) - pl.col(money).round(2)).abs() < 1e-6
-    return (rows.select(whole.mean()).item() or 0) >= 0.9
+def _in_cents(table: Table, columns: ColumnRoles) -> bool:
+    """Whether the table's money has two decimals, so that a price worked out from it should too."""
+    sample = sample_of(table)
+    amounts = (figures(sample, columns.headers.get(role)) for role in ("price", "revenue", "paid"))
+    money = next((each for each in amounts if each is not None), None)
+    return money is None or share((money - money.round(2)).abs() < 1e-6) >= 0.9
 
 
 def with_attributes(shelf: pl.DataFrame, described: pl.DataFrame) -> pl.DataFrame:

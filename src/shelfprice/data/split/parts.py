@@ -9,10 +9,9 @@ import polars as pl
 
 from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.sources import ROW, open_frame
-from shelfprice.data.io.tables import Table
-from shelfprice.data.prepare.reading import Settled, sales_from_table
+from shelfprice.data.io.tables import Table, stack
+from shelfprice.data.prepare.reading import Settled, sales_from_part
 from shelfprice.data.sales import CheckedSales
-from shelfprice.data.split.profile import stack
 from shelfprice.errors import InputError
 
 
@@ -69,7 +68,7 @@ class CategoryOnDisk:
         origins = origins_of(self.pieces)
         table = stack(tables, origins.pop() if len(origins) == 1 else self.source)
         table = replace(with_headers(table, self.headers), marks=self.marks)
-        return sales_from_table(table, self.settled)
+        return sales_from_part(table, self.settled)
 
     def _check_headers(self, table: Table) -> None:
         headers = self.settled.columns.headers

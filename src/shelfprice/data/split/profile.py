@@ -10,15 +10,17 @@ from io import BytesIO
 
 import polars as pl
 
+from shelfprice.data.exports.evidence import sample_of
 from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
-from shelfprice.data.io.tables import Table, clean_ids
+from shelfprice.data.io.tables import Table, clean_ids, stack
 from shelfprice.data.sales import ALL, KEYS
 
 _FIGURES = ("price", "revenue", "regular_price", "cost", "units", *KNOWN_DRIVERS)
 _COUNT = "\0count"  # No header can clash with this one.
+_EVIDENCE = 5_000  # Rows of each batch.
 _HELD = 32  # Batches whose samples are kept apart before they are merged.
 
 
@@ -29,19 +31,17 @@ class TableProfile:
         self.rows = 0
         self.remarks = Remarks()
         self._samples: list[Table] = []
+        self._evidence: list[Table] = []
         self._dates: list[pl.DataFrame] = []
         self._votes: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def add(self, table: Table) -> None:
-        for role in ("date", "item", "units"):
-            table.require(role)
-        self.rows += len(table)
-        self.remarks.notes += table.remarks.notes
-        self.remarks.warnings += table.remarks.warnings
+        self._evidence.append(_detached(sample_of(table, _EVIDENCE)))
         self._samples.append(_sampled(table))
         self._dates.append(table.frame.group_by(_date_headers(table)).len(_COUNT))
         if len(self._samples) > _HELD:
             self._samples, self._dates = [self.sample(table.name)], [self._date_counts()]
+            self._evidence = [_detached(sample_of(self.evidence(table.name), 10 * _EVIDENCE))]
         for header in _figure_headers(table):
             if table.frame[header].dtype == pl.String and (
                 mark := numbers.decimal_mark(numbers.bare(table.frame[header].unique()))
@@ -50,6 +50,10 @@ class TableProfile:
 
     def sample(self, name: str) -> Table:
         return replace(_sampled(stack(self._samples, name)), remarks=self.remarks)
+
+    def evidence(self, name: str) -> Table:
+        """Ordinary rows from every batch, by which to check the columns against each other."""
+        return replace(stack(self._evidence, name), remarks=self.remarks, marks=self.marks)
 
     @property
     def marks(self) -> dict[str, str]:
@@ -68,21 +72,6 @@ class TableProfile:
         return counts.group_by(pl.exclude(_COUNT)).sum()
 
 
-def stack(tables: list[Table], name: str) -> Table:
-    """Tables as one, in which each row still knows its file and number."""
-    files: list[tuple[int, str]] = []
-    rows, reached = [], 0
-    for table in tables:
-        own = table.files or ((0, table.name),)
-        is_sequel = bool(files) and own == ((0, files[-1][1]),)
-        before = files[-1][0] if is_sequel else reached
-        files += [] if is_sequel else [(before + start, file) for start, file in own]
-        rows.append(table.rows.cast(pl.Int64) + before)
-        reached = max(reached, rows[-1].max())  # type: ignore[type-var,assignment]
-    frame = pl.concat([table.frame for table in tables], how="diagonal_relaxed", rechunk=True)
-    return replace(tables[0], name=name, frame=frame, rows=pl.concat(rows), files=tuple(files))
-
-
 def loose_keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     """Date, item, zone and channel, null where wrong: that is for the row's category to say."""
     ids = [loose_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
@@ -98,8 +87,11 @@ def _sampled(table: Table) -> Table:
     single = [*(table.find(key) for key in KEYS), *named, *_rivals(table)]
     sets = [_date_headers(table), *([header] for header in single if header)]
     firsts = pl.any_horizontal(pl.struct(each).is_first_distinct() for each in sets)
-    sample = table.filter(table.frame.select(firsts).to_series())
-    # Filtered text would keep the whole batch alive.
+    return _detached(table.filter(table.frame.select(firsts).to_series()))
+
+
+def _detached(sample: Table) -> Table:
+    """Filtered text would keep the whole batch alive."""
     return replace(sample, frame=pl.read_parquet(parquet_bytes(sample.frame)))
 
 
@@ -109,7 +101,7 @@ def parquet_bytes(frame: pl.DataFrame) -> bytes:
 
 
 def _date_headers(table: Table) -> list[str]:
-    found = (table.find("date"), table.find("year"), table.header("month"))
+    found = (table.find("date"), table.find("year"), table.find("month", "fiscal_month"))
     return list(dict.fromkeys(filter(None, found)))
 
 

@@ -1,28 +1,43 @@
-"""Split a Parquet folder or a large file into categories, without ever holding it whole.
+"""Split a folder or a large file into categories, without ever holding it whole.
 
 The first pass takes a profile. The second leaves each file of one category where it is, and sorts
 the rows of the others into Parquet files in a scratch folder.
 """
 
 import hashlib
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from urllib.parse import unquote
 
 import polars as pl
 
-from shelfprice.data.io.batches import LARGE_ROWS, batches, is_large
+from shelfprice.data.exports.evidence import sample_of
+from shelfprice.data.exports.guessing import require_roles
+from shelfprice.data.exports.joins import open_beside, tables_to_join, with_joined
+from shelfprice.data.exports.keys import choose_keys
+from shelfprice.data.exports.money import choose_money
+from shelfprice.data.exports.opening import (
+    PARQUET,
+    folder_constants,
+    folder_of,
+    open_parts,
+    sort_out,
+    table_files,
+    under_headers_of,
+    with_origin,
+)
+from shelfprice.data.exports.rows import refuse_currencies, tidy
+from shelfprice.data.exports.wide import to_long
+from shelfprice.data.io.batches import LARGE_ROWS, are_large, batches, is_large
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
-from shelfprice.data.io.sources import ROW, refuse_model
-from shelfprice.data.io.tables import Table
+from shelfprice.data.io.sources import ROW
+from shelfprice.data.io.tables import Table, stack
 from shelfprice.data.prepare.attributes import UNCATEGORISED
-from shelfprice.data.prepare.columns import assign_roles
+from shelfprice.data.prepare.columns import assign_roles, check_named
 from shelfprice.data.prepare.lookups import (
     Lookup,
     nothing_passes,
@@ -34,14 +49,12 @@ from shelfprice.data.prepare.periods import find_grain
 from shelfprice.data.prepare.reading import Settled
 from shelfprice.data.sales import ALL
 from shelfprice.data.split.parts import CategoryOnDisk, Fragment, origins_of, with_headers
-from shelfprice.data.split.profile import TableProfile, loose_ids, loose_keys, parquet_bytes, stack
-from shelfprice.errors import Failure, InputError, some
+from shelfprice.data.split.profile import TableProfile, loose_ids, loose_keys, parquet_bytes
+from shelfprice.errors import Failure, InputError, plural, some
 from shelfprice.support.files import WriteError, explained, file_digest
 from shelfprice.support.progress import track
 
 HELD_ROWS = 1_000_000  # Sorted rows are written out once there are this many.
-_SUFFIXES = (".parquet", ".pq", ".parq")
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _Kind = tuple[str, tuple[str, ...]]  # A category, and the headers of some of its rows.
 
 
@@ -55,47 +68,32 @@ class Split:
 
 
 def needs_splitting(source: Source) -> bool:
-    return _folder(source) is not None or is_large(source)
+    """A folder of Parquet files always does. Other files do once they are large together."""
+    if (folder := folder_of(source)) is None:
+        return is_large(source)
+    files = table_files(folder)
+    return files[0].suffix.lower() in PARQUET or are_large(files)
 
 
 def split(source: Source, options: ReadOptions, scratch: Path) -> Split:
     with explained(scratch):
         scratch.mkdir(parents=True, exist_ok=True)
-        splitter = _Splitter(options, scratch)
-        if folder := _folder(source):
+        splitter = _Splitter(options, options, scratch)
+        if folder := folder_of(source):
             splitter.count_folder(folder)
         else:
             splitter.count_file(source)
         return splitter.split()
 
 
-def _folder(source: Source) -> Path | None:
-    if isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_dir():
-        refuse_model(path)
-        return path.resolve()
-    return None
-
-
-def _parquet_files(folder: Path) -> list[Path]:
-    """Writers of Parquet mark their own bookkeeping with a leading dot or underscore."""
-    files = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not any(name[0] in "._" for name in path.relative_to(folder).parts)
-    ]
-    if not (found := [path for path in files if path.suffix.lower() in _SUFFIXES]):
-        raise InputError(
-            f"{folder} holds neither Parquet files nor a model. Name a sales file, a folder of "
-            ".parquet files or a folder from `fit`."
-        )
-    return found
-
-
 @dataclass
 class _Splitter:
-    options: ReadOptions
+    given: ReadOptions
+    options: ReadOptions  # With the roles that have been chosen since.
     scratch: Path
     name: str = ""
+    beside: list[Table] = field(default_factory=list)  # Prices and calendars in the folder.
+    joined: list[Table] | None = None  # Those and the user's, once the first batch is read.
     profile: TableProfile = field(default_factory=TableProfile)
     pieces: list[tuple[Fragment, pl.DataFrame]] = field(default_factory=list)  # With `_labels`.
     unread: list[tuple[Fragment, InputError]] = field(default_factory=list)
@@ -105,11 +103,12 @@ class _Splitter:
 
     def count_folder(self, folder: Path) -> None:
         self.name = folder.name
-        for path in track(_parquet_files(folder), "Reading"):
+        files = table_files(folder)
+        if files[0].suffix.lower() not in PARQUET:
+            return self._count_others(folder, files)
+        for path in track(files, "Reading"):
             place = path.relative_to(folder)
-            pairs = [map(unquote, name.split("=", 1)) for name in place.parts[:-1] if "=" in name]
-            constants = tuple((key, None if text == _HIVE_NULL else text) for key, text in pairs)
-            piece = Fragment(place.as_posix(), path, "", constants)
+            piece = Fragment(place.as_posix(), path, "", folder_constants(place))
             try:
                 self._count_parquet(replace(piece, digest=file_digest(path)))
             except WriteError:
@@ -118,8 +117,28 @@ class _Splitter:
                 self.unread.append((piece, error))
             except OSError as error:
                 self.unread.append((piece, InputError(f"Cannot read {path}: {error.strerror}.")))
-        if not self.pieces:
-            raise self.unread[0][1] if self.unread else InputError(f"{self.name} has no rows.")
+        if not self.pieces and self.unread:
+            raise self.unread[0][1]
+        return None
+
+    def _count_others(self, folder: Path, files: list[Path]) -> None:
+        """Count CSV and Excel files, of which some may hold prices or a calendar."""
+
+        def tables(file: Path) -> Iterator[Table]:
+            if not is_large(file):
+                yield from open_parts(file, folder, self.given)
+                return
+            place = file.relative_to(folder)
+            for table in batches(file, self.given, self.scratch):
+                yield with_origin(replace(table, name=place.as_posix()), place, "", True)
+
+        heads = {f: sample_of(table, 100) for f in files if (table := next(tables(f), None))}
+        sales, beside = sort_out(list(heads.values()), self.profile.remarks)
+        named = {table.name: file for file, table in heads.items()}
+        self.beside = [open_beside(named[table.name], self.given) for table in beside]
+        for head in track(sales, "Reading"):
+            for table in tables(named[head.name]):
+                self._keep(under_headers_of(sales[0], table))
 
     def _count_parquet(self, piece: Fragment) -> None:
         try:
@@ -130,14 +149,41 @@ class _Splitter:
             ) from None
         tables = map(piece.with_constants, batches(piece.path, self.options, self.scratch))
         if rows > LARGE_ROWS:
-            self.pieces += [(self._spill(table), self._count(table)) for table in tables]
+            for table in tables:
+                self._keep(to_long(table))
         elif rows:
-            self.pieces.append((piece, pl.concat(map(self._count, tables)).unique()))
+            raw = list(tables)
+            tidied = [self._tidied(to_long(table)) for table in raw]
+            if all(new.frame.equals(old.frame) for new, old in zip(tidied, raw, strict=True)):
+                self.pieces.append((piece, pl.concat(map(self._count, tidied)).unique()))
+            else:
+                self.pieces += [(self._spill(t), self._count(t)) for t in tidied if len(t)]
 
     def count_file(self, source: Source) -> None:
-        for table in track(batches(source, self.options, self.scratch), "Reading"):
+        for table in track(batches(source, self.given, self.scratch), "Reading"):
             self.name = table.name
+            self._keep(to_long(table))
+
+    def _keep(self, table: Table) -> None:
+        if len(table := self._tidied(table)):
             self.pieces.append((self._spill(table), self._count(table)))
+
+    def _tidied(self, table: Table) -> Table:
+        """The first batch settles which columns are the date, item, zone and channel."""
+        self.profile.remarks.take(table.remarks)
+        table, rows = replace(table, remarks=self.profile.remarks), len(table)
+        if self.joined is None:
+            table = choose_keys(table)
+            joined = [*self.beside, *tables_to_join(table)]
+        else:
+            table, joined = replace(table, options=self.options), self.joined
+        table = tidy(table)
+        table = with_joined(table, joined) if len(table) else table
+        if not all(map(table.find, ("date", "item", "units"))):
+            require_roles(table)
+        self.options, self.joined = table.options, joined
+        self.profile.rows += rows
+        return table
 
     def _count(self, table: Table) -> pl.DataFrame:
         self.profile.add(table)
@@ -152,17 +198,27 @@ class _Splitter:
         return Fragment(table.name, path, digest, (), table.separator, table.files)
 
     def split(self) -> Split:
+        if not self.pieces:
+            raise InputError(
+                f"{self.name} has no rows of sales. {' '.join(self.profile.remarks.notes)}"
+            )
         sample, calendar = self.profile.sample(self.name), DateColumn(self.options.date_format)
         remarks, headers = sample.remarks, tuple(sample.frame.columns)
-        remarks.count(f"Read from {self.name}", self.profile.rows)
-        columns, keys = assign_roles(sample), loose_keys(sample, calendar)
+        remarks.notes.insert(0, f"Read from {self.name}: {plural(self.profile.rows, 'row')}.")
+        check_named(sample)
+        keys = loose_keys(sample, calendar)
         calendar.warnings.clear()  # They have been said once.
         if (days := keys["date"].drop_nulls().unique().sort()).is_empty():
             sample.dates("date", calendar)
         lookups = read_lookups(sample, keys)
         wanted = wanted_values(sample, keys, lookups)
+        where = _Filter(headers, calendar, lookups, wanted)
+        if len(evidence := where.apply(self.profile.evidence(self.name))):
+            refuse_currencies(evidence)
+            self.options = choose_money(evidence).options
+        columns = assign_roles(replace(sample, options=self.options))
         homes = self._homes(lookups, calendar)
-        self._sort(homes, _Filter(headers, calendar, lookups, wanted))
+        self._sort(homes, where)
         if not self.sorted:
             raise nothing_passes(sample)
         # Whether daily rows are invoice lines shows only in whole series, so one category tells.
@@ -170,7 +226,7 @@ class _Splitter:
         table = with_headers(stack([p.table(self.options) for p in largest], self.name), headers)
         grain = find_grain(table, loose_keys(table, calendar), days, sample)
         grain = replace(grain, weekday=self.profile.usual_weekday(sample, calendar))
-        options = replace(self.options, where={}, items=None, stores=None)
+        options = replace(self.options, where={}, items=None, stores=None, join=())
         failures, parts = self._failures(), []
         for name in sorted(self.sorted.keys() - {failure.category for failure in failures}):
             own = [_of_category(lookup, homes, name) for lookup in lookups]
@@ -290,7 +346,7 @@ def _labels(table: Table) -> pl.DataFrame:
 
 
 def _categories(labels: pl.DataFrame, homes: pl.DataFrame) -> pl.Series:
-    """A row without an item goes where it says, and fails that category with its number."""
+    """The category of each row's item, or else the one that the row names."""
     joined = labels.join(homes, on="item", how="left", maintain_order="left", suffix=" of item")
     lacking = ALL if (homes["category"] == ALL).all() else UNCATEGORISED
     return joined["category of item"].fill_null(joined["category"]).fill_null(lacking)

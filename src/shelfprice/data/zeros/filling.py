@@ -9,7 +9,7 @@ from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.shelf import with_regular_prices
-from shelfprice.data.zeros.gaps import UnsoldRuns, Presence, find_gaps
+from shelfprice.data.zeros.gaps import Presence, UnsoldRuns, find_gaps
 from shelfprice.data.zeros.imputation import PERIOD, REGULAR, zero_rows
 from shelfprice.errors import plural, some
 from shelfprice.support.limits import MOST_CELLS, MOST_ZEROS, check_category

@@ -7,8 +7,8 @@ import polars as pl
 from shelfprice.data.io.dates import TIME
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
+from shelfprice.data.prepare.figures import positive
 from shelfprice.data.prepare.lookups import attribute_name
-from shelfprice.data.prepare.reading import positive
 from shelfprice.data.zoning.places import optional_ids
 from shelfprice.data.zoning.placing import Placer
 from shelfprice.data.zoning.status import LineStatus

@@ -8,8 +8,9 @@ import polars as pl
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.columns import ColumnRoles, check_named, competitor_columns
+from shelfprice.data.prepare.figures import positive
 from shelfprice.data.prepare.lookups import chosen_rows, read_lookups
-from shelfprice.data.prepare.reading import positive, with_attributes
+from shelfprice.data.prepare.reading import with_attributes
 from shelfprice.data.sales import ALL, KEYS, Layout
 from shelfprice.data.shelf import assume_margin
 from shelfprice.demand.base import Demand

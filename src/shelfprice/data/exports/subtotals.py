@@ -1,0 +1,101 @@
+"""Rows that add up other rows, by period, item or zone.
+
+A label alone seldom proves it, since Total is also a cereal. The units must add up.
+"""
+
+import polars as pl
+
+from shelfprice.data.exports.evidence import FEWEST_ROWS, figures, share
+from shelfprice.data.io.tables import Table
+from shelfprice.errors import some
+
+_WORDS = r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt\w*|result)"
+_ONLY = rf"(?i)^\W*{_WORDS}\W*$"
+_PARTLY = rf"(?i)\b{_WORDS}\b|^all\b"
+_MOSTLY = 0.9
+_UNITS = pl.col("units")
+
+
+def without_subtotals(table: Table) -> Table:
+    keys = {k: h for k in ("date", "item", "zone", "channel", "category") if (h := table.find(k))}
+    if "date" not in keys or "item" not in keys:
+        return table
+    rows = pl.DataFrame([table.text(h, blanks=True).alias(key) for key, h in keys.items()])
+    wrong = _labelled(rows["date"], _PARTLY)
+    for key in keys.keys() - {"date"}:
+        # Beside a blank id, a label needs no proof: the row is about no one item in one period.
+        blank = pl.any_horizontal(pl.col("date", "item").is_null())
+        wrong |= _labelled(rows[key], _PARTLY) & rows.select(blank).to_series()
+    asked = {
+        str(value).casefold() for each in table.options.where.values() for value in _list(each)
+    }
+    # An invoice line is one purchase, so it adds up nothing unless it says so.
+    if table.find("invoice"):
+        wrong |= _labelled(rows["item"], _ONLY)
+    elif (units := figures(table, table.find("units"))) is not None:
+        rows = rows.with_columns(units.fill_null(0).alias("units"))
+        for key in (key for key in ("zone", "channel", "item") if key in keys):
+            ids = [i for i in _totals(rows.filter(~wrong), key) if str(i).casefold() not in asked]
+            wrong |= rows[key].is_in([i for i in ids if i is not None]).fill_null(False)
+            wrong |= rows[key].is_null() & (None in ids)
+            if named := [i for i in ids if i is not None]:
+                note = f"These {key}s are sums of others: {some(named)}. --where can ask for one."
+                table.remarks.notes += [note] * (note not in table.remarks.notes)
+    table.remarks.count("Left out as subtotals", wrong.sum())
+    return table.filter(~wrong) if wrong.any() else table
+
+
+def _list(values: object) -> list[object]:
+    return list(values) if isinstance(values, list | tuple | set) else [values]
+
+
+def _labelled(texts: pl.Series, pattern: str) -> pl.Series:
+    distinct = texts.drop_nulls().unique()
+    return texts.is_in(distinct.filter(distinct.str.contains(pattern)).implode()).fill_null(False)
+
+
+def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
+    """The ids of one key whose units are the sum of other ids' in the same period and place."""
+    if rows[key].n_unique() < 2:
+        return []
+    group = [name for name in ("date", "item", "zone", "channel") if name != key and name in rows]
+    rows = rows.with_columns(label=_labelled(rows[key], _PARTLY) | rows[key].is_null())
+    plain = pl.when(~pl.col("label")).then(_UNITS).otherwise(0)
+    if not rows["label"].any():
+        return _unlabelled(rows, key, group)
+    # A subtotal closes or opens a run of rows, or covers its category, or covers all.
+    sums = [plain.sum().over(group)]
+    sums += [plain.sum().over(*group, "category")] if "category" in rows else []
+    rows = rows.with_columns(
+        above=pl.col("label").shift(fill_value=False).cum_sum(), below=pl.col("label").cum_sum()
+    )
+    sums += [plain.sum().over(run) for run in ("above", "below")]
+    # One product would also equal a run of one other, whenever both sold the same.
+    equal = pl.any_horizontal((_UNITS - each).abs() <= 0.005 * _UNITS for each in sums)
+    # A market's total also covers stores that the table does not list.
+    says_total = pl.col(key).str.contains(_ONLY if key == "item" else f"(?i)^{_WORDS}\\b")
+    covers = says_total & (sums[0] <= _UNITS) & (sums[0] > 0)
+    found = (
+        rows.with_columns(fits=equal | covers.fill_null(False))
+        .filter("label", _UNITS > 0)
+        .group_by(key, maintain_order=True)
+        .agg(pl.col("fits").mean(), rows=pl.len())
+    )
+    only = _labelled(found[key], _ONLY) & (key == "item")
+    totals = found.filter((pl.col("fits") >= _MOSTLY) | (only & (found["fits"] > 0.5)))[key]
+    return totals.to_list() if len(totals) < rows[key].n_unique() else []
+
+
+def _unlabelled(rows: pl.DataFrame, key: str, group: list[str]) -> list[str | None]:
+    """An id such as 'Chain', whose units are half of all, period after period."""
+    units = rows.group_by(key).agg(_UNITS.sum()).sort("units")
+    if abs(2 * units["units"][-1] - units["units"].sum()) > 0.02 * units["units"][-1]:
+        return []
+    largest = pl.col(key) == units[key][-1]
+    found = rows.group_by(group).agg(
+        own=_UNITS.filter(largest).sum(), rest=_UNITS.filter(~largest).sum(), ids=(_UNITS > 0).sum()
+    )
+    found = found.filter(pl.col("ids") > 2)
+    varied = found["own"].n_unique() >= FEWEST_ROWS
+    equal = (found["own"] - found["rest"]).abs() <= 0.005 * found["own"]
+    return [units[key][-1]] if varied and share(equal) >= _MOSTLY else []
