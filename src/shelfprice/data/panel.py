@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.io.roles import KNOWN_DRIVERS
-from shelfprice.data.sales import CPI, EVIDENCE, KEYS, TESTED, CheckedSales, Frequency, Layout
+from shelfprice.data.sales import CPI, KEYS, TESTED, CheckedSales, Frequency, Layout
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 from shelfprice.support.limits import check_category
@@ -135,17 +135,18 @@ def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
         values[locate(panel, rows)] = rows[name].to_numpy()
         return values
 
+    given = {*rows.columns} - {*panel.drivers}  # The user may have asked for one as a driver.
     if (
         "cost" in rows.columns
         and rows.select((pl.col("cost").drop_nulls().n_unique().over(KEYS) > 1).any()).item()
     ):
         panel = replace(panel, cost=np.where((cost := dense("cost")) > 0, cost, np.nan))
-    if TESTED in rows.columns and (tested := dense(TESTED) > 0).any():
+    if TESTED in given and (tested := dense(TESTED) > 0).any():
         # A price that was drawn at random is a regular one, unless an offer ran on top of it.
         promoted = sum(panel.drivers[name] != 0 for name in KNOWN_DRIVERS if name in panel.drivers)
         regular = np.where(tested & (np.asarray(promoted) == 0), panel.price, panel.regular_price)
         panel = replace(panel, tested=tested, regular_price=regular)
-    if CPI in rows.columns and (known := rows.filter(pl.col(CPI) > 0)).height:
+    if CPI in given and (known := rows.filter(pl.col(CPI) > 0)).height:
         level = known.group_by("date").agg(pl.median(CPI)).sort("date")
         steps = count_steps(panel.dates[0], level["date"].to_numpy(), panel.frequency)
         panel = replace(
@@ -164,7 +165,7 @@ def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
         price=np.full(shape, np.nan),
         regular_price=np.full(shape, np.nan),
         stockout=np.zeros(shape, dtype=bool),
-        drivers={name: np.zeros(shape) for name in layout.drivers if name not in EVIDENCE},
+        drivers={name: np.zeros(shape) for name in layout.drivers},
         competitors={name: np.full(shape, np.nan) for name in layout.competitors},
     )
 

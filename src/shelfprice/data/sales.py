@@ -11,7 +11,7 @@ Frequency = Literal["daily", "weekly", "monthly"]
 
 KEYS = ["item", "zone", "channel"]
 ALL = "all"  # The zone, channel or category of data that has no such column.
-# Columns that are read like drivers, but say why prices moved and not how demand did.
+# Columns of `CheckedSales.frame` that say why prices moved and not how demand did.
 TESTED, CPI = EVIDENCE = ("tested", "cpi")
 ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
 

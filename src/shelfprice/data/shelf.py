@@ -6,7 +6,7 @@ import polars as pl
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import PERIODS_A_YEAR
-from shelfprice.data.sales import KEYS, Frequency, Layout
+from shelfprice.data.sales import KEYS, TESTED, Frequency, Layout
 from shelfprice.support.arrays import Floats, Ints
 
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
@@ -94,9 +94,14 @@ def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remar
     positive = pl.when(cost > 0.01 * pl.col("price")).then(cost)
     sound = rows.with_columns(pl.when(positive >= positive.median().over("series") / 4).then(cost))
     remarks.count("Cost passed over as near zero", rows["cost"].count() - sound["cost"].count())
+    regular = pl.col("regular_price")
+    # A price on test is temporary, so the current one is the last before it.
+    standing = (
+        regular.filter(pl.col(TESTED) == 0).last() if TESTED in rows.columns else regular.last()
+    )
     shelf = sound.group_by("series", maintain_order=True).agg(
         pl.col(*KEYS, "category", "date").last(),
-        pl.col("regular_price").last().alias("current_price"),
+        standing.fill_null(regular.last()).alias("current_price"),
         pl.col("cost", *layout.competitors).drop_nulls().last(),
         first=pl.col("date").first(),
         rows=pl.len(),

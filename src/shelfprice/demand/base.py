@@ -146,6 +146,7 @@ class Demand(ABC):
 
     name: ClassVar[str]
     options: ClassVar[type[FitOptions]] = FitOptions
+    has_offers: ClassVar[bool] = False  # Offers have a response of their own, with a dip.
 
     @classmethod
     @abstractmethod
@@ -194,6 +195,11 @@ class Demand(ABC):
 
     @property
     def flags(self) -> tuple[Flag, ...]:
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit found that changes how the history is read."""
         return ()
 
     def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:

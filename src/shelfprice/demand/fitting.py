@@ -7,7 +7,7 @@ import polars as pl
 from scipy import sparse
 
 from shelfprice.data.panel import Panel, category_panel
-from shelfprice.data.sales import CheckedSales
+from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
@@ -20,11 +20,13 @@ HELD_OUT = 8
 def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) -> FittedModel:
     """`sales` holds one category."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
+    category = fit_category(panel, family, options)
+    named = "" if category.name == ALL else f"{category.name}: "
     return FittedModel(
-        (fit_category(panel, family, options),),
+        (category,),
         sales.layout,
         last_date=sales.frame.select(pl.col("date").max()).item(),
-        notes=sales.notes,
+        notes=(*sales.notes, *(named + note for note in category.demand.notes)),
         warnings=sales.warnings,
         seconds=(sales.seconds, perf_counter() - started),
     )

@@ -14,6 +14,7 @@ from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
+from shelfprice.demand.offers import offer_table, with_offers
 from shelfprice.demand.track_record import record_exhibit, stack_records
 from shelfprice.errors import Failure, plural
 from shelfprice.support.arrays import Bools
@@ -141,7 +142,13 @@ class FittedModel:
 
     @cached_property
     def elasticities(self) -> pl.DataFrame:
-        """Own and cross elasticities at current prices, with 80% intervals."""
+        """Own and cross elasticities at current prices, with 80% intervals, and those of offers."""
+        last = np.datetime64(self.last_date)
+        offers = (offer_table(c.shelf, c.demand, self.layout, last) for c in self.on_sale)
+        return with_offers(self.regular_elasticities, pl.concat(offers))
+
+    @cached_property
+    def regular_elasticities(self) -> pl.DataFrame:
         return pl.concat(
             elasticity_table(category.active, self._next_period(category).smooth)
             for category in self.on_sale

@@ -142,7 +142,7 @@ def _price_table(
 
 
 def _mean_elasticities(context: PlanningContext) -> pl.DataFrame:
-    table = context.model.elasticities
+    table = context.model.regular_elasticities
     if table["channel"].n_unique() > 1:
         table = table.with_columns(
             item=pl.format("{} ({})", "item", "channel"),

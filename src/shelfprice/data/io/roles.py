@@ -41,6 +41,8 @@ _SPELLINGS = {
     "display": "on_display display_flag",
     "promo": "promotion on_promo on_promotion promo_flag is_promo",
     "deal": "on_deal deal_flag",
+    "tested": "is_tested price_tested",
+    "cpi": "consumer_price_index inflation_index",
 }
 # Roles that only a sales table has. Their columns may serve as attributes or drivers as well.
 _SALES_SPELLINGS = {

@@ -8,12 +8,13 @@ from shelfprice.data.exports.guessing import require_roles
 from shelfprice.data.io import numbers
 from shelfprice.data.io.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, SALES_ROLES, snake, squash
 from shelfprice.data.io.tables import Table
+from shelfprice.data.sales import EVIDENCE
 from shelfprice.errors import InputError, suggest
 
 # Names that the sales frame and the shelf keep for themselves.
 RESERVED = frozenset(
     [*ROLES, "row", "current_price", "lowest_seen", "highest_seen", "active", "series"]
-)
+) - {*EVIDENCE}
 _COSTS = ("total_cost", *PROFITS)  # Each gives the cost where there is none.
 
 
@@ -25,6 +26,10 @@ class ColumnRoles:
     drivers: tuple[str, ...]
     competitors: tuple[str, ...]
     others: tuple[str, ...]  # Headers without a role: attributes, or ignored.
+
+    @property
+    def evidence(self) -> tuple[str, ...]:
+        return tuple(name for name in EVIDENCE if name in self.headers and name not in self.drivers)
 
     @property
     def has_list_prices(self) -> bool:
@@ -44,6 +49,7 @@ def assign_roles(table: Table) -> ColumnRoles:
     asked = [table.named(header, "--driver") for header in table.options.drivers]
     require_roles(table)
     headers = {role: header for role in ROLES if (header := table.find(role))}
+    headers = {role: h for role, h in headers.items() if role not in EVIDENCE or h not in asked}
     competitors = competitor_columns(table)
     headers |= competitors
     drivers = [name for name in KNOWN_DRIVERS if name in headers]

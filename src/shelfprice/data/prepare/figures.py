@@ -10,6 +10,7 @@ from shelfprice.data.exports.evidence import share
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import ColumnRoles
+from shelfprice.data.sales import TESTED
 from shelfprice.errors import InputError
 
 _MULTI_BUY = r"(?i)^(\d{1,2})\s*(?:for|/|@)\s*(.*\d.*)$"
@@ -57,6 +58,7 @@ def read_figures(table: Table, columns: ColumnRoles) -> list[pl.Series]:
         regular.alias("regular_price"),
         *(positive(numbers(name)).alias(name) for name in columns.competitors),
         *(_driver(table, name, columns.headers[name]) for name in columns.drivers),
+        *(_evidence(table, name, columns.headers[name]) for name in columns.evidence),
         _stockouts(table).fill_null(False).alias("stockout"),
     ]
 
@@ -107,6 +109,14 @@ def _driver(table: Table, name: str, header: str) -> pl.Series:
         raise
     table.remarks.count(f"Blank '{header}' taken as 0", levels.null_count())
     return levels.fill_null(0).alias(name)
+
+
+def _evidence(table: Table, name: str, header: str) -> pl.Series:
+    try:
+        levels = table.levels(header, blanks=True).alias(name)
+    except InputError as error:
+        raise InputError(f"{error.message} To leave the column out, pass --col {name}=") from None
+    return levels.fill_null(0) if name == TESTED else levels
 
 
 def _stockouts(table: Table) -> pl.Series:

@@ -77,6 +77,7 @@ def sales_from_part(table: Table, settled: Settled) -> CheckedSales:
 
 def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales:
     columns, grain, layout, remarks = settled.columns, settled.grain, settled.layout, table.remarks
+    layout = replace(layout, drivers=(*layout.drivers, *columns.evidence))  # Summed alike.
     rows = keys.with_columns(table.rows, *read_figures(table, columns))
     rows = without_duplicates(rows, table, grain.anonymous)
     if fiscal := grain.fiscal:
@@ -105,7 +106,7 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
     shelf = with_attributes(summarise(rows, layout, _in_cents(table, columns), remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
-    _remark_on(rows, shelf, layout, remarks)
+    _remark_on(rows, shelf, settled.layout, remarks)
     if fiscal:
         rows = fiscal.restated(rows, settled.grain.frequency, remarks)
     numbers = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]

@@ -34,6 +34,7 @@ class Remembered:
     # Format 1 models have none of these.
     perception: Perception | None = None
     price_level: Floats | None = None  # See `confounding.price_level`.
+    is_level_given: bool = False
     biases: dict[str, Floats] = field(default_factory=dict)  # See `confounding.bias_columns`.
 
     @staticmethod
@@ -42,6 +43,7 @@ class Remembered:
         return {
             "perception": perception,
             "price_level": level,
+            "is_level_given": history.price_level is not None,
             "biases": bias_columns(history, level) if perception else {},
             "drivers": {name: _scale(values) for name, values in history.drivers.items()},
             "competitors": {
@@ -51,6 +53,18 @@ class Remembered:
             "first_date": str(history.dates[0]),
             "periods": len(history.dates),
         }
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found = self.perception.notes if self.perception else ()
+        if self.price_level is None or not self.price_level[0]:
+            return found
+        source = "the cpi column" if self.is_level_given else "the drift of prices and any costs"
+        deflated = (
+            "Prices are taken in real terms, net of a general change of "
+            f"{np.expm1(-self.price_level[0]):+.1%} over the history, from {source}."
+        )
+        return (deflated, *found)
 
     def steps(self, panel: Panel) -> Ints:
         """The panel's periods, counted from the history's first."""

@@ -8,6 +8,7 @@ from shelfprice.demand import judgement
 from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.support.arrays import Floats
 
+CLEARLY_APART = 0.1  # Of `agreement`.
 SLIGHT, REAL = 0.02, 0.05  # A cut in log price counts as an offer more and more between these.
 
 
@@ -25,6 +26,21 @@ class Perception:
         felt, usual = (without_cents(p, self.left_digit, reference) for p in (price, regular))
         is_offer = np.clip((np.log(regular / price) - SLIGHT) / (REAL - SLIGHT), 0, 1)
         return felt * np.nan_to_num((felt / usual) ** (is_offer * (self.offer_strength - 1)), nan=1)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found = []
+        if self.agreement < CLEARLY_APART:
+            found.append(
+                "Shoppers take offers differently from regular prices, so the response to regular "
+                "prices rests on changes of regular prices."
+            )
+        if self.left_digit > 2 * self.left_digit_sd:
+            found.append(
+                "Demand steps down where a price reaches a whole unit of currency, as if shoppers "
+                f"ignored {self.left_digit:.0%} of the cents."
+            )
+        return tuple(found)
 
     def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
         """Offers inform the response to regular prices only as far as the two agree."""

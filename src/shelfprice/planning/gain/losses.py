@@ -1,14 +1,14 @@
 """A category whose changes are expected to lose keeps its prices, where the rules allow."""
 
-from shelfprice.rules.clauses import Sum
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from shelfprice.errors import some
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.gain.lift import CategoryGain
-from shelfprice.rules.clauses import Clause
+from shelfprice.rules.clauses import Clause, Sum
 from shelfprice.support.arrays import Bools, Floats
 
 KEPT = "Unchanged. Kept, because the category's changes were expected to lose."

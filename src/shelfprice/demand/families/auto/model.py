@@ -59,6 +59,7 @@ class Auto(Demand):
     """Log-log and share demand, chosen or combined out of sample. See docs/models/auto.md."""
 
     name: ClassVar[str] = "auto"
+    has_offers: ClassVar[bool] = True
     options: ClassVar[type[FitOptions]] = AutoOptions
 
     forms: tuple[WeightedForm, ...]
@@ -195,6 +196,10 @@ class Auto(Demand):
             )
             for form in self.forms
         )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.forms[0].demand.notes
 
     @property
     def flags(self) -> tuple[Flag, ...]:

@@ -32,6 +32,7 @@ class LogLog(Demand):
     """A hierarchical count model with constant elasticities. See docs/models/loglog.md."""
 
     name: ClassVar[str] = "loglog"
+    has_offers: ClassVar[bool] = True
 
     design: LogLogDesign
     coefficients: Floats  # (products, columns)
@@ -71,6 +72,10 @@ class LogLog(Demand):
             posterior=_posterior(fit, terms),
             findings=(*price_flags(history), *(Flag(item, "sign", WRONG_SIGN) for item in held)),
         )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.design.notes
 
     @property
     def flags(self) -> tuple[Flag, ...]:

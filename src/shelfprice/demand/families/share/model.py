@@ -40,6 +40,7 @@ class Share(Demand):
     """Attraction demand with a fitted market size. See docs/models/share.md."""
 
     name: ClassVar[str] = "share"
+    has_offers: ClassVar[bool] = True
     options: ClassVar[type[FitOptions]] = ShareOptions
 
     surface: Surface
@@ -76,6 +77,10 @@ class Share(Demand):
             posterior=posterior,
             findings=(*price_flags(history), *_flags(fit, posterior, history.shelf["item"])),
         )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.surface.design.notes
 
     @property
     def flags(self) -> tuple[Flag, ...]:
