@@ -73,6 +73,9 @@ class Reference:
                 return [(counted.sum(axis=1), low, high)]
             case "average_price":
                 return [(prices.mean(axis=1) / current.mean(), low, high)]
+            case "price_index":
+                against = [self.rows[row][rule.column or "current_price"] for row in rows]
+                return [(prices @ self.base[rows] / (against @ self.base[rows]), low, high)]
             case "total":
                 now = self.amount(rule.of, self.prices, self.units)[:, rows].sum(axis=1)
                 before = self.amount(rule.of, self.current, self.base)[rows].sum()
@@ -115,6 +118,8 @@ def random_rule(rng, name):
             **grouped, of=one("changes", "discounts"), **{one("min", "max"): one(1, 2)}
         ),
         lambda: kinds.AveragePrice(**grouped, **side(0.95, 1.05)),
+        lambda: kinds.PriceIndex(**grouped, **side(0.95, 1.05)),
+        lambda: kinds.PriceIndex(**grouped, column="highest_seen", **side(0.82, 0.95)),
         lambda: kinds.Total(**grouped, of=one("units", "revenue", "profit"), **side(0.9, 1.12)),
         lambda: kinds.Linear(name=name, price=-100.0, units=0.5, **side(1500, 2500)),
         lambda: kinds.Gap(

@@ -65,7 +65,8 @@ def test_soft_rules_bend_only_as_far_as_earlier_ones_force_them(seed):
     for rule in reversed(rules):
         if reference().best([*met, rule]) is None:
             assert rule.name in bent
-            if rule.kind in ("total", "count", "average_price", "linear") and not rule.per:
+            sums = ("total", "count", "average_price", "price_index", "linear")
+            if rule.kind in sums and not rule.per:
                 least = reference().excess(rule)[reference().allowed(met)].min()
                 assert reference().excess(rule)[place] == pytest.approx(least, rel=1e-6)
             return

@@ -1,6 +1,7 @@
 """Choosing and judging prices."""
 
 import os
+from dataclasses import replace
 from typing import Unpack, cast
 
 from shelfprice.api.models import fit_with
@@ -19,7 +20,9 @@ from shelfprice.planning.chain.groups import PlanRequest
 from shelfprice.planning.context import PlanningContext, make_context
 from shelfprice.planning.evaluate import evaluate_prices, read_prices
 from shelfprice.planning.optimize import SearchOptions
+from shelfprice.planning.result import PlanResult
 from shelfprice.report.loading import read_plan
+from shelfprice.rules.holds import Holds, hold_names, with_holds
 from shelfprice.rules.rule_set import Rules, RulesSource, as_rules
 from shelfprice.runner.executor import Executor
 from shelfprice.runner.pricing import price
@@ -33,6 +36,7 @@ def optimize(
     source: ModelSource,
     rules: RulesSource = None,
     *,
+    hold: Holds = (),
     model: str | None = None,
     settings: Settings | None = None,
     planned: Source | None = None,
@@ -51,16 +55,22 @@ def optimize(
     `rules` is a TOML file, a list of rule objects or `Rules`. `planned` is a table of drivers for
     the coming periods. The search stops at `gap`, or after `time_limit` seconds,
     which all the solves share. Reading and fitting do not count towards it.
-    `explain=False` skips the further solves that cost the rules and trace the frontier.
+    `hold` lists what to keep as it is: index, volume, zones or families.
+    `explain=False` skips the further solves: the three plans, the rules' costs and the frontier.
     `rolling=True` adds the table rolling_prices, with a price for each period.
     `workers`, `scheduler` and `scratch` are as in `fit`. In a chain, the time is for each category.
     """
-    rule_set = as_rules(rules)
+    rule_set, holds = as_rules(rules), hold_names(hold)
     search = SearchOptions(solver, SolverLimits(gap, time_limit, _seed(settings)), explain)
     with Executor(workers, scheduler, scratch) as executor:
         fitted = _opened(source, model, settings, options, executor)
+        rule_set, warnings = with_holds(rule_set, holds, fitted.shelf.columns)
         request = PlanRequest(rule_set, search, _drivers(planned, fitted), rolling)
-        return public(Plan, price(fitted, request, executor))
+        return _warned(price(fitted, request, executor), warnings)
+
+
+def _warned(plan: PlanResult, warnings: list[str]) -> Plan:
+    return public(Plan, replace(plan, warnings=(*warnings, *plan.warnings)))
 
 
 def load_plan(folder: PathLike) -> Plan:
@@ -73,6 +83,7 @@ def evaluate(
     prices: Source,
     rules: RulesSource = None,
     *,
+    hold: Holds = (),
     planned: Source | None = None,
     **options: Unpack[Reading],
 ) -> Plan:
@@ -83,8 +94,9 @@ def evaluate(
     """
     rule_set, table = as_rules(rules), read_table(prices, read_options(options))
     fitted = as_model(model, {"margin": options.get("margin")})
+    rule_set, warnings = with_holds(rule_set, hold_names(hold), fitted.shelf.columns)
     context = context_of(fitted, rule_set, planned)
-    return public(Plan, evaluate_prices(context, read_prices(table, context.shelf.frame)))
+    return _warned(evaluate_prices(context, read_prices(table, context.shelf.frame)), warnings)
 
 
 def as_model(source: ModelSource, options: Reading) -> FittedModel:

@@ -22,6 +22,10 @@ SalesFile = Annotated[
 ModelFolder = Annotated[Path, Argument(metavar="MODEL", help="A folder from `fit` or `import`.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
 RulesFile = Annotated[Path | None, Option("--rules", metavar="FILE", help="Rules, in TOML.")]
+HoldOption = Annotated[
+    list[str] | None,
+    Option(metavar="WHAT", help="What to keep: index, volume, zones or families. Repeatable."),
+]
 MarginOption = Annotated[
     float | None, Option(help="Assume this margin, such as 0.3, where there is no cost.")
 ]

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import shelfprice
 from shelfprice.cli.options import (
+    HoldOption,
     Keywords,
     MarginOption,
     ModelFolder,
@@ -36,6 +37,7 @@ def optimize(
     running: Keywords,
     spelling: Keywords,
     rules: RulesFile = None,
+    hold: HoldOption = None,
     solver: Annotated[
         str, Option(metavar="NAME", help="default, milp, sdp, decomposition or enumerate.")
     ] = "default",
@@ -44,12 +46,14 @@ def optimize(
         float, Option(metavar="S", help="Seconds to search; in a chain, each category.")
     ] = 60.0,
     planned: Planned = None,
-    explain: Annotated[bool, Option(help="Cost each rule and trace the frontier.")] = True,
+    explain: Annotated[
+        bool, Option(help="Compare three plans, cost each rule and trace the frontier.")
+    ] = True,
     rolling: Annotated[bool, Option("--rolling", help="Also set a price for each period.")] = False,
 ) -> None:
     """Find the best prices under your rules, and write a report."""
     search = given(solver=solver, gap=gap, time_limit=time_limit, planned=planned, explain=explain)
-    search |= {"rolling": rolling} | resumable(running, out)
+    search |= given(rolling=rolling, hold=hold) | resumable(running, out)
     deliver(shelfprice.optimize(source, rules, **(search | fitting | reading | spelling)), out)
 
 
@@ -59,13 +63,13 @@ def evaluate(
     out: OutFolder,
     spelling: Keywords,
     rules: RulesFile = None,
+    hold: HoldOption = None,
     margin: MarginOption = None,
     planned: Planned = None,
 ) -> None:
     """Forecast your own prices, and list the rules that they break."""
-    deliver(
-        shelfprice.evaluate(model, prices, rules, planned=planned, margin=margin, **spelling), out
-    )
+    options = given(hold=hold, planned=planned, margin=margin) | spelling
+    deliver(shelfprice.evaluate(model, prices, rules, **options), out)
 
 
 def deliver(plan: "Plan", out: Path) -> None:

@@ -11,6 +11,7 @@ from shelfprice.data.sales import CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.support.arrays import Bools, Floats
 
 HELD_OUT = 8
@@ -20,7 +21,7 @@ def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) ->
     """`sales` holds one category."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
     return FittedModel(
-        (fit_category(panel, family, options),),
+        (with_price_groups(fit_category(panel, family, options), panel, sales.layout),),
         sales.layout,
         last_date=sales.frame.select(pl.col("date").max()).item(),
         notes=sales.notes,

@@ -20,12 +20,13 @@ from shelfprice.errors import InputError, plural
 from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import Bounds, Clause, PairGap, Sum
+from shelfprice.rules.holds import are_only_holds
 from shelfprice.rules.policy import HeldPrices, Policy, apply_rules, find_violations, holding
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats
 
-DEFAULT_PERIODS = 4
+DEFAULT_PERIODS = {"daily": 28, "weekly": 4, "monthly": 4}  # Days come in whole weeks.
 PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
 
 
@@ -44,8 +45,9 @@ class RestOfChain:
     values: pl.DataFrame | None = None  # Each combination of the values that rules pick rows by.
     # Sums that other groups share: the limits on this group's part, or None to leave it free.
     allocation: Mapping[Key, tuple[float, float] | None] = field(default_factory=dict)
-    # What failed categories, at their current prices, add to sums and ask of single prices.
-    fixed: Mapping[Key, float] = field(default_factory=dict)
+    # What failed categories, at their current prices, add to each sum and to its baseline, and
+    # what they ask of single prices.
+    fixed: Mapping[Key, tuple[float, float]] = field(default_factory=dict)
     bounds: pl.DataFrame | None = None  # KEYS, rule, low, high.
 
 
@@ -64,11 +66,13 @@ class PlanningContext:
     # The (R, K) prices to choose from, where those are not the policy's own.
     ladders: "Callable[[PlanningContext], Floats] | None" = None
     is_off_ladders: bool = False  # Prices need not be rungs.
+    is_test: bool = False  # Prices are set to learn from, so those of unknown effect may move too.
 
     @cached_property
     def _own_policy(self) -> Policy:
         shelf = self.shelf
-        if not self.rule_set.rules:  # A rule may need any price to move.
+        # Any other rule may need any price to move.
+        if are_only_holds(self.rule_set.rules) and not self.is_test:
             shelf = replace(shelf, distrusted=self.model.is_confounded(shelf.frame["item"]))
         policy = apply_rules(self.rule_set, shelf, self._bounds_from_rest())
         return policy if self.held is None else holding(policy, self.held)
@@ -81,7 +85,7 @@ class PlanningContext:
                 clauses.append(clause)
             elif (key := (clause.rule, clause.group)) not in self.rest.allocation:
                 clauses.append(
-                    clause.beside(self.rest.fixed[key]) if key in self.rest.fixed else clause
+                    clause.beside(*self.rest.fixed[key]) if key in self.rest.fixed else clause
                 )
             elif limits := self.rest.allocation[key]:
                 clauses.append(replace(clause, low=limits[0], high=limits[1]))
@@ -199,7 +203,7 @@ class PlanningContext:
 
 
 def horizon_periods(model: FittedModel, rule_set: Rules) -> int:
-    return rule_set.periods or model.periods or DEFAULT_PERIODS
+    return rule_set.periods or model.periods or DEFAULT_PERIODS[model.layout.frequency]
 
 
 def make_context(

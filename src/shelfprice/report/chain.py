@@ -34,6 +34,7 @@ def chain_page(plan: PlanResult) -> str:
         warnings=plan.warnings,
         notes=[*filter(None, [wording.adjustment(plan)]), *plan.notes],
         categories=replace(listed, table=rows),
+        plan=plan,
         goal=plan.goal,
         wording=wording,
     )

@@ -1,21 +1,24 @@
 """The short summary for a terminal."""
 
 import textwrap
+from collections.abc import Sequence
 
 from shelfprice.errors import plural
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import wording
+from shelfprice.support.keywords import spelt
 
 WIDTH = 88
 MOST_WARNINGS = 5
 
 
 def describe(plan: PlanResult) -> str:
-    """The gain, the totals, the proof and the gravest warnings, as plain text."""
+    """The gain, the totals, the proof, the three plans and the gravest warnings, as plain text."""
     blocks = [
         _wrap(wording.headline(plan), wording.uncertainty(plan), wording.moves(plan)),
         _totals(plan),
         _wrap(wording.adjustment(plan), f"{wording.verdict(plan)}. {wording.proof(plan)}"),
+        _strategies(plan),
         _warnings(plan.warnings),
     ]
     return "\n\n".join(block for block in blocks if block)
@@ -35,9 +38,21 @@ def _totals(plan: PlanResult) -> str:
         )
         for total in wording.comparisons(plan)
     ]
+    return _table(rows)
+
+
+def _strategies(plan: PlanResult) -> str:
+    if not (rows := wording.strategies(plan)):
+        return ""
+    return f"{_table(rows)}\n{_wrap(spelt(wording.strategy_advice(plan)))}"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    first = 1 + max(len(row[0]) for row in rows)
     width = 3 + max(len(cell) for row in rows for cell in row[1:])
     return "\n".join(
-        f"  {label:<8}" + "".join(cell.rjust(width) for cell in cells) for label, *cells in rows
+        f"  {label:<{first}}" + "".join(cell.rjust(width) for cell in cells)
+        for label, *cells in rows
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from shelfprice.errors import plural
 from shelfprice.planning.result import PlanResult
@@ -119,6 +120,51 @@ def adjustment(plan: PlanResult) -> str:
         f"The totals are the model's own forecast ({percent(plan.lift.model)} {plan.goal}). "
         "The expected change also allows for error in the model's estimates."
     )
+
+
+def strategies(plan: PlanResult) -> list[list[str]]:
+    """The three plans as a table of text: a row of names, then a row for each figure."""
+    plans = plan.details.get("strategies", [])
+    if not plans:
+        return []
+    columns = [_strategy(each, plan.goal) for each in plans]
+    labels = max(columns, key=len)
+    return [
+        ["", *(each["plan"].capitalize() for each in plans)],
+        *([label, *(column.get(label, UNKNOWN) for column in columns)] for label in labels),
+    ]
+
+
+def _strategy(figures: dict[str, Any], goal: str) -> dict[str, str]:
+    """Only the figures that are known."""
+    expected = f"Expected {goal}"
+    if figures["lift_expected"] is None:
+        return {
+            expected: "Against the rules" if figures["status"] == "infeasible" else "Out of time"
+        }
+    low, high, index = figures["lift_low"], figures["lift_high"], figures["price_index"]
+    cells = {
+        expected: percent(figures["lift_expected"]),
+        "80% range": low is not None and f"{percent(low)} to {percent(high)}",
+        "Profit, by the model": figures["profit"] is not None and percent(figures["profit_change"]),
+        "Units": percent(figures["units_change"]),
+        "Price index": index is not None and f"{index:.3f}",
+        "Prices": f"{figures['prices_up']:,} up, {figures['prices_down']:,} down",
+    }
+    return {label: text for label, text in cells.items() if text}
+
+
+def strategy_advice(plan: PlanResult) -> str:
+    """Which of the three plans this is, how to get another, and which are not proven."""
+    plans = plan.details.get("strategies", [])
+    shown = " and ".join(f"'{each['plan']}'" for each in plans if each["this_plan"])
+    rough = " and ".join(f"'{each['plan']}'" for each in plans if each["status"] == "feasible")
+    sentences = [
+        f"This plan is {shown}." if shown else "",
+        "Choose with --hold volume or --hold index." if plans else "",
+        f"Not proven best: {rough}." if rough else "",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def verdict(plan: PlanResult) -> str:

@@ -7,7 +7,7 @@ from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.rule_set import Rules
-from shelfprice.rules.totals import AveragePrice, Count, Linear, Total
+from shelfprice.rules.totals import AveragePrice, Count, Linear, PriceIndex, Total
 
 __all__ = [
     "AveragePrice",
@@ -20,6 +20,7 @@ __all__ = [
     "Lock",
     "Margin",
     "Price",
+    "PriceIndex",
     "Rules",
     "SamePrice",
     "Total",

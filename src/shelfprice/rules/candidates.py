@@ -36,9 +36,11 @@ def price_limits(rows: int, clauses: Sequence[Clause]) -> tuple[Floats, Floats]:
 
 
 def edge_prices(shelf: Shelf, clauses: Sequence[Clause]) -> Floats:
-    """(R, 3): the current price, and the first and last cent that the bounds allow."""
+    """(R, 3): the current price, and the first and last tick that the bounds allow."""
     low, high = price_limits(len(shelf), clauses)
-    edges = np.column_stack([np.ceil(low * 100 - 1e-6), np.floor(high * 100 + 1e-6)]) / 100
+    per_unit = np.round(1 / shelf.tick)
+    edges = np.column_stack([np.ceil(low * per_unit - 1e-6), np.floor(high * per_unit + 1e-6)])
+    edges = edges / per_unit[:, None]
     edges = np.where(np.isfinite(edges) & (edges > 0), edges, shelf.current[:, None])
     return np.column_stack([shelf.current, edges])
 
@@ -69,7 +71,7 @@ def build_candidates(
     for number, (ladder, _) in enumerate(ladders):
         rows = np.setdiff1d(np.flatnonzero(chosen == number), np.append(locked, borrowed))
         if len(rows):
-            on_ladder.append(ladder.on_ladder(rows, shelf.current[rows]))
+            on_ladder.append(ladder.on_ladder(rows, shelf.current[rows], shelf.tick[rows]))
         if ladder.priority is not None:
             for row in rows:
                 rungs[row] = np.union1d(rungs[row], edges[row])
@@ -78,9 +80,10 @@ def build_candidates(
         "each other's ladders, within the range that all of them cover."
     ]
     labels = [*(ladder.label for ladder, _ in ladders), DEFAULT_LADDER]
+    warnings = warnings if len(borrowed) else []
     source = [labels[number] for number in chosen]
     endings = [tuple(ladders[number][0].endings) if number >= 0 else () for number in chosen]
-    return Candidates(padded(rungs), source, endings, on_ladder, warnings if len(borrowed) else [])
+    return Candidates(padded(rungs), source, endings, on_ladder, warnings)
 
 
 def _cautious_terms(shelf: Shelf) -> Floats:
@@ -88,7 +91,7 @@ def _cautious_terms(shelf: Shelf) -> Floats:
     seen = [shelf.numbers(name, rows) for name in ("lowest_seen", "highest_seen")]
     if shelf.distrusted is not None:
         seen = [np.where(shelf.distrusted, -np.inf, each) for each in seen]
-    return np.column_stack([shelf.current, shelf.cost * (1 + shelf.tax), *seen])
+    return np.column_stack([shelf.current, shelf.cost * (1 + shelf.tax), *seen, shelf.tick])
 
 
 def _own_rungs(
@@ -107,7 +110,8 @@ def _own_rungs(
         ladder, current = ladders[chosen[row]], shelf.current[row]
         with blaming(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
             for margin in (0, 1):
-                if len(rungs := ladder.rungs(current, start[row] - margin, stop[row] + margin)):
+                ends = start[row] - margin, stop[row] + margin
+                if len(rungs := ladder.rungs(current, *ends, shelf.tick[row])):
                     return rungs
             raise InputError(
                 f"no price near {current:.2f} has those endings. Write cents as a fraction: 0.99."
@@ -115,7 +119,8 @@ def _own_rungs(
 
     # Zones mostly repeat each other's terms, so each distinct ladder is built once.
     terms = _cautious_terms(shelf)
-    keys = np.column_stack([chosen, start, stop, shelf.current, terms * (chosen < 0)[:, None]])
+    own = terms * (chosen < 0)[:, None]
+    keys = np.column_stack([chosen, start, stop, shelf.current, shelf.tick, own])
     _, first, kind = np.unique(np.nan_to_num(keys, nan=-1), True, True, axis=0)
     kind = kind.ravel()  # NumPy 2.0.0 gives a column.
     built = {int(kind[row]): rungs_of(row) for row in np.sort(first).tolist()}
@@ -163,6 +168,7 @@ def _cautious_group(terms: Floats) -> Floats:
         np.fmax.reduce(terms[:, 1]),
         np.fmin.reduce(terms[:, 2]),
         np.fmax.reduce(terms[:, 3]),
+        terms[:, 4].max(),
     )
     near = (np.abs(rungs / current[:, None] - 1) <= DEFAULT_REACH + EPSILON).all(axis=0)
     return rungs[near] if near.any() else rungs

@@ -99,7 +99,7 @@ class Sum:
     unit: Unit = "number"
     of: str = ""  # What it sums, where that has a name: units, revenue, profit and so on.
     relative: tuple[float, float] | None = None  # The limits, if they are ratios to `baseline`.
-    baseline: float = 0.0  # Its value at current prices.
+    baseline: float = 0.0  # What a ratio of 1 stands for: mostly its value at current prices.
 
     @property
     def scale(self) -> float:
@@ -114,9 +114,9 @@ class Sum:
         low, high = (baseline + (ratio - 1) * scale for ratio in self.relative)
         return replace(self, low=low, high=high, baseline=baseline)
 
-    def beside(self, fixed: float) -> Self:
-        """What is asked of these rows when further rows, at current prices, add `fixed`."""
-        whole = self.at_baseline(self.baseline + fixed)
+    def beside(self, fixed: float, baseline: float) -> Self:
+        """What is asked of these rows when others add `fixed` to the sum, and to its baseline."""
+        whole = self.at_baseline(self.baseline + baseline)
         return replace(whole, low=whole.low - fixed, high=whole.high - fixed)
 
     def table(self, prices: Floats, units: Floats) -> Floats:

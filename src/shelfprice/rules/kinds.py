@@ -4,7 +4,7 @@ from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
-from shelfprice.rules.totals import AveragePrice, Count, Total
+from shelfprice.rules.totals import AveragePrice, Count, PriceIndex, Total
 
 _RULES: tuple[type[Rule], ...] = (
     Ladder,
@@ -18,5 +18,6 @@ _RULES: tuple[type[Rule], ...] = (
     Count,
     Total,
     AveragePrice,
+    PriceIndex,
 )
 KINDS = {rule.kind: rule for rule in _RULES}

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, ending_cycle
+from shelfprice.rules.currency import CENT, to_tick
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Floats, Ints, padded
 from shelfprice.support.checked import Many
@@ -18,6 +19,9 @@ from shelfprice.support.limits import LONGEST_LADDER
 DEFAULT_LADDER = "default ladder"
 DEFAULT_REACH = 0.10
 PAST_SEEN = 0.05  # How far the default ladder goes beyond the prices ever seen.
+# From here up, a price keeps its .99. Below, the next such price is a quarter away or more, so
+# most of a grocer's prices could never move: they keep their final 9.
+KEEPS_99 = 4.99
 
 
 class Ladder(Rule):
@@ -40,22 +44,25 @@ class Ladder(Rule):
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
         return []  # Which ladder a row takes depends on the other ladders: see `candidates`.
 
-    def rungs(self, current: float, low: float, high: float) -> Floats:
+    def rungs(self, current: float, low: float, high: float, tick: float = CENT) -> Floats:
         """Sorted prices. Endings go on for ever, so only those from `low` to `high` are listed."""
         if self.changes:
-            moved = [to_cent(current * (1 + each)) if each else current for each in self.changes]
-            return np.unique(np.maximum(moved, min(0.01, current)))
+            changes = np.array(self.changes)
+            moved = np.where(changes == 0, current, to_tick(current * (1 + changes), tick))
+            return np.unique(np.maximum(moved, min(tick, current)))
         if self.prices:
             return np.unique(self.prices)
         return ending_rungs(self.endings, low, high)
 
-    def on_ladder(self, rows: Ints, current: Floats) -> Bounds:
+    def on_ladder(self, rows: Ints, current: Floats, tick: Floats | float = CENT) -> Bounds:
         """The clause that these rows, with these current prices, keep to the ladder."""
         anywhere = self.bounds(rows, 0, np.inf)
         if self.endings:
             return replace(anywhere, endings=tuple(self.endings))
-        distinct, kind = np.unique(current, return_inverse=True)
-        return replace(anywhere, rungs=padded([self.rungs(p, 0, np.inf) for p in distinct])[kind])
+        terms = np.column_stack(np.broadcast_arrays(current, tick))
+        distinct, kind = np.unique(terms, return_inverse=True, axis=0)
+        rungs = padded([self.rungs(price, 0, np.inf, step) for price, step in distinct])
+        return replace(anywhere, rungs=rungs[kind.ravel()])
 
     @property
     def largest_rise(self) -> float:
@@ -81,21 +88,21 @@ def _refuse_long(length: int) -> None:
         )
 
 
-def to_cent(price: float) -> float:
-    """Halves round up, as on a till."""
-    return float(np.floor(price * 100 + 0.5 + 1e-7) / 100)
-
-
-def cautious_rungs(current: float, floor: float, lowest: float, highest: float) -> Floats:
+def cautious_rungs(
+    current: float, floor: float, lowest: float, highest: float, tick: float = CENT
+) -> Floats:
     """The default ladder. `floor` is the break-even price; it and the seen range may be NaN."""
-    step = 10.0 ** max(np.floor(np.log10(current)) - 1, -1)
+    start = float(to_tick(current, tick))
+    step = max(10.0 ** (np.floor(np.log10(current)) - 1), tick)
+    if start >= KEEPS_99 and round(start % 1, 2) == 0.99:
+        step = max(step, 1.0)
     reach = int(current * DEFAULT_REACH / step + EPSILON)
-    rungs = np.round(to_cent(current) + step * np.arange(-reach, reach + 1), 2)
+    rungs = np.round(start + step * np.arange(-reach, reach + 1), 2)
     barred = (
         (rungs <= floor)
         | (rungs < lowest * (1 - PAST_SEEN))
         | (rungs > highest * (1 + PAST_SEEN))
         | (np.abs(rungs / current - 1) > DEFAULT_REACH + EPSILON)
-        | (rungs == to_cent(current))
+        | (rungs == start)
     )
     return np.sort(np.append(rungs[~barred], current))

@@ -25,12 +25,12 @@ class Rules(Checked):
 
     rules: Many[InstanceOf[Rule]] = ()
     objective: Goal = "profit"
-    periods: int | None = Field(default=None, ge=1, le=1_000)  # Default: 4, or a model's own.
+    periods: int | None = Field(default=None, ge=1, le=1_000)  # Default: `horizon_periods`.
     tax: float = Field(default=0.0, ge=0, lt=1)
     online: Many[str] | None = None  # Channels with one price across zones. Default: ONLINE.
     risk: float | Literal["auto"] = 0.0  # Standard deviations of estimation error to give up.
     risk_form: Literal["gain", "total", "matrix-normal"] = "gain"  # Whose error: see docs/risk.md.
-    continuous: bool = False  # Any cent between the ends of each ladder.
+    continuous: bool = False  # Any tick between the ends of each ladder.
     source: str = Field(default="", repr=False)  # The file, for messages.
 
     @field_validator("risk", mode="before")

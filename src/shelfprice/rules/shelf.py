@@ -12,6 +12,7 @@ from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
 from shelfprice.rules.clauses import Affine
+from shelfprice.rules.currency import ticks
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 Goal = Literal["profit", "revenue", "units"]
@@ -44,6 +45,11 @@ class Shelf:
     @cached_property
     def cost(self) -> Floats:
         return self.frame["cost"].cast(pl.Float64).to_numpy()
+
+    @cached_property
+    def tick(self) -> Floats:
+        """Each row's smallest step in price: 0.01, or 1 in a currency without cents."""
+        return ticks(self.frame)
 
     def worth(self, goal: Goal, rows: Ints, prices: Floats) -> Floats:
         """What one unit adds to the goal. `prices` has one leading entry for each row."""

@@ -14,6 +14,8 @@ from shelfprice.rules.clauses import Affine, ByPrice, Clause, Moved, Sum
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats, Ints
 
+LIKELY_POINTS = 20  # An index this high was written with 100 for no change.
+
 
 class SumRule(Grouped, Ranged):
     """A rule that limits one sum in each of its groups."""
@@ -74,6 +76,42 @@ class AveragePrice(SumRule):
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         return replace(self.ratio_to(shelf.current[rows].sum(), rows), separable=Affine(1.0))
+
+
+class PriceIndex(SumRule):
+    """A Laspeyres index: what the baseline units cost at the new prices, over their cost today.
+
+    With `column`, it is over their cost at that competitor's prices, on the rows that have one.
+    """
+
+    kind = "price_index"
+
+    column: str | None = None
+    min: float | None = Field(default=None, gt=0)
+    max: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _is_ratio(self) -> Self:
+        if (largest := max(self.min or 0, self.max or 0)) >= LIKELY_POINTS:
+            raise ValueError(f"the index is a ratio. For {largest:g}, write {largest / 100:g}.")
+        return self
+
+    def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return super().clauses(shelf, np.setdiff1d(rows, self.skipped(shelf, rows)))
+
+    def coupling(self, shelf: Shelf, rows: Ints) -> list[Clause]:
+        return super().coupling(shelf, np.setdiff1d(rows, self.skipped(shelf, rows)))
+
+    def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
+        return rows[~(self._reference(shelf, rows) > 0)]
+
+    def summed(self, shelf: Shelf, rows: Ints) -> Sum:
+        basket = shelf.units[rows]
+        baseline = float(self._reference(shelf, rows) @ basket)
+        return replace(self.ratio_to(baseline, rows), separable=Affine(basket[:, None]))
+
+    def _reference(self, shelf: Shelf, rows: Ints) -> Floats:
+        return shelf.current[rows] if self.column is None else shelf.numbers(self.column, rows)
 
 
 Coefficient = float | str | dict[str, float]

@@ -20,6 +20,7 @@ _FLAGS = {
     "encoding": ("encoding", _QUOTED),
     "form": ("form", "mnl|mci|linear-attraction|loglog|linear"),
     "goal": ("goal", "profit|revenue|units"),
+    "hold": ("hold", "index|volume|zones|families"),
     "market": ("market", f"gamma|{_QUOTED}"),
     "model": ("model", "auto|loglog|share|additive|bsts|tournament"),
     "period": ("period", "daily|weekly|monthly"),

@@ -11,6 +11,7 @@ from shelfprice.planning.feasibility.violations import nothing_found
 from shelfprice.planning.finish import Proof, finish, with_exhibits
 from shelfprice.planning.optimize import choose
 from shelfprice.planning.result import PlanResult
+from shelfprice.planning.strategies import with_strategies
 from shelfprice.rules.clauses import ByPrice, Clause, Sum
 from shelfprice.solvers.problem import Solution, SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats
@@ -28,7 +29,7 @@ class Column:
     prices: list[float]
     value: float
     use: list[float]  # Its part of each sum.
-    baseline: list[float]  # The same at current prices.
+    baseline: list[float]  # Its part of each ratio's baseline, or of another sum at current prices.
     bound: float  # On what it was asked to maximise.
 
 
@@ -51,7 +52,9 @@ class Subproblem:
                 choose(free, search.solver, limits)  # It explains a conflict.
             raise nothing_found()
         value = float(free.earnings(prices).sum())
-        use, baseline = (self._use(free, each) for each in (prices, free.shelf.current))
+        use, today = (self._use(free, each) for each in (prices, free.shelf.current))
+        parts = zip(map(free.shared_sums.get, self.allocation), today, strict=True)
+        baseline = [part.baseline if part and part.relative else now for part, now in parts]
         return Column(prices.tolist(), value, use, baseline, float(found.solution.bound))
 
     def _use(self, context: PlanningContext, prices: Floats) -> list[float]:
@@ -86,6 +89,7 @@ class ChosenColumn:
     allocation: dict[Key, tuple[float, float]]  # What the other groups' prices leave to this one.
     prices: list[float]
     room: float  # No prices for the whole chain add more than this.
+    groups: int  # How many share the sums.
 
     def plan(self) -> PlanResult:
         context, search = self.group.context(self.allocation), self.group.request.search
@@ -103,8 +107,21 @@ class ChosenColumn:
         )
         if search.explain:
             solved = Solved(context, clauses, Solution("feasible", None, value, bound), prices)
-            plan = with_exhibits(plan, tradeoffs(solved, prices, limits.share(2 / 3)))
+            plan = with_exhibits(plan, tradeoffs(solved, prices, limits.share(1 / 2)))
+            rest = replace(context.rest, allocation=self._own_part(context, prices))
+            plan = with_strategies(
+                plan, replace(context, rest=rest), replace(search, limits=limits)
+            )
         return replace(plan, notes=(NOTE, *plan.notes))
+
+    def _own_part(self, context: PlanningContext, prices: Floats) -> Allocation:
+        """Limits that every group may use at once: each gets an equal part of a sum's slack."""
+        units, limits = context.response.units(prices), {}
+        for key, part in context.shared_sums.items():
+            use = float(part.terms(prices, units).sum())
+            low, high = (use + (end - use) / self.groups for end in self.allocation[key])
+            limits[key] = low, high
+        return limits
 
 
 def _clauses(

@@ -12,6 +12,7 @@ from shelfprice.planning.chain.decomposition import Decomposed
 from shelfprice.planning.feasibility.violations import violations_exhibit
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift, gain_notes
 from shelfprice.planning.result import NO_EVIDENCE, Chapter, PlanResult, Totals, proven
+from shelfprice.planning.strategies import with_chain_strategies
 from shelfprice.rules.policy import VIOLATIONS, violation_warnings
 from shelfprice.solvers.problem import TOLERANCE, relative_gap
 from shelfprice.support.exhibits import Exhibit
@@ -37,7 +38,7 @@ def combine(
     exhibits = [categories_exhibit(chapters), *([shared.exhibit] if shared else [])]
     if bent:
         exhibits.append(violations_exhibit(pl.DataFrame(bent, VIOLATIONS), "bent"))
-    return PlanResult(
+    chain = PlanResult(
         prices=joined_prices(chapters),
         goal=plans[0].goal,
         objective=objective,
@@ -58,6 +59,7 @@ def combine(
         },
         chapters=chapters,
     )
+    return with_chain_strategies(chain)
 
 
 def joined_prices(chapters: Sequence[Chapter]) -> pl.DataFrame:

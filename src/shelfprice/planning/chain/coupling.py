@@ -143,13 +143,14 @@ def _whole_shelf(
     return _RecordingShelf(frame, units, rule_set.tax, headers, others, False, forgiving), count
 
 
-def _at_current_prices(rule: Rule, shelf: Shelf, rows: Ints) -> float:
+def _at_current_prices(rule: Rule, shelf: Shelf, rows: Ints) -> tuple[float, float]:
+    """What the rows add to the rule's sum, and to its baseline."""
     try:
         (part,) = rule.clauses(shelf, rows)
     except InputError:  # The rule lacks a figure for these rows, which is why they failed.
-        return 0.0
+        return 0.0, 0.0
     assert isinstance(part, Sum)
-    return float(part.terms(shelf.current, shelf.units).sum())
+    return float(part.terms(shelf.current, shelf.units).sum()), part.baseline
 
 
 def _bounds_table(shelf: Shelf, bounds: Bounds) -> pl.DataFrame:

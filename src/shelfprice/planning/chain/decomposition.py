@@ -62,10 +62,11 @@ class Decomposition:
         self.levels = np.array([coupling.sums[key].priority or 0 for key in keys])
         first = self._price(np.zeros(len(keys)), 1.0)
         baseline = np.sum([each.baseline for each in first], axis=0)
-        self.fixed = np.array([coupling.rest.fixed.get(key, 0.0) for key in keys])
+        failed = [coupling.rest.fixed.get(key, (0.0, 0.0)) for key in keys]
+        self.fixed = np.array(failed)[:, 0]
         self.sums = [
-            coupling.sums[key].limits.at_baseline(own).beside(fixed)
-            for key, own, fixed in zip(keys, baseline, self.fixed, strict=True)
+            coupling.sums[key].limits.at_baseline(own).beside(*fixed)
+            for key, own, fixed in zip(keys, baseline, failed, strict=True)
         ]
         low, high = np.array([(each.low, each.high) for each in self.sums]).T
         sizes = [baseline, np.sum([each.use for each in first], axis=0), low, high]
@@ -86,7 +87,11 @@ class Decomposition:
         room = max(self.bound - self.master.values[picked].sum(), 0.0)
         chosen = [
             ChosenColumn(
-                group, self._left(uses, at, stretch=True), self.master.columns[n].prices, room
+                group,
+                self._left(uses, at, stretch=True),
+                self.master.columns[n].prices,
+                room,
+                len(picked),
             )
             for at, (group, n) in enumerate(zip(self.groups, picked, strict=True))
         ]

@@ -10,9 +10,11 @@ from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.planning.risk.choice import check_risk
 from shelfprice.planning.rolling import optimize_rolling
+from shelfprice.planning.strategies import with_strategies
 from shelfprice.rules.rule_set import Rules
 
 Allocation = Mapping[Key, tuple[float, float] | None]  # See `RestOfChain.allocation`.
+PLAN_SHARE = 0.9  # Of the time limit. The three plans side by side get all that is left.
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,12 @@ class Group:
 
     def plan(self) -> PlanResult:
         solve = optimize_rolling if self.request.rolling else optimize_prices
-        return solve(self.context(), self.request.search)
+        context, search = self.context(), self.request.search
+        if not search.explain:
+            return solve(context, search)
+        whole = replace(search, limits=search.limits.share())
+        plan = solve(context, replace(search, limits=whole.limits.share(PLAN_SHARE)))
+        return with_strategies(plan, context, whole)
 
     def try_alone(self, wide: Iterable[Key]) -> None:
         """Raise whatever is wrong with these categories themselves, apart from wider sums."""

@@ -11,6 +11,7 @@ from shelfprice.demand.elasticities import batch_numbers, influence
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.clauses import Bounds, Clause, Sum
+from shelfprice.rules.currency import to_tick
 from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
 
 RUNGS = 11  # Probed on each ladder, besides the neighbours of the plan.
@@ -43,7 +44,8 @@ def price_sensitivity(
 ) -> Sensitivity:
     variable = grid.variable
     first = np.unique(variable, return_index=True)[1]
-    points = padded(list(map(_points, grid.ladders, prices[first], context.shelf.current[first])))
+    terms = (each[first] for each in (prices, context.shelf.current, context.shelf.tick))
+    points = padded(list(map(_points, grid.ladders, *terms)))
     on_ladder = (points[:, :, None] == grid.ladders[:, None, :]).any(axis=2)
     tried = np.where(np.isfinite(points), points, prices[first, None])[variable]
     found = Sensitivity(
@@ -88,13 +90,13 @@ def price_sensitivity(
     return found
 
 
-def _points(ladder: Floats, price: float, current: float) -> Floats:
+def _points(ladder: Floats, price: float, current: float, tick: float) -> Floats:
     rungs = ladder[np.isfinite(ladder)]
     if not len(rungs):
         rungs = np.array([price])
     at = int(np.abs(rungs - price).argmin())
     spread = np.linspace(0, len(rungs) - 1, min(RUNGS, len(rungs))).round().astype(int)
-    beyond = np.round(np.append(rungs[0] * (1 - BEYOND), rungs[-1] * (1 + BEYOND)), 2)
+    beyond = to_tick(np.append(rungs[0] * (1 - BEYOND), rungs[-1] * (1 + BEYOND)), tick)
     points = [rungs[spread], rungs[max(at - 1, 0) : at + 2], beyond[beyond > 0], [price, current]]
     return np.unique(np.concatenate(points))
 

@@ -6,6 +6,7 @@ import polars as pl
 from shelfprice.errors import plural, some
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.result import Lift
+from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH
 from shelfprice.support.arrays import Bools, Floats
 
 POOR_FORECAST = 0.6
@@ -84,9 +85,32 @@ def plan_warnings(
     if (prices > context.shelf.current).mean() > MOSTLY:
         warnings.append(
             "Most prices rise. A sales history does not show shoppers who leave slowly, or "
-            "competitors who answer. To hold your price image, add a rule on the average price."
+            "competitors who answer. To hold your price image, pass --hold index or add a rule of "
+            'kind = "price_index".'
         )
-    return warnings + shelf_warnings(context, cautions)
+    return warnings + shelf_warnings(context, cautions) + _setup_warnings(context)
+
+
+def _setup_warnings(context: PlanningContext) -> list[str]:
+    """Where the ladders or the horizon limit the plan in a way that is easily missed."""
+    warnings, candidates, shelf = [], context.policy.candidates, context.shelf
+    stuck = np.isfinite(candidates.prices).sum(axis=1) == 1
+    stuck &= np.array(candidates.source) == DEFAULT_LADDER
+    stuck &= ~context.model.is_confounded(shelf.frame["item"])  # These have their own warning.
+    if stuck.any() and context.held is None:
+        items = shelf.titles.filter(stuck).unique(maintain_order=True)
+        warnings.append(
+            f"The default ladder has no candidates for {plural(int(stuck.sum()), 'price')} "
+            f"({some(items, 3)}): no other price is within {DEFAULT_REACH:.0%}, keeps the ending, "
+            'covers the cost and is near those seen. To move them, add a rule of kind = "ladder".'
+        )
+    days = context.rule_set.periods if context.model.layout.frequency == "daily" else None
+    if days and days % 7:
+        warnings.append(
+            f"The plan covers {plural(days, 'day')}, so some days of the week count more than "
+            "others. Set `periods` to whole weeks, such as 28."
+        )
+    return warnings
 
 
 def shelf_warnings(context: PlanningContext, cautions: dict[str, Bools]) -> list[str]:

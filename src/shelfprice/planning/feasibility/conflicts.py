@@ -12,6 +12,7 @@ from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.feasibility.soft_rules import SoftRuleRelaxer
 from shelfprice.rules.candidates import edge_prices, price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
+from shelfprice.rules.currency import to_tick
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.rules.policy import show_amount, worst_violation
 from shelfprice.solvers.problem import SolverLimits
@@ -207,7 +208,8 @@ def _on_wider_ladders(
 ) -> tuple[Floats, Floats] | None:
     """Prices that obey the clauses just off the ladders, and how far off. None if none is found."""
     own, shelf = builder.candidates, context.shelf
-    extra = np.hstack([edge_prices(shelf, core), np.round(shelf.current[:, None] * WIDER, 2)])
+    wider = to_tick(shelf.current[:, None] * WIDER, shelf.tick[:, None])
+    extra = np.hstack([edge_prices(shelf, core), wider])
     rungs = [np.unique(row[row > 0]) for row in np.hstack([own, extra])]
     for clause in core:
         if isinstance(clause, EqualityGroup):

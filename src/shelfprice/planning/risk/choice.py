@@ -135,7 +135,7 @@ def on_ranges(risky: RobustProblem, choice: RobustChoice, limits: SolverLimits) 
                 last = replace(last, prices=grid.prices(found.choice))
         return last.prices
 
-    prices = refine(choice.grid, choice.prices, best_on)
+    prices = refine(choice.grid, choice.prices, risky.context.shelf.tick, best_on)
     value = float(risky.context.earnings(prices).sum()) - choice.risk * last.deviation
     solution = Solution("feasible", None, value, np.inf)
     return replace(last, grid=with_prices(choice.grid, prices), solution=solution)

@@ -1,0 +1,90 @@
+"""Price zones and price families: the stores, and the items, that have moved at one price.
+
+Both come from complete-linkage clustering, on how often two of them had different regular prices.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from shelfprice.data.io.roles import squash
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.data.sales import KEYS, PRICE_FAMILY, PRICE_ZONE, Layout
+from shelfprice.demand.model import CategoryModel
+from shelfprice.support.arrays import Floats, Ints
+
+# These are set by judgement.
+# Log prices this close are one price: the first where regular prices are steady, and up to the
+# second where they wobble from week to week, as those estimated from takings do.
+SAME_PRICE = (0.01, 0.04)
+MOSTLY = 0.8  # Of the time. A store may be late with a change, or have an exception.
+YEARS = 2  # Groups are redrawn now and then, so older prices say little.
+FEWEST_SHARED = 4  # Prices that two must both have had, to be compared at all.
+
+COMPARISONS, FEWEST_CELLS = 100_000_000, 100  # A larger category is compared on a sample.
+
+
+def with_price_groups(category: CategoryModel, history: Panel, layout: Layout) -> CategoryModel:
+    """With both attributes on its shelf. A column of the user's that has such a name wins."""
+    shelf = category.shelf
+    prices = np.log(history.regular_price[-round(YEARS * PERIODS_A_YEAR[history.frequency]) :])
+    steps = np.abs(np.diff(prices, axis=0))
+    wobble = np.quantile(np.append(steps[np.isfinite(steps)], 0), MOSTLY)
+    tolerance = float(np.clip(wobble, *SAME_PRICE))
+    roles = {squash(layout.headers.get(key, key)): key for key in (*KEYS, "category")}
+    for name, member, across in ((PRICE_ZONE, "zone", "item"), (PRICE_FAMILY, "item", "zone")):
+        if name in shelf.columns:
+            continue
+        if role := roles.get(squash(name)):  # The user's column was read as the zone, say.
+            shelf = shelf.with_columns(pl.col(role).alias(name))
+            continue
+        # Stores are compared within a channel. A family is the same in all channels.
+        is_zone = name == PRICE_ZONE
+        members = history.codes(member, "channel") if is_zone else history.codes(member)
+        places = history.codes(across, "channel")
+        table = np.full((members.max() + 1, places.max() + 1, len(prices)), np.nan)
+        table[members, places] = prices.T
+        # Two items may have one price by chance. Two stores with one price list do not.
+        groups = _clusters(table, tolerance, must_move=not is_zone)[members]
+        shelf = shelf.with_columns(_labels(shelf, groups, member, across).alias(name))
+    return replace(category, shelf=shelf)
+
+
+def _clusters(table: Floats, tolerance: float, must_move: bool) -> Ints:
+    """Labels for the members of a (members, places, periods) table of log prices."""
+    count = len(table)
+    if count == 1:
+        return np.zeros(1, dtype=np.int64)
+    spread = np.fmax.reduce(table, axis=2) - np.fmin.reduce(table, axis=2)
+    prices, has_moved = table.reshape(count, -1), (spread > tolerance).any(axis=1)
+    cells = np.flatnonzero(np.isfinite(prices).sum(axis=0) > 1)
+    most = max(COMPARISONS // count**2, FEWEST_CELLS)
+    cells = np.random.default_rng(0).permutation(cells)[:most]
+    prices, distances = prices[:, cells], []
+    for at in range(count - 1):
+        gaps = np.abs(prices[at + 1 :] - prices[at])
+        shared = np.isfinite(gaps).sum(axis=1)
+        is_comparable = shared >= FEWEST_SHARED
+        if must_move:
+            is_comparable &= has_moved[at] & has_moved[at + 1 :]
+        differing = (gaps > tolerance).sum(axis=1) / np.maximum(shared, 1)
+        distances.append(np.where(is_comparable, differing, 1.0))
+    tree = linkage(np.concatenate(distances), "complete")
+    return np.asarray(fcluster(tree, 1 - MOSTLY, "distance"), dtype=np.int64)
+
+
+def _labels(shelf: pl.DataFrame, groups: Ints, member: str, across: str) -> pl.Series:
+    """Each group is named after its first member.
+
+    A row whose price today is not its group's is set apart, as in 'north at 2.49'. So current
+    prices always obey a rule that ties a group.
+    """
+    price, together = pl.col("current_price"), ("group", across, "channel")
+    rows = shelf.select(member, across, "channel", price, "active", group=groups)
+    rows = rows.with_columns(votes=pl.col("active").sum().over(*together, price))
+    usual = price.sort_by("votes", price).last().over(together)
+    name = pl.col(member).first().over("group")
+    label = pl.when(price == usual).then(name).otherwise(pl.format("{} at {}", name, price))
+    return rows.select(label).to_series()
