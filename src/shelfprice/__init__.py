@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from shelfprice.api.daily import match_prices as match_prices
     from shelfprice.api.daily import reprice as reprice
     from shelfprice.api.importing import import_model as import_model
+    from shelfprice.api.measure import design_test as design_test
     from shelfprice.api.measure import measure as measure
     from shelfprice.api.measure import propose_test as propose_test
     from shelfprice.api.models import backtest as backtest
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from shelfprice.api.plans import load_plan as load_plan
     from shelfprice.api.plans import optimize as optimize
     from shelfprice.api.results import Backtest as Backtest
+    from shelfprice.api.results import LearningTest as LearningTest
     from shelfprice.api.results import Measurement as Measurement
     from shelfprice.api.results import Model as Model
     from shelfprice.api.results import OrderPlan as OrderPlan
@@ -45,6 +47,7 @@ _HOMES = {
     "Failure": "errors",
     "InputError": "errors",
     "Inspection": "api.sales",
+    "LearningTest": "api.results",
     "Lift": "planning.result",
     "Measurement": "api.results",
     "Model": "api.results",
@@ -57,6 +60,7 @@ _HOMES = {
     "Totals": "planning.result",
     "Zones": "api.results",
     "backtest": "api.models",
+    "design_test": "api.measure",
     "evaluate": "api.plans",
     "fit": "api.models",
     "import_model": "api.importing",

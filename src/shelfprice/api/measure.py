@@ -1,4 +1,4 @@
-"""Testing a plan in some stores, and measuring what it earned."""
+"""Testing a plan in some stores, measuring what it earned, and testing to learn."""
 
 import os
 from collections.abc import Iterable
@@ -10,16 +10,30 @@ from typing import Unpack
 import polars as pl
 
 from shelfprice.api.options import Reading
-from shelfprice.api.results import Measurement, Plan, StoreTest
+from shelfprice.api.plans import ModelSource, as_model
+from shelfprice.api.results import LearningTest, Measurement, Plan, StoreTest, public
 from shelfprice.api.sales import Sales, read_sales
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import KEYS
+from shelfprice.demand.model import FittedModel
+from shelfprice.demand.store.folder import is_model
 from shelfprice.errors import InputError
 from shelfprice.planning.experiments import loading
+from shelfprice.planning.experiments.learning import (
+    HORIZON,
+    WEEKS,
+    LearningRequest,
+    design_learning,
+)
 from shelfprice.planning.experiments.outcome import assess
 from shelfprice.planning.experiments.proposal import StoreChoice, propose
-from shelfprice.planning.experiments.trial import PriceChange, Trial, chosen_stores
+from shelfprice.planning.experiments.trial import PriceChange, Trial, checked_goal, chosen_stores
+from shelfprice.planning.optimize import SearchOptions
+from shelfprice.report.loading import is_plan
+from shelfprice.rules.holds import Holds, hold_names, with_holds
+from shelfprice.rules.rule_set import RulesSource, as_rules
+from shelfprice.solvers.problem import SolverLimits
 
 Stores = Iterable[object] | str
 CONFIDENCE = 0.95
@@ -51,8 +65,69 @@ def propose_test(
     return StoreTest(**vars(propose(change, history, StoreChoice(stores, pairs, seed), confidence)))
 
 
+def design_test(
+    source: ModelSource | Plan,
+    rules: RulesSource = None,
+    *,
+    sales: Source | Sales | None = None,
+    hold: Holds = (),
+    weeks: int = WEEKS,
+    horizon: int = HORIZON,
+    goal: str | None = None,
+    confidence: float = CONFIDENCE,
+    seed: int = 0,
+    time_limit: float = 60.0,
+    **options: Unpack[Reading],
+) -> LearningTest:
+    """Random prices within the rules, to load for `weeks` and learn from with `fit(tests=...)`.
+
+    `source` is a model, its folder or sales. A plan holds no model, so it needs `sales`, and lends
+    its goal and categories. The test's worth is counted over `horizon` weeks.
+    """
+    request, rule_set, holds = LearningRequest(weeks, horizon), as_rules(rules), hold_names(hold)
+    limits = SearchOptions(limits=SolverLimits(seconds=time_limit, seed=seed)).limits
+    model, plan = _learner(source, sales, options)
+    if plan and "objective" not in rule_set.model_fields_set:
+        goal = goal or plan.goal
+    if goal is not None:
+        rule_set = rule_set.model_copy(update={"objective": checked_goal(goal)})
+    rule_set, warnings = with_holds(rule_set, holds, model.shelf.columns)
+    design = design_learning(model, rule_set, request, confidence, limits)
+    return public(LearningTest, replace(design, warnings=(*warnings, *design.warnings)))
+
+
+def _learner(
+    source: ModelSource | Plan, sales: Source | Sales | None, options: Reading
+) -> tuple[FittedModel, PriceChange | None]:
+    """The model to design a test by, and the plan if one was given."""
+    folder = _folder(source)
+    if folder and loading.is_trial(folder):
+        raise InputError(f"{folder} holds a test already. Give a model, a plan or sales.")
+    if isinstance(source, Plan):
+        plan = loading.plan_change(source.prices, source.goal, None)
+    elif folder and is_plan(folder) and not is_model(folder):
+        plan = loading.saved_plan(folder)
+    elif sales is None:
+        return as_model(source, options), None
+    elif isinstance(source, FittedModel) or (folder and is_model(folder)):
+        model = as_model(source, {"margin": options.get("margin")})
+        unused = "The test is designed from the model alone. The sales were not read."
+        return replace(model, notes=(unused, *model.notes)), None
+    else:
+        raise InputError("Beside sales, --learn takes a model or a plan. Give one, or sales alone.")
+    if sales is None:
+        raise InputError("A plan holds no model. Give the sales as well, or a model in its place.")
+    model = as_model(sales, options)
+    if not (names := set(model.names) & set(plan.prices["category"])):
+        raise InputError(
+            "The sales have none of the plan's categories. Read them with the same columns and "
+            "options as the sales that the plan was made from."
+        )
+    return model.only(names), plan
+
+
 def measure(
-    test: StoreTest | Plan | Source,
+    test: StoreTest | LearningTest | Plan | Source,
     sales: Source | Sales,
     *,
     start: date | str,
@@ -72,7 +147,7 @@ def measure(
     first, last = _day(start, "--start"), None if end is None else _day(end, "--end")
     history = read_sales(sales, **options)
     folder, trial = _folder(test), None
-    if isinstance(test, StoreTest):
+    if isinstance(test, StoreTest | LearningTest):
         trial, change = test.trial, _aimed(test.trial.change, goal, gain)
     elif folder and loading.is_trial(folder):
         trial = loading.saved_trial(folder)
@@ -80,6 +155,7 @@ def measure(
     else:
         change = _change(test, _before(history, first), goal, gain)
     stores = _chosen(change, test_stores, control_stores)
+    is_drawn = bool(trial and trial.is_drawn and stores is None)
     if stores is None:
         if trial is None:
             raise InputError(
@@ -89,7 +165,8 @@ def measure(
         stores = trial.stores
     if confidence is None:
         confidence = trial.confidence if trial else CONFIDENCE
-    return Measurement(**vars(assess(Trial(change, stores, confidence), history, first, last)))
+    trial = Trial(change, stores, confidence, trial.after if trial else None, is_drawn)
+    return Measurement(**vars(assess(trial, history, first, last)))
 
 
 def _change(plan: Plan | Source, sales: Sales, goal: str | None, gain: float | None) -> PriceChange:

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from typing import Unpack, cast
 
-from shelfprice.api.models import fit_with
+from shelfprice.api.models import Tests, fit_with, listed_tests
 from shelfprice.api.options import Reading, Settings, read_options, refuse_options
 from shelfprice.api.results import Model, Plan, public
 from shelfprice.api.sales import Sales
@@ -38,6 +38,7 @@ def optimize(
     *,
     hold: Holds = (),
     model: str | None = None,
+    tests: Tests = (),
     settings: Settings | None = None,
     planned: Source | None = None,
     solver: str = "default",
@@ -58,12 +59,13 @@ def optimize(
     `hold` lists what to keep as it is: index, volume, zones or families.
     `explain=False` skips the further solves: the three plans, the rules' costs and the frontier.
     `rolling=True` adds the table rolling_prices, with a price for each period.
-    `workers`, `scheduler` and `scratch` are as in `fit`. In a chain, the time is for each category.
+    `tests`, `workers`, `scheduler` and `scratch` are as in `fit`.
+    In a chain, the time is for each category.
     """
     rule_set, holds = as_rules(rules), hold_names(hold)
     search = SearchOptions(solver, SolverLimits(gap, time_limit, _seed(settings)), explain)
     with Executor(workers, scheduler, scratch) as executor:
-        fitted = _opened(source, model, settings, options, executor)
+        fitted = _opened(source, model, settings, options, executor, tests)
         rule_set, warnings = with_holds(rule_set, holds, fitted.shelf.columns)
         request = PlanRequest(rule_set, search, _drivers(planned, fitted), rolling)
         return _warned(price(fitted, request, executor), warnings)
@@ -114,12 +116,14 @@ def _opened(
     settings: Settings | None,
     options: Reading,
     executor: Executor,
+    tests: Tests = (),
 ) -> FittedModel:
     fitted = load_model(cast(PathLike, source)) if _is_model_folder(source) else source
     if not isinstance(fitted, FittedModel):
-        return fit_with(executor, fitted, model or DEFAULT_FAMILY, settings, options)
+        return fit_with(executor, fitted, model or DEFAULT_FAMILY, settings, options, tests)
     margin = read_options(options).margin
-    refuse_options({**options, "model": model, "margin": None}, "a fitted model")
+    fitting = {"model": model, "tests": listed_tests(tests)}
+    refuse_options({**options, **fitting, "margin": None}, "a fitted model")
     # The seed also serves the search. Every other setting belongs to a fit.
     for name in (settings or {}).keys() - {"seed"}:
         option = "--holidays" if name == "holidays" else f"The setting '{name}'"

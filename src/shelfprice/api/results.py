@@ -15,12 +15,19 @@ from shelfprice.demand import prediction
 from shelfprice.demand.backtest import BacktestResult
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.store.folder import on_disk, save_model
+from shelfprice.planning.experiments.learning import LearningDesign
 from shelfprice.planning.experiments.outcome import TrialResult
 from shelfprice.planning.experiments.proposal import ProposedTest
+from shelfprice.planning.experiments.trial import Trial
 from shelfprice.planning.orders.plan import OrderResult
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import notebook
-from shelfprice.report.experiments import outcome_findings, proposal_findings, verdict
+from shelfprice.report.experiments import (
+    learning_findings,
+    outcome_findings,
+    proposal_findings,
+    verdict,
+)
 from shelfprice.report.findings import Findings, Reported
 from shelfprice.report.orders import order_findings
 from shelfprice.report.outputs import summary, write_plan
@@ -89,7 +96,7 @@ class Plan(PlanResult):
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
-        """The report's other tables by name, such as rule_costs, frontier and bent_rules."""
+        """The report's other tables by name, such as strategies, rule_costs and bent_rules."""
         return {exhibit.name: exhibit.table for exhibit in self.exhibits}
 
     def save(self, folder: PathLike) -> None:
@@ -123,9 +130,8 @@ class Zones(Reported, Zoning):
         return zoning_findings(self)
 
 
-@dataclass(frozen=True, repr=False)
-class StoreTest(Reported, ProposedTest):
-    """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
+class _Proposed(Reported):
+    trial: Trial
 
     @property
     def stores(self) -> pl.DataFrame:
@@ -136,8 +142,21 @@ class StoreTest(Reported, ProposedTest):
         """The prices to load in the test stores."""
         return self.trial.test_prices
 
+
+@dataclass(frozen=True, repr=False)
+class StoreTest(_Proposed, ProposedTest):
+    """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
+
     def _findings(self) -> Findings:
         return proposal_findings(self)
+
+
+@dataclass(frozen=True, repr=False)
+class LearningTest(_Proposed, LearningDesign):
+    """A test to learn from. See `stores`, `prices`, `items`, `cost` and `worth`."""
+
+    def _findings(self) -> Findings:
+        return learning_findings(self)
 
 
 @dataclass(frozen=True, repr=False)

@@ -93,9 +93,12 @@ def fitting(
         str | None, _text("COUNTRY", "Whose holidays, or none. Default: US.")
     ] = None,
     seed: Annotated[int | None, Option(min=0, help="The same seed gives the same result.")] = None,
+    test: Annotated[
+        list[Path] | None, _text("DIR", "Learn from this store test of `measure`. Repeatable.")
+    ] = None,
 ) -> Keywords:
     settings = given(holidays=holidays, seed=seed) | dict(pairs("--set", setting, "NAME=VALUE"))
-    return given(model=model, settings=settings)
+    return given(model=model, settings=settings, tests=test)
 
 
 def running(

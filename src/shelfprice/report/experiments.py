@@ -5,11 +5,13 @@ from typing import Any
 import polars as pl
 
 from shelfprice.errors import plural
+from shelfprice.planning.experiments.learning import LearningDesign
 from shelfprice.planning.experiments.outcome import TrialResult
 from shelfprice.planning.experiments.power import POWER
 from shelfprice.planning.experiments.proposal import ProposedTest
 from shelfprice.planning.experiments.trial import Trial
 from shelfprice.report.findings import Findings
+from shelfprice.report.wording import amount
 from shelfprice.support.exhibits import Chart, Exhibit
 
 
@@ -33,6 +35,58 @@ def proposal_findings(proposal: ProposedTest) -> Findings:
         ),
         {"chance": "percent", "detectable_gain": "percent"},
     )
+    return Findings(
+        "Store test",
+        _advice(proposal),
+        [("Weeks needed", str(proposal.weeks or unknown)), *_figures(trial)],
+        [power, *_instructions(trial)],
+        {"weeks": proposal.weeks, "power": POWER} | _summary(trial),
+        proposal.warnings,
+        proposal.notes,
+        {"scope": trial.change.prices},
+    )
+
+
+def learning_findings(design: LearningDesign) -> Findings:
+    trial, goal = design.trial, design.trial.change.goal
+    items = Exhibit(
+        "items",
+        "Where knowledge is worth most",
+        f"The most {goal} that knowing each item's price response exactly could add over the "
+        "horizon, and the stores in which its price is drawn up or down.",
+        design.items,
+        formats={"most_worth": "money"},
+    )
+    effect = f"{'cost' if design.cost > 0 else 'add'} {amount(abs(design.cost))}"
+    lead = (
+        f"Load {plural(trial.test_prices.height, 'price')} for {plural(design.weeks, 'week')}. "
+        f"Against current prices, they are expected to {effect} in {goal}. What they teach is "
+        f"expected to add {amount(design.worth)} over the {plural(design.horizon, 'week')} after "
+        "that. Afterwards, give this folder to `shelfprice fit SALES --test FOLDER`."
+    )
+    caveat = (
+        "The cost and the worth are the model's own figures. If the history misleads the model, "
+        "the test can cost more, and be worth far more."
+    )
+    poor = ["The test is expected to cost more than it is worth."] * (design.cost > design.worth)
+    names = ("weeks", "horizon", "cost", "worth", "worth_error")
+    return Findings(
+        "Store test to learn from",
+        lead,
+        [
+            ("Expected cost", amount(design.cost)),
+            ("Expected worth", f"{amount(design.worth)} ± {amount(design.worth_error)}"),
+            *_figures(trial)[-2:],
+        ],
+        [items, *_instructions(trial)],
+        {name: getattr(design, name) for name in names} | _summary(trial),
+        [*poor, *design.warnings, caveat],
+        design.notes,
+        {"scope": trial.change.prices},
+    )
+
+
+def _instructions(trial: Trial) -> list[Exhibit]:
     stores = Exhibit(
         "stores",
         "Stores",
@@ -46,16 +100,7 @@ def proposal_findings(proposal: ProposedTest) -> Findings:
         trial.test_prices,
         formats={"current_price": "money", "price": "money"},
     )
-    return Findings(
-        "Store test",
-        _advice(proposal),
-        [("Weeks needed", str(proposal.weeks or unknown)), *_figures(trial)],
-        [power, stores, prices],
-        {"weeks": proposal.weeks, "power": POWER} | _summary(trial),
-        proposal.warnings,
-        proposal.notes,
-        {"scope": trial.change.prices},
-    )
+    return [stores, prices]
 
 
 def _advice(proposal: ProposedTest) -> str:
@@ -153,5 +198,7 @@ def _summary(trial: Trial) -> dict[str, Any]:
         "test_stores": len(trial.zones("test")),
         "control_stores": len(trial.zones("control")),
         "net_share": trial.change.net_share,
+        "after": trial.after and trial.after.isoformat(),
+        "drawn": trial.is_drawn,
         "plan_warnings": list(trial.change.warnings),
     }

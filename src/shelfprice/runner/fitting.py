@@ -26,7 +26,8 @@ from shelfprice.demand.fitting import fit_sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prepass import decide
 from shelfprice.demand.store.folder import OnDisk, on_disk, open_model, write_model
-from shelfprice.errors import Failure, InputError, ShelfpriceError
+from shelfprice.errors import Failure, InputError, ShelfpriceError, some
+from shelfprice.planning.experiments.marking import PastTest, marked
 from shelfprice.runner.cache import all_failed, kept
 from shelfprice.runner.executor import Executor
 
@@ -34,15 +35,34 @@ Output = TypeVar("Output")
 _ELASTICITIES = "elasticities.parquet"
 
 
+@dataclass(frozen=True)
+class MarkedCategory:
+    """A category whose rows are marked, once read, where they ran in a store test."""
+
+    part: CategoryOnDisk | CategoryInMemory
+    tests: tuple[PastTest, ...]
+
+    @property
+    def name(self) -> str:
+        return self.part.name
+
+    def read(self) -> CheckedSales:
+        return marked(self.part.read(), self.tests)
+
+
+Part = CategoryOnDisk | CategoryInMemory | MarkedCategory
+
+
 @dataclass
 class Job:
     """The categories of a table. Those that fail move from `parts` to `failures`."""
 
-    parts: Sequence[CategoryOnDisk | CategoryInMemory]
+    parts: Sequence[Part]
     executor: Executor
     failures: list[Failure] = field(default_factory=list)
     remarks: Remarks = field(default_factory=Remarks)
     seconds: float = 0.0  # Of reading.
+    is_held: bool = False  # The sales are in memory.
 
     def run(self, tasks: Sequence[Callable[[], Output]], label: str) -> list[Output]:
         if len(tasks) == 1 and not self.failures and self.executor.scheduler is None:
@@ -57,31 +77,48 @@ class Job:
             raise all_failed(self.failures)
         return [result for result in results if not isinstance(result, ShelfpriceError)]
 
-    @property
-    def is_held(self) -> bool:
-        return isinstance(self.parts[0], CategoryInMemory)
-
 
 @contextmanager
 def job_of(
-    source: Source | CheckedSales, options: ReadOptions, executor: Executor
+    source: Source | CheckedSales,
+    options: ReadOptions,
+    executor: Executor,
+    tests: Sequence[PastTest] = (),
 ) -> Iterator[Job]:
     if isinstance(source, CheckedSales):
-        yield Job(held_parts(source), executor, seconds=source.seconds)
+        yield Job(
+            _tested(held_parts(source), tests), executor, seconds=source.seconds, is_held=True
+        )
         return
     started, folder = perf_counter(), executor.scratch.folder / "split"
     try:
         found = split(source, options, folder)
         if not found.parts:
             raise all_failed(found.failures)
-        yield Job(found.parts, executor, found.failures, found.remarks, perf_counter() - started)
+        parts = _tested(found.parts, tests)
+        yield Job(parts, executor, found.failures, found.remarks, perf_counter() - started)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _tested(
+    parts: Sequence[CategoryOnDisk | CategoryInMemory], tests: Sequence[PastTest]
+) -> Sequence[Part]:
+    if not tests:
+        return parts
+    for test in tests:
+        if test.categories.isdisjoint(part.name for part in parts):
+            raise InputError(
+                f"The sales have none of the categories that {test.name} tested: "
+                f"{some(sorted(test.categories))}. Read them with the same columns and options as "
+                "the sales that it was planned on."
+            )
+    return [MarkedCategory(p, tuple(test.of_category(p.name) for test in tests)) for p in parts]
+
+
 @dataclass(frozen=True)
 class FitTask:
-    part: CategoryOnDisk | CategoryInMemory
+    part: Part
     family: type[Demand]
     options: FitOptions
     with_elasticities: bool = field(default=False, compare=False)
@@ -103,7 +140,12 @@ def fit_all(
     tasks = [FitTask(part, family, own[part.name], to_save) for part in job.parts]
     if job.is_held:
         models = job.run(tasks, "Fitting demand")
-        model = replace(models[0], categories=tuple(each.categories[0] for each in models))
+        model = replace(
+            models[0],
+            categories=tuple(each.categories[0] for each in models),
+            notes=tuple(dict.fromkeys(text for each in models for text in each.notes)),
+            warnings=tuple(dict.fromkeys(text for each in models for text in each.warnings)),
+        )
     else:
         models = [open_model(at)[0] for at in job.keep(kept(tasks, job.executor, "Fitting demand"))]
         model = _joined(models, job)
@@ -136,7 +178,7 @@ def _joined(models: Sequence[FittedModel], job: Job) -> FittedModel:
 
 @dataclass(frozen=True)
 class BacktestTask:
-    part: CategoryOnDisk | CategoryInMemory
+    part: Part
     family: type[Demand]
     options: FitOptions
     periods: int
@@ -192,7 +234,7 @@ def _options(
 
 
 def _summary(
-    part: CategoryOnDisk | CategoryInMemory,
+    part: Part,
     family: type[Demand],
     options: FitOptions,
     held_out: int,

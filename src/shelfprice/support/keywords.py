@@ -20,6 +20,8 @@ _FLAGS = {
     "encoding": ("encoding", _QUOTED),
     "form": ("form", "mnl|mci|linear-attraction|loglog|linear"),
     "goal": ("goal", "profit|revenue|units"),
+    "learn": ("design_test", ""),
+    "test": ("tests", ""),
     "hold": ("hold", "index|volume|zones|families"),
     "market": ("market", f"gamma|{_QUOTED}"),
     "model": ("model", "auto|loglog|share|additive|bsts|tournament"),
@@ -30,6 +32,7 @@ _FLAGS = {
             *("case-pack", "confidence", "control-stores", "count", "cv", "elasticities", "end"),
             *("exact-service", "gain", "gap", "items", "margin", "max-km", "pairs", "periods"),
             *("planned", "postcodes", "quantile", "rolling", "scheduler", "scratch", "sheet"),
+            *("horizon", "weeks"),
             *("solver", "start", "stores", "test-stores", "time-limit", "within", "workers"),
         )
     },

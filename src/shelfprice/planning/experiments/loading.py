@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,23 @@ def saved_trial(folder: Path) -> Trial:
     table.refuse("zone", ~zones.is_in(prices["zone"].implode()), "is not in the plan. Correct it")
     pairs = table.numbers("pair", blanks=True).cast(pl.Int64)
     change = replace(change, warnings=tuple(summary.get("plan_warnings", ())))
-    return Trial(change, pl.DataFrame([zones, groups, pairs]), summary["confidence"])
+    try:
+        after = date.fromisoformat(summary["after"]) if summary.get("after") else None
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{folder / 'summary.json'}: 'after' is not a date. Write it as 2024-03-31."
+        ) from None
+    stores = pl.DataFrame([zones, groups, pairs])
+    return Trial(change, stores, summary["confidence"], after, bool(summary.get("drawn")))
+
+
+def measured_dates(folder: Path) -> tuple[date, date] | None:
+    """The first and last date of a test, if the folder holds its result."""
+    if "verdict" not in _summary(folder):
+        return None
+    table = read_table(folder / "history.csv")
+    dates = table.dates("date").filter(table.text("phase") == "test").sort()
+    return (dates[0], dates[-1]) if len(dates) else None
 
 
 def _typed(table: Table, names: list[str]) -> pl.DataFrame:

@@ -62,7 +62,7 @@ def assess(trial: Trial, sales: CheckedSales, first: date, last: date | None) ->
         weeks=earnings.weeks(during.height),
         history=history,
         take_up=take_up,
-        warnings=(*warnings, *([] if groups.paired else [HAND_PICKED])),
+        warnings=(*warnings, *([] if groups.paired or trial.is_drawn else [HAND_PICKED])),
         notes=(*_notes(earnings, found, start, stop), *sales.notes),
     )
 

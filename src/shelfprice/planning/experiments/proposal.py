@@ -62,7 +62,7 @@ def propose(
             f"controls. There are {len(groups.test)} and {len(groups.control)}, of "
             f"{plural(len(earnings.zones), 'zone')} in the plan. Check --col zone=HEADER."
         )
-    trial = Trial(change, groups.table(earnings.zones), confidence)
+    trial = Trial(change, groups.table(earnings.zones), confidence, earnings.dates[-1].item())
     power = power_curve(earnings, draw, change.gain, confidence)
     enough = power.filter(pl.col("chance") >= POWER, pl.col("weeks") >= SHORTEST_WEEKS)
     weeks = enough["weeks"][0] if enough.height else None

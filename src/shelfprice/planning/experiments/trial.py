@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,12 @@ CHANGED = (pl.col("price") - pl.col("current_price")).abs() > 1e-9
 PRICE_COLUMNS = [*KEYS, "category", "current_price", "price", "cost"]
 
 
+def checked_goal(goal: str) -> str:
+    if goal not in GOALS:
+        raise InputError(f"The goal cannot be '{goal}'. {suggest(goal, GOALS)}")
+    return goal
+
+
 @dataclass(frozen=True)
 class PriceChange:
     """New prices, with the unchanged rows whose sales they may move."""
@@ -27,8 +34,7 @@ class PriceChange:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.goal not in GOALS:
-            raise InputError(f"The goal cannot be '{self.goal}'. {suggest(self.goal, GOALS)}")
+        checked_goal(self.goal)
 
     def worth(self, price: str) -> pl.Expr:
         """What one unit sold at that price adds to the goal."""
@@ -112,10 +118,16 @@ class Trial:
     change: PriceChange
     stores: pl.DataFrame  # See `StoreGroups.table`.
     confidence: float
+    after: date | None = None  # The last date of the sales that it was planned on.
+    is_drawn: bool = False  # Each store's prices were drawn at random, so it has no pairs.
 
     def __post_init__(self) -> None:
         if not 0.5 <= self.confidence < 1:
             raise InputError(f"--confidence is {self.confidence:g}. Give a fraction such as 0.95.")
+
+    @property
+    def is_random(self) -> bool:
+        return self.is_drawn or not self.stores["pair"].has_nulls()
 
     def zones(self, group: str) -> pl.Series:
         return self.stores.filter(pl.col("group") == group)["zone"]

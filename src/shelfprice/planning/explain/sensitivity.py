@@ -44,8 +44,8 @@ def price_sensitivity(
 ) -> Sensitivity:
     variable = grid.variable
     first = np.unique(variable, return_index=True)[1]
-    terms = (each[first] for each in (prices, context.shelf.current, context.shelf.tick))
-    points = padded(list(map(_points, grid.ladders, *terms)))
+    own = (each[first] for each in (prices, context.shelf.current, context.shelf.tick))
+    points = padded(list(map(_points, grid.ladders, *own)))
     on_ladder = (points[:, :, None] == grid.ladders[:, None, :]).any(axis=2)
     tried = np.where(np.isfinite(points), points, prices[first, None])[variable]
     found = Sensitivity(
