@@ -4,7 +4,7 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError
-from shelfprice.rules import Ladder, Price, Rules
+from shelfprice.rules import AveragePrice, Ladder, Price, Rules
 from shelfprice.rules.currency import ticks
 from shelfprice.rules.ladder import cautious_rungs
 
@@ -103,3 +103,20 @@ def test_daily_sales_are_planned_in_whole_weeks():
     assert plan.baseline.units == pytest.approx(200 * (20 + 8 * 2.5), rel=0.05)
     short = shelfprice.optimize(model, Rules(periods=4), explain=False)
     assert any("whole weeks" in warning for warning in short.warnings)
+
+
+def test_an_order_is_priced_in_whole_yen():
+    table = pl.DataFrame({"item": ["a", "b"], "cost": [120, 1000], "b": [0.01, 0.0008]})
+    terms = pl.DataFrame({"channel": ["all"], "salvage": [20], "service_level": [0.8]})
+
+    def prices(current, *rules):
+        given = table.with_columns(price=pl.Series(current), a=3, market_size=1000)
+        order = shelfprice.order(
+            shelfprice.import_model(given, "mnl"), terms, rules, cv=0.25, gap=1e-9
+        )
+        return order.orders["price"].to_numpy()
+
+    whole, by_the_cent = prices([248.0, 2980.0]), prices([248.5, 2980.0])
+    assert (whole % 1 == 0).all()
+    assert whole == pytest.approx(by_the_cent, abs=1)
+    assert (prices([248.0, 2980.0], AveragePrice(max=1.1)) % 1 == 0).all()

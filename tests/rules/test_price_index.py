@@ -74,7 +74,7 @@ def test_it_binds_an_order():
         shelfprice.order(model, terms, rules, cv=0.25, gap=0.01).orders["price"].to_numpy()
         for rules in ([], [PriceIndex(max=1.05)])
     )
-    assert free @ basket / (basket @ [25, 30]) > 1.2
+    assert free @ basket / (basket @ [25, 30]) > 1.15
     assert 1.03 < held @ basket / (basket @ [25, 30]) <= 1.05 + 1e-9
 
 

@@ -1,6 +1,6 @@
 """Price zones and price families: the stores, and the items, that have moved at one price.
 
-Both come from complete-linkage clustering, on how often two of them had different regular prices.
+Both come from average-linkage clustering, on how often two of them had different regular prices.
 """
 
 from dataclasses import replace
@@ -16,9 +16,9 @@ from shelfprice.demand.model import CategoryModel
 from shelfprice.support.arrays import Floats, Ints
 
 # These are set by judgement.
-# Log prices this close are one price: the first where regular prices are steady, and up to the
-# second where they wobble from week to week, as those estimated from takings do.
-SAME_PRICE = (0.01, 0.04)
+# Log prices this close are one price. Regular prices that are estimated from takings wobble, which
+# shows as small steps in more than `OFTEN` of the periods.
+STEADY, WOBBLING, OFTEN = 0.01, 0.03, 0.1
 MOSTLY = 0.8  # Of the time. A store may be late with a change, or have an exception.
 YEARS = 2  # Groups are redrawn now and then, so older prices say little.
 FEWEST_SHARED = 4  # Prices that two must both have had, to be compared at all.
@@ -31,8 +31,8 @@ def with_price_groups(category: CategoryModel, history: Panel, layout: Layout) -
     shelf = category.shelf
     prices = np.log(history.regular_price[-round(YEARS * PERIODS_A_YEAR[history.frequency]) :])
     steps = np.abs(np.diff(prices, axis=0))
-    wobble = np.quantile(np.append(steps[np.isfinite(steps)], 0), MOSTLY)
-    tolerance = float(np.clip(wobble, *SAME_PRICE))
+    small = ((steps > 0) & (steps < WOBBLING)).sum()
+    tolerance = WOBBLING if small > OFTEN * np.isfinite(steps).sum() else STEADY
     roles = {squash(layout.headers.get(key, key)): key for key in (*KEYS, "category")}
     for name, member, across in ((PRICE_ZONE, "zone", "item"), (PRICE_FAMILY, "item", "zone")):
         if name in shelf.columns:
@@ -71,7 +71,7 @@ def _clusters(table: Floats, tolerance: float, must_move: bool) -> Ints:
             is_comparable &= has_moved[at] & has_moved[at + 1 :]
         differing = (gaps > tolerance).sum(axis=1) / np.maximum(shared, 1)
         distances.append(np.where(is_comparable, differing, 1.0))
-    tree = linkage(np.concatenate(distances), "complete")
+    tree = linkage(np.concatenate(distances), "average")
     return np.asarray(fcluster(tree, 1 - MOSTLY, "distance"), dtype=np.int64)
 
 

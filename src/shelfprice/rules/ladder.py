@@ -19,9 +19,9 @@ from shelfprice.support.limits import LONGEST_LADDER
 DEFAULT_LADDER = "default ladder"
 DEFAULT_REACH = 0.10
 PAST_SEEN = 0.05  # How far the default ladder goes beyond the prices ever seen.
-# From here up, a price keeps its .99. Below, the next such price is a quarter away or more, so
-# most of a grocer's prices could never move: they keep their final 9.
-KEEPS_99 = 4.99
+# From here up, a price keeps its .99. Below, the next such price is well out of reach, so many
+# of a grocer's prices could never move: they keep their final 9.
+KEEPS_99 = 9.99
 
 
 class Ladder(Rule):

@@ -72,7 +72,7 @@ def test_the_draw_obeys_the_rules_and_costs_what_evaluate_says():
         Count(max=9),
         Gap(where={"item": "cola"}, than={"item": "lime"}, per="zone", max=0.9),
     ]
-    test = shelfprice.design_test(model, rules, hold=["index"], weeks=8, horizon=520)
+    test = shelfprice.design_test(model, rules, hold=["index"], weeks=8, time_limit=2)
     judged = shelfprice.evaluate(model, test.prices, Rules(rules=rules, periods=8), hold=["index"])
     assert test.prices.height >= 4
     assert judged.summary["broken_rules"] == []

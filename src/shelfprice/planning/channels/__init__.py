@@ -1,0 +1,1 @@
+"""Prices across stores and online: their balance, matching them, and repricing online."""

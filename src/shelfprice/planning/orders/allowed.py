@@ -10,11 +10,12 @@ from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.candidates import price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, PairGap
+from shelfprice.rules.currency import CENT
 from shelfprice.rules.ladder import DEFAULT_LADDER, ending_rungs
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
 from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
+from shelfprice.support.limits import LONGEST_LADDER
 
-CENT = 0.01
 CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next.
 Run = tuple[float, float]
 
@@ -24,12 +25,15 @@ def listed_prices(context: PlanningContext, free: Floats | None) -> dict[int, Fl
 
     Endings go on for ever. They are listed from half to twice the `free` prices, the best without
     them, as well as around the current ones. Until those are known, they are left out.
+    In a currency without cents, a row with no ladder has the whole prices over that range.
     """
     candidates = context.policy.candidates
     listed = {}
     for row, (source, endings) in enumerate(
         zip(candidates.source, candidates.endings, strict=True)
     ):
+        if source == DEFAULT_LADDER and context.shelf.tick[row] > CENT and free is not None:
+            listed[row] = _whole_prices(free[row], context.shelf.current[row])
         if source == DEFAULT_LADDER or (endings and free is None):
             continue
         listed[row] = candidates.prices[row][np.isfinite(candidates.prices[row])]
@@ -39,6 +43,14 @@ def listed_prices(context: PlanningContext, free: Floats | None) -> dict[int, Fl
                 wider = ending_rungs(endings, low, high)
                 listed[row] = np.union1d(listed[row], wider)
     return listed
+
+
+def _whole_prices(free: float, current: float) -> Floats:
+    """Where there are too many, they are taken in tens or hundreds, except near the best."""
+    low, high = min(free, current) / 2, max(free, current) * 2
+    step = 10.0 ** max(np.ceil(np.log10((high - low) / LONGEST_LADDER)), 0)
+    prices = np.r_[np.arange(np.ceil(low / step), high / step) * step, current]
+    return np.union1d(prices, np.maximum(np.round(free) + np.arange(-step, step + 1), 1))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from shelfprice.planning.orders.allowed import AllowedPrices, listed_prices
 from shelfprice.planning.orders.tables import GridSearch, SeasonPrices
 from shelfprice.rules.candidates import edge_prices
 from shelfprice.rules.clauses import Bounds, Clause, PairGap, Sum
+from shelfprice.rules.currency import CENT, to_tick
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.solvers.newsvendor import Markets, Season, SeasonSolution, Stocking, solve
 from shelfprice.solvers.problem import SolverLimits, relative_gap
@@ -65,7 +66,7 @@ class SeasonSearch:
     def _allowed(self, clauses: Sequence[Clause]) -> AllowedPrices:
         context, free = self.context, self.context.shelf.current
         loose = AllowedPrices(context, self.markets, clauses, listed_prices(context, None))
-        if not any(context.policy.candidates.endings):
+        if not any(context.policy.candidates.endings) and (context.shelf.tick == CENT).all():
             return loose
         if (season := self._season(loose, above_cost=True)) is not None:
             found = solve(season, replace(self.limits, seconds=0)).prices
@@ -117,7 +118,8 @@ class SeasonSearch:
         edges = np.column_stack([current, current if firm is None else firm, *marks])
         ladders = list(policy.candidates.prices)
         for rows in allowed.members:
-            around = np.maximum(np.round(np.median(current[rows]) * WIDE, 2), 0.01)
+            tick = context.shelf.tick[rows].max()
+            around = np.maximum(to_tick(np.median(current[rows]) * WIDE, tick), tick)
             for row in rows:
                 if policy.candidates.source[row] == DEFAULT_LADDER:
                     ladders[row] = np.r_[ladders[row], around, edges[rows].ravel()]
