@@ -24,6 +24,7 @@ _FLAGS = {
     "test": ("tests", ""),
     "hold": ("hold", "index|volume|zones|families"),
     "market": ("market", f"gamma|{_QUOTED}"),
+    "missing": ("missing", "auto|zero-throughout|zero|unknown"),
     "model": ("model", "auto|loglog|share|additive|bsts|tournament"),
     "period": ("period", "daily|weekly|monthly"),
     **{
