@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import shelfprice
 from tests.cli.commands import run
 from tests.shops import drinks, drinks_model, future
 

@@ -9,7 +9,7 @@ import pytest
 import shelfprice
 from shelfprice import InputError, RuleConflict
 from shelfprice.rules import Ladder, Price, PriceIndex
-from shelfprice.runner import pricing
+from tests.runner.chains import ROUTES, price_as
 
 STEPS = [-0.2, -0.1, 0, 0.1, 0.2]
 LADDER = Ladder(changes=STEPS)
@@ -21,12 +21,9 @@ INDEX = PLANS[:, :4] @ UNITS[:4] / (RIVAL[:4] @ UNITS[:4])
 CLASH = [Price(where={"item": "a"}, min=2), Price(where={"item": "a"}, max=1.9)]
 
 
-@pytest.fixture(params=["one plan", "groups", "multipliers"])
+@pytest.fixture(params=ROUTES)
 def model(request, monkeypatch):
-    if request.param != "one plan":
-        monkeypatch.setattr(pricing, "ONE_PLAN_ROWS", 0)
-    if request.param == "multipliers":
-        monkeypatch.setattr(pricing, "JOINT_ROWS", 0)
+    price_as(request.param, monkeypatch)
     return shop()
 
 

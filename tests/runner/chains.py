@@ -10,9 +10,19 @@ import numpy as np
 import polars as pl
 
 import shelfprice
+from shelfprice.runner import pricing
 
 NAMES = ["../<b>tea</b>", "coffee", "juice"]
 QUICK = {"model": "loglog"}
+ROUTES = ["one plan", "groups", "multipliers"]
+
+
+def price_as(route, monkeypatch):
+    """Send a small model along the route that a larger one would take."""
+    if route != "one plan":
+        monkeypatch.setattr(pricing, "ONE_PLAN_ROWS", 0)
+    if route == "multipliers":
+        monkeypatch.setattr(pricing, "JOINT_ROWS", 0)
 
 
 @cache

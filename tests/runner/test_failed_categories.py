@@ -5,7 +5,7 @@ import pytest
 import shelfprice
 from shelfprice import RuleConflict
 from shelfprice.rules import AveragePrice, Count, Gap, Ladder, Linear, Price, SamePrice, Total
-from shelfprice.runner import pricing
+from tests.runner.chains import ROUTES, price_as
 from tests.shops import imported
 
 LADDER = Ladder(name="ladder", changes=[-0.5, 0, 0.5, 1.5])
@@ -15,12 +15,9 @@ CLASH = [
 ]
 
 
-@pytest.fixture(params=["one plan", "groups", "multipliers"])
+@pytest.fixture(params=ROUTES)
 def model(request, monkeypatch):
-    if request.param != "one plan":
-        monkeypatch.setattr(pricing, "ONE_PLAN_ROWS", 0)
-    if request.param == "multipliers":
-        monkeypatch.setattr(pricing, "JOINT_ROWS", 0)
+    price_as(request.param, monkeypatch)
     return imported(item=list("abcd"), category=list("xxyz"), price=[2.0] * 4)
 
 

@@ -12,7 +12,6 @@ ALL = "all"  # The zone, channel or category of data that has no such column.
 # Columns that are read like drivers, but say why prices moved and not how demand did.
 TESTED, CPI = EVIDENCE = ("tested", "cpi")
 ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
-TESTED = "tested"  # The driver that is 1 where the price was set at random.
 # Attributes: the stores, and the items, that share a price.
 PRICE_ZONE, PRICE_FAMILY = "price_zone", "price_family"
 

@@ -53,9 +53,9 @@ def learning_findings(design: LearningDesign) -> Findings:
         "items",
         "Where knowledge is worth most",
         f"The most {goal} that knowing each item's price response exactly could add over the "
-        "horizon, and the stores in which its price is drawn up or down.",
+        "horizon, the cost of moving it in every store, and the stores in which it does move.",
         design.items,
-        formats={"most_worth": "money"},
+        formats={"most_worth": "money", "full_cost": "money"},
     )
     effect = f"{'cost' if design.cost > 0 else 'add'} {amount(abs(design.cost))}"
     lead = (

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 import shelfprice
 from shelfprice import InputError
+from shelfprice.data.panel import category_panel
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.planning.context import make_context
 from shelfprice.planning.experiments import information
@@ -134,7 +135,7 @@ def test_the_folder_is_measured_and_goes_back_into_a_fit(tmp_path, capsys):
     assert "tested" in found.layout.drivers
     assert rows.height == 6 * len(STORES) * prices["item"].n_unique()
     assert rows["date"].min() == START
-    assert rows["regular_price"].equals(rows["price"])
+    assert category_panel(found, "all").tested.sum() == rows.height
     assert run("fit", sales, "--test", test, "--model", "loglog", "--out", tmp_path / "m") == 0
     assert f"{rows.height} rows, from {START}" in capsys.readouterr().out
     assert not shelfprice.measure(test, sales, start=START, end=START + timedelta(weeks=5)).warnings

@@ -48,7 +48,7 @@ class LearningDesign:
     cost: float  # Against current prices, over the test. A gain is negative.
     worth: float  # The expected value of sample information, over the horizon.
     worth_error: float  # The standard error of the simulation behind it.
-    items: pl.DataFrame  # category, item, channel, most_worth, stores_up, stores_down.
+    items: pl.DataFrame  # category, item, channel, most_worth, full_cost, stores_up, stores_down.
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -81,7 +81,7 @@ def design_learning(
     product = group_codes(context.shelf.frame, "category", "item", "channel")
     prices = draw.prices(product, chance, stakes, limits.share(1 / 4))
     table = context.shelf.frame.select(*KEYS, "category", "current_price", "cost")
-    table = table.with_columns(price=prices, most_worth=stakes[product])
+    table = table.with_columns(price=prices, most_worth=stakes[product], full_cost=losses[product])
     if table.filter(CHANGED).is_empty():
         raise InputError(
             "The rules and ladders leave no store price that is worth drawing at random. Widen "
@@ -129,6 +129,8 @@ def _trial(
 def _items(table: pl.DataFrame) -> pl.DataFrame:
     step = pl.col("price") - pl.col("current_price")
     items = table.group_by("category", "item", "channel", maintain_order=True).agg(
-        pl.first("most_worth"), stores_up=(step > 1e-9).sum(), stores_down=(step < -1e-9).sum()
+        pl.first("most_worth", "full_cost"),
+        stores_up=(step > 1e-9).sum(),
+        stores_down=(step < -1e-9).sum(),
     )
     return items.sort("most_worth", descending=True, maintain_order=True)

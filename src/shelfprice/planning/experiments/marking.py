@@ -36,7 +36,7 @@ class PastTest:
         return replace(self, prices=self.prices.filter(category=name))
 
     def rows(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The date, KEYS and drawn price of the sales that were part of the test."""
+        """The date and KEYS of the sales that were part of the test."""
         first, last = self.dates
         rows = frame.select("date", *KEYS, "price", "regular_price").join(self.prices, KEYS)
         rows = rows.filter(pl.col("date").is_between(first or date.min, last or date.max))
@@ -56,7 +56,7 @@ class PastTest:
         if first is None:  # An earlier spell at those prices is chance.
             periods = periods.filter(pl.col("run") == pl.max("run"))
         rows = rows.join(periods, "date", "semi").filter(_is_at("price", "drawn"))
-        return rows.select("date", *KEYS, "drawn")
+        return rows.select("date", *KEYS)
 
 
 def _is_at(charged: str, wanted: str) -> pl.Expr:
@@ -99,16 +99,7 @@ def marked(sales: CheckedSales, tests: Sequence[PastTest]) -> CheckedSales:
     category = sales.shelf["category"][0]
     for test in tests:
         rows = test.rows(frame)
-        # A test price is a regular price, even where the export shows it as an offer.
-        is_off = (pl.col("regular_price") / pl.col("drawn") - 1).abs() > WOBBLE
-        frame = (
-            frame.join(rows, ["date", *KEYS], "left", maintain_order="left")
-            .with_columns(
-                pl.when(pl.col("drawn").is_null()).then(TESTED).otherwise(1.0).alias(TESTED),
-                regular_price=pl.when(is_off).then("drawn").otherwise("regular_price"),
-            )
-            .drop("drawn")
-        )
+        frame = frame.update(rows.with_columns(pl.lit(1.0).alias(TESTED)), ["date", *KEYS])
         if rows.height:
             first, last = rows.select(first=pl.min("date"), last=pl.max("date")).row(0)
             notes.append(
