@@ -124,6 +124,15 @@ def test_the_worth_is_that_of_the_normal_model_worked_by_hand(monkeypatch):
     assert abs(worth - exact) < 3 * error < exact / 2
 
 
+def test_following_only_the_directions_that_bear_on_prices_claims_no_more(monkeypatch):
+    context = make_context(drinks_model(*STORES), Rules(periods=12))
+    known, prices = CategoryInformation(context), design().trial.change.prices["price"].to_numpy()
+    exact = np.linalg.norm(known._slope_errors @ known.update(prices, 0))
+    monkeypatch.setattr(information, "MOST_EXACT", 0)
+    rough = np.linalg.norm(known._slope_errors @ known.update(prices, 0))
+    assert 0.6 * exact < rough < 1.05 * exact
+
+
 def test_the_folder_is_measured_and_goes_back_into_a_fit(tmp_path, capsys):
     drinks_model(*STORES).save(tmp_path / "model")
     test, sales = tmp_path / "test", tmp_path / "sales.csv"
