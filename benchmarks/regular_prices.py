@@ -60,7 +60,9 @@ def line(name, panel):
     forecast = kind.fit(early, kind.options()).forecast(panel.hiding()).mean
     cells = quiet_cells(panel) & early.usable.any(axis=0)
     is_later = np.arange(len(cells))[:, None] >= start
-    found = [store_against_store(panel, panel.units, cells & side) for side in (~is_later, is_later)]
+    found = [
+        store_against_store(panel, panel.units, cells & side) for side in (~is_later, is_later)
+    ]
     fitted, _ = store_against_store(panel, forecast, cells & is_later)
     shown = " | ".join(f"{slope:.2f} ± {error:.2f}" for slope, error in found)
     return f"| {name} | {shown} | {fitted:.2f} | {fitted / found[1][0] - 1:+.0%} |"

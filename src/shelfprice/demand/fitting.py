@@ -11,6 +11,7 @@ from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
 from shelfprice.support.arrays import Bools, Floats
 
@@ -23,7 +24,7 @@ def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) ->
     category = fit_category(panel, family, options)
     named = "" if category.name == ALL else f"{category.name}: "
     return FittedModel(
-        (category,),
+        (with_price_groups(category, panel, sales.layout),),
         sales.layout,
         last_date=sales.frame.select(pl.col("date").max()).item(),
         notes=(*sales.notes, *(named + note for note in category.demand.notes)),

@@ -1,1 +1,1 @@
-"""Prices across channels: matching, balance and re-pricing."""
+"""Prices across stores and online: their balance, matching them, and repricing online."""
