@@ -13,6 +13,7 @@ _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly":
 _AGE = "rows to come"  # With spaces, so that no driver has this name.
 _SAME_LEVEL = 0.03  # Average prices wobble by this much, and no promotion is so slight.
 _DEEP = 0.08
+_FEWEST_ZONES = 3
 _RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
 _ABSENCE_DAYS: dict[Frequency, int] = {"daily": 28, "weekly": 28, "monthly": 59}
 
@@ -25,7 +26,8 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if not rows["regular_price"].has_nulls():
         return rows
     longest = _LONGEST_PROMOTION[layout.frequency]
-    bridged = _bridge_offers(rows["price"].to_numpy(), rows["series"].to_numpy(), longest)
+    bridged = _bridge_offers(rows["price"].to_numpy(), rows["series"].to_numpy(), longest, early=False)
+    bridged = _beside_other_zones(rows, bridged, longest)
     rows = rows.with_columns(
         (pl.col("series").cum_count(reverse=True).over("series") - 1).alias(_AGE)
     )
@@ -40,11 +42,29 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     return rows.with_columns(pl.col("regular_price").fill_null(inferred)).drop(_AGE)
 
 
-def _bridge_offers(prices: Floats, series: Ints, longest: int) -> Floats:
-    """Fill short dips, and deep ones up to three times as long: offers run into each other."""
+def _bridge_offers(prices: Floats, series: Ints, longest: int, early: bool) -> Floats:
+    """Fill short dips, and deep ones up to three times as long: offers run into each other.
+
+    Those at the start of a series are filled only if `early`: the price may just have risen since.
+    """
     short = _bridge_dips(prices, series, longest)
     long = _bridge_dips(short, series, 3 * longest)
-    return np.where(short < (1 - _DEEP) * long, long, short)
+    is_early = np.arange(len(prices)) - np.searchsorted(series, series) < 3 * longest
+    return np.where((short < (1 - _DEEP) * long) & (early | ~is_early), long, short)
+
+
+def _beside_other_zones(rows: pl.DataFrame, regular: Floats, longest: int) -> Floats:
+    """Fill the dips of a zone against its item's other zones.
+
+    An offer that runs into a change of the regular price hides there, and nowhere else.
+    """
+    level, peers = pl.col("level"), ("item", "channel", "date")
+    frame = rows.select("series", *peers, level=regular)
+    frame = frame.with_columns(level / level.mean().over("series"))
+    gap = pl.when(pl.len().over(peers) >= _FEWEST_ZONES).then(level / level.median().over(peers))
+    gaps = frame.select(gap.fill_null(1.0)).to_series().to_numpy()
+    depth = _bridge_offers(gaps, rows["series"].to_numpy(), longest, early=True) / gaps
+    return np.where(depth > 1 + _SAME_LEVEL, regular * depth, regular)
 
 
 def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:

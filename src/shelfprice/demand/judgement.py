@@ -23,6 +23,10 @@ LEFT_DIGIT = (0.18, 0.08)
 LEAST_INFLATION = 0.02  # A year. A slower drift is left to the moving level.
 TOGETHER = 0.7  # The share of products that must move one way for it to count as one move.
 
+# The relative error of a category's whole response that is due to the kind of evidence.
+HISTORY_ERROR = (0.04, 0.15)  # Where offers agree with regular prices, and where they do not.
+TEST_ERROR = 0.02
+
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
 MOST_DIVERSION = 0.8  # Of the units that a rise loses, the most that go to the category's others.
 
@@ -100,8 +104,8 @@ MOST_FROM_PRICES = 7.0  # The most that current prices add to the score, so sale
 # price lies inside its ladder, and with its root where it lies at an end: between 1/2 and 1/√2.
 TO_WHOLE = 0.6
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
-# The relative error of the response in units that a history's kind of evidence leaves.
-UNTESTED, TESTED = 0.1, 0.03
+# How far, relatively, the response in units may differ between the history and the horizon.
+UNTESTED, TESTED = 0.08, 0.03
 MARGIN_ERROR = (0.12, 0.2)  # Of an assumed margin, relative to it: the category's, and an item's.
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.

@@ -42,6 +42,11 @@ class Perception:
             )
         return tuple(found)
 
+    def evidence_error(self, is_tested: bool) -> float:
+        """The relative error of the whole response that no amount of such history removes."""
+        agreed, apart = judgement.HISTORY_ERROR
+        return judgement.TEST_ERROR if is_tested else apart + self.agreement * (agreed - apart)
+
     def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
         """Offers inform the response to regular prices only as far as the two agree."""
 

@@ -31,6 +31,11 @@ class Posterior:
         return (self.category @ of_category + own[..., 0]).ravel(), self.zone * of_rows
 
 
+def with_evidence_error(loadings: Floats, terms: Floats, relative: float) -> Floats:
+    """One more unknown, which scales all the (products, terms) price terms at once."""
+    return np.dstack([loadings, relative * terms])
+
+
 def main_directions(loadings: Floats, least: float) -> Floats:
     """(products, terms, fewer): few directions of the category's error reach the price terms."""
     flat = loadings.reshape(-1, loadings.shape[2])

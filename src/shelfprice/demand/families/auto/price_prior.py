@@ -21,6 +21,7 @@ from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
+LOG_ABOVE = 0.5  # Below this ratio its log goes on as a straight line.
 MOST_PRODUCTS = 1_000  # The work grows with the cube of their number.
 
 
@@ -51,8 +52,13 @@ class Anchor:
     def given(cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array) -> Self:
         """From each product's revenue, and its `Response.slopes` of profit with their errors."""
         selling = np.flatnonzero(revenue > 1e-9 * revenue.max())
-        slopes = 1 + slopes[selling] / revenue[selling]
-        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors[selling])
+        # Margin times elasticity is 1 at the best price. The prior is on its log, or else flatter
+        # demand would be favoured merely because it makes every slope more alike.
+        ratio = -slopes[selling] / revenue[selling]
+        kept = np.maximum(ratio, LOG_ABOVE)
+        slopes = -np.log(kept) - (ratio - kept) / kept
+        scale = sparse.diags_array(1 / (revenue[selling] * kept))
+        errors = sparse.csr_array(scale @ errors[selling])
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
         weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)

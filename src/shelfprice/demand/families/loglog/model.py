@@ -13,7 +13,7 @@ from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Level
 from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.common.perception import Perception
-from shelfprice.demand.common.posterior import Posterior, main_directions
+from shelfprice.demand.common.posterior import Posterior, main_directions, with_evidence_error
 from shelfprice.demand.families.loglog.design import (
     CURVE,
     OTHER_CHANNELS,
@@ -69,7 +69,7 @@ class LogLog(Demand):
             zone_level=replace(fit.zone_level, constant=fit.zone_level.constant + fit.start),
             noise=fit.noise,
             whole=fit.whole,
-            posterior=_posterior(fit, terms),
+            posterior=_posterior(fit, terms, perception.evidence_error(history.tested is not None)),
             findings=(*price_flags(history), *(Flag(item, "sign", WRONG_SIGN) for item in held)),
         )
 
@@ -145,9 +145,11 @@ def elasticity_terms(fit: LogLogFit) -> Floats:
     return terms
 
 
-def _posterior(fit: LogLogFit, terms: Floats) -> Posterior:
+def _posterior(fit: LogLogFit, terms: Floats, evidence_error: float) -> Posterior:
     pooled = fit.pooled
     category = terms @ pooled.shrinkage @ np.linalg.cholesky(pooled.group_covariance)
+    elasticities = np.einsum("mij,mj->mi", terms, fit.coefficients)
+    category = with_evidence_error(category, elasticities, evidence_error)
     return Posterior(
         category=main_directions(category, 1e-4),
         product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(

@@ -13,7 +13,7 @@ from shelfprice.demand.base import Demand, FitOptions, Flag
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.perception import Perception
-from shelfprice.demand.common.posterior import Posterior, main_directions
+from shelfprice.demand.common.posterior import Posterior, main_directions, with_evidence_error
 from shelfprice.demand.common.truncation import untruncated
 from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.share.design import ShareColumns
@@ -65,7 +65,7 @@ class Share(Demand):
     def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
         fit = _best_fit(untruncated(history), ShareOptions.of(options), perception)
-        posterior = _posterior(fit)
+        posterior = _posterior(fit, perception.evidence_error(history.tested is not None))
         return cls(
             surface=fit.surface,
             splits=fit.splits.levels,
@@ -216,7 +216,7 @@ def _evened(shares: Floats, size: Floats, outlook: Panel, absent: Bools) -> Floa
     return (member @ (shares * size) / (member @ size + TINY))[kind]
 
 
-def _posterior(fit: ShareFit) -> Posterior:
+def _posterior(fit: ShareFit, evidence_error: float) -> Posterior:
     """A choice set's terms: each alternative's slope, the other traits', the share and the
     dissimilarity.
     """
@@ -226,6 +226,9 @@ def _posterior(fit: ShareFit) -> Posterior:
     kept = np.r_[kept, places.cell[0, -1]] if nested else kept
     category = solution.shrinkage[:, kept] @ np.linalg.cholesky(solution.group_covariance)
     choice_set = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
+    is_slope = np.arange(len(kept)) < len(kept) - 1 - nested
+    slopes = fit.surface.coefficients[:, kept] * is_slope
+    category = with_evidence_error(category, slopes, evidence_error)
     if not nested:
         category = np.pad(category, ((0, 0), (0, 1), (0, 0)))
         choice_set = np.pad(choice_set, ((0, 0), (0, 1), (0, 1)))
