@@ -26,7 +26,9 @@ def with_regular_prices(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     if not rows["regular_price"].has_nulls():
         return rows
     longest = _LONGEST_PROMOTION[layout.frequency]
-    bridged = _bridge_offers(rows["price"].to_numpy(), rows["series"].to_numpy(), longest, early=False)
+    bridged = _bridge_offers(
+        rows["price"].to_numpy(), rows["series"].to_numpy(), longest, early=False
+    )
     bridged = _beside_other_zones(rows, bridged, longest)
     rows = rows.with_columns(
         (pl.col("series").cum_count(reverse=True).over("series") - 1).alias(_AGE)

@@ -32,8 +32,8 @@ class Posterior:
 
 
 def with_evidence_error(loadings: Floats, terms: Floats, relative: float) -> Floats:
-    """One more unknown, which scales all the (products, terms) price terms at once."""
-    return np.dstack([loadings, relative * terms])
+    """A new first unknown, which scales all the (products, terms) price terms at once."""
+    return np.dstack([relative * terms, loadings])
 
 
 def main_directions(loadings: Floats, least: float) -> Floats:

@@ -44,7 +44,7 @@ class WeightedForm:
         if history.assumed_costs or not AutoOptions.of(options).anchor:
             return cls(demand, None)
         response = demand.response(_ordinary_period(history, after=1))
-        return cls(demand, Anchor.of(response, history.shelf.filter("active")))
+        return cls(demand, Anchor.of(response, history.shelf.filter("active"), has_scale=True))
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
         fitted = self.of(self.demand.refit(history, options), history, options)

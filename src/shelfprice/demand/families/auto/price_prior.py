@@ -21,7 +21,6 @@ from shelfprice.demand.base import Response
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-LOG_ABOVE = 0.5  # Below this ratio its log goes on as a straight line.
 MOST_PRODUCTS = 1_000  # The work grows with the cube of their number.
 
 
@@ -35,7 +34,7 @@ class Anchor:
     evidence: float  # The log likelihood of the slopes, to compare one form with another.
 
     @classmethod
-    def of(cls, response: Response, shelf: pl.DataFrame) -> Self | None:
+    def of(cls, response: Response, shelf: pl.DataFrame, has_scale: bool = False) -> Self | None:
         """`shelf` has the response's rows. None where there is nothing to learn."""
         current, cost = shelf["current_price"].to_numpy(), shelf["cost"].to_numpy()
         if not response.unknowns or not len(cost) or np.isnan(cost).any():
@@ -46,19 +45,26 @@ class Anchor:
         if not revenue.any():
             return None
         slopes = response.slopes(current, current - cost, product)
-        return cls.given(revenue, slopes, response.slope_errors(current, current - cost, product))
+        return cls.given(
+            revenue, slopes, response.slope_errors(current, current - cost, product), has_scale
+        )
 
     @classmethod
-    def given(cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array) -> Self:
-        """From each product's revenue, and its `Response.slopes` of profit with their errors."""
+    def given(
+        cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array, has_scale: bool = False
+    ) -> Self:
+        """From each product's revenue, and its `Response.slopes` of profit with their errors.
+
+        With `has_scale`, the first unknown is that of `with_evidence_error`.
+        """
         selling = np.flatnonzero(revenue > 1e-9 * revenue.max())
-        # Margin times elasticity is 1 at the best price. The prior is on its log, or else flatter
-        # demand would be favoured merely because it makes every slope more alike.
-        ratio = -slopes[selling] / revenue[selling]
-        kept = np.maximum(ratio, LOG_ABOVE)
-        slopes = -np.log(kept) - (ratio - kept) / kept
-        scale = sparse.diags_array(1 / (revenue[selling] * kept))
-        errors = sparse.csr_array(scale @ errors[selling])
+        slopes = 1 + slopes[selling] / revenue[selling]
+        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors[selling])
+        if has_scale:
+            # The error of scale is judged by the mean slope alone. Otherwise flatter demand would
+            # be favoured, merely because it makes the slopes more alike.
+            common = np.full((len(slopes), 1), errors[:, :1].mean())
+            errors = sparse.csr_array(sparse.hstack([common, errors[:, 1:]]))
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
         weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)

@@ -149,9 +149,8 @@ def _posterior(fit: LogLogFit, terms: Floats, evidence_error: float) -> Posterio
     pooled = fit.pooled
     category = terms @ pooled.shrinkage @ np.linalg.cholesky(pooled.group_covariance)
     elasticities = np.einsum("mij,mj->mi", terms, fit.coefficients)
-    category = with_evidence_error(category, elasticities, evidence_error)
     return Posterior(
-        category=main_directions(category, 1e-4),
+        category=with_evidence_error(main_directions(category, 1e-4), elasticities, evidence_error),
         product=np.linalg.cholesky(terms @ pooled.covariance @ terms.transpose(0, 2, 1)).astype(
             float
         ),

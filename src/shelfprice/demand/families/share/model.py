@@ -226,15 +226,14 @@ def _posterior(fit: ShareFit, evidence_error: float) -> Posterior:
     kept = np.r_[kept, places.cell[0, -1]] if nested else kept
     category = solution.shrinkage[:, kept] @ np.linalg.cholesky(solution.group_covariance)
     choice_set = np.linalg.cholesky(solution.covariance[:, kept[:, None], kept]).astype(float)
-    is_slope = np.arange(len(kept)) < len(kept) - 1 - nested
-    slopes = fit.surface.coefficients[:, kept] * is_slope
-    category = with_evidence_error(category, slopes, evidence_error)
     if not nested:
         category = np.pad(category, ((0, 0), (0, 1), (0, 0)))
         choice_set = np.pad(choice_set, ((0, 0), (0, 1), (0, 1)))
     if fit.surface.given_share is not None:
         category[:, SHARE] = choice_set[:, SHARE] = 0
     category, grid = main_directions(category, 1e-5), fit.design.grid
+    slopes = np.pad(fit.surface.coefficients[:, kept[: len(kept) - 1 - nested]], ((0, 0), (0, 2)))
+    category = with_evidence_error(category, slopes, evidence_error)
     return Posterior(
         category, choice_set, np.sqrt(grid.gather(fit.zones.variance.reshape(grid.shape)))
     )
