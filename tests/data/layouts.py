@@ -265,6 +265,20 @@ def subtotals(truth, folder):
 
 
 @layout
+def totals_by_department(truth, folder):
+    department = pl.when(pl.col("item") == "A1").then(pl.lit("Tea")).otherwise(pl.lit("Coffee"))
+    totals = truth.group_by("date", "zone", item=department + " Total").agg(
+        UNITS.sum(), PRICE.mean()
+    )
+    return csv(pl.concat([truth.select(PLAIN), totals], how="diagonal"), folder)
+
+
+@layout
+def no_units(truth, folder):
+    return csv(truth.select("date", "item", "zone", "price", revenue=REVENUE), folder)
+
+
+@layout
 def unlabelled_total(truth, folder):
     chain = truth.group_by("date", "item").agg(UNITS.sum(), PRICE.mean(), zone=pl.lit("Chain"))
     return csv(pl.concat([truth.select(PLAIN), chain], how="diagonal").sort("date"), folder)

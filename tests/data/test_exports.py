@@ -70,6 +70,11 @@ def test_currencies_without_cents(text, tmp_path):
     assert read_sales(path).frame["price"].item() == 15_000
 
 
+def test_a_current_price_has_no_cents_where_the_currency_has_none():
+    table = series([2999.0] * 3).rename({"price": "sales"})
+    assert read_sales(table).shelf["current_price"].item() == 300
+
+
 def test_round_thousands_are_questioned_but_fuel_prices_are_not(tmp_path):
     text = "date,item,units,price\n2024-01-01,a,1,{}\n"
     with pytest.raises(InputError, match="decimal="):

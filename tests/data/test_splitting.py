@@ -118,10 +118,12 @@ def test_a_file_that_changes_during_the_run_is_noticed(tmp_path):
         part.read()
 
 
-def test_only_folders_and_large_files_are_split(tmp_path, monkeypatch):
+def test_only_parquet_folders_and_large_files_are_split(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="neither tables nor a model"):
         split(tmp_path, ReadOptions(), tmp_path)
     (path := tmp_path / "sales.gz").write_bytes(gzip.compress(sales().write_csv().encode()))
-    assert needs_splitting(tmp_path) and not needs_splitting(path)
+    assert not needs_splitting(tmp_path) and not needs_splitting(path)
     monkeypatch.setattr(batches, "LARGE_BYTES", 15_000)
-    assert needs_splitting(path)
+    assert needs_splitting(path) and needs_splitting(tmp_path)
+    monkeypatch.undo()
+    assert needs_splitting(write_folder(tmp_path / "in"))

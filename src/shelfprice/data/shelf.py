@@ -80,7 +80,9 @@ def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
     return top.group_by("series", maintain_order=True).agg(price.last())["price"]
 
 
-def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remarks) -> pl.DataFrame:
+def summarise(
+    rows: pl.DataFrame, layout: Layout, decimals: int | None, remarks: Remarks
+) -> pl.DataFrame:
     """One row a series, from rows that carry their category."""
     cost = pl.col("cost")
     positive = pl.when(cost > 0.01 * pl.col("price")).then(cost)
@@ -96,8 +98,8 @@ def summarise(rows: pl.DataFrame, layout: Layout, in_cents: bool, remarks: Remar
         highest_seen=pl.col("price").max(),
     )
     current = pl.col("current_price")
-    if in_cents:  # Below 20 cents, rounding would be a price change of its own.
-        current = pl.when(current >= 0.2).then(current.round(2)).otherwise(current)
+    if decimals is not None:  # Below 20 cents, rounding would be a price change of its own.
+        current = pl.when(current >= 0.2).then(current.round(decimals)).otherwise(current)
     absent = (pl.col("date").max().over("category") - pl.col("date")).dt.total_days()
     # A slow seller goes without a row for longer before that means it has gone.
     gap = (pl.col("date") - pl.col("first")).dt.total_days() / pl.col("rows")

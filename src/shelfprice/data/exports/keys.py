@@ -3,8 +3,10 @@
 import polars as pl
 
 from shelfprice.data.exports.evidence import (
+    FEWEST_ROWS,
     candidates,
     figures,
+    figures_of,
     holds_dates,
     is_open,
     sample_of,
@@ -16,6 +18,7 @@ from shelfprice.data.io.roles import SALES_ROLES, squash
 from shelfprice.data.io.tables import Table
 
 ONE = "1"  # --col units=1 counts each row as one unit.
+IMPLIED = "revenue/price"  # Likewise, for units that only the money shows.
 _NAMES = ("item", "product", "article", "itemname", "productname", "producttitle")
 
 
@@ -31,14 +34,14 @@ def choose_keys(table: Table) -> Table:
         # A column headed 'cost' that is named as the line's cost is not that of a unit as well.
         if not is_open(table, total) and is_open(table, each) and table.find(total) == each:
             table = table.with_roles(**{each: ""})
-    for choose in (_date, _item, _item_details, _one_unit_a_row):
+    for choose in (_date, _item, _item_details, _implied_units, _one_unit_a_row):
         table = table.with_roles(**choose(sample_of(table), table.remarks.notes))
     return table
 
 
 def _with_saved_roles(table: Table) -> Table:
     saved = {role: h for role, h in table.options.saved_columns.items() if is_open(table, role)}
-    lost = [h for h in saved.values() if h not in ("", ONE) and not table.header(h)]
+    lost = [h for h in saved.values() if h not in ("", ONE, IMPLIED) and not table.header(h)]
     if lost:
         table.remarks.warnings.append(
             f"{table.name} lacks columns that --layout names: {', '.join(lost)}. If the export has "
@@ -115,6 +118,22 @@ def _item_details(table: Table, notes: list[str]) -> dict[str, str]:
         notes.append(f"'{variant}' splits '{item}' into variants, so an item is named by both.")
         return {"variant": variant}
     return {"variant": ""}
+
+
+def _implied_units(table: Table, notes: list[str]) -> dict[str, str]:
+    if table.find("units") or not is_open(table, "units"):
+        return {}
+    revenue, price = figures_of(table, "revenue"), figures_of(table, "price")
+    if revenue is None or price is None:
+        return {}
+    units = (revenue / price).fill_nan(None)
+    if units.count() < FEWEST_ROWS or share((units - units.round()).abs() < 0.01) < 0.98:
+        return {}
+    # A column of units headed 'sales' would pass as well, if nearly every price were 1.
+    if share(price == 1) > 0.5:
+        return {}
+    notes.append("There is no quantity, so units are revenue over price, which is a whole number.")
+    return {"units": IMPLIED}
 
 
 def _one_unit_a_row(table: Table, notes: list[str]) -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from shelfprice.data.exports.keys import ONE
+from shelfprice.data.exports.evidence import figures_of
+from shelfprice.data.exports.keys import IMPLIED, ONE
 from shelfprice.data.exports.subtotals import without_subtotals
 from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import WEEKS_ENDING
@@ -12,9 +13,10 @@ from shelfprice.errors import InputError, some
 
 UNASSIGNED = "unassigned"  # The zone or channel of orders that name none.
 _NO_SALE = (
-    r"(?i)^(wc-)?(cancell?ed|cancel|void(ed)?|failed|declined|refunded|returned|expired|trash"
-    r"|deleted|(checkout-)?draft|storniert|annulée?|cancelad[oa])\b"
+    r"(?i)^(wc-)?(cancell?ed|cancel|void(ed)?|failed|declined|refund(ed)?|return(ed)?|expired|trash"
+    r"|deleted|checkout-draft|storniert|annulée?|cancelad[oa])\b"
 )
+_MAY_HOLD_A_STATUS = ("state", "orderstate", "paymentstatus", "transactiontype", "eventtype")
 _OF_AN_ORDER = ("date", "zone", "channel", "status", "cancelled", "currency")
 _SIGNS = {"€": "eur", "£": "gbp", "us$": "usd"}
 
@@ -23,6 +25,11 @@ def tidy(table: Table) -> Table:
     """Works row by row, or among near rows, so a large table may come a batch at a time."""
     if table.options.columns.get("units") == ONE and ONE not in table.frame.columns:
         table = table.with_columns(pl.lit(1.0).alias(ONE))
+    if table.options.columns.get("units") == IMPLIED and IMPLIED not in table.frame.columns:
+        implied = table.numbers("revenue", blanks=True) / table.numbers("price", blanks=True)
+        table = table.with_columns(
+            implied.set(~implied.is_finite().fill_null(False), None).round().alias(IMPLIED)
+        )
     table = _with_item_names(_with_order_details(table))
     table = without_subtotals(_without_long_periods(_without_cancelled(table)))
     for role in ("date", "item"):
@@ -35,7 +42,8 @@ def _headers(table: Table, role: str) -> list[str]:
     """Every column of the role, since an order and its line may each have a status."""
     if role in table.options.columns:
         return list(filter(None, [table.find(role)]))
-    return [header for header in table.frame.columns if squash(header) in SALES_ROLES[role]]
+    usual = [*SALES_ROLES[role], *_MAY_HOLD_A_STATUS * (role == "status")]
+    return [header for header in table.frame.columns if squash(header) in usual]
 
 
 def _with_order_details(table: Table) -> Table:
@@ -90,6 +98,8 @@ def _without_cancelled(table: Table) -> Table:
             texts = table.text(header, blanks=True).str.to_lowercase()
             is_no = texts.replace(numbers.FLAG_WORDS).is_in(["0", *numbers.BLANKS])
             wrong = {"status": texts.str.contains(_NO_SALE), "cancelled": ~is_no, "valid": is_no}
+            if wrong[role].any() and (units := figures_of(table, "units")) is not None:
+                wrong[role] &= units.fill_null(0) >= 0  # A return is left to undo its sale.
             what = f"Left out as no sale by '{header}' (--col {role}= keeps them)"
             table = _leave_out(table, wrong[role], what)
     return table

@@ -11,7 +11,10 @@ from shelfprice.errors import some
 
 _WORDS = r"(?:(?:grand|sub)[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt\w*|result)"
 _ONLY = rf"(?i)^\W*{_WORDS}\W*$"
-_PARTLY = rf"(?i)\b{_WORDS}\b|^all\b"
+_WHOLES = (
+    "item|product|sku|store|shop|region|zone|channel|market|location|branch|categor|department"
+)
+_PARTLY = rf"(?i)\b{_WORDS}\b|^all( ({_WHOLES})\w*)?$"
 _MOSTLY = 0.9
 _UNITS = pl.col("units")
 
@@ -31,7 +34,8 @@ def without_subtotals(table: Table) -> Table:
     }
     # An invoice line is one purchase, so it adds up nothing unless it says so.
     if table.find("invoice"):
-        wrong |= _labelled(rows["item"], _ONLY)
+        unnumbered = table.text("invoice", blanks=True).is_null()
+        wrong |= _labelled(rows["item"], _ONLY) | (_labelled(rows["item"], _PARTLY) & unnumbered)
     elif (units := figures(table, table.find("units"))) is not None:
         rows = rows.with_columns(units.fill_null(0).alias("units"))
         for key in (key for key in ("zone", "channel", "item") if key in keys):
@@ -70,8 +74,10 @@ def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
         above=pl.col("label").shift(fill_value=False).cum_sum(), below=pl.col("label").cum_sum()
     )
     sums += [plain.sum().over(run) for run in ("above", "below")]
-    # One product would also equal a run of one other, whenever both sold the same.
     equal = pl.any_horizontal((_UNITS - each).abs() <= 0.005 * _UNITS for each in sums)
+    # The totals of all regions or departments together are the whole, once or with a grand total.
+    labelled = (_UNITS - plain).sum().over(group)
+    equal |= pl.any_horizontal((labelled - n * sums[0]).abs() <= 0.005 * labelled for n in (1, 2))
     # A market's total also covers stores that the table does not list.
     says_total = pl.col(key).str.contains(_ONLY if key == "item" else f"(?i)^{_WORDS}\\b")
     covers = says_total & (sums[0] <= _UNITS) & (sums[0] > 0)
@@ -79,10 +85,12 @@ def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
         rows.with_columns(fits=equal | covers.fill_null(False))
         .filter("label", _UNITS > 0)
         .group_by(key, maintain_order=True)
-        .agg(pl.col("fits").mean(), rows=pl.len())
+        .agg(pl.col("fits").mean(), units=_UNITS.sum())
     )
     only = _labelled(found[key], _ONLY) & (key == "item")
-    totals = found.filter((pl.col("fits") >= _MOSTLY) | (only & (found["fits"] > 0.5)))[key]
+    # A few single sales may add up by chance.
+    proven = (pl.col("fits") >= _MOSTLY) & (pl.col("units") >= 2 * FEWEST_ROWS)
+    totals = found.filter(proven | (only & (found["fits"] > 0.5)))[key]
     return totals.to_list() if len(totals) < rows[key].n_unique() else []
 
 

@@ -232,13 +232,9 @@ class Table:
 
     def _numbers(self, column: str, cells: pl.Series, kind: str = "a number") -> pl.Series:
         problem = f"is not {kind}. Correct it, or leave the cell empty"
-        if (
-            cells.dtype.is_numeric()
-            or cells.dtype == pl.Boolean
-            or (
-                numbers.are_plain(cells) and "," not in (self.options.decimal, *self.marks.values())
-            )
-        ):
+        has_commas = "," in (self.options.decimal, *self.marks.values())
+        is_plain = not has_commas and numbers.are_plain(cells)
+        if is_plain or cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
             values = cells.cast(pl.Float64)
         else:
             self.refuse(column, cells.is_not_null() & (cells.dtype != pl.String), problem)

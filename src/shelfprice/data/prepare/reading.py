@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from shelfprice.data.exports.costs import PROFITS
+from shelfprice.data.exports.discounts import MEANINGS
 from shelfprice.data.exports.evidence import figures, sample_of, share
 from shelfprice.data.exports.guessing import note_unused_promotions, require_roles
 from shelfprice.data.exports.joins import tables_to_join, with_joined
@@ -57,13 +59,15 @@ class Settled:
 def read_sales(source: Source, options: ReadOptions | None = None) -> CheckedSales:
     """Read a sales export: a file, a folder of files, or a Polars or pandas frame."""
     started = time.perf_counter()
-    table, beside = open_sales(source, options or ReadOptions())
+    options = options or ReadOptions()
+    table, beside = open_sales(source, options)
     table.remarks.count(f"Read from {table.name}", len(table))
     table = tidy(choose_keys(table))
     if not len(table):
         raise InputError(f"{table.name} has no sales. {' '.join(table.remarks.notes)}")
     table, keys, settled = _settle(with_joined(table, [*beside, *tables_to_join(table)]))
-    return replace(_checked(table, keys, settled), seconds=time.perf_counter() - started)
+    sales, as_read = _checked(table, keys, settled), _as_read(table, settled, options)
+    return replace(sales, options=as_read, seconds=time.perf_counter() - started)
 
 
 def sales_from_part(table: Table, settled: Settled) -> CheckedSales:
@@ -102,7 +106,8 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
         rows = with_regular_prices(listed, layout).with_columns(rows["price"])
     else:
         rows = with_regular_prices(rows, layout)
-    shelf = with_attributes(summarise(rows, layout, _in_cents(table, columns), remarks), described)
+    decimals = _decimals(table, columns, rows["price"])
+    shelf = with_attributes(summarise(rows, layout, decimals, remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
@@ -119,20 +124,22 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
         source=table.name,
         ignored=ignored,
         assumed_costs=assumed,
-        options=_as_read(table, settled),
     )
 
 
-def _as_read(table: Table, settled: Settled) -> ReadOptions:
+def _as_read(table: Table, settled: Settled, given: ReadOptions) -> ReadOptions:
     """The options that would read the table again with nothing left to work out."""
     used = {
         role: header
         for role, header in settled.columns.headers.items()
         if role in ROLES and header == table.find(role) and header != role
     }
+    # A column of discounts that is idle today may matter in the next export.
+    idle = {*MEANINGS, *PROFITS, "variant"} - {*given.columns, *given.saved_columns}
+    chosen = {role: h for role, h in table.options.columns.items() if h or role not in idle}
     return replace(
         table.options,
-        columns={**used, **table.options.columns},
+        columns=used | chosen,
         date_format=settled.calendar.format,
         fiscal_start=settled.calendar.fiscal_start,
         fiscal_pattern=settled.calendar.pattern,
@@ -171,12 +178,15 @@ def _keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     return table.dates("date", calendar).to_frame().with_columns(ids)
 
 
-def _in_cents(table: Table, columns: ColumnRoles) -> bool:
-    """Whether the table's money has two decimals, so that a price worked out from it should too."""
+def _decimals(table: Table, columns: ColumnRoles, prices: pl.Series) -> int | None:
+    """Those of the table's money, which a price worked out from it should have too."""
     sample = sample_of(table)
     amounts = (figures(sample, columns.headers.get(role)) for role in ("price", "revenue", "paid"))
-    money = next((each for each in amounts if each is not None), None)
-    return money is None or share((money - money.round(2)).abs() < 1e-6) >= 0.9
+    if (money := next((each for each in amounts if each is not None), None)) is None:
+        return 2
+    if share(money == money.round()) == 1 and (prices >= 100).all():
+        return 0  # A currency without cents.
+    return 2 if share((money - money.round(2)).abs() < 1e-6) >= 0.9 else None
 
 
 def with_attributes(shelf: pl.DataFrame, described: pl.DataFrame) -> pl.DataFrame:

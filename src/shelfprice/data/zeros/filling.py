@@ -103,8 +103,7 @@ def _explain(
         )
     if too_thin:
         remarks.warnings.append(
-            f"Most periods have no sale in the category {some(too_thin)}, and its "
-            f"{counts['unfilled']:,} zeros are too many to add. Baselines are far too high without "
-            "them. Pool the stores with --col zone=, sum with --period monthly, or add them all "
-            "the same with --missing zero."
+            f"Most periods have no sale, and the {counts['unfilled']:,} zeros are too many to add "
+            f"(category: {some(too_thin)}). Baselines are far too high without them. Pool the "
+            "stores with --col zone=, sum with --period monthly, or insist with --missing zero."
         )
