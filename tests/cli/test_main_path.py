@@ -85,4 +85,4 @@ def test_a_folder_where_a_table_belongs_is_named(tmp_path, capsys):
     assert run("fit", tmp_path / "model", "--out", tmp_path / "again") == 2
     assert "is a fitted model" in capsys.readouterr().err
     assert run("inspect", tmp_path) == 2
-    assert "give one of its files" in capsys.readouterr().err
+    assert "holds neither tables nor a model" in capsys.readouterr().err

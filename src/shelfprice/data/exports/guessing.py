@@ -44,8 +44,8 @@ def require_roles(table: Table) -> None:
     ]
     if guesses:
         named = {**table.options.columns, **guesses}
-        flags = " ".join(f"--col {shlex.quote(f'{role}={h}')}" for role, h in named.items())
-        source = "SALES" if table.name == "The table" else shlex.quote(table.name)
+        flags = " ".join(f"--col {role}={_quoted(h)}" for role, h in named.items())
+        source = "SALES" if table.name == "The table" else _quoted(table.name)
         advice.append(f"If these guesses are right, run `shelfprice inspect {source} {flags}`.")
     for role in (
         r for r in missing if r not in guesses and not (r == "price" and "revenue" in guesses)
@@ -54,6 +54,11 @@ def require_roles(table: Table) -> None:
         advice += ["If each row is one unit, pass --col units=1."] * (role == "units")
         advice += ["If prices are in another table, add it with --join FILE."] * (role == "price")
     raise InputError(" ".join(advice))
+
+
+def _quoted(text: str) -> str:
+    """Windows knows only double quotes. Other shells would expand some signs inside them."""
+    return f'"{text}"' if re.fullmatch(r"[\w.()/-]*( [\w.()/-]*)+", text) else shlex.quote(text)
 
 
 def _likeliest(table: Table, role: str, headers: list[str]) -> str | None:

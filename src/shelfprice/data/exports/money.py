@@ -37,6 +37,19 @@ def choose_money(table: Table) -> Table:
     return table.with_roles(**sample.options.columns)
 
 
+def money_decimals(table: Table) -> int | None:
+    """The decimals of the table's money, which a price worked out from it should have too."""
+    sample = sample_of(table)
+    amounts = (figures_of(sample, role) for role in ("price", "revenue", "paid"))
+    if (money := next((each for each in amounts if each is not None), None)) is None:
+        return 2
+    units = figures_of(sample, "units")
+    prices = None if units is None else unit_price(sample, units)
+    if share(money == money.round()) == 1 and prices is not None and (prices >= 100).all():
+        return 0  # A currency without cents.
+    return 2 if share((money - money.round(2)).abs() < 1e-6) >= 0.9 else None
+
+
 def _units(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, str]:
     """Of two quantities, the one that matches revenue, or that is not the size of a multi-buy."""
     usual, *others = candidates(table, "units")

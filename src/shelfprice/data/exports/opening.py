@@ -37,6 +37,9 @@ def table_files(folder: Path) -> list[Path]:
         for path in sorted(folder.rglob("*"))
         if path.is_file() and not any(name[0] in "._~" for name in path.relative_to(folder).parts)
     ]
+    # Models and plans that were written into the folder are no sales.
+    ours = {p.parent for p in files if p.name in ("model.json", "summary.json")} - {folder}
+    files = [path for path in files if ours.isdisjoint(path.parents)]
     for suffixes in (PARQUET, _OTHER_TABLES):
         if found := [path for path in files if path.suffix.lower() in suffixes]:
             return found

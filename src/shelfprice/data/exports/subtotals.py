@@ -55,7 +55,8 @@ def _list(values: object) -> list[object]:
 
 def _labelled(texts: pl.Series, pattern: str) -> pl.Series:
     distinct = texts.drop_nulls().unique()
-    return texts.is_in(distinct.filter(distinct.str.contains(pattern)).implode()).fill_null(False)
+    found = distinct.filter(distinct.str.normalize("NFKC").str.contains(pattern))
+    return texts.is_in(found.implode()).fill_null(False)
 
 
 def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
@@ -97,13 +98,13 @@ def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
 def _unlabelled(rows: pl.DataFrame, key: str, group: list[str]) -> list[str | None]:
     """An id such as 'Chain', whose units are half of all, period after period."""
     units = rows.group_by(key).agg(_UNITS.sum()).sort("units")
-    if abs(2 * units["units"][-1] - units["units"].sum()) > 0.02 * units["units"][-1]:
+    if abs(2 * units["units"][-1] - units["units"].sum()) > 0.25 * units["units"][-1]:
         return []
     largest = pl.col(key) == units[key][-1]
     found = rows.group_by(group).agg(
         own=_UNITS.filter(largest).sum(), rest=_UNITS.filter(~largest).sum(), ids=(_UNITS > 0).sum()
     )
-    found = found.filter(pl.col("ids") > 2)
+    found = found.filter(pl.col("ids") > 2, pl.col("own") > 0)
     varied = found["own"].n_unique() >= FEWEST_ROWS
     equal = (found["own"] - found["rest"]).abs() <= 0.005 * found["own"]
     return [units[key][-1]] if varied and share(equal) >= _MOSTLY else []

@@ -7,11 +7,10 @@ import polars as pl
 
 from shelfprice.data.exports.costs import PROFITS
 from shelfprice.data.exports.discounts import MEANINGS
-from shelfprice.data.exports.evidence import figures, sample_of, share
 from shelfprice.data.exports.guessing import note_unused_promotions, require_roles
 from shelfprice.data.exports.joins import tables_to_join, with_joined
 from shelfprice.data.exports.keys import choose_keys
-from shelfprice.data.exports.money import choose_money
+from shelfprice.data.exports.money import choose_money, money_decimals
 from shelfprice.data.exports.opening import open_sales
 from shelfprice.data.exports.rows import refuse_currencies, tidy
 from shelfprice.data.exports.subtotals import without_subtotals
@@ -41,6 +40,7 @@ class Settled:
     grain: Grain
     lookups: list[Lookup]
     category: str | None = None  # Of every row, in a part.
+    decimals: int | None = None  # Of its money, if that is rounded.
 
     @property
     def layout(self) -> Layout:
@@ -106,8 +106,7 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
         rows = with_regular_prices(listed, layout).with_columns(rows["price"])
     else:
         rows = with_regular_prices(rows, layout)
-    decimals = _decimals(table, columns, rows["price"])
-    shelf = with_attributes(summarise(rows, layout, decimals, remarks), described)
+    shelf = with_attributes(summarise(rows, layout, settled.decimals, remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
     _remark_on(rows, shelf, layout, remarks)
@@ -170,23 +169,13 @@ def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
     refuse_currencies(table)
     table = choose_money(table)
     columns = assign_roles(table)
-    return table, keys, Settled(columns, calendar, find_grain(table, keys, days), lookups)
+    grain = find_grain(table, keys, days)
+    return table, keys, Settled(columns, calendar, grain, lookups, None, money_decimals(table))
 
 
 def _keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     ids = [table.ids(key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
     return table.dates("date", calendar).to_frame().with_columns(ids)
-
-
-def _decimals(table: Table, columns: ColumnRoles, prices: pl.Series) -> int | None:
-    """Those of the table's money, which a price worked out from it should have too."""
-    sample = sample_of(table)
-    amounts = (figures(sample, columns.headers.get(role)) for role in ("price", "revenue", "paid"))
-    if (money := next((each for each in amounts if each is not None), None)) is None:
-        return 2
-    if share(money == money.round()) == 1 and (prices >= 100).all():
-        return 0  # A currency without cents.
-    return 2 if share((money - money.round(2)).abs() < 1e-6) >= 0.9 else None
 
 
 def with_attributes(shelf: pl.DataFrame, described: pl.DataFrame) -> pl.DataFrame:

@@ -17,7 +17,7 @@ from shelfprice.data.exports.evidence import sample_of
 from shelfprice.data.exports.guessing import require_roles
 from shelfprice.data.exports.joins import open_beside, tables_to_join, with_joined
 from shelfprice.data.exports.keys import choose_keys
-from shelfprice.data.exports.money import choose_money
+from shelfprice.data.exports.money import choose_money, money_decimals
 from shelfprice.data.exports.opening import (
     PARQUET,
     folder_constants,
@@ -217,6 +217,7 @@ class _Splitter:
             refuse_currencies(evidence)
             self.options = choose_money(evidence).options
         columns = assign_roles(replace(sample, options=self.options))
+        decimals = money_decimals(replace(evidence, options=self.options))
         homes = self._homes(lookups, calendar)
         self._sort(homes, where)
         if not self.sorted:
@@ -230,7 +231,7 @@ class _Splitter:
         failures, parts = self._failures(), []
         for name in sorted(self.sorted.keys() - {failure.category for failure in failures}):
             own = [_of_category(lookup, homes, name) for lookup in lookups]
-            settled = Settled(columns, calendar, grain, own, name)
+            settled = Settled(columns, calendar, grain, own, name, decimals)
             pieces = tuple(self.sorted[name])
             parts.append(
                 CategoryOnDisk(
