@@ -84,5 +84,6 @@ def test_a_folder_where_a_table_belongs_is_named(tmp_path, capsys):
     drinks_model().save(tmp_path / "model")
     assert run("fit", tmp_path / "model", "--out", tmp_path / "again") == 2
     assert "is a fitted model" in capsys.readouterr().err
-    assert run("inspect", tmp_path) == 2
+    (tmp_path / "empty").mkdir()
+    assert run("inspect", tmp_path / "empty") == 2
     assert "holds neither tables nor a model" in capsys.readouterr().err
