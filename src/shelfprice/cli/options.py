@@ -22,6 +22,10 @@ SalesFile = Annotated[
 ModelFolder = Annotated[Path, Argument(metavar="MODEL", help="A folder from `fit` or `import`.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
 RulesFile = Annotated[Path | None, Option("--rules", metavar="FILE", help="Rules, in TOML.")]
+HoldOption = Annotated[
+    list[str] | None,
+    Option(metavar="WHAT", help="What to keep: index, volume, zones or families. Repeatable."),
+]
 MarginOption = Annotated[
     float | None, Option(help="Assume this margin, such as 0.3, where there is no cost.")
 ]
@@ -109,9 +113,12 @@ def fitting(
         str | None, _text("COUNTRY", "Whose holidays, or none. Default: US.")
     ] = None,
     seed: Annotated[int | None, Option(min=0, help="The same seed gives the same result.")] = None,
+    test: Annotated[
+        list[Path] | None, _text("DIR", "Learn from this store test of `measure`. Repeatable.")
+    ] = None,
 ) -> Keywords:
     settings = given(holidays=holidays, seed=seed) | dict(pairs("--set", setting, "NAME=VALUE"))
-    return given(model=model, settings=settings)
+    return given(model=model, settings=settings, tests=test)
 
 
 def running(

@@ -75,6 +75,11 @@ class Response(ABC):
     def tabulate(self, ladder: Floats) -> Structure:
         """The same function on (R, K) candidate prices, in the form that solvers exploit."""
 
+    @property
+    def smooth(self) -> "Response":
+        """The same without any step at whole units of currency, so that it has slopes."""
+        return self
+
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         """Rows where the model is strained at these (R,) prices, under a phrase that says how."""
         return {}
@@ -141,6 +146,7 @@ class Demand(ABC):
 
     name: ClassVar[str]
     options: ClassVar[type[FitOptions]] = FitOptions
+    has_offers: ClassVar[bool] = False  # Offers have a response of their own, with a dip.
 
     @classmethod
     @abstractmethod
@@ -189,6 +195,11 @@ class Demand(ABC):
 
     @property
     def flags(self) -> tuple[Flag, ...]:
+        return ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit found that changes how the history is read."""
         return ()
 
     def exhibits(self, shelf: pl.DataFrame) -> tuple[Exhibit, ...]:

@@ -21,6 +21,9 @@ _FLAGS = {
     "fiscal-pattern": ("fiscal_pattern", "4-4-5|4-5-4|5-4-4|4-weekly"),
     "form": ("form", "mnl|mci|linear-attraction|loglog|linear"),
     "goal": ("goal", "profit|revenue|units"),
+    "learn": ("design_test", ""),
+    "test": ("tests", ""),
+    "hold": ("hold", "index|volume|zones|families"),
     "market": ("market", f"gamma|{_QUOTED}"),
     "missing": ("missing", "auto|zero-throughout|zero|unknown"),
     "model": ("model", "auto|loglog|share|additive|bsts|tournament"),
@@ -32,6 +35,7 @@ _FLAGS = {
             *("exact-service", "gain", "gap", "items", "margin", "max-km", "pairs", "periods"),
             *("planned", "postcodes", "quantile", "rolling", "scheduler", "scratch", "sheet"),
             *("fiscal-start", "join", "layout"),
+            *("horizon", "weeks"),
             *("solver", "start", "stores", "test-stores", "time-limit", "within", "workers"),
         )
     },

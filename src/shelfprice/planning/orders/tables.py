@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.planning.builder import PricedSolution, ProblemBuilder
-from shelfprice.planning.orders.allowed import CENT, AllowedPrices
+from shelfprice.planning.orders.allowed import AllowedPrices
 from shelfprice.rules.clauses import EPSILON, Sum
+from shelfprice.rules.currency import CENT
 from shelfprice.solvers.newsvendor import Season
 from shelfprice.solvers.newsvendor.rungs import evenly
 from shelfprice.solvers.problem import SolverLimits, relative_gap
