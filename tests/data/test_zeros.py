@@ -55,6 +55,15 @@ def test_slow_sellers_get_their_baseline_and_elasticity_back(seed, shape):
     assert "missing" in " ".join(sales.notes)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_offers_that_sold_nothing_are_imputed_where_no_other_zone_shows_them(seed):
+    truth = history(seed, rate=0.7, zones=1, items=60)
+    sales = read_sales(truth.filter(SOLD))
+    assert elasticity(sales.frame) == pytest.approx(elasticity(truth), abs=0.5)
+    assert (sales.shelf["current_price"] == 10).all()
+    assert "imputed" in " ".join(sales.notes + sales.warnings)
+
+
 def test_fast_sellers_and_exports_with_zeros_get_none():
     for rate in (20, 1):
         kept = history(0, rate).sample(fraction=0.95, seed=0)

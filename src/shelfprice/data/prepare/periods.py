@@ -15,7 +15,7 @@ from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.cleaning import CELL
 from shelfprice.data.prepare.fiscal import FiscalPeriods
 from shelfprice.data.sales import KEYS, Frequency, Layout
-from shelfprice.data.zeros.filling import PURCHASES
+from shelfprice.data.zeros.imputation import PURCHASES
 from shelfprice.errors import InputError, plural
 
 PERIOD_DAYS: dict[Frequency, int] = {"daily": 1, "weekly": 7, "monthly": 31}

@@ -10,11 +10,11 @@ from shelfprice.data.panel import count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.shelf import with_regular_prices
 from shelfprice.data.zeros.gaps import Presence, UnsoldRuns, find_gaps
-from shelfprice.data.zeros.imputation import PERIOD, REGULAR, zero_rows
+from shelfprice.data.zeros.imputation import PERIOD, PURCHASES, REGULAR, zero_rows
+from shelfprice.data.zeros.offers import with_unseen_offers
 from shelfprice.errors import plural, some
 from shelfprice.support.limits import MOST_CELLS, MOST_ZEROS, check_category
 
-PURCHASES = "purchases made"  # A column of invoice lines, or else units, in each row.
 _LONGEST_TAIL: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 3}
 _RECORDED = 0.25  # With this many zeros written for each one absent, the export keeps its zeros.
 
@@ -44,7 +44,9 @@ def with_zeros(
             too_thin.append(str(name))
             counts.update(unfilled=gaps.size)
         elif gaps.size:
-            added.append(_zeros(part, gaps, origin, unknown, layout).select(rows.columns))
+            zeros, offers = _zeros(part, gaps, origin, unknown, layout)
+            added.append(zeros.select(rows.columns))
+            counts.update(offers=offers)
     counts["added"] = sum(map(len, added))
     _explain(counts, too_thin, rows, remarks)
     return pl.concat([rows, *added]).sort(*KEYS, "date") if added else rows
@@ -71,18 +73,19 @@ def _zeros(
     origin: np.datetime64,
     unknown: pl.DataFrame,
     layout: Layout,
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, int]:
+    """The rows to add, and how many of them are imputed offers."""
     inferred = with_regular_prices(part, layout)
     part = part.with_columns(
         inferred["series"].cast(pl.Int64), inferred["regular_price"].alias(REGULAR)
     )
     series, period = gaps.cells()
-    zeros = zero_rows(part, series, period, layout).with_columns(
-        pl.Series("date", step_dates(origin, period, layout.frequency))
-    )
+    zeros, are_shared = zero_rows(part, series, period, layout)
+    zeros = zeros.with_columns(pl.Series("date", step_dates(origin, period, layout.frequency)))
     steps = count_steps(origin, unknown["date"].to_numpy(), layout.frequency)
     unknown = unknown.with_columns(pl.Series(PERIOD, steps))
-    return zeros.join(unknown, on=[*KEYS, PERIOD], how="anti")
+    zeros = zeros.join(unknown, on=[*KEYS, PERIOD], how="anti")
+    return with_unseen_offers(part, zeros, layout, are_shared)
 
 
 def _explain(
@@ -93,6 +96,12 @@ def _explain(
             f"Taken as on sale and unsold, so added with 0 units: {plural(added, 'row')}, "
             f"{added / (added + rows.height):.0%} of all. Pass --missing unknown if a missing row "
             "means that there is no record."
+        )
+    if offers := counts["offers"]:
+        (remarks.warnings if offers > 0.05 * rows.height else remarks.notes).append(
+            f"Offers that sold nothing left no trace, so an offer price was imputed for {offers:,} "
+            "of the added rows. The response to offers is less sure than it looks: export the "
+            "periods without a sale too, with their prices."
         )
     closed = "Left unknown, as the store was closed or did not report"
     remarks.count(closed, counts["closed"], "missing row")

@@ -9,15 +9,18 @@ from shelfprice.support.arrays import Ints
 
 # With spaces, so that no driver has these names.
 PERIOD, REGULAR = "period number", "inferred regular price"
+PURCHASES = "purchases made"  # The invoice lines, or else the units, of a row.
 _SHARED, _LASTS = "shared value", "offer lasts"
-_ON_OFFER = pl.col("price") < 0.97 * pl.col(REGULAR)
+ON_OFFER = pl.col("price") < 0.97 * pl.col(REGULAR)
 _AGREEMENT = 0.8
 _FEWEST_GROUPS = 5
 _PRICE = pl.col("price")
 
 
-def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) -> pl.DataFrame:
-    """A row for each cell, modelled on the nearest row of its series.
+def zero_rows(
+    rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout
+) -> tuple[pl.DataFrame, bool]:
+    """A row for each cell, like the nearest of its series, and whether zones share their offers.
 
     An offer carries over only as far as offers usually last. What the zones of an item share is
     taken from those that did sell in the period.
@@ -28,22 +31,24 @@ def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) ->
     zeros = rows[nearest].with_columns(
         pl.Series(PERIOD, period), pl.Series(_LASTS, lasts), units=0.0, stockout=False
     )
-    ended = _ON_OFFER & ~pl.col(_LASTS)
+    ended = ON_OFFER & ~pl.col(_LASTS)
     zeros = zeros.with_columns(
         pl.when(ended).then(REGULAR).otherwise(_PRICE).alias("price"),
         *(pl.col(name) * pl.col(_LASTS) for name in layout.drivers if name in KNOWN_DRIVERS),
     )
     peers = ["item", "channel", PERIOD]
     depth = _PRICE / pl.col(REGULAR)
-    if (price := _shared(rows, zeros, _PRICE, peers)) is not None:
+    price = _shared(rows, zeros, _PRICE, peers)
+    cut = _shared(rows, zeros, depth, peers) if price is None else None
+    if price is not None:
         zeros = zeros.with_columns(price=price.fill_null(zeros["price"]))
         zeros = _with_shared(rows, zeros, "regular_price", [peers])
-    elif (cut := _shared(rows, zeros, depth, peers)) is not None:
+    elif cut is not None:
         zeros = zeros.with_columns(price=(cut * zeros[REGULAR]).round(4).fill_null(zeros["price"]))
     for name in (*layout.drivers, *layout.competitors):
         wider = [] if name in KNOWN_DRIVERS else [[PERIOD], ["zone", PERIOD]]
         zeros = _with_shared(rows, zeros, name, [*wider, peers])
-    return zeros.drop(_LASTS)
+    return zeros.drop(_LASTS), price is not None or cut is not None
 
 
 def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> Ints:
@@ -58,7 +63,7 @@ def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> 
 def _persistence(rows: pl.DataFrame) -> float:
     """The chance that an offer is still on in the next period."""
     adjacent = (pl.col("series").diff() == 0) & (pl.col(PERIOD).diff() == 1)
-    stayed = rows.select(_ON_OFFER.filter(adjacent & _ON_OFFER.shift())).to_series()
+    stayed = rows.select(ON_OFFER.filter(adjacent & ON_OFFER.shift())).to_series()
     return float(stayed.sum()) / (len(stayed) + 1)
 
 
