@@ -11,7 +11,7 @@ from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.shelf import with_regular_prices
 from shelfprice.data.zeros.gaps import Presence, UnsoldRuns, find_gaps
 from shelfprice.data.zeros.imputation import PERIOD, PURCHASES, REGULAR, zero_rows
-from shelfprice.data.zeros.offers import with_unseen_offers
+from shelfprice.data.zeros.offers import with_late_offers, with_unseen_offers
 from shelfprice.errors import plural, some
 from shelfprice.support.limits import MOST_CELLS, MOST_ZEROS, check_category
 
@@ -79,6 +79,7 @@ def _zeros(
     part = part.with_columns(
         inferred["series"].cast(pl.Int64), inferred["regular_price"].alias(REGULAR)
     )
+    part = with_late_offers(part)
     series, period = gaps.cells()
     zeros, are_shared = zero_rows(part, series, period, layout)
     zeros = zeros.with_columns(pl.Series("date", step_dates(origin, period, layout.frequency)))

@@ -16,6 +16,7 @@ from shelfprice.support.arrays import Floats
 
 _FEWEST = 10  # Offer periods with a sale. Fewer say too little about those without.
 _MATERIAL = 0.05  # As a share of those. Fewer unseen offers are not worth imputing.
+_LAST_SALES = 3
 _HIGHEST_LIFT = 100.0
 
 
@@ -38,6 +39,9 @@ def with_unseen_offers(
         free = free.join(rows, on=["item", "channel", PERIOD], how="anti", maintain_order="left")
     unseen, series = _unseen(rows, offers, zeros), free["series"].to_numpy()
     lacking = unseen.sum() - zeros.filter(ON_OFFER).height
+    if are_shared:  # An offer then goes unseen only if every other zone sold nothing too.
+        zones = rows["series"].n_unique() / rows.n_unique(["item", "channel"])
+        lacking = unseen.sum() * (unseen.sum() / (unseen.sum() + offers.height)) ** (zones - 1)
     if lacking < _MATERIAL * offers.height or free.is_empty():
         return zeros, 0
     chance = (unseen[series] / np.bincount(series)[series] * lacking / unseen.sum()).clip(0, 1)
@@ -51,6 +55,15 @@ def with_unseen_offers(
     imputed = imputed.with_columns((pl.col("price") * pl.col(REGULAR)).round(4))
     others = zeros.filter(~pl.int_range(pl.len()).is_in(drawn["\0place"].implode()))
     return pl.concat([others, imputed.select(zeros.columns)]), imputed.height
+
+
+def with_late_offers(rows: pl.DataFrame) -> pl.DataFrame:
+    """A slow seller's last few sales may all be offers, if it has had that offer price before."""
+    is_late = pl.col("series").cum_count(reverse=True).over("series") <= _LAST_SALES
+    was_offer = ON_OFFER.any().over("series", "price") & pl.col("regular_price").is_null()
+    recent = pl.col("price").tail(2 * _LAST_SALES).max().over("series")
+    regular = pl.when(is_late & was_offer).then(pl.max_horizontal(REGULAR, recent))
+    return rows.with_columns(regular.otherwise(REGULAR).alias(REGULAR))
 
 
 def _unseen(rows: pl.DataFrame, offers: pl.DataFrame, zeros: pl.DataFrame) -> Floats:
