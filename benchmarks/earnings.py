@@ -78,7 +78,7 @@ def trial(args: argparse.Namespace, case: tuple[str, dict, int]) -> dict:
 
 def score(who: str, earned: float, claimed: float, low: float, high: float) -> dict:
     """A plan that changes nothing states no range, so it counts neither way."""
-    covered = float(low <= earned <= high) if earned or claimed else None
+    covered = float(low <= earned <= high) if claimed or low < high else None
     return {
         who: earned,
         f"{who} claim": claimed,

@@ -45,6 +45,7 @@ PRIORS = {
     # The bias in what a kind of price change seems to show, as an elasticity.
     "chain bias": Prior(0, 0.25, 0.1, learn_mean_sd=True),
     "category bias": Prior(0, 1.0, 0.05, learn_mean_sd=True),
+    "category step": Prior(0, 1.0, 0.05, learn_mean_sd=True),
     "history bias": Prior(0, 0.5, 0.2, learn_mean_sd=True),
     "rival cuts": Prior(0, 0.15, 0.1, learn_mean_sd=True),
     "chain cut": Prior(0, 0.08, 0.05, learn_mean_sd=True),
@@ -73,6 +74,7 @@ SHARE_PRIORS = PRIORS | {
     "market later dip": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market cut squared": Prior(0, 0.01, 0.01),
     "market category bias": Prior(0, 1.0, 0.05, learn_mean_sd=True),
+    "market category step": Prior(0, 1.0, 0.05, learn_mean_sd=True),
     "market chain bias": Prior(0, 0.25, 0.05),
     "range": Prior(0, 0.4, 0.1),
     "trend": Prior(0, 0.04, 0.04),
@@ -106,6 +108,6 @@ TO_WHOLE = 0.6
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 # How far, relatively, the response in units may differ between the history and the horizon.
 UNTESTED, TESTED = 0.08, 0.03
-MARGIN_ERROR = (0.12, 0.2)  # Of an assumed margin, relative to it: the category's, and an item's.
+MARGIN_ERROR = (0.04, 0.07)  # Of an assumed margin, as a share of price: in common, and an item's.
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.

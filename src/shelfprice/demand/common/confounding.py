@@ -80,6 +80,7 @@ def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
 
     chain bias: a product's changes over all its zones, but for those that follow its cost.
     category bias: the changes that most products made at once, as when a season begins.
+    category step: the same at one size, since what came with them need not match their size.
     history bias: every change that was not a test, where there are tests to compare with.
     """
     product, nominal = history.codes("item", "channel"), _untested_prices(history)
@@ -93,6 +94,8 @@ def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
     together = np.maximum((moves > MOVE).mean(axis=0), (moves < -MOVE).mean(axis=0))
     if len(moves) > 1 and (at_once := together >= judgement.TOGETHER).any():
         columns["category bias"] = ((moves.mean(axis=0) * at_once).cumsum() - level)[None]
+        steps = np.sign(moves.mean(axis=0)) * at_once
+        columns["category step"] = steps.cumsum()[None] * np.abs(moves.mean(axis=0)[at_once]).mean()
     if history.tested is not None:
         columns["history bias"] = np.nan_to_num(nominal - level)
     return {name: (path - path[:, -1:]).astype(np.float32) for name, path in columns.items()}

@@ -83,7 +83,7 @@ class Remembered:
                 return self._earlier(panel, cut, 0, DIPS[panel.frequency][0])
             case ("later dip",):
                 return self._earlier(panel, cut, *DIPS[panel.frequency])
-            case ("chain bias" | "category bias" | "history bias" as kind,):
+            case ("chain bias" | "category bias" | "category step" | "history bias" as kind,):
                 path = self._in_history(self.biases[kind], panel)
                 by_product = 1 < len(path) < len(cut)
                 return path[panel.codes("item", "channel")] if by_product else path + 0 * cut

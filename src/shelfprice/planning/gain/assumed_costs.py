@@ -15,7 +15,7 @@ from shelfprice.planning.context import PlanningContext
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_ANCHORED = 300  # Products. Beyond that, costs widen the range and do not move its centre.
-THINNEST = 0.2  # Of the assumed margin.
+THINNEST = 0.2  # The least true profit, as a share of the assumed one.
 
 
 def has_assumed_costs(context: PlanningContext) -> bool:
@@ -29,24 +29,24 @@ def gain_draws(context: PlanningContext, prices: Floats, count: int, seed: int) 
     product = group_codes(shelf.frame, "item", "channel")
     both = np.stack([shelf.current, prices])
     worth = shelf.worth("profit", context.rows, both.T).T
-    margin = worth[0] * context.model.on_sale[0].assumed
-    # (products, unknowns): the relative error of a margin, in common and on its own.
+    exposed = shelf.worth("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
+    # (products, unknowns): the error of a margin, in common and on its own.
     products = product.max() + 1
     common, own = judgement.MARGIN_ERROR
     loadings = sparse.hstack([np.full((products, 1), common), own * sparse.eye_array(products)])
-    anchor = _anchor(context, product, (worth[0], margin), sparse.csr_array(loadings))
+    anchor = _anchor(context, product, (worth[0], exposed), sparse.csr_array(loadings))
     errors = np.random.default_rng(seed).standard_normal(
         (count // 2, response.unknowns + 1 + products)
     )
-    shares = []
+    shares, baseline = [], abs(float(worth[0] @ shelf.units))
     for error in np.vstack([errors, -errors]):
         of_demand, of_costs = np.split(
             anchor.error(error) if anchor else error, [response.unknowns]
         )
-        true_worth = worth + margin * np.maximum(loadings @ of_costs, THINNEST - 1)[product]
+        true_worth = worth + exposed * (loadings @ of_costs)[product]
         before, after = (true_worth * response.shifted(of_demand).units(both)).sum(axis=1)
-        shares.append((after - before) / (abs(before) or np.inf))
-    return np.array(shares) * abs(float(worth[0] @ shelf.units))
+        shares.append((after - before) / (max(before, THINNEST * baseline) or np.inf))
+    return np.array(shares) * baseline
 
 
 def _anchor(
@@ -55,15 +55,15 @@ def _anchor(
     worths: tuple[Floats, Floats],
     loadings: sparse.csr_array,
 ) -> Anchor | None:
-    """`worths` has each row's margin in money, and the part of it that is assumed."""
-    response, current, (worth, margin) = context.response, context.shelf.current, worths
+    """`worths` has each row's margin in money, and its price where that margin is assumed."""
+    response, current, (worth, exposed) = context.response, context.shelf.current, worths
     revenue = np.bincount(
         product, context.shelf.units * context.shelf.worth("revenue", context.rows, current)
     )
     if len(revenue) > MOST_ANCHORED or not revenue.any():
         return None
     by_margin = [
-        response.slopes(current, margin * (product == each), product)
+        response.slopes(current, exposed * (product == each), product)
         for each in range(len(revenue))
     ]
     errors = [
