@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import shelfprice
 from shelfprice import read_sales
 from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.split.splitting import split
@@ -56,12 +57,12 @@ def test_slow_sellers_get_their_baseline_and_elasticity_back(seed, shape):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_offers_that_sold_nothing_are_imputed_where_no_other_zone_shows_them(seed):
-    truth = history(seed, rate=0.7, zones=1, items=60)
-    sales = read_sales(truth.filter(SOLD))
-    assert elasticity(sales.frame) == pytest.approx(elasticity(truth), abs=0.5)
+def test_offers_that_sold_nothing_do_not_inflate_the_elasticity(seed):
+    sales = read_sales(history(seed, rate=0.7, zones=1, items=60).filter(SOLD))
+    assert elasticity(sales.frame) < -4  # Only the offers that sold are on record.
     assert (sales.shelf["current_price"] == 10).all()
-    assert "imputed" in " ".join(sales.notes + sales.warnings)
+    own = shelfprice.fit(sales, "loglog").elasticities["offer_elasticity"]
+    assert own.mean() == pytest.approx(-2.5, abs=0.5)
 
 
 def test_fast_sellers_and_exports_with_zeros_get_none():

@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.simulate import Conditions, market
+from shelfprice.simulate import Conditions, habit, market
+from shelfprice.simulate.conditions import HABITS
 from shelfprice.simulate.shoppers import KINDS
 from tests.cli.commands import run
 
@@ -65,3 +66,23 @@ def test_the_command_scores_prices(tmp_path, capsys):
     assert "simulated" in said
     assert said.count(f"{truth.best_lift:+.2%}") == 2
     assert shelfprice.read_sales(tmp_path / "s.csv").frame.height == truth.sales.height
+
+
+def test_each_habit_leaves_its_mark():
+    def sales(name):
+        return market("logit", seed=1, conditions=habit(name)).sales
+
+    plain = sales("none")
+    assert plain.equals(market("logit", seed=1).sales)
+    assert not any(sales(name).equals(plain) for name in HABITS if name != "none")
+    assert {*plain.columns} - {*sales("hidden-offers").columns} == {"regular_price", "display"}
+    assert sales("missing-zeros").equals(sales("slow").filter(pl.col("units") > 0))
+    costs = sales("inflation").filter(item=plain["item"][0], zone=plain["zone"][0])["cost"]
+    assert costs[52] / costs[0] == pytest.approx(1.12, abs=0.01)
+    with pytest.raises(shelfprice.InputError, match="stockpiling"):
+        habit("stockpile")
+
+
+def test_retail_markets_differ_in_size_and_columns():
+    drawn = [market("retail", seed=seed).sales for seed in range(6)]
+    assert len({each.height for each in drawn}) == 6 and len({each.width for each in drawn}) > 1

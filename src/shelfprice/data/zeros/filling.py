@@ -10,8 +10,7 @@ from shelfprice.data.panel import count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Layout
 from shelfprice.data.shelf import with_regular_prices
 from shelfprice.data.zeros.gaps import Presence, UnsoldRuns, find_gaps
-from shelfprice.data.zeros.imputation import PERIOD, PURCHASES, REGULAR, zero_rows
-from shelfprice.data.zeros.offers import with_late_offers, with_unseen_offers
+from shelfprice.data.zeros.imputation import PERIOD, PURCHASES, REGULAR, with_late_offers, zero_rows
 from shelfprice.errors import plural, some
 from shelfprice.support.limits import MOST_CELLS, MOST_ZEROS, check_category
 
@@ -44,9 +43,8 @@ def with_zeros(
             too_thin.append(str(name))
             counts.update(unfilled=gaps.size)
         elif gaps.size:
-            zeros, offers = _zeros(part, gaps, origin, unknown, layout)
+            zeros = _zeros(part, gaps, origin, unknown, layout)
             added.append(zeros.select(rows.columns))
-            counts.update(offers=offers)
     counts["added"] = sum(map(len, added))
     _explain(counts, too_thin, rows, remarks)
     return pl.concat([rows, *added]).sort(*KEYS, "date") if added else rows
@@ -73,20 +71,18 @@ def _zeros(
     origin: np.datetime64,
     unknown: pl.DataFrame,
     layout: Layout,
-) -> tuple[pl.DataFrame, int]:
-    """The rows to add, and how many of them are imputed offers."""
+) -> pl.DataFrame:
     inferred = with_regular_prices(part, layout)
     part = part.with_columns(
         inferred["series"].cast(pl.Int64), inferred["regular_price"].alias(REGULAR)
     )
     part = with_late_offers(part)
     series, period = gaps.cells()
-    zeros, are_shared = zero_rows(part, series, period, layout)
+    zeros = zero_rows(part, series, period, layout)
     zeros = zeros.with_columns(pl.Series("date", step_dates(origin, period, layout.frequency)))
     steps = count_steps(origin, unknown["date"].to_numpy(), layout.frequency)
     unknown = unknown.with_columns(pl.Series(PERIOD, steps))
-    zeros = zeros.join(unknown, on=[*KEYS, PERIOD], how="anti")
-    return with_unseen_offers(part, zeros, layout, are_shared)
+    return zeros.join(unknown, on=[*KEYS, PERIOD], how="anti")
 
 
 def _explain(
@@ -97,12 +93,6 @@ def _explain(
             f"Taken as on sale and unsold, so added with 0 units: {plural(added, 'row')}, "
             f"{added / (added + rows.height):.0%} of all. Pass --missing unknown if a missing row "
             "means that there is no record."
-        )
-    if offers := counts["offers"]:
-        (remarks.warnings if offers > 0.05 * rows.height else remarks.notes).append(
-            f"Offers that sold nothing left no trace, so an offer price was imputed for {offers:,} "
-            "of the added rows. The response to offers is less sure than it looks: export the "
-            "periods without a sale too, with their prices."
         )
     closed = "Left unknown, as the store was closed or did not report"
     remarks.count(closed, counts["closed"], "missing row")

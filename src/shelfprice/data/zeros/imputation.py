@@ -14,13 +14,12 @@ _SHARED, _LASTS = "shared value", "offer lasts"
 ON_OFFER = pl.col("price") < 0.97 * pl.col(REGULAR)
 _AGREEMENT = 0.8
 _FEWEST_GROUPS = 5
+_LAST_SALES = 3
 _PRICE = pl.col("price")
 
 
-def zero_rows(
-    rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout
-) -> tuple[pl.DataFrame, bool]:
-    """A row for each cell, like the nearest of its series, and whether zones share their offers.
+def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) -> pl.DataFrame:
+    """A row for each cell, like the nearest of its series.
 
     An offer carries over only as far as offers usually last. What the zones of an item share is
     taken from those that did sell in the period.
@@ -48,7 +47,16 @@ def zero_rows(
     for name in (*layout.drivers, *layout.competitors):
         wider = [] if name in KNOWN_DRIVERS else [[PERIOD], ["zone", PERIOD]]
         zeros = _with_shared(rows, zeros, name, [*wider, peers])
-    return zeros.drop(_LASTS), price is not None or cut is not None
+    return zeros.drop(_LASTS)
+
+
+def with_late_offers(rows: pl.DataFrame) -> pl.DataFrame:
+    """A slow seller's last few sales may all be offers, if it has had that offer price before."""
+    is_late = pl.col("series").cum_count(reverse=True).over("series") <= _LAST_SALES
+    was_offer = ON_OFFER.any().over("series", "price") & pl.col("regular_price").is_null()
+    recent = pl.col("price").tail(2 * _LAST_SALES).max().over("series")
+    regular = pl.when(is_late & was_offer).then(pl.max_horizontal(REGULAR, recent))
+    return rows.with_columns(regular.otherwise(REGULAR).alias(REGULAR))
 
 
 def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> Ints:

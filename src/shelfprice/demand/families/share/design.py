@@ -24,7 +24,16 @@ COMMON = (
     "on offer",
 )  # Alike for a choice set's alternatives.
 # The features that also move the size of the market. Format 1 models have the first three.
-OF_MARKETS = ("driver", "cut", "dip", "later dip", "cut squared", "chain bias", "category bias", "category step")
+OF_MARKETS = (
+    "driver",
+    "cut",
+    "dip",
+    "later dip",
+    "cut squared",
+    "chain bias",
+    "category bias",
+    "category step",
+)
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
 

@@ -1,0 +1,80 @@
+"""The stated gain: its correction for optimism, assumed costs, and plans that would lose."""
+
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+import shelfprice
+from shelfprice.rules import Change, Ladder, Rules
+from shelfprice.simulate import Conditions, market
+from shelfprice.simulate.markets import LADDER
+
+LADDERED = Ladder(changes=LADDER)
+CHASING = Rules(rules=[LADDERED], avoid_losses=False)
+
+
+@cache
+def already_best(seed):
+    """Prices are the best already and sales are few, so an optimiser can find only noise."""
+    conditions = Conditions(mispricing=0, units=4)
+    truth = market("constant-elasticity", zones=4, seed=seed, conditions=conditions)
+    return truth, shelfprice.fit(truth.sales, "loglog")
+
+
+def test_the_correction_removes_most_of_the_optimism():
+    plans = [
+        (t, shelfprice.optimize(m, CHASING, explain=False)) for t, m in map(already_best, range(6))
+    ]
+    raw, expected, earned = np.mean(
+        [(plan.lift.model, plan.lift.expected, truth.lift(plan.prices)) for truth, plan in plans],
+        axis=0,
+    )
+    assert raw > earned + 0.02
+    assert abs(expected - earned) < 0.6 * (raw - earned)
+
+
+@cache
+def costless():
+    truth = market("logit", seed=0, conditions=Conditions(mispricing=0))
+    margin = round(
+        truth.shelf.select(1 - (pl.col("cost") / pl.col("current_price")).mean()).item(), 2
+    )
+    return truth, shelfprice.fit(truth.sales.drop("cost")), margin
+
+
+def test_the_gain_from_a_wrong_cost_is_not_claimed():
+    truth, model, margin = costless()
+    plan = shelfprice.optimize(model, CHASING, margin=margin, explain=False)
+    assert truth.lift(plan.prices) < 0 < 0.01 < plan.lift.model
+    assert plan.lift.expected < 0
+    at_once = shelfprice.optimize(truth.sales.drop("cost"), CHASING, margin=margin, explain=False)
+    assert vars(at_once.lift) == pytest.approx(vars(plan.lift))
+
+
+def test_an_assumed_margin_widens_the_range():
+    sales = market("logit", seed=0).sales.drop("cost")
+    known = sales.with_columns(cost=pl.col("regular_price").last().over("item", "zone") * 0.9)
+    sure = shelfprice.optimize(known, LADDERED, model="loglog", explain=False)
+    unsure = shelfprice.optimize(sales, LADDERED, model="loglog", margin=0.1, explain=False)
+    assert unsure.lift.model == pytest.approx(sure.lift.model)
+    assert unsure.lift.high - unsure.lift.low > 2 * (sure.lift.high - sure.lift.low)
+
+
+def test_a_category_that_would_lose_keeps_its_prices():
+    _, model, margin = costless()
+    plan = shelfprice.optimize(model, LADDERED, margin=margin)
+    assert (plan.prices["change"] == 0).all() and plan.lift.expected == 0
+    assert plan.status == "feasible" and plan.bound > plan.objective
+    assert plan.prices["reason"].str.contains("expected to lose").all()
+    assert "avoid_losses" in plan.warnings[0] + plan.warnings[1]
+
+
+def test_a_rule_that_forbids_current_prices_still_holds():
+    _, model, margin = costless()
+    first = model.shelf["item"][0]
+    rules = [LADDERED, Change(min=0.04, where={"item": first})]
+    plan = shelfprice.optimize(model, rules, margin=margin, explain=False)
+    assert plan.lift.expected < 0 and plan.status == "optimal"
+    assert (plan.prices.filter(item=first)["change"] >= 0.04).all()
