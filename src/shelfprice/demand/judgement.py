@@ -81,7 +81,7 @@ SHARE_PRIORS = PRIORS | {
 }
 # What those priors become where offers are known to differ from regular prices.
 OFFERS_APART = {
-    "cut": Prior(0, 1.0, 0.3),
+    "cut": Prior(0, 1.0, 0.6),
     "cut squared": Prior(0, 1.0, 0.3),
     "on offer": Prior(0, 0.08, 0.02),
     "rival cuts": Prior(0, 0.7, 0.2),
