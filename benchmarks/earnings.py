@@ -1,6 +1,6 @@
 """What prices really earn on simulated markets, beside what was claimed for them.
 
-    python benchmarks/earnings.py habits|kinds|tested [--seeds 10] [--margin] [--released OLD/src]
+    python benchmarks/earnings.py TABLE [--seeds 10] [--margin] [--released OLD/src]
 
 Seeds from 5,000 are for this table alone. Development uses those below 1,000.
 """
@@ -41,6 +41,10 @@ TABLES = {
         "retail": [{"kind": "retail"}, {"kind": "retail", "offset": 500}],
     },
     "kinds": {kind: [{"kind": kind}] for kind in KINDS},
+    "chain-wide": {
+        kind: [{"kind": kind, "conditions": Conditions(chain_wide=0.7, shocks=0.08)}]
+        for kind in KINDS
+    },
     "tested": {
         f"stockpiling, {weeks} weeks tested": [
             {

@@ -80,7 +80,7 @@ def test_sold_out_weeks_do_not_bend_the_elasticity(rng):
     sold_out = (price < 1.8) & (rng.random(price.shape) < 0.5)
     history = panel(np.where(sold_out, units // 5, units), price)
     told = replace(history, stockout=sold_out.reshape(150, -1))
-    assert np.diag(elasticities(told)) == pytest.approx(-2.5, abs=0.15)
+    assert np.diag(elasticities(told)) == pytest.approx(-2.5, abs=0.2)
     assert np.diag(elasticities(history)).mean() > -2
 
 

@@ -17,10 +17,9 @@ CHASING = Rules(rules=[LADDERED], avoid_losses=False)
 
 @cache
 def already_best(seed):
-    """Prices are the best already and sales are few, so an optimiser can find only noise."""
-    conditions = Conditions(mispricing=0, units=4)
-    truth = market("constant-elasticity", zones=4, seed=seed, conditions=conditions)
-    return truth, shelfprice.fit(truth.sales, "loglog")
+    """Prices are the best already, so an optimiser can find only the noise of least squares."""
+    truth = market("linear", zones=1, seed=seed, conditions=Conditions(mispricing=0, timing=0))
+    return truth, shelfprice.fit(truth.sales, "additive", settings={"learner": "ols"})
 
 
 def test_the_correction_removes_most_of_the_optimism():

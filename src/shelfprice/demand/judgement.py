@@ -111,3 +111,9 @@ UNTESTED, TESTED = 0.08, 0.03
 MARGIN_ERROR = (0.04, 0.07)  # Of an assumed margin, as a share of price: in common, and an item's.
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
+
+# A test to learn from.
+STORE_DRIFT = 0.05  # Of an item's log sales in a store from the forecast, however long the test is.
+# The model may be surer than it should be, and that too is for a test to show, so every product is
+# moved in at least this share of the stores that can move it.
+LEAST_CHANCE = 1 / 3

@@ -141,7 +141,7 @@ def test_the_folder_is_measured_and_goes_back_into_a_fit(tmp_path, capsys):
     sales_with(prices).write_csv(sales)
     found = marked(shelfprice.read_sales(sales), [read_test(test)])
     rows = found.frame.filter(tested=1.0)
-    assert "tested" in found.layout.drivers
+    assert (found.shelf["current_price"] == drinks_model(*STORES).shelf["current_price"]).all()
     assert rows.height == 6 * len(STORES) * prices["item"].n_unique()
     assert rows["date"].min() == START
     assert category_panel(found, "all").tested.sum() == rows.height

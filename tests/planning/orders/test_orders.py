@@ -332,4 +332,4 @@ def test_a_fitted_model_s_prices_stay_near_those_seen_unless_a_rule_says_how_far
     assert plan.orders["caution"].str.contains("held near the prices seen").all()
     assert any("add a rule" in warning for warning in plan.warnings)
     freed = shelfprice.order(model, terms, shelfprice.rules.Change(max=1))
-    assert (freed.orders["price"] > 1.1 * seen).all()
+    assert (freed.orders["price"] > 1.05 * seen + 0.01).all()

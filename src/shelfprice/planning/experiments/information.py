@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from shelfprice.data.panel import group_codes
+from shelfprice.demand import judgement
 from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.tradeoffs import Solved
@@ -19,10 +20,6 @@ from shelfprice.planning.risk.errors import NUDGE
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.progress import track
-
-# Set by judgement: how far an item's log sales in a store drift from the forecast, however long
-# the test is.
-DRIFT = 0.05
 
 OUTCOMES = 24  # Results of the test that are simulated, in mirrored pairs.
 MOST_EXACT = 200  # With more unknowns, only the directions that bear on prices are followed.
@@ -102,7 +99,7 @@ class CategoryInformation:
         mean, variance = (
             each[:, active].sum(axis=0) for each in (forecast.mean, forecast.variance)
         )
-        return (variance + _TINY) / (mean + _TINY) ** 2 + DRIFT**2
+        return (variance + _TINY) / (mean + _TINY) ** 2 + judgement.STORE_DRIFT**2
 
 
 def value_of_sample(

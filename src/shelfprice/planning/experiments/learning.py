@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfprice.data.panel import PERIODS_A_YEAR, group_codes
 from shelfprice.data.sales import KEYS
+from shelfprice.demand import judgement
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, plural
 from shelfprice.planning.context import PlanningContext, make_context
@@ -19,9 +20,6 @@ from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
 
 WEEKS, HORIZON = 12, 52
-# Set by judgement. The model may be surer than it should be, and that too is for a test to show,
-# so every product is moved in at least this share of the stores that can move it.
-LEAST_CHANCE = 1 / 3
 MOST_WEEKS, LONGEST_HORIZON = 104, 520
 
 
@@ -77,7 +75,7 @@ def design_learning(
     stakes, losses = np.hstack([each.stakes(*draw.ends[:, rows]) for rows, each in parts])
     stakes *= times
     chance = np.divide(stakes, losses, out=np.ones(len(stakes)), where=losses > stakes)
-    chance = np.maximum(chance, LEAST_CHANCE)
+    chance = np.maximum(chance, judgement.LEAST_CHANCE)
     product = group_codes(context.shelf.frame, "category", "item", "channel")
     prices = draw.prices(product, chance, stakes, limits.share(1 / 4))
     table = context.shelf.frame.select(*KEYS, "category", "current_price", "cost")

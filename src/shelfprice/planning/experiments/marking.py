@@ -58,6 +58,11 @@ class PastTest:
         rows = rows.join(periods, "date", "semi").filter(_is_at("price", "drawn"))
         return rows.select("date", *KEYS)
 
+    def still_running(self, frame: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        """The series whose sales end in these `rows`, with the price that they had before."""
+        last = frame.group_by(KEYS).agg(pl.max("date")).join(rows, ["date", *KEYS], "semi")
+        return self.prices.join(last, KEYS, "semi").select(*KEYS, current_price="old")
+
 
 def _is_at(charged: str, wanted: str) -> pl.Expr:
     step = (pl.col("new") - pl.col("old")).abs()
@@ -93,12 +98,13 @@ def past_test(name: str, trial: Trial, dates: tuple[date, date] | None = None) -
 
 def marked(sales: CheckedSales, tests: Sequence[PastTest]) -> CheckedSales:
     """One category's sales with the column `TESTED`. Rows that the user marked stay marked."""
-    frame, notes, warnings = sales.frame, [], []
+    frame, shelf, notes, warnings = sales.frame, sales.shelf, [], []
     if TESTED not in frame.columns:
         frame = frame.with_columns(pl.lit(0.0).alias(TESTED))
     category = sales.shelf["category"][0]
     for test in tests:
         rows = test.rows(frame)
+        shelf = shelf.update(test.still_running(frame, rows), KEYS)
         frame = frame.update(rows.with_columns(pl.lit(1.0).alias(TESTED)), ["date", *KEYS])
         if rows.height:
             first, last = rows.select(first=pl.min("date"), last=pl.max("date")).row(0)
@@ -115,6 +121,7 @@ def marked(sales: CheckedSales, tests: Sequence[PastTest]) -> CheckedSales:
     return replace(
         sales,
         frame=frame,
+        shelf=shelf,
         notes=(*sales.notes, *notes),
         warnings=(*warnings, *sales.warnings),
     )
