@@ -139,7 +139,7 @@ def test_a_poor_record_widens_the_range_and_is_charted(tmp_path):
     poor = replace(category, track_record=category.track_record.with_columns(pl.col("actual") / 4))
     good, bad = plan_of(model), plan_of(replace(model, categories=(poor,)))
     assert bad.lift.high - bad.lift.low > 1.5 * (good.lift.high - good.lift.low)
-    assert good.tables["track_record"].height == category.track_record.height > 8
+    assert good.tables["track_record"]["changes"].sum() == category.track_record.height > 8
 
 
 def test_chain_wide_changes_give_no_track_record():

@@ -23,7 +23,7 @@ WINDOW = {"daily": 42, "weekly": 6, "monthly": 2}  # Periods on each side of a c
 CHANGE, STEADY = 0.03, 0.015  # In log price: the least change, and the most wobble of a level.
 UNSEEN = 1 / 3  # The last part of the history.
 FEWEST = 8  # Changes.
-MOST_SHOWN = 400
+GROUPS = 6  # Dots in the chart.
 SCHEMA = pl.Schema(
     {
         "item": pl.String,
@@ -157,20 +157,24 @@ def record_lines(records: pl.DataFrame) -> list[str]:
 
 
 def record_exhibit(records: pl.DataFrame) -> Exhibit:
-    """The table has a `category` column. The chart keeps each one's best-measured changes."""
-    lines = record_lines(records)
+    """A calibration plot of a table that has a `category` column. Single changes are too noisy."""
+    lines, weight = record_lines(records), pl.col("weight")
     text = (
-        "Each dot is a change of one item's regular price in some stores, in the last third of the "
-        "history. A model fitted to the rest predicted the change in units, and the item's "
-        "unchanged stores show what happened. Dots scatter by chance, and should lie around the "
-        f"diagonal. A poor record widens the range of the gain. {' '.join(lines[:3])}"
+        "In the last third of the history, some stores changed an item's regular price and others "
+        "did not. A model fitted to the rest predicted the change in units, and the unchanged "
+        "stores show what happened. Each dot is a group of changes with like predictions, and "
+        f"should lie near the diagonal. A poor record widens the range. {' '.join(lines[:3])}"
     )
-    shown = records.filter(
-        pl.col("weight").rank("ordinal", descending=True).over("category") <= MOST_SHOWN
+    middle = ((weight.cum_sum() - weight / 2) / weight.sum()).over("category")
+    figures = ("price_change", "predicted", "actual")
+    means = (pl.col(*figures).log1p() * weight).sum() / weight.sum()
+    table = (
+        records.sort("category", "predicted")
+        .group_by("category", (GROUPS * middle).floor().alias("group"), maintain_order=True)
+        .agg(pl.len().alias("changes"), means.exp() - 1)
+        .drop("group")
     )
     picker = "category" if len(lines) > 1 else None
     chart = Chart("scatter", "predicted", ("actual",), picker=picker, diagonal=True)
-    formats: dict[str, Format] = dict.fromkeys(("price_change", "predicted", "actual"), "percent")
-    return Exhibit(
-        "track_record", "Track record", text, shown.drop("weight"), chart, formats, False
-    )
+    formats: dict[str, Format] = dict.fromkeys(figures, "percent")
+    return Exhibit("track_record", "Track record", text, table, chart, formats)
