@@ -28,7 +28,7 @@ HISTORY_ERROR = (0.04, 0.15)  # Where offers agree with regular prices, and wher
 TEST_ERROR = 0.02
 
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
-MOST_DIVERSION = 0.8  # Of the units that a rise loses, the most that go to the category's others.
+MOST_DIVERSION = 0.8  # Of the units that raising all prices loses, the most that items regain.
 
 # Coefficients of the count models, by the kind of their column.
 PRIORS = {

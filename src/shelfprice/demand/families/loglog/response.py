@@ -81,19 +81,17 @@ class ConstantElasticities(Response):
         return replace(self, elasticities=moved).capped(self.most_diversion)
 
     def capped(self, most_diversion: float | None) -> Self:
-        """With other rows gaining at most this share of the units that a rise loses on its own.
+        """So that raising every price alike sends at most this share of the lost units to others.
 
-        Raising prices then never sells more in all.
+        The cap is on the category's total, since a small item can rightly send more to a large one.
         """
         if most_diversion is None:
             return self
-        matrix, count = self.elasticities, len(self.base)
-        units, is_cross = self.base[self._targets] * matrix.data, self._targets != matrix.indices
-        gains = is_cross & (units > 0)
-        gained = np.bincount(matrix.indices, units * gains, count)
-        lost = -np.bincount(matrix.indices, units * ~gains, count)
-        kept = np.minimum(most_diversion * lost / np.maximum(gained, 1e-300), 1)
-        values = np.where(gains, matrix.data * kept[matrix.indices], matrix.data)
+        matrix = self.elasticities
+        units = self.base[self._targets] * matrix.data
+        gains = (self._targets != matrix.indices) & (units > 0)
+        kept = min(most_diversion * -units[~gains].sum() / max(units[gains].sum(), 1e-300), 1)
+        values = np.where(gains, matrix.data * kept, matrix.data)
         capped = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
         return replace(self, elasticities=capped, most_diversion=most_diversion)
 
