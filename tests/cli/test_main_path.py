@@ -69,7 +69,7 @@ def test_the_demo_credits_its_data_and_states_its_cost_assumption():
     assert "84.51°" in page
     assert "30% is assumed" in page
     plan = shelfprice.load_plan("plan")
-    assert plan.tables["strategies"].filter("this_plan")["price_index"].max() <= 1 + 1e-9
+    assert plan.tables["strategies"].filter("this_plan")["units_change"].min() >= -1e-9
     assert (plan.prices["change"] != 0).sum() <= 12
 
 

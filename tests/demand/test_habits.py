@@ -99,6 +99,9 @@ def test_tested_rows_outrank_the_history():
     assert own(marked) == pytest.approx(-2.5, abs=0.25)
     assert own(unmarked) > -1.8
     assert (marked.shelf["current_price"] == 3.5).all()
+    one_row = sales.with_columns(tested=pl.int_range(pl.len()) == 0)
+    assert marked.categories[0].is_tested
+    assert not shelfprice.fit(one_row, "loglog").categories[0].is_tested
 
 
 @pytest.mark.parametrize("seed", range(3))

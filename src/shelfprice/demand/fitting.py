@@ -10,6 +10,7 @@ from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
 from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
@@ -56,7 +57,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         halves,
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
         assumed_costs=_assumed_costs(panel),
-        is_tested=panel.tested is not None,
+        is_tested=is_well_tested(panel),
     )
 
 

@@ -26,6 +26,7 @@ TOGETHER = 0.7  # The share of products that must move one way for it to count a
 # The relative error of a category's whole response that is due to the kind of evidence.
 HISTORY_ERROR = (0.04, 0.15)  # Where offers agree with regular prices, and where they do not.
 TEST_ERROR = 0.02
+LEAST_TESTED = 0.03  # The share of rows that must be tested for the smaller errors to apply.
 
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
 MOST_DIVERSION = 0.8  # Of the units that raising all prices loses, the most that items regain.

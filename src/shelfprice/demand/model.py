@@ -45,7 +45,7 @@ class CategoryModel:
     # Format 1 has none of the next three.
     track_record: pl.DataFrame | None = None  # See `track_record.py`.
     assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
-    is_tested: bool = False  # Some prices of the history were set at random.
+    is_tested: bool = False  # See `confounding.is_well_tested`.
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})

@@ -101,6 +101,12 @@ def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
     return {name: (path - path[:, -1:]).astype(np.float32) for name, path in columns.items()}
 
 
+def is_well_tested(history: Panel) -> bool:
+    """Whether enough prices were set at random to vouch for the whole category's response."""
+    tested = 0 if history.tested is None else (history.tested & history.usable).sum()
+    return bool(tested > judgement.LEAST_TESTED * history.usable.sum())
+
+
 def _untested_prices(history: Panel) -> Floats:
     """(series, periods) log regular prices as the retailer set them."""
     regular = history.regular_price

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.level import Level
@@ -69,7 +70,7 @@ class LogLog(Demand):
             zone_level=replace(fit.zone_level, constant=fit.zone_level.constant + fit.start),
             noise=fit.noise,
             whole=fit.whole,
-            posterior=_posterior(fit, terms, perception.evidence_error(history.tested is not None)),
+            posterior=_posterior(fit, terms, perception.evidence_error(is_well_tested(history))),
             findings=(*price_flags(history), *(Flag(item, "sign", WRONG_SIGN) for item in held)),
         )
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from shelfprice.data.panel import Panel, steady_panel, step_dates
 from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.perception import Perception
@@ -65,7 +66,7 @@ class Share(Demand):
     def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
         fit = _best_fit(untruncated(history), ShareOptions.of(options), perception)
-        posterior = _posterior(fit, perception.evidence_error(history.tested is not None))
+        posterior = _posterior(fit, perception.evidence_error(is_well_tested(history)))
         return cls(
             surface=fit.surface,
             splits=fit.splits.levels,
