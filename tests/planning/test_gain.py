@@ -77,3 +77,16 @@ def test_a_rule_that_forbids_current_prices_still_holds():
     plan = shelfprice.optimize(model, rules, margin=margin, explain=False)
     assert plan.lift.expected < 0 and plan.status == "optimal"
     assert (plan.prices.filter(item=first)["change"] >= 0.04).all()
+
+
+def test_a_category_of_one_item_takes_an_assumed_margin():
+    sales = market("logit", items=2, zones=1).sales.filter(item="item 01").drop("cost")
+    lift = shelfprice.optimize(sales, CHASING, margin=0.6, explain=False).lift
+    assert lift.low < lift.expected <= lift.model
+
+
+def test_only_the_missing_costs_count_as_assumed():
+    known = pl.when(pl.col("item") != "item 01").then(0.5 * pl.col("regular_price"))
+    sales = market("logit", items=3, zones=1).sales.with_columns(cost=known)
+    model = shelfprice.fit(sales, "loglog", margin=0.3)
+    assert model.categories[0].assumed.tolist() == [True, False, False]

@@ -1,5 +1,6 @@
 """Fit a category, and keep a record of how well it forecasts."""
 
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -22,7 +23,7 @@ HELD_OUT = 8
 def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) -> FittedModel:
     """`sales` holds one category."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
-    category = fit_category(panel, family, options)
+    category = replace(fit_category(panel, family, options), assumed_costs=_assumed_costs(sales))
     named = "" if category.name == ALL else f"{category.name}: "
     return FittedModel(
         (with_price_groups(category, panel, sales.layout),),
@@ -56,17 +57,16 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         error,
         halves,
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
-        assumed_costs=_assumed_costs(panel),
         is_tested=is_well_tested(panel),
     )
 
 
-def _assumed_costs(panel: Panel) -> Bools | None:
-    """One margin gave them all, so they are the rows with the most frequent one."""
-    if not panel.assumed_costs:
+def _assumed_costs(sales: CheckedSales) -> Bools | None:
+    """The rows of the shelf whose cost is the one that the margin gives."""
+    if not sales.assumed_costs or sales.options.margin is None:
         return None
-    ratio = (panel.shelf["cost"] / panel.shelf["current_price"]).round(9)
-    return (ratio == ratio.mode().min()).to_numpy()
+    ratio = (sales.shelf["cost"] / sales.shelf["current_price"]).to_numpy()
+    return np.isclose(ratio, 1 - sales.options.margin)
 
 
 def _history(panel: Panel, forecast: Floats, cells: Bools, held_out: Bools) -> pl.DataFrame:

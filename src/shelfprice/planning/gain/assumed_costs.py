@@ -33,8 +33,9 @@ def gain_draws(context: PlanningContext, prices: Floats, count: int, seed: int) 
     # (products, unknowns): the error of a margin, in common and on its own.
     products = product.max() + 1
     common, own = judgement.MARGIN_ERROR
-    loadings = sparse.hstack([np.full((products, 1), common), own * sparse.eye_array(products)])
-    anchor = _anchor(context, product, (worth[0], exposed), sparse.csr_array(loadings))
+    blocks = [np.full((products, 1), common), own * sparse.eye_array(products)]
+    loadings = sparse.csr_array(sparse.hstack(blocks))
+    anchor = _anchor(context, product, (worth[0], exposed), loadings)
     errors = np.random.default_rng(seed).standard_normal(
         (count // 2, response.unknowns + 1 + products)
     )
