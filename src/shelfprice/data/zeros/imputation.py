@@ -37,12 +37,10 @@ def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) ->
     )
     peers = ["item", "channel", PERIOD]
     depth = _PRICE / pl.col(REGULAR)
-    price = _shared(rows, zeros, _PRICE, peers)
-    cut = _shared(rows, zeros, depth, peers) if price is None else None
-    if price is not None:
+    if (price := _shared(rows, zeros, _PRICE, peers)) is not None:
         zeros = zeros.with_columns(price=price.fill_null(zeros["price"]))
         zeros = _with_shared(rows, zeros, "regular_price", [peers])
-    elif cut is not None:
+    elif (cut := _shared(rows, zeros, depth, peers)) is not None:
         zeros = zeros.with_columns(price=(cut * zeros[REGULAR]).round(4).fill_null(zeros["price"]))
     for name in (*layout.drivers, *layout.competitors):
         wider = [] if name in KNOWN_DRIVERS else [[PERIOD], ["zone", PERIOD]]
