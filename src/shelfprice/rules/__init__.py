@@ -5,12 +5,14 @@ Each class but `Linear`, which is for Python alone, is the `kind` of that name i
 
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.offers import Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.rule_set import Rules
-from shelfprice.rules.totals import AveragePrice, Count, Linear, PriceIndex, Total
+from shelfprice.rules.totals import AveragePrice, Budget, Count, Linear, PriceIndex, Total
 
 __all__ = [
     "AveragePrice",
+    "Budget",
     "Change",
     "Competitor",
     "Count",
@@ -23,5 +25,6 @@ __all__ = [
     "PriceIndex",
     "Rules",
     "SamePrice",
+    "Spacing",
     "Total",
 ]

@@ -1,13 +1,15 @@
 """What all rules share. A new kind is one subclass and one entry in `kinds.py`."""
 
 from abc import abstractmethod
+from datetime import date
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from shelfprice.errors import InputError
 from shelfprice.rules.clauses import Bounds, Clause
-from shelfprice.rules.shelf import Shelf, Value
+from shelfprice.rules.shelf import Job, Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.checked import Checked, Many
 
@@ -18,10 +20,30 @@ class Rule(Checked):
     """`where` picks rows. With a `priority` the rule may bend, and 1 bends last."""
 
     kind: ClassVar[str]
+    jobs: ClassVar[tuple[Job, ...]] = ("optimize", "promote", "markdown")  # Where it has a meaning.
 
     name: str | None = None
     where: dict[str, Value | list[Value]] = Field(default_factory=dict)
     priority: int | None = Field(default=None, ge=1)
+
+    @field_validator("where", "than", mode="before", check_fields=False)
+    @classmethod
+    def _dates_as_text(cls, where: object) -> object:
+        """TOML reads 2025-03-03 without quotes as a date."""
+
+        def text(value: object) -> object:
+            if isinstance(value, list | tuple):
+                return [text(each) for each in value]
+            return value.isoformat() if isinstance(value, date) else value
+
+        return {k: text(v) for k, v in where.items()} if isinstance(where, dict) else where
+
+    def check_job(self, job: Job) -> None:
+        if job not in self.jobs:
+            raise InputError(
+                f"the kind '{self.kind}' is for {' and '.join(self.jobs)}, and means nothing to "
+                f"{job}. Move it to a rules file of its own."
+            )
 
     @abstractmethod
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:

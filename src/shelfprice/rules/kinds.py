@@ -3,8 +3,9 @@
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.offers import Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
-from shelfprice.rules.totals import AveragePrice, Count, PriceIndex, Total
+from shelfprice.rules.totals import AveragePrice, Budget, Count, PriceIndex, Total
 
 _RULES: tuple[type[Rule], ...] = (
     Ladder,
@@ -19,5 +20,7 @@ _RULES: tuple[type[Rule], ...] = (
     Total,
     AveragePrice,
     PriceIndex,
+    Budget,
+    Spacing,
 )
 KINDS = {rule.kind: rule for rule in _RULES}

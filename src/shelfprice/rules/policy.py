@@ -60,6 +60,7 @@ def apply_rules(rule_set: Rules, shelf: Shelf, further: Sequence[Clause] = ()) -
     rules, warnings = with_distinct_labels(rule_set.rules), []
     for rule in rules:
         with blaming(rule_set.source, f"rule '{rule.label}'"):
+            rule.check_job(shelf.job)
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
         if len(skipped := rule.skipped(shelf, rows)):
@@ -139,7 +140,8 @@ def online_rows(rule_set: Rules, shelf: Shelf) -> Ints:
 
 
 def _online_ties(rule_set: Rules, shelf: Shelf) -> list[EqualityGroup]:
-    groups = shelf.groups(online_rows(rule_set, shelf), ["item", "channel"])
+    dated = [] if shelf.job == "optimize" else ["date"]
+    groups = shelf.groups(online_rows(rule_set, shelf), ["item", "channel", *dated])
     return [
         EqualityGroup(ONE_ONLINE_PRICE, rows, label)
         for label, rows in groups.items()

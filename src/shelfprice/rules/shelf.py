@@ -1,9 +1,9 @@
 """The rows that rules speak about: one item in one zone and channel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ from shelfprice.rules.currency import ticks
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 Goal = Literal["profit", "revenue", "units"]
+Job = Literal["optimize", "promote", "markdown"]  # What the prices are chosen for.
 Value = str | int | float | bool
 Where = Mapping[str, Value | Sequence[Value]]
 
@@ -34,9 +35,31 @@ class Shelf:
     is_forgiving: bool = False  # A category could not be read, so an unknown name may be in it.
     # Rows whose default ladder is the current price alone.
     distrusted: Bools | None = field(default=None, kw_only=True)
+    job: Job = field(default="optimize", kw_only=True)
+    periods: int = field(default=1, kw_only=True)  # Rows of each series. See `over`.
 
     def __len__(self) -> int:
         return self.frame.height
+
+    def over(self, dates: np.ndarray, units: Floats, job: Job) -> Self:
+        """The shelf with a row for each series and period, and the columns date and period.
+
+        Row `series * periods + period` has the baseline `units[series, period]`.
+        """
+        times = pl.DataFrame({"date": dates.astype(str), "period": np.arange(1, len(dates) + 1)})
+
+        def repeated(frame: pl.DataFrame) -> pl.DataFrame:
+            rows = frame.drop(times.columns, strict=False)
+            return rows.join(times, how="cross", maintain_order="left_right")
+
+        return replace(
+            self,
+            frame=repeated(self.frame),
+            units=units.ravel(),
+            others=None if self.others is None else repeated(self.others),
+            job=job,
+            periods=len(dates),
+        )
 
     @cached_property
     def current(self) -> Floats:
@@ -144,10 +167,13 @@ class Shelf:
     def labels(self) -> list[str]:
         """Such as 'cola in north (online)', without a zone or channel that says nothing."""
         zones, channels = (self.frame[key].n_unique() > 1 for key in KEYS[1:])
-        return [
+        labels = [
             item + (f" in {zone}" if zones else "") + (f" ({channel})" if channels else "")
             for item, zone, channel in zip(self.titles, *self.frame.select(KEYS[1:]), strict=True)
         ]
+        if self.job == "optimize":
+            return labels
+        return [f"{name} on {date}" for name, date in zip(labels, self.frame["date"], strict=True)]
 
     @cached_property
     def titles(self) -> pl.Series:

@@ -69,6 +69,20 @@ class Total(SumRule):
         return replace(self.ratio_to(baseline, rows), weight=worth, of=self.of)
 
 
+class Budget(SumRule):
+    """The money given away in discounts: Σ (current price − price) · units."""
+
+    kind = "budget"
+    jobs = ("promote", "markdown")
+
+    min: float | None = Field(default=None, ge=0)
+    max: float | None = Field(default=None, ge=0)
+
+    def summed(self, shelf: Shelf, rows: Ints) -> Sum:
+        discount = Affine(-1.0, shelf.current[rows, None])
+        return Sum(self.label, rows, self.low, self.high, weight=discount, of="discounts")
+
+
 class AveragePrice(SumRule):
     """The mean price of the rows over their mean current price."""
 
