@@ -109,7 +109,11 @@ TO_WHOLE = 0.6
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 # How far, relatively, the response in units may differ between the history and the horizon.
 UNTESTED, TESTED = 0.08, 0.03
-MARGIN_ERROR = (0.04, 0.07)  # Of an assumed margin, as a share of price: in common, and an item's.
+# Each pair is a share of price: in common, and an item's own.
+MARGIN_ERROR = (0.04, 0.2)  # Of an assumed margin. A category's mean says little of any one item.
+MISPRICING = (0.04, 0.08)  # How far prices lie above the best, where costs are assumed.
+# The chance that the common part is so many times larger, and the own part by the root of that.
+MISPRICING_SCALES = {1: 0.65, 2: 0.15, 4: 0.08, 8: 0.06, 16: 0.04, 64: 0.02}
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
 

@@ -2,19 +2,22 @@
 
 An item whose true margin is thinner than assumed looks overpriced, and one whose margin is fatter
 looks underpriced. Current prices are seldom far from the best, so part of what the optimiser finds
-is only this error. Costs therefore join the response's unknowns, under the prior on current prices.
+is only this error. Costs therefore join the response's unknowns, and both are conditioned on a
+prior for how far prices are from the best.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-from scipy import sparse
+from scipy.special import softmax
 
 from shelfprice.data.panel import group_codes
 from shelfprice.demand import judgement
-from shelfprice.demand.families.auto.price_prior import Anchor
 from shelfprice.planning.context import PlanningContext
 from shelfprice.support.arrays import Floats, Ints
 
-MOST_ANCHORED = 300  # Products. Beyond that, costs widen the range and do not move its centre.
+MOST_CONDITIONED = 300  # Products. Beyond that, costs widen the range and do not move its centre.
 THINNEST = 0.2  # The least true profit, as a share of the assumed one.
 
 
@@ -25,51 +28,86 @@ def has_assumed_costs(context: PlanningContext) -> bool:
 
 def gain_draws(context: PlanningContext, prices: Floats, count: int, seed: int) -> Floats:
     """Posterior draws of the gain, each as the same share of the assumed baseline."""
-    shelf, response = context.shelf, context.response
+    shelf, response, random = context.shelf, context.response, np.random.default_rng(seed)
     product = group_codes(shelf.frame, "item", "channel")
     both = np.stack([shelf.current, prices])
     worth = shelf.worth("profit", context.rows, both.T).T
     exposed = shelf.worth("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
-    # (products, unknowns): the error of a margin, in common and on its own.
-    products = product.max() + 1
-    common, own = judgement.MARGIN_ERROR
-    blocks = [np.full((products, 1), common), own * sparse.eye_array(products)]
-    loadings = sparse.csr_array(sparse.hstack(blocks))
-    anchor = _anchor(context, product, (worth[0], exposed), loadings)
-    errors = np.random.default_rng(seed).standard_normal(
-        (count // 2, response.unknowns + 1 + products)
-    )
+    errors = random.standard_normal((count // 2, response.unknowns + product.max() + 2))
+    centres = np.zeros(errors.shape)
+    if slopes := ProfitSlopes.of(context, product):
+        centres, errors = slopes.conditioned(errors, random)
     shares, baseline = [], abs(float(worth[0] @ shelf.units))
-    for error in np.vstack([errors, -errors]):
-        of_demand, of_costs = np.split(
-            anchor.error(error) if anchor else error, [response.unknowns]
-        )
-        true_worth = worth + exposed * (loadings @ of_costs)[product]
+    for error in np.vstack([centres + errors, centres - errors]):
+        of_demand, of_costs = np.split(error, [response.unknowns])
+        true_worth = worth + exposed * _spread(of_costs, *judgement.MARGIN_ERROR)[product]
         before, after = (true_worth * response.shifted(of_demand).units(both)).sum(axis=1)
         shares.append((after - before) / (max(before, THINNEST * baseline) or np.inf))
     return np.array(shares) * baseline
 
 
-def _anchor(
-    context: PlanningContext,
-    product: Ints,
-    worths: tuple[Floats, Floats],
-    loadings: sparse.csr_array,
-) -> Anchor | None:
-    """`worths` has each row's margin in money, and its price where that margin is assumed."""
-    response, current, (worth, exposed) = context.response, context.shelf.current, worths
-    revenue = np.bincount(
-        product, context.shelf.units * context.shelf.worth("revenue", context.rows, current)
-    )
-    if len(revenue) > MOST_ANCHORED or not revenue.any():
-        return None
-    by_margin = [
-        response.slopes(current, exposed * (product == each), product)
-        for each in range(len(revenue))
-    ]
-    errors = [
-        response.slope_errors(current, worth, product),
-        sparse.csr_array(np.transpose(by_margin) @ loadings),
-    ]
-    slopes = response.slopes(current, worth, product)
-    return Anchor.given(revenue.astype(float), slopes, sparse.csr_array(sparse.hstack(errors)))
+def _spread(errors: Floats, common: float, own: float) -> Floats:
+    """One value a product, from a common standard normal and one for each. Those average zero."""
+    return common * errors[0] + own * (errors[1:] - errors[1:].mean(axis=0))
+
+
+@dataclass(frozen=True)
+class ProfitSlopes:
+    """The profit that a rise of 1% in each product's price adds, in per cent of its revenue."""
+
+    estimated: Floats  # (products,) at the assumed costs.
+    by_unknown: Floats  # (products, unknowns) of the response, then of the margins.
+    by_margin: Floats  # (products, products) for a margin that is fatter by the whole price.
+    log_price: Floats  # (products,) less their mean.
+
+    @classmethod
+    def of(cls, context: PlanningContext, product: Ints) -> Self | None:
+        """None where there is nothing to learn, or too much to compute."""
+        shelf, response, current = context.shelf, context.response, context.shelf.current
+        worth, net = (shelf.worth(goal, context.rows, current) for goal in ("profit", "revenue"))
+        revenue = np.bincount(product, shelf.units * net)
+        if len(revenue) > MOST_CONDITIONED or not revenue.any():
+            return None
+        revenue = np.maximum(revenue, 1e-9 * revenue.max())[:, None]
+        each = range(len(revenue))
+        by_margin = np.transpose(
+            [response.slopes(current, net * (product == at), product) for at in each]
+        )
+        assumed = np.bincount(product, context.model.on_sale[0].assumed) / np.bincount(product)
+        margins = assumed[:, None] * _spread(np.eye(len(revenue) + 1), *judgement.MARGIN_ERROR)
+        of_demand = response.slope_errors(current, worth, product).toarray()
+        log_price = np.bincount(product, np.log(current)) / np.bincount(product)
+        return cls(
+            1 + response.slopes(current, worth, product) / revenue[:, 0],
+            np.hstack([of_demand, by_margin @ margins]) / revenue,
+            by_margin / revenue,
+            log_price - log_price.mean(),
+        )
+
+    def conditioned(self, errors: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """Prior draws of the unknowns as posterior ones: a centre, and a deviation from it.
+
+        True slopes are zero at the best prices, so they follow from how far above those the
+        prices lie. A product that is dearer than the others is more likely to lie above.
+        """
+        products, (common, own) = len(self.estimated), judgement.MISPRICING
+        variance = float(self.log_price @ self.log_price) / max(products - 1, 1)
+        explained = own**2 / max(variance, 2 * own**2)
+        surprise = self.by_margin @ (explained * self.log_price) - self.estimated
+        rest = own * np.sqrt(1 - explained)
+        priors = [
+            self.by_margin @ _spread(np.eye(products + 1), scale * common, scale**0.5 * rest)
+            for scale in judgement.MISPRICING_SCALES
+        ]
+        noise = self.by_unknown @ self.by_unknown.T + 1e-9 * np.eye(products)
+        inverses = np.linalg.inv([noise + each @ each.T for each in priors])
+        likelihood = (np.linalg.slogdet(inverses)[1] - inverses @ surprise @ surprise) / 2
+        chances = softmax(likelihood + np.log([*judgement.MISPRICING_SCALES.values()]))
+        # Evenly spaced quantiles give each scale its share of the draws.
+        drawn = np.searchsorted(chances.cumsum(), (np.arange(len(errors)) + 0.5) / len(errors))
+        centres, deviations = [], []
+        for error, at in zip(errors, drawn, strict=True):
+            missed = priors[at] @ random.standard_normal(products + 1) - self.by_unknown @ error
+            centres.append(surprise @ inverses[at] @ self.by_unknown)
+            deviations.append(error + missed @ inverses[at] @ self.by_unknown)
+        return np.array(centres), np.array(deviations)

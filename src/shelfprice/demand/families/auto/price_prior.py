@@ -35,7 +35,10 @@ class Anchor:
 
     @classmethod
     def of(cls, response: Response, shelf: pl.DataFrame, has_scale: bool = False) -> Self | None:
-        """`shelf` has the response's rows. None where there is nothing to learn."""
+        """`shelf` has the response's rows. None where there is nothing to learn.
+
+        With `has_scale`, the first unknown is that of `with_evidence_error`.
+        """
         current, cost = shelf["current_price"].to_numpy(), shelf["cost"].to_numpy()
         if not response.unknowns or not len(cost) or np.isnan(cost).any():
             return None
@@ -44,22 +47,10 @@ class Anchor:
         revenue = np.bincount(product, response.units(current) * current).astype(float)
         if not revenue.any():
             return None
-        slopes = response.slopes(current, current - cost, product)
-        return cls.given(
-            revenue, slopes, response.slope_errors(current, current - cost, product), has_scale
-        )
-
-    @classmethod
-    def given(
-        cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array, has_scale: bool = False
-    ) -> Self:
-        """From each product's revenue, and its `Response.slopes` of profit with their errors.
-
-        With `has_scale`, the first unknown is that of `with_evidence_error`.
-        """
         selling = np.flatnonzero(revenue > 1e-9 * revenue.max())
-        slopes = 1 + slopes[selling] / revenue[selling]
-        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors[selling])
+        slopes = 1 + response.slopes(current, current - cost, product)[selling] / revenue[selling]
+        errors = response.slope_errors(current, current - cost, product)[selling]
+        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors)
         if has_scale:
             # The error of scale is judged by the mean slope alone. Otherwise flatter demand would
             # be favoured, merely because it makes the slopes more alike.
