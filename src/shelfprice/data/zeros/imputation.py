@@ -15,6 +15,7 @@ ON_OFFER = pl.col("price") < 0.97 * pl.col(REGULAR)
 _AGREEMENT = 0.8
 _FEWEST_GROUPS = 5
 _LAST_SALES = 3
+_CHANGE = 0.005  # In log price.
 _PRICE = pl.col("price")
 
 
@@ -25,7 +26,7 @@ def zero_rows(rows: pl.DataFrame, series: Ints, period: Ints, layout: Layout) ->
     taken from those that did sell in the period.
     """
     known = rows[PERIOD].to_numpy()
-    nearest = _nearest(rows["series"].to_numpy(), known, series, period)
+    nearest = _nearest(rows, series, period)
     lasts = _persistence(rows) ** np.abs(known[nearest] - period) >= 0.6
     zeros = rows[nearest].with_columns(
         pl.Series(PERIOD, period), pl.Series(_LASTS, lasts), units=0.0, stockout=False
@@ -57,13 +58,28 @@ def with_late_offers(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(regular.otherwise(REGULAR).alias(REGULAR))
 
 
-def _nearest(row_series: Ints, row_period: Ints, series: Ints, period: Ints) -> Ints:
-    """The row of the same series that is closest in time. The earlier one wins a tie."""
-    stride = 3 * (int(row_period.max()) + 1)  # Puts every other series further off than any period.
-    known, wanted = row_series * stride + row_period, series * stride + period
+def _nearest(rows: pl.DataFrame, series: Ints, period: Ints) -> Ints:
+    """The row of the same series that is closest in time. The earlier one wins a tie.
+
+    Where the regular price changed in between, the item's other zones date the change. Otherwise
+    zones would seem to differ in price and yet sell alike, which makes demand look inelastic.
+    """
+    stride = 3 * (int(rows[PERIOD].to_numpy().max()) + 1)  # Puts other series further off.
+    known = rows["series"].to_numpy() * stride + rows[PERIOD].to_numpy()
+    wanted = series * stride + period
     after = np.searchsorted(known, wanted).clip(max=len(known) - 1)
     before = (after - 1).clip(min=0)
-    return np.where(np.abs(wanted - known[before]) <= np.abs(known[after] - wanted), before, after)
+    nearest = np.where(abs(wanted - known[before]) <= abs(known[after] - wanted), before, after)
+
+    logs, peers = pl.col(REGULAR).log(), ["item", "channel", PERIOD]
+    levels = rows.select(*peers, level=logs - logs.mean().over("series"))
+    level, usual = levels["level"].to_numpy(), levels.group_by(peers).agg(pl.median("level"))
+    cells = levels[nearest].select("item", "channel", pl.Series(PERIOD, period))
+    theirs = cells.join(usual, peers, "left", maintain_order="left")["level"].to_numpy()
+    is_dated = (known[before] // stride == series) & (known[after] // stride == series)
+    is_dated &= (np.abs(level[after] - level[before]) > _CHANGE) & np.isfinite(theirs)
+    is_earlier = np.abs(level[before] - theirs) <= np.abs(level[after] - theirs)
+    return np.where(is_dated, np.where(is_earlier, before, after), nearest)
 
 
 def _persistence(rows: pl.DataFrame) -> float:

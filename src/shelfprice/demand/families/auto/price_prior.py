@@ -58,9 +58,11 @@ class Anchor:
             errors = sparse.csr_array(sparse.hstack([common, errors[:, 1:]]))
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
-        weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
-        narrowing = (1 - np.sqrt(np.clip(1 - explained, 0, 1))) / variance
-        return cls(-(errors.T @ (axes @ weighted)), errors, (axes * narrowing) @ axes.T, evidence)
+        weighted, left, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
+        share, ways = np.linalg.eigh(left)
+        ways = (axes / np.sqrt(variance)) @ ways
+        narrowing = (ways * (1 - np.sqrt(np.maximum(share, 0)))) @ ways.T
+        return cls(-(errors.T @ (axes @ weighted)), errors, narrowing, evidence)
 
     def error(self, error: Floats) -> Floats:
         """A standard normal vector as a draw of the unknowns."""
@@ -69,10 +71,10 @@ class Anchor:
 
 
 def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, Floats, float]:
-    """Along axes with independent errors: slope over total variance, and the share that is error.
+    """Along axes with independent errors: slope over total variance, and the errors' covariance.
 
-    Both are averaged over the spreads, by how likely each makes the slopes that were estimated.
-    That likelihood comes third.
+    That is the posterior's, in units of the prior's. Both are averaged over the spreads, by how
+    likely each makes the slopes that were estimated. That likelihood comes third.
     """
     spread = np.repeat(judgement.SLOPE_SPREADS, len(judgement.COMMON_SLOPES))[:, None] ** 2
     common = spread * np.tile(judgement.COMMON_SLOPES, len(judgement.SLOPE_SPREADS))[:, None] ** 2
@@ -83,9 +85,11 @@ def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, 
     weighted = slopes / total - along * common * (along @ slopes)[:, None] / stretch
     likelihood = -(np.log(total).sum(axis=1) + np.log(stretch[:, 0]) + weighted @ slopes) / 2
     posterior = softmax(likelihood)
-    explained = variance * (posterior @ (1 / total - common * along**2 / stretch))
-    unsure = variance * (posterior @ (weighted - posterior @ weighted) ** 2)
-    return posterior @ weighted, explained - unsure, float(logsumexp(likelihood))
+    # A smaller spread shrinks every slope at once, so the doubt about it does not average out.
+    unsure = np.vstack([weighted - posterior @ weighted, along * np.sqrt(common / stretch)])
+    unsure *= np.sqrt(np.tile(posterior, 2)[:, None] * variance)
+    left = np.diag(1 - variance * (posterior @ (1 / total))) + unsure.T @ unsure
+    return posterior @ weighted, left, float(logsumexp(likelihood))
 
 
 @dataclass(frozen=True)
