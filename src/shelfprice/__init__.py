@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from shelfprice.api.models import backtest as backtest
     from shelfprice.api.models import fit as fit
     from shelfprice.api.models import load as load
+    from shelfprice.api.offers import Calendar as Calendar
+    from shelfprice.api.offers import promote as promote
     from shelfprice.api.orders import order as order
     from shelfprice.api.plans import evaluate as evaluate
     from shelfprice.api.plans import load_plan as load_plan
@@ -44,6 +46,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `shelfprice --help` does not wait for NumPy and Polars.
 _HOMES = {
     "Backtest": "api.results",
+    "Calendar": "api.offers",
     "Failure": "errors",
     "InputError": "errors",
     "Inspection": "api.sales",
@@ -71,6 +74,7 @@ _HOMES = {
     "measure": "api.measure",
     "optimize": "api.plans",
     "order": "api.orders",
+    "promote": "api.offers",
     "propose_test": "api.measure",
     "read_sales": "api.sales",
     "reprice": "api.daily",

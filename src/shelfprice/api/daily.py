@@ -5,8 +5,8 @@ from typing import Unpack
 import numpy as np
 
 from shelfprice.api.options import Reading, read_options
-from shelfprice.api.plans import ModelSource, as_model, context_of
 from shelfprice.api.results import Model, Plan, public
+from shelfprice.api.sources import ModelSource, as_model, context_of
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.planning.channels import matching, repricing

@@ -25,6 +25,10 @@ Planned = Annotated[
     Path | None,
     Option(metavar="FILE", help="Drivers and competitor prices for the coming periods."),
 ]
+Offers = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Vehicles, supplier funding and offers already agreed."),
+]
 
 
 def optimize(
@@ -66,9 +70,10 @@ def evaluate(
     hold: HoldOption = None,
     margin: MarginOption = None,
     planned: Planned = None,
+    offers: Offers = None,
 ) -> None:
-    """Forecast your own prices, and list the rules that they break."""
-    options = given(hold=hold, planned=planned, margin=margin) | spelling
+    """Forecast your own prices or calendar, and list the rules that they break."""
+    options = given(hold=hold, planned=planned, margin=margin, offers=offers) | spelling
     deliver(shelfprice.evaluate(model, prices, rules, **options), out)
 
 

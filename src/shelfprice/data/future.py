@@ -41,18 +41,11 @@ def read_future(
 
     `undated` is the date of a table that has none, if the model needs none.
     """
-    table = _under_fitted_headers(read_table(source, options), layout)
-    # A few dates seldom show whether the day comes first, so the history settles it.
-    order = table.options.date_format or layout.date_format
+    table = under_fitted_headers(read_table(source, options), layout)
     if table.find("date") or undated is None:
-        calendar = DateColumn(order, layout.frequency, set(layout.long_years))
-        calendar.fiscal_start = table.options.fiscal_start or layout.fiscal_start
-        dates = table.dates("date", calendar)
+        frame = future_dates(table, layout).to_frame()
     else:
-        dates = pl.repeat(undated, len(table), eager=True).alias("date")
-    frame = dates.to_frame()
-    if layout.summed or layout.frequency == "monthly":
-        frame = frame.select(period_start(pl.col("date"), layout.frequency))
+        frame = _period_starts(pl.repeat(undated, len(table), eager=True), layout).to_frame()
     for key in KEYS:
         given = key == "item" or key in layout.headers
         frame = frame.with_columns(table.ids(key) if given else pl.lit(ALL).alias(key))
@@ -70,7 +63,22 @@ def read_future(
     return Future(table, frame)
 
 
-def _under_fitted_headers(table: Table, layout: Layout) -> Table:
+def future_dates(table: Table, layout: Layout, *, blanks: bool = False) -> pl.Series:
+    # A few dates seldom show whether the day comes first, so the history settles it.
+    order = table.options.date_format or layout.date_format
+    calendar = DateColumn(order, layout.frequency, set(layout.long_years))
+    calendar.fiscal_start = table.options.fiscal_start or layout.fiscal_start
+    return _period_starts(table.dates("date", calendar, blanks=blanks), layout)
+
+
+def _period_starts(dates: pl.Series, layout: Layout) -> pl.Series:
+    frame = dates.alias("date").to_frame()
+    if layout.summed or layout.frequency == "monthly":
+        frame = frame.select(period_start(pl.col("date"), layout.frequency))
+    return frame.to_series()
+
+
+def under_fitted_headers(table: Table, layout: Layout) -> Table:
     for role, header in table.options.columns.items():
         if header:
             table.named(header, f"--col {role}")

@@ -84,6 +84,15 @@ class Response(ABC):
         """Rows where the model is strained at these (R,) prices, under a phrase that says how."""
         return {}
 
+    def later(self, prices: Floats) -> Floats:
+        """(R,) the change in units after the horizon, if these prices are offers."""
+        return np.zeros(len(prices))
+
+    @property
+    def halves(self) -> "tuple[Response, ...]":
+        """By the fits to each half of the history, where those are not their `Demand.response`."""
+        return ()
+
     @property
     def unknowns(self) -> int:
         """The dimension of estimation error. Zero where the model has no posterior."""

@@ -13,6 +13,7 @@ from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.offers.past import past_offers
 from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
 from shelfprice.support.arrays import Bools, Floats
@@ -38,6 +39,7 @@ def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) ->
 def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> CategoryModel:
     demand = family.fit(panel, options)
     forecast, cells, error = demand.forecast(panel.hiding()).mean, panel.usable, None
+    offers = past_offers(panel, demand, forecast)
     held_out = np.zeros(len(panel.dates), dtype=bool)
     periods = min(HELD_OUT, len(panel.dates) // 4)
     if periods and (trial := hold_out(panel, periods, demand.refit, options)):
@@ -56,6 +58,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         history,
         error,
         halves,
+        past_offers=offers,
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
         is_tested=is_well_tested(panel),
     )

@@ -122,3 +122,8 @@ STORE_DRIFT = 0.05  # Of an item's log sales in a store from the forecast, howev
 # The model may be surer than it should be, and that too is for a test to show, so every product is
 # moved in at least this share of the stores that can move it.
 LEAST_CHANCE = 1 / 3
+
+# Relative errors that all of a category's offers share: of their whole effect in the period, of the
+# sales that they take from other items, and of the dip.
+OFFER_ERRORS = (0.04, 0.15, 0.3)
+OWN_OFFER_ERROR = 0.1  # Of one product's effects, where there are no halves to compare.

@@ -14,7 +14,8 @@ from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
-from shelfprice.demand.offers import offer_table, with_offers
+from shelfprice.demand.offers.past import PastOffers
+from shelfprice.demand.offers.summary import offer_table, with_offers
 from shelfprice.demand.track_record import record_exhibit, stack_records
 from shelfprice.errors import Failure, plural
 from shelfprice.support.arrays import Bools
@@ -46,6 +47,7 @@ class CategoryModel:
     track_record: pl.DataFrame | None = None  # See `track_record.py`.
     assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
     is_tested: bool = False  # See `confounding.is_well_tested`.
+    past_offers: PastOffers | None = None
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class PricedSolution:
 class PriceGrid:
     """One variable for each set of tied rows, with the prices that all of them have."""
 
+    most_tabled: ClassVar[int] = 2  # A sum over so few variables becomes a table of options.
+
     response: Response
     variable: Ints  # (R,)
     ladders: Floats  # (V, K), filled out with NaN.
@@ -36,27 +39,32 @@ class PriceGrid:
         return np.nan_to_num(np.fmax.accumulate(self.ladders, axis=1), nan=1.0)
 
     @cached_property
+    def row_rungs(self) -> Floats:
+        """(R, K)."""
+        return self.rungs[self.variable]
+
+    @cached_property
     def structure(self) -> Structure:
-        return self.response.tabulate(self.rungs[self.variable])
+        return self.response.tabulate(self.row_rungs)
 
     def open_rungs(self, clauses: Sequence[Clause]) -> Bools:
         domain = np.isfinite(self.ladders)
         for clause in clauses:
             if isinstance(clause, Bounds):
                 owners = self.variable[clause.rows]
-                np.logical_and.at(domain, owners, clause.misses(self.rungs[owners]) == 0)
+                np.logical_and.at(domain, owners, clause.misses(self.row_rungs[clause.rows]) == 0)
         return domain
 
     def nearest(self, prices: Floats) -> Ints:
-        wanted = np.empty(len(self.ladders))
-        wanted[self.variable] = prices
-        return np.abs(self.rungs - wanted[:, None]).argmin(axis=1)
+        choice = np.empty(len(self.ladders), np.int64)
+        choice[self.variable] = np.abs(self.row_rungs - prices[:, None]).argmin(axis=1)
+        return choice
 
     def prices(self, choice: Ints) -> Floats:
-        return self.rungs[self.variable, choice[self.variable]]
+        return self.row_rungs[np.arange(len(self.variable)), choice[self.variable]]
 
     def expression(self, clause: Sum) -> Expression:
-        prices = self.rungs[self.variable[clause.rows]]
+        prices = self.row_rungs[clause.rows]
         tables = [
             None if each is None else each(prices) for each in (clause.weight, clause.separable)
         ]
@@ -72,7 +80,7 @@ class PriceGrid:
             if (
                 constraint.expression.separable is None
                 or clause.weight is not None
-                or len(distinct) > 2
+                or len(distinct) > self.most_tabled
             ):
                 constraints.append(constraint)
                 continue

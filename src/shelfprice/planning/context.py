@@ -179,6 +179,8 @@ class PlanningContext:
                 (stacked([each[at][0] for each in parts]), stacked([each[at][1] for each in parts]))
                 for at in (0, 1)
             )
+        if given := self.response.halves:
+            return (given[0], given[1]), (given[1], given[0])
         outlook = self.outlooks[0]
         if halves := self.model.on_sale[0].halves:
             pairs = (halves, halves[::-1])
@@ -194,7 +196,7 @@ class PlanningContext:
         return self.total(self.rule_set.objective)
 
     def total(self, goal: Goal) -> Sum:
-        return Sum(goal, self.rows, weight=self.shelf.unit_worth(goal, self.rows))
+        return self.shelf.total(goal, self.rows)
 
     def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
         """Each row's part of the objective at (..., R) prices."""

@@ -11,6 +11,7 @@ from shelfprice.errors import plural, suggest
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.finish import finish
+from shelfprice.planning.offers.discounts import as_discount_plan
 from shelfprice.planning.result import PlanResult
 from shelfprice.solvers.problem import DEFAULT_LIMITS
 from shelfprice.support.arrays import Floats
@@ -48,6 +49,7 @@ def evaluate_prices(context: PlanningContext, given: Floats) -> PlanResult:
     """Rows whose price is NaN keep their current price."""
     missing = np.flatnonzero(np.isnan(given))
     prices = np.where(np.isnan(given), context.shelf.current, given)
+    context = as_discount_plan(context, prices)
     grid = PriceGrid(context.response, context.rows, context.policy.candidates.prices)
     plan = finish(context, prices, context.checks, grid, None, DEFAULT_LIMITS)
     if len(missing):

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.sales import KEYS
+from shelfprice.demand.offers.response import HeldOffers
 from shelfprice.errors import plural, some
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.channels.balance import balance_exhibits
@@ -95,7 +96,7 @@ def finish(
             *plan_warnings(context, prices, lift, cautions),
         ),
         exhibits=(*balance_exhibits(context, prices), *form_exhibits(forms), *model.exhibits),
-        notes=(*_notes(context), *gain_notes(gains), *model.notes),
+        notes=(*plan_notes(context), *gain_notes(gains), *model.notes),
         seconds={"read": model.seconds[0], "fit": model.seconds[1], "solve": 0.0},
         details={
             "models": {each.name: each.demand.title for each in model.on_sale},
@@ -159,12 +160,20 @@ def _history(context: PlanningContext) -> pl.DataFrame:
     )
 
 
-def _notes(context: PlanningContext) -> list[str]:
+def plan_notes(context: PlanningContext) -> list[str]:
     notes = []
     if (gone := context.model.shelf.filter(~pl.col("active"))).height:
         notes.append(
             f"No price is set for {plural(gone.height, 'row')} that had stopped selling by the end "
             f"of the history, of items {some(gone['item'].unique(maintain_order=True))}."
+        )
+    if context.shelf.job == "optimize" and isinstance(
+        context.categories[0][1].response, HeldOffers
+    ):
+        notes.append(
+            "A price below the current one counts as an offer that lasts the whole horizon. The "
+            "dip after it is in the expected gain, but not in the totals or the choice of prices. "
+            "`promote` counts it in both."
         )
     if context.rule_set.tax:
         notes.append(

@@ -14,9 +14,10 @@ from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.stacked import stacked
-from shelfprice.demand.families.loglog.response import ConstantElasticities
-from shelfprice.errors import ShelfpriceError, some
+from shelfprice.demand.offers.response import HeldOffers, steady_units
+from shelfprice.errors import ShelfpriceError
 from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.offers.discounts import held_offers
 from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.support.arrays import Floats
@@ -62,9 +63,10 @@ def _with_rolling_prices(
 def _roll(context: PlanningContext, search: SearchOptions) -> Iterator[PlanResult]:
     paths = [replace(each, price=each.price.copy()) for each in context.outlooks]
     starts = np.cumsum([each.active.height for each in context.model.on_sale])[:-1]
+    offers = held_offers(context, None, halves=False) if _has_offers(context) else []
     for period, date in enumerate(track(paths[0].dates, "Pricing each period")):
         try:
-            plan = optimize_prices(_context_of_period(context, paths, period), search)
+            plan = optimize_prices(_context_of_period(context, paths, period, offers), search)
         except ShelfpriceError as error:
             error.args = (f"For the period of {date} alone: {error.message}", *error.args[1:])
             raise
@@ -76,10 +78,15 @@ def _roll(context: PlanningContext, search: SearchOptions) -> Iterator[PlanResul
 
 
 def _context_of_period(
-    context: PlanningContext, paths: list[Panel], period: int
+    context: PlanningContext, paths: list[Panel], period: int, offers: list[HeldOffers]
 ) -> PlanningContext:
     """`paths` hold the chosen prices before the period, and current ones from it on."""
-    response = _response_of_period(context, paths, period)
+    response = _response_of_period(context, period)
+    if offers:
+        parts = zip(context.model.on_sale, paths, offers, strict=True)
+        response = stacked(
+            [_offered(c.demand, path.periods(0, period + 1), each) for c, path, each in parts]
+        )
     return replace(
         context,
         shelf=replace(context.shelf, units=response.units(context.shelf.current)),
@@ -88,26 +95,34 @@ def _context_of_period(
     )
 
 
-def _response_of_period(context: PlanningContext, paths: list[Panel], period: int) -> Response:
-    pairs = zip(context.model.on_sale, paths, strict=True)
-    return stacked([_carried(each.demand, path.periods(0, period + 1)) for each, path in pairs])
+def _response_of_period(context: PlanningContext, period: int) -> Response:
+    """To regular prices."""
+    pairs = zip(context.model.on_sale, context.outlooks, strict=True)
+    return stacked([each.demand.response(path.periods(period, period + 1)) for each, path in pairs])
 
 
-def _carried(demand: Demand, path: Panel) -> Response:
-    """The response in the path's last period, after what the earlier prices did to demand."""
-    last = path.periods(-1)
-    response = demand.response(last)
-    if not isinstance(response, ConstantElasticities):
-        return response
-    active = path.shelf["active"].to_numpy()
-    after, alone = (demand.forecast(each).mean[-1, active] for each in (path, last))
-    return replace(response, base=response.base * after / np.where(alone > 0, alone, 1))
+def _has_offers(context: PlanningContext) -> bool:
+    is_able = all(each.demand.has_offers for each in context.model.on_sale)
+    return is_able and context.rule_set.offers is not False
+
+
+def _offered(demand: Demand, path: Panel, offers: HeldOffers) -> Response:
+    """The response to offers in the path's last period, in the dip of the earlier ones."""
+    path = replace(path, regular_price=np.fmax(path.price, path.regular_price))
+    return HeldOffers(replace(offers.whole, base=steady_units(demand, path)[:, -1:]), 1)
 
 
 def _steady(context: PlanningContext, prices: Floats) -> list[float]:
-    """Each period's objective with these prices as the regular ones throughout."""
-    paths, periods = list(context.outlooks), range(len(context.outlooks[0].dates))
-    responses = (_response_of_period(context, paths, period) for period in periods)
+    """Each period's objective with these prices throughout."""
+    parts = [part.response for _, part in context.categories]
+    if held := [each for each in parts if isinstance(each, HeldOffers)]:
+        own = zip(held, context.categories, strict=True)
+        units = np.vstack(
+            [each.by_period(prices[rows])[:, : each.periods] for each, (rows, _) in own]
+        )
+        return list(context.shelf.worth(context.rule_set.objective, context.rows, prices) @ units)
+    periods = range(len(context.outlooks[0].dates))
+    responses = (_response_of_period(context, period) for period in periods)
     return [float(context.earnings(prices, response).sum()) for response in responses]
 
 
@@ -122,15 +137,8 @@ def _exhibits(
     memory = (
         "A price below today's counts as an offer, and the dip after it enters the next forecast."
     )
-    if forgetful := [
-        category.name
-        for category, outlook in zip(context.model.on_sale, context.outlooks, strict=True)
-        if not isinstance(category.demand.response(outlook), ConstantElasticities)
-    ]:
-        memory = (
-            "Earlier prices enter a period's forecast only with the models bsts and loglog, and so "
-            f"not in the categories {some(forgetful)}."
-        )
+    if not _has_offers(context):
+        memory = "Each price counts as a regular one, and leaves the next period's demand alone."
     kind: Format = "number" if context.rule_set.objective == "units" else "money"
     return (
         Exhibit(

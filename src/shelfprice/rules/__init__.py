@@ -5,7 +5,7 @@ Each class but `Linear`, which is for Python alone, is the `kind` of that name i
 
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
-from shelfprice.rules.offers import Spacing
+from shelfprice.rules.offers import Duration, SameOffer, Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.rule_set import Rules
 from shelfprice.rules.totals import AveragePrice, Budget, Count, Linear, PriceIndex, Total
@@ -16,6 +16,7 @@ __all__ = [
     "Change",
     "Competitor",
     "Count",
+    "Duration",
     "Gap",
     "Ladder",
     "Linear",
@@ -24,6 +25,7 @@ __all__ = [
     "Price",
     "PriceIndex",
     "Rules",
+    "SameOffer",
     "SamePrice",
     "Spacing",
     "Total",

@@ -58,6 +58,23 @@ class Rule(Checked):
         """The highest fraction that it allows a price to rise by, if it names one."""
         return 0
 
+    @property
+    def counts_offers(self) -> bool:
+        """With a ladder of cuts, such a rule makes a plan a discount plan."""
+        return False
+
+    def undated(self) -> Self:
+        """The rule over all periods at once. It joins the same categories."""
+        times, changes = ("date", "period"), {}
+        for name, value in self:
+            if name in ("where", "than"):
+                changes[name] = {
+                    key: each for key, each in value.items() if key.lower() not in times
+                }
+            elif name == "per":
+                changes[name] = tuple(key for key in value if key.lower() not in times)  # type: ignore[assignment]
+        return self.model_copy(update=changes | {"name": self.label})
+
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
         """The picked rows that the rule cannot bind, for lack of something to compare with."""
         return rows[:0]

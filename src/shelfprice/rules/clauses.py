@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.vehicles import vehicle_of
 
 EPSILON = 1e-9
 
@@ -50,6 +51,7 @@ class Bounds:
     rungs: Floats | None = None  # (n, K), filled out with NaN.
     endings: tuple[float, ...] = ()  # Such as 0.99: a ladder without end.
     slack: Floats | float = 0.0  # How far a soft rule has given way.
+    exempt: Floats | None = None  # (n, any) prices that comply whatever the rest says.
 
     @property
     def is_ladder(self) -> bool:
@@ -70,6 +72,8 @@ class Bounds:
             cycles = np.array([ending_cycle(ending) for ending in self.endings])
             past = (each - np.array(self.endings)) % cycles
             miss = np.maximum(miss, np.minimum(past, cycles - past).min(axis=-1))
+        if self.exempt is not None:
+            miss = np.minimum(miss, np.nanmin(np.abs(each - self.exempt[:, None]), axis=-1))
         miss = miss - np.reshape(self.slack, (-1, 1))
         return np.where(miss > EPSILON * np.maximum(prices, 1), miss, 0.0)
 
@@ -193,4 +197,96 @@ class EqualityGroup:
         return Bounds(self.rule, free, *np.full((2, len(free)), known[0]))
 
 
-Clause = Bounds | Sum | EqualityGroup
+@dataclass(frozen=True, eq=False)
+class OfferGroup:
+    """The rows are tied to one offer: one depth, as near as their ticks allow, and one vehicle."""
+
+    rule: str
+    rows: Ints
+    regular: Floats
+    tick: Floats
+    group: str = ""
+
+    def violation(self, prices: Floats, units: Floats) -> float:
+        own = prices[self.rows]
+        least, most = depth_range(own, self.regular, self.tick)
+        spread = max(least.max() - most.min(), 0.0) * float(self.regular.max())
+        return spread or float(self.tick.min() * np.ptp(vehicle_of(own, self.regular)).astype(bool))
+
+    def loosened(self) -> "list[OfferGroup]":
+        """Each row with the first. Two rows that cannot share an offer are let go."""
+        pairs = [[0, at] for at in range(1, len(self.rows)) if len(self.rows) > 2]
+        return [
+            replace(self, rows=self.rows[at], regular=self.regular[at], tick=self.tick[at])
+            for at in pairs
+        ]
+
+
+def depth_range(prices: Floats, regular: Floats, tick: Floats) -> tuple[Floats, Floats]:
+    """The least and the most depth that round to each price. No offer has only the depth 0."""
+    cut, rounding = regular - prices, tick / 2 + EPSILON
+    is_offer = cut > EPSILON
+    return np.maximum(cut - rounding, EPSILON) / regular * is_offer, (
+        cut + rounding
+    ) / regular * is_offer
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Limits on the offers of S series over T periods. A run of periods on offer is one offer.
+
+    It has one price and vehicle. Each (S, T) limit applies to the offer that starts there.
+    """
+
+    rule: str
+    cells: Ints  # (S, T) rows.
+    regular: Floats  # (S,)
+    since: Ints  # (S,) periods at the regular price that the history ends with.
+    gap: Ints  # The fewest periods at the regular price before it.
+    shortest: Ints
+    longest: Ints
+    group: str = ""
+
+    @property
+    def rows(self) -> Ints:
+        return self.cells.ravel()
+
+    def breaches(self, prices: Floats) -> Bools:
+        """(S, T): the first period of each offer that is too soon, short, long or uneven."""
+        offers, periods = prices[self.cells], self.cells.shape[1]
+        is_on = offers < self.regular[:, None] - EPSILON
+        before, broken = self.since.copy(), np.zeros(offers.shape, dtype=bool)
+        length, is_uneven = np.zeros((2, len(offers), periods + 1), np.int64)
+        for t in reversed(range(periods)):
+            length[:, t] = is_on[:, t] * (1 + length[:, t + 1])
+            differs = offers[:, t] != offers[:, min(t + 1, periods - 1)]
+            is_uneven[:, t] = (length[:, t] > 1) & (differs | is_uneven[:, t + 1])
+        for t in range(periods):
+            starts = is_on[:, t] & ~(is_on[:, t - 1] & (t > 0))
+            is_wrong = (length[:, t] < self.shortest[:, t]) | (length[:, t] > self.longest[:, t])
+            broken[:, t] = starts & (is_wrong | (is_uneven[:, t] > 0) | (before < self.gap[:, t]))
+            before = np.where(is_on[:, t], 0, before + 1)
+        return broken
+
+    def violation(self, prices: Floats, units: Floats) -> float:
+        return float(self.breaches(prices).sum())
+
+    def loosened(self) -> "list[Runs]":
+        """Each series by itself; for one series, limits that are wider by a period."""
+        arrays = ("cells", "regular", "since", "gap", "shortest", "longest")
+        if len(self.cells) > 1:
+            return [
+                replace(self, **{name: getattr(self, name)[at : at + 1] for name in arrays})
+                for at in range(len(self.cells))
+            ]
+        periods = self.cells.shape[1]
+        is_spent = (
+            self.gap.max() <= 0 and self.shortest.max() <= 1 and self.longest.min() >= periods
+        )
+        wider = replace(
+            self, gap=self.gap - 1, shortest=self.shortest - 1, longest=self.longest + 1
+        )
+        return [] if is_spent else [wider]
+
+
+Clause = Bounds | Sum | EqualityGroup | OfferGroup | Runs

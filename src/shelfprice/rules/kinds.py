@@ -3,7 +3,7 @@
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
-from shelfprice.rules.offers import Spacing
+from shelfprice.rules.offers import Duration, SameOffer, Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.totals import AveragePrice, Budget, Count, PriceIndex, Total
 
@@ -22,5 +22,7 @@ _RULES: tuple[type[Rule], ...] = (
     PriceIndex,
     Budget,
     Spacing,
+    Duration,
+    SameOffer,
 )
 KINDS = {rule.kind: rule for rule in _RULES}

@@ -13,8 +13,9 @@ from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Runs, Sum
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
+from shelfprice.rules.offers import offer_groups
 from shelfprice.rules.rule_set import Rules, blaming
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Bools, Floats, Ints, padded
@@ -139,9 +140,11 @@ def online_rows(rule_set: Rules, shelf: Shelf) -> Ints:
         )
 
 
-def _online_ties(rule_set: Rules, shelf: Shelf) -> list[EqualityGroup]:
+def _online_ties(rule_set: Rules, shelf: Shelf) -> list[Clause]:
     dated = [] if shelf.job == "optimize" else ["date"]
     groups = shelf.groups(online_rows(rule_set, shelf), ["item", "channel", *dated])
+    if shelf.job == "promote":
+        return [*offer_groups(ONE_ONLINE_PRICE, shelf, groups)]
     return [
         EqualityGroup(ONE_ONLINE_PRICE, rows, label)
         for label, rows in groups.items()
@@ -164,6 +167,9 @@ def find_violations(
                 (clause.rule, shelf.labels[row], miss, "price")
                 for row, miss in zip(clause.rows[misses > 0], misses[misses > 0], strict=True)
             ]
+        elif isinstance(clause, Runs):
+            starts = clause.cells[clause.breaches(prices)]
+            found += [(clause.rule, shelf.labels[row], 1.0, "offers") for row in starts]
         elif violation := clause.violation(prices, units):
             scale, unit = (clause.scale, clause.unit) if isinstance(clause, Sum) else (1, "price")
             where = shelf.names(clause.rows) if unit == "price" else clause.group or "all its rows"
@@ -176,6 +182,8 @@ def show_amount(amount: float, unit: str) -> str:
         return f"{amount:.2%} of the baseline"
     if unit == "price":
         return f"{np.ceil(amount * 100 - 1e-6) / 100:,.2f} in price"
+    if unit == "offers":
+        return plural(round(amount), "offer")
     return f"{amount:,.6g}" + ("" if unit != "rows" else " row" if amount == 1 else " rows")
 
 

@@ -32,6 +32,7 @@ class Rules(Checked):
     risk_form: Literal["gain", "total", "matrix-normal"] = "gain"  # Whose error: see docs/risk.md.
     continuous: bool = False  # Any tick between the ends of each ladder.
     avoid_losses: bool = True  # A category whose changes are expected to lose keeps its prices.
+    offers: bool | None = None  # A cut is an offer. Default: in a discount plan.
     source: str = Field(default="", repr=False)  # The file, for messages.
 
     @field_validator("risk", mode="before")

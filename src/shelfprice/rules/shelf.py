@@ -11,7 +11,7 @@ import polars as pl
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError, some, suggest
-from shelfprice.rules.clauses import Affine
+from shelfprice.rules.clauses import Affine, Sum
 from shelfprice.rules.currency import ticks
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -37,6 +37,8 @@ class Shelf:
     distrusted: Bools | None = field(default=None, kw_only=True)
     job: Job = field(default="optimize", kw_only=True)
     periods: int = field(default=1, kw_only=True)  # Rows of each series. See `over`.
+    after: int = field(default=0, kw_only=True)  # The last of those, which only hold a dip.
+    since: Ints | None = field(default=None, kw_only=True)  # See `Runs`.
 
     def __len__(self) -> int:
         return self.frame.height
@@ -87,6 +89,10 @@ class Shelf:
             return Affine(0.0, 1.0)
         return Affine(1 / (1 + self.tax), -self.cost[rows, None] if goal == "profit" else 0.0)
 
+    def total(self, goal: Goal, rows: Ints) -> Sum:
+        """The rows' part of the goal, without limits."""
+        return Sum(goal, rows, weight=self.unit_worth(goal, rows), of=goal)
+
     def numbers(self, name: str, rows: Ints) -> Floats:
         """A numeric column, NaN where blank."""
         values = self.frame[self.column(name)]
@@ -118,6 +124,9 @@ class Shelf:
         """The rows that match every column of `where`."""
         frames = [self.frame] if self.others is None else [self.frame, self.others]
         keep = np.ones(sum(frame.height for frame in frames), dtype=bool)
+        if self.after:
+            period = pl.concat([frame["period"] for frame in frames]).to_numpy()
+            keep = period <= self.periods - self.after
         for name, wanted in where.items():
             values = pl.concat([frame[self.column(name)] for frame in frames])
             listed = [wanted] if isinstance(wanted, str | int | float) else list(wanted)

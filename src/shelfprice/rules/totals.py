@@ -49,6 +49,10 @@ class Count(SumRule):
     min: int | None = Field(default=None, ge=0)
     max: int | None = Field(default=None, ge=0)
 
+    @property
+    def counts_offers(self) -> bool:
+        return self.of == "discounts"
+
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         moved = Moved(shelf.current[rows, None], cuts_only=self.of == "discounts")
         return Sum(self.label, rows, self.low, self.high, separable=moved, unit="rows", of=self.of)
@@ -64,9 +68,9 @@ class Total(SumRule):
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         if self.of == "profit":
             shelf.require_cost(rows)
-        worth = shelf.unit_worth(self.of, rows)
-        baseline = float(worth(shelf.current[rows, None])[:, 0] @ shelf.units[rows])
-        return replace(self.ratio_to(baseline, rows), weight=worth, of=self.of)
+        total = shelf.total(self.of, rows)
+        ratio = self.ratio_to(float(total.terms(shelf.current, shelf.units).sum()), total.rows)
+        return replace(ratio, weight=total.weight, separable=total.separable, of=self.of)
 
 
 class Budget(SumRule):

@@ -198,14 +198,14 @@ class _Pricing:
     def _planned_for(self, names: list[str]) -> Future | None:
         if self._planned is None:
             return None
-        return _of_items(self._planned, self.model.shelf.filter(pl.col("category").is_in(names)))
+        return of_items(self._planned, self.model.shelf.filter(pl.col("category").is_in(names)))
 
     @cached_property
     def _planned(self) -> Future | None:
         """Checked once. Items that the model lacks may be those of a category that failed."""
         model, planned = self.model, self.request.planned
         if planned is not None and model.failures:
-            planned = _of_items(planned, model.shelf)
+            planned = of_items(planned, model.shelf)
         if planned is not None:
             planned_drivers(model, planned, horizon_periods(model, self.request.rule_set))
         return planned
@@ -222,7 +222,7 @@ def _read_column(folder: Path) -> Column:
     return Column(**json.loads((folder / "column.json").read_bytes()))
 
 
-def _of_items(planned: Future, shelf: pl.DataFrame) -> Future | None:
+def of_items(planned: Future, shelf: pl.DataFrame) -> Future | None:
     keep = planned.frame["item"].is_in(shelf["item"].unique().implode())
     table = replace(planned.table.filter(keep), remarks=Remarks())
     return Future(table, planned.frame.filter(keep)) if keep.any() else None

@@ -18,6 +18,34 @@ TEST_CHANGES = (-0.1, -0.05, 0.0, 0.05, 0.1)
 
 
 @dataclass(frozen=True)
+class WeeksAhead:
+    """The true mean sales after a history, under any offers. The season goes on."""
+
+    shoppers: Shoppers
+    conditions: Conditions
+    traffic: Floats  # (zones, 1)
+    current: Floats  # (zones, items)
+    phase: float  # Of the season in the first week, in years.
+    display: Floats  # (items,) the log appeal that a display adds.
+    extra: Floats  # (items,) how much harder than a regular price an offer pulls.
+    recent: tuple[Floats, Floats, Floats]  # The last weeks' prices, regular prices and log appeal.
+
+    def __call__(self, price: Floats, shown: Bools) -> Floats:
+        """All are (weeks, ..., zones, items)."""
+        coming = price, np.broadcast_to(self.current, price.shape), self.display * shown
+        middle = tuple(range(1, price.ndim - 2))
+        before = len(self.recent[0])
+        paid, regular, boost = (
+            np.vstack([np.broadcast_to(np.expand_dims(a, middle), (before, *b.shape[1:])), b])
+            for a, b in zip(self.recent, coming, strict=True)
+        )
+        terms = boost, self.extra, self.conditions
+        units = _demand(self.shoppers, (paid, regular), np.ones(1), *terms)[before:]
+        wave = np.cos(2 * np.pi * (np.arange(len(price)) / WEEKS_A_YEAR + self.phase))
+        return ((self.traffic * units).T * np.exp(self.conditions.season * wave)).T
+
+
+@dataclass(frozen=True)
 class History:
     """Arrays are (weeks, zones, items), or broadcast to that."""
 
@@ -27,6 +55,7 @@ class History:
     units: Floats
     cost: Floats  # As a multiple of today's.
     tested: Bools
+    ahead: WeeksAhead
 
 
 def live_through(
@@ -39,10 +68,12 @@ def live_through(
 ) -> History:
     """`current` is (zones, items), the last regular prices. `traffic` is (zones, 1)."""
     shape, habits = (weeks, *current.shape), random.spawn(1)[0]  # Habits leave other draws alone.
-    wave = np.cos(2 * np.pi * (np.arange(weeks) / WEEKS_A_YEAR + random.random()))[:, None, None]
+    phase = random.random()
+    wave = np.cos(2 * np.pi * (np.arange(weeks) / WEEKS_A_YEAR + phase))[:, None, None]
     spells = _regular_prices(current, weeks, conditions, random)
     depth, shown = _offers(wave, shape, conditions, random)
-    boost: Floats = random.uniform(0.2, 0.5, shape[2]) * shown
+    display = random.uniform(0.2, 0.5, shape[2])
+    boost: Floats = display * shown
     boost += conditions.shocks * random.standard_normal((weeks, 1, shape[2]))
     busy = conditions.season * wave + conditions.shocks * random.standard_normal((weeks, 1, 1))
 
@@ -60,13 +91,17 @@ def live_through(
 
     boost += appeal + _advertising(price, regular, conditions, habits)
     mean = traffic * np.exp(busy + conditions.peak * peak)
-    mean = mean * _demand(shoppers, (price, regular), index, boost, conditions, habits)
+    extra = (conditions.offer_strength - 1) * np.exp(0.25 * habits.standard_normal(shape[2]))
+    mean = mean * _demand(shoppers, (price, regular), index, boost, extra, conditions)
     if conditions.noise:
         mean *= random.gamma(conditions.noise**-2, conditions.noise**2, shape)
     sold_out = habits.random(shape) < conditions.stockouts * np.where(price < regular, 2, 1)
     mean *= np.where(sold_out, habits.uniform(0, 0.5, shape), 1)
     cost = index * _cost_changes(spells, conditions, habits)
-    return History(price, regular, shown, random.poisson(mean).astype(float), cost, tested)
+    recent = price[-len(DIP) :], regular[-len(DIP) :], boost[-len(DIP) :]
+    phase += weeks / WEEKS_A_YEAR
+    ahead = WeeksAhead(shoppers, conditions, traffic, current, phase, display, extra, recent)
+    return History(price, regular, shown, random.poisson(mean).astype(float), cost, tested, ahead)
 
 
 def perceived(prices: Floats, conditions: Conditions) -> Floats:
@@ -79,12 +114,11 @@ def _demand(
     prices: tuple[Floats, Floats],
     index: Floats,
     boost: Floats,
+    extra: Floats,
     conditions: Conditions,
-    random: Random,
 ) -> Floats:
-    """For one shopper. Items differ in how much harder than a regular price their offers pull."""
+    """For one shopper."""
     price, regular = (perceived(each, conditions) / index for each in prices)
-    extra = (conditions.offer_strength - 1) * np.exp(0.25 * random.standard_normal(price.shape[2]))
     felt = price * (price / regular) ** extra
     units = shoppers(felt, boost) * (regular / price) ** conditions.offer_expansion
     if not conditions.stockpiling:

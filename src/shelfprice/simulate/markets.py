@@ -14,9 +14,9 @@ from shelfprice.data.sales import ALL
 from shelfprice.errors import InputError, suggest
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.simulate.conditions import Conditions, random_conditions
-from shelfprice.simulate.history import History, live_through, perceived
+from shelfprice.simulate.history import DIP, History, WeeksAhead, live_through, perceived
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Bools, Floats
 
 FIRST_WEEK = np.datetime64(date(2023, 1, 2))
 LADDER = (-0.10, -0.05, 0.0, 0.05, 0.10)
@@ -35,6 +35,7 @@ class Market:
     _shoppers: Shoppers
     _traffic: Floats  # (zones, 1)
     conditions: Conditions
+    _ahead: WeeksAhead
 
     def lift(self, prices: Source) -> float:
         """The true gain in profit over current prices, as a fraction.
@@ -44,6 +45,31 @@ class Market:
         given = read_prices(read_table(prices), self.shelf.with_columns(channel=pl.lit(ALL)))
         chosen = self._grid(pl.Series(given).fill_nan(None).fill_null(self.shelf["current_price"]))
         return float(self._profit(chosen).sum() / self._profit(self._current).sum() - 1)
+
+    def calendar_lift(self, calendar: pl.DataFrame, display_cost: float = 0.0) -> float:
+        """The true gain in profit of a `Calendar.calendar`, over the same weeks with no offer.
+
+        It counts the dip after the last week, and `display_cost` for each row with a display.
+        """
+        weeks = calendar.select(pl.col("date").unique().sort())
+        rows = weeks.join(self.shelf, how="cross", maintain_order="left_right")
+        rows = rows.join(calendar, ["date", "item", "zone"], "left", maintain_order="left")
+        shape = (weeks.height, *self._current.shape)
+        price = rows["price"].fill_null(rows["current_price"]).to_numpy().reshape(shape)
+        shown = rows["vehicle"].eq_missing("display").to_numpy().reshape(shape)
+        none = self.calendar_profit(self._current + 0 * price, np.zeros(shape, dtype=bool))
+        return float((self.calendar_profit(price, shown) - display_cost * shown.sum()) / none - 1)
+
+    def calendar_profit(self, price: Floats, shown: Bools) -> Floats:
+        """Of (weeks, ..., zones, items) prices and displays, less what later weeks lose to them."""
+        after = np.broadcast_to(self._current, (len(DIP), *price.shape[1:]))
+        weeks, price = len(price), np.vstack([price, after])
+        units = self._ahead(price, np.vstack([shown, np.zeros(after.shape, dtype=bool)]))
+        steady = np.broadcast_to(self._current, (len(price), *self._current.shape))
+        undipped = self._ahead(steady, np.zeros(steady.shape, dtype=bool))[weeks:]
+        cost = self._grid(self.shelf["cost"])
+        later = (undipped * (self._current - cost)).sum()
+        return (units * (price - cost)).sum(axis=(0, -2, -1)) - later
 
     def best_prices(self, changes: tuple[float, ...] = LADDER) -> pl.DataFrame:
         """The truly best prices on a ladder, by local search from each of its rungs."""
@@ -133,7 +159,8 @@ def market(
     traffic *= conditions.units / (traffic * shoppers(current, 0 * current)).mean()
     shelf = _shelf(current, _costs(shoppers, best, traffic))
     history = live_through(shoppers, current, traffic, weeks, conditions, random)
-    return Market(kind, _export(shelf, history, conditions), shelf, shoppers, traffic, conditions)
+    sales = _export(shelf, history, conditions)
+    return Market(kind, sales, shelf, shoppers, traffic, conditions, history.ahead)
 
 
 def _costs(shoppers: Shoppers, best: Floats, traffic: Floats) -> Floats:

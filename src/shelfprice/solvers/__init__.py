@@ -5,6 +5,7 @@ from importlib import import_module
 
 from shelfprice.errors import InputError
 from shelfprice.solvers.problem import DEFAULT_LIMITS, Problem, Solution, SolverLimits
+from shelfprice.solvers.runs import written_out
 from shelfprice.support import clock
 
 __all__ = ["SOLVERS", "Problem", "Solution", "SolverLimits", "solve"]
@@ -23,15 +24,18 @@ SOLVERS = {
     "decomposition": ("methods.omnichannel.decomposition",),
     "enumerate": ("methods.enumeration",),
 }
+CALENDARS = "methods.calendars.route"  # It alone reads limits on runs as they are given.
 
 
 def solve(
     problem: Problem, limits: SolverLimits = DEFAULT_LIMITS, solver: str = "default"
 ) -> Solution:
     """The best choice found within `limits`, and a bound on every feasible choice."""
-    for module in SOLVERS[solver]:
+    first = [CALENDARS] if problem.runs is not None and solver == "default" else []
+    for module in (*first, *SOLVERS[solver]):
         with clock.paused():
             method = import_module(f"shelfprice.solvers.{module}")
+        problem = problem if module == CALENDARS else written_out(problem)
         solution = method.solve(problem, replace(limits, seconds=limits.seconds_left))
         if solution is not None:
             return solution

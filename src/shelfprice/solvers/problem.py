@@ -58,6 +58,19 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class RunLimits:
+    """When offers may run. An offer is a run of periods in which a series takes one option above 0.
+
+    All are (series, periods), and a limit applies to the offer that starts in its period.
+    """
+
+    rows: Ints
+    gap: Ints  # The periods before it that must take option 0. At least 1.
+    shortest: Ints
+    longest: Ints  # 0 where none may start.
+
+
+@dataclass(frozen=True)
 class Problem:
     """Pick one option from the domain of each of V variables, to maximise the objective.
 
@@ -72,6 +85,7 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     pairs: tuple[Pair, ...] = ()
     start: Ints | None = None  # (V,) A first guess, maybe infeasible. It wins ties.
+    runs: RunLimits | None = None  # `feasible` sees them once they are written out: see `runs.py`.
 
     def value(self, choice: Ints) -> Floats:
         """The objective of choices of shape (..., V)."""

@@ -6,6 +6,7 @@ Every structure is tabulated over R rows and K options a row. `quantities` takes
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -33,12 +34,16 @@ class Effects:
 
     def total(self, options: Ints) -> Floats:
         rows, width = options.shape[-1], self.table.shape[1]
+        taken = np.eye(width)[options].reshape(-1, rows * width)
+        return (self.matrix(rows) @ taken.T).T.reshape(options.shape)
+
+    def matrix(self, rows: int) -> sparse.coo_array:
+        """(R, R · K): by target, and by source and option."""
+        width = self.table.shape[1]
         columns = (self.source[:, None] * width + np.arange(width)).ravel()
-        matrix = sparse.coo_array(
+        return sparse.coo_array(
             (self.table.ravel(), (np.repeat(self.target, width), columns)), (rows, rows * width)
         )
-        taken = np.eye(width)[options].reshape(-1, rows * width)
-        return (matrix @ taken.T).T.reshape(options.shape)
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,46 @@ class LogAdditive(Structure):
 
     def quantities(self, options: Ints) -> Floats:
         return self.base * np.exp(self.effects.total(options))
+
+
+@dataclass(frozen=True)
+class Promotions(Structure):
+    """base · exp(effects) for S series over T periods, with the same effects in every period.
+
+    Row s · T + t is series s in period t. Option 0 is no offer, and has no effect.
+    """
+
+    base: Floats  # (S, T), at least 0
+    own: Floats  # (S, K)
+    cross: Effects  # Between different series, within a period.
+    dips: Floats  # (S, lags, K) on the series itself, from 1 period later.
+
+    def quantities(self, options: Ints) -> Floats:
+        taken = options.reshape(-1, *self.base.shape)
+        series = np.arange(len(self.base))[:, None]
+        effect = self.own[series, taken] + self.cross.total(taken.mT).mT
+        for lag in range(1, self.lags + 1):
+            effect[..., lag:] += self.dips[series, lag - 1, taken[..., :-lag]]
+        return (self.base * np.exp(effect)).reshape(options.shape)
+
+    @property
+    def lags(self) -> int:
+        return min(self.dips.shape[1], self.base.shape[1] - 1)
+
+    @cached_property
+    def written_out(self) -> LogAdditive:
+        """The same, with every effect listed for every period."""
+        rows = np.arange(self.base.size).reshape(self.base.shape)
+        parts: list[tuple[Ints, Ints, Floats]] = [(rows, rows, self.own)]
+        parts.append((rows[self.cross.target], rows[self.cross.source], self.cross.table))
+        for lag in range(1, self.lags + 1):
+            parts.append((rows[:, lag:], rows[:, :-lag], self.dips[:, lag - 1]))
+        effects = Effects(
+            np.concatenate([target.ravel() for target, _, _ in parts]),
+            np.concatenate([source.ravel() for _, source, _ in parts]),
+            np.concatenate([np.repeat(table, at.shape[1], axis=0) for at, _, table in parts]),
+        )
+        return LogAdditive(self.base.ravel(), effects)
 
 
 @dataclass(frozen=True)

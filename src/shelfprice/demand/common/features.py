@@ -8,6 +8,7 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.demand.common.confounding import bias_columns, filled, price_level
+from shelfprice.demand.common.outlook import Scenarios
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.support.arrays import Floats, Ints
@@ -118,6 +119,8 @@ class Remembered:
 
     def _earlier(self, panel: Panel, cut: Floats, after: int, until: int) -> Floats:
         """The mean cut from `after` to `until` periods ago: shoppers who stocked up buy less."""
+        if isinstance(panel, Scenarios):
+            return np.zeros_like(cut)
         memory, length = self.last_cuts.shape[1], cut.shape[1]
         joined = np.hstack([self.last_cuts * (self.steps(panel)[0] == self.periods), cut])
         starts = range(memory - until, memory - after)

@@ -1,12 +1,17 @@
 """Panels of the periods to come."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import Panel, steady_panel, step_dates
 from shelfprice.data.sales import Layout
+
+
+@dataclass(frozen=True)
+class Scenarios(Panel):
+    """Periods that do not follow each other, so that no offer has a dip. Dates may repeat."""
 
 
 def steady_outlook(shelf: pl.DataFrame, layout: Layout, last: np.datetime64, periods: int) -> Panel:

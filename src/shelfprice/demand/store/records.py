@@ -64,6 +64,7 @@ RECORDS = {
     "demand.bsts.structures.Choice": Record(
         "shelfprice.demand.families.bsts.structures:StructureChoice"
     ),
+    "demand.PastOffers": Record("shelfprice.demand.offers.past:PastOffers"),
     "demand.Perception": Record("shelfprice.demand.common.perception:Perception"),
     "demand.calendar.Calendar": Record(
         "shelfprice.demand.common.calendar:Calendar", migrations.calendar_dates

@@ -9,7 +9,7 @@ import polars as pl
 
 from shelfprice.errors import Failure, count_categories, some
 from shelfprice.planning.chain.decomposition import Decomposed
-from shelfprice.planning.feasibility.violations import violations_exhibit
+from shelfprice.planning.feasibility.violations import Result, violations_exhibit
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift, gain_notes
 from shelfprice.planning.result import NO_EVIDENCE, Chapter, PlanResult, Totals, proven
 from shelfprice.planning.strategies import with_chain_strategies
@@ -43,12 +43,12 @@ def combine(
         goal=plans[0].goal,
         objective=objective,
         **proven(objective, bound, relative_gap(objective, bound) <= gap + TOLERANCE),
-        baseline=_totals([plan.baseline for plan in plans]),
-        plan=_totals([plan.plan for plan in plans]),
+        baseline=summed_totals([plan.baseline for plan in plans]),
+        plan=summed_totals([plan.plan for plan in plans]),
         lift=combined_lift(gains),
         horizon=plans[0].horizon,
         evidence=NO_EVIDENCE,
-        warnings=(*violation_warnings(across, "bent"), *_warnings(chapters)),
+        warnings=(*violation_warnings(across, "bent"), *joined_warnings(plans)),
         notes=tuple(gain_notes(gains)),
         exhibits=(*exhibits, *joined_rolling_prices(chapters)),
         details={
@@ -104,9 +104,7 @@ def categories_exhibit(chapters: Sequence[Chapter]) -> Exhibit:
     return Exhibit("categories", "Categories", text, pl.DataFrame(rows, infer_schema_length=None))
 
 
-def with_failures(
-    plan: PlanResult, failures: Sequence[Failure], rules: Sequence[str]
-) -> PlanResult:
+def with_failures(plan: Result, failures: Sequence[Failure], rules: Sequence[str]) -> Result:
     """`rules` are those that join a failed category to one that is priced."""
     listed = [{"category": each.category, "error": each.error.message} for each in failures]
     plan = replace(plan, details={**plan.details, "failures": listed}, failures=tuple(failures))
@@ -126,29 +124,29 @@ def with_failures(
     return replace(plan, warnings=(*warnings, *plan.warnings), exhibits=(exhibit, *plan.exhibits))
 
 
-def _totals(parts: list[Totals]) -> Totals:
+def summed_totals(parts: list[Totals]) -> Totals:
     profits = [each.profit for each in parts if each.profit is not None]
     units, revenue = sum(each.units for each in parts), sum(each.revenue for each in parts)
     return Totals(units, revenue, sum(profits) if len(profits) == len(parts) else None)
 
 
-def _warnings(chapters: Sequence[Chapter]) -> list[str]:
+def joined_warnings(plans: Sequence[PlanResult]) -> list[str]:
     """One of each kind. Those that categories put first come first."""
-    kinds: dict[str, list[tuple[float, Chapter, str]]] = {}
-    for chapter in chapters:
-        for place, text in enumerate(own := chapter.plan.warnings):
+    kinds: dict[str, list[tuple[float, list[str], str]]] = {}
+    for plan in plans:
+        for place, text in enumerate(own := plan.warnings):
             kinds.setdefault(_PARTICULARS.sub("", text), []).append(
-                (place / len(own), chapter, text)
+                (place / len(own), list(plan.details["models"]), text)
             )
     warnings = []
     for cases in sorted(kinds.values(), key=lambda each: min(case[0] for case in each)):
-        _, chapter, text = cases[0]
-        if sum(each == text for _, _, each in cases) == len(chapters):
+        _, names, text = cases[0]
+        if sum(each == text for _, _, each in cases) == len(plans):
             warnings.append(text)
             continue
-        more = len({name for _, each, _ in cases for name in each.names}) - len(chapter.names)
+        more = len({name for _, each, _ in cases for name in each}) - len(names)
         alike = f" There is a similar warning for {more:,} more of the categories." * bool(more)
-        warnings.append(f"In {some(chapter.names, 3)}: {text}{alike}")
+        warnings.append(f"In {some(names, 3)}: {text}{alike}")
     if (rest := len(warnings) - MOST_WARNINGS) > 0:
         return [*warnings[:MOST_WARNINGS], f"The categories' own reports have {rest:,} more kinds."]
     return warnings

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from shelfprice.data.future import Future
 from shelfprice.demand.model import FittedModel
 from shelfprice.planning.context import Key, PlanningContext, RestOfChain, make_context
+from shelfprice.planning.offers.discounts import as_discount_plan
 from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.planning.risk.choice import check_risk
@@ -42,7 +43,9 @@ class Group:
     def context(self, allocation: Allocation | None = None) -> PlanningContext:
         rest = replace(self.rest, allocation=allocation or {})
         model = self.model.in_memory()
-        return make_context(model, self.request.rule_set, self.request.planned, rest)
+        return as_discount_plan(
+            make_context(model, self.request.rule_set, self.request.planned, rest)
+        )
 
     def plan(self) -> PlanResult:
         solve = optimize_rolling if self.request.rolling else optimize_prices

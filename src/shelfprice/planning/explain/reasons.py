@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.sensitivity import Sensitivity
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Runs
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -29,16 +29,22 @@ def describe_moves(context: PlanningContext, prices: Floats) -> list[str]:
 
 def given_reasons(context: PlanningContext, prices: Floats) -> list[str]:
     """For prices that the user chose: each one's move, and the rules that it breaks."""
+    moves = zip(describe_moves(context, prices), broken_rules(context, prices), strict=True)
+    return [f"Your price. {move} {rules}".strip() for move, rules in moves]
+
+
+def broken_rules(context: PlanningContext, prices: Floats) -> list[str]:
     units, broken = context.response.units(prices), [dict[str, None]() for _ in prices]
     for clause in context.checks:
         if isinstance(clause, Bounds):
             rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+        elif isinstance(clause, Runs):
+            rows = clause.cells[clause.breaches(prices)]
         else:
             rows = clause.rows if clause.violation(prices, units) else clause.rows[:0]
         for row in rows:
-            broken[row][f" Breaks '{clause.rule}'."] = None
-    moves = zip(describe_moves(context, prices), broken, strict=True)
-    return [f"Your price. {move}{''.join(rules)}" for move, rules in moves]
+            broken[row][f"Breaks '{clause.rule}'."] = None
+    return [" ".join(rules) for rules in broken]
 
 
 @dataclass(frozen=True)

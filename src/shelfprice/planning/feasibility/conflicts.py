@@ -182,7 +182,10 @@ def _rows_at_stake(builder: ProblemBuilder, core: Sequence[Clause]) -> Ints:
     if sums := [clause.rows for clause in core if isinstance(clause, Sum)]:
         return np.unique(np.concatenate(sums))
     grid = builder.grid(core)
-    return np.flatnonzero(~grid.open_rungs(core)[grid.variable].any(axis=1))
+    allowed = grid.open_rungs(core)[grid.variable]
+    stuck = ~allowed.any(axis=1)
+    # In a calendar, rows that must be on offer can also be too near each other.
+    return np.flatnonzero(stuck if stuck.any() else ~allowed[:, 0])
 
 
 def _mend(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
-from shelfprice.rules.clauses import Bounds, ByPrice, Clause, EqualityGroup, Sum
+from shelfprice.rules.clauses import Bounds, ByPrice, Clause, EqualityGroup, OfferGroup, Runs, Sum
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, linked
 
@@ -28,7 +28,7 @@ class SoftRuleRelaxer:
         elif len(wanted) > 1:
             self.admit(wanted[: len(wanted) // 2])
             self.admit(wanted[len(wanted) // 2 :])
-        elif isinstance(clause := wanted[0], EqualityGroup):
+        elif isinstance(clause := wanted[0], EqualityGroup | OfferGroup | Runs):
             self.admit(clause.loosened())
         else:
             self._approach(clause)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import polars as pl
 
@@ -13,8 +14,10 @@ from shelfprice.rules.policy import violation_warnings
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
+Result = TypeVar("Result", bound=PlanResult)
 
-def with_violations(plan: PlanResult, table: pl.DataFrame, verb: str) -> PlanResult:
+
+def with_violations(plan: Result, table: pl.DataFrame, verb: str) -> Result:
     """`table` comes from `find_violations`, and `verb` is 'bent' or 'broken'."""
     details = {**plan.details, f"{verb}_rules": table.to_dicts()}
     if table.is_empty():

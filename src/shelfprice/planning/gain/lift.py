@@ -61,6 +61,9 @@ def _gain(
         excess = max(excess, claimed - float(gains.mean()))
     else:
         gains = _gain_draws(context, prices, seed)
+    # What offers borrow from after the horizon is lost at the regular margin.
+    worth = context.shelf.worth(context.rule_set.objective, context.rows, context.shelf.current)
+    excess -= float(worth @ context.response.later(prices))
     # The halves show errors that the posterior leaves out, but their own figure is noisy.
     variance = max(float(gains.var()), uncertainty.half_variance)
     variance += uncertainty.form_variance + (judgement.UNMODELLED * claimed) ** 2

@@ -10,6 +10,7 @@ from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import ALL
 from shelfprice.demand import judgement
 from shelfprice.demand.base import CandidateModel, Response
+from shelfprice.demand.offers.response import HeldOffers
 from shelfprice.errors import some
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.gain.optimism import to_baseline
@@ -97,6 +98,10 @@ class ModelUncertainty:
 
     @cached_property
     def _candidates(self) -> list[tuple[str, Ints, CandidateModel]]:
+        if isinstance(
+            self.context.response, HeldOffers
+        ):  # The forms were weighed on regular prices.
+            return []
         names = self.context.shelf.frame["category"]
         return [
             (category.name, np.flatnonzero(names == category.name), candidate)

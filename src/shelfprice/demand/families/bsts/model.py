@@ -42,6 +42,7 @@ class Bsts(Demand):
     """A Bayesian structural time series for each item. See docs/models/bsts.md."""
 
     name: ClassVar[str] = "bsts"
+    has_offers: ClassVar[bool] = True
     options: ClassVar[type[FitOptions]] = BstsOptions
 
     equation: LogLog

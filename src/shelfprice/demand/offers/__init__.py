@@ -1,0 +1,1 @@
+"""What offers sell, take from other items and borrow from later periods."""

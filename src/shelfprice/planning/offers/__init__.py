@@ -1,0 +1,1 @@
+"""Offers: calendars of them, and discount plans. See docs/promote.md."""

@@ -1,0 +1,81 @@
+"""The item, zone, channel and date that each row of a user's table speaks of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.future import future_dates, under_fitted_headers
+from shelfprice.data.io.tables import Table
+from shelfprice.data.panel import count_steps
+from shelfprice.data.sales import KEYS
+from shelfprice.demand.model import FittedModel
+from shelfprice.errors import suggest
+
+
+def read_places(
+    table: Table, model: FittedModel, dates: np.ndarray, *, blanks: bool
+) -> tuple[Table, pl.DataFrame]:
+    """The table under the model's headers, and its keys and dates as text. Null stands for all.
+
+    `dates` are those of the plan. Without `blanks`, every row needs an item and a date.
+    """
+    table, shelf = under_fitted_headers(table, model.layout), model.shelf.filter("active")
+    rows = pl.DataFrame({"row": table.rows})
+    for key in KEYS:
+        may_lack = blanks or key != "item"
+        is_given = table.find(key) or not may_lack
+        ids = table.ids(key, blanks=may_lack) if is_given else pl.lit(None, pl.String)
+        rows, names = rows.with_columns(ids.alias(key)), shelf[key].unique(maintain_order=True)
+        if (unknown := ~rows[key].is_in(names.implode())).any():
+            hint = suggest(rows[key].filter(unknown)[0], names)
+            table.refuse(
+                key, unknown, f"is not on sale in the model. {hint} Correct the row, or delete it"
+            )
+    is_absent = np.zeros(len(table), dtype=bool)
+    for keys, part in by_given_keys(rows.with_row_index("at"), KEYS):
+        is_absent[part.join(shelf, keys, "anti")["at"]] = True
+    table.refuse(
+        "item",
+        pl.Series(is_absent),
+        "is not on sale there in the model. Correct the row, or delete it",
+    )
+    if blanks and not table.find("date"):
+        return table, rows.drop("row").with_columns(date=pl.lit(None, pl.String))
+    given = future_dates(table, model.layout, blanks=blanks)
+    steps = count_steps(
+        dates[0], given.fill_null(dates[0].item()).to_numpy(), model.layout.frequency
+    )
+    table.refuse(
+        "date",
+        pl.Series((steps < 0) | (steps >= len(dates))),
+        f"is not in the plan, which runs from {dates[0]} to {dates[-1]}. Correct the row, or "
+        "raise `periods` in the rules",
+    )
+    date = pl.when(given.is_not_null()).then(pl.Series(dates[steps].astype(str)))
+    return table, rows.drop("row").with_columns(date=date)
+
+
+def by_given_keys(rows: pl.DataFrame, keys: Sequence[str]) -> list[tuple[list[str], pl.DataFrame]]:
+    """The rows by the keys that they fill in, the fewest first. Each must fill in some."""
+    parts = rows.group_by(pl.col(key).is_not_null().alias(f"has {key}") for key in keys)
+    found = [
+        ([key for key, has in zip(keys, flags, strict=True) if has], part) for flags, part in parts
+    ]
+    return sorted((each for each in found if each[0]), key=lambda each: (len(each[0]), each[0]))
+
+
+def spread(rows: pl.DataFrame, shelf: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
+    """The columns for each row of a dated shelf, from the most particular row that matches it."""
+    keys = (*KEYS, "date")
+    found = shelf.select(*keys, *(pl.lit(None, rows.schema[name]).alias(name) for name in columns))
+    for given, part in by_given_keys(rows, keys):
+        own = part.select(*given, *columns, is_matched=True).unique(given)
+        found = found.join(own, given, "left", suffix=" own", maintain_order="left").select(
+            *keys,
+            *(
+                pl.when("is_matched").then(f"{name} own").otherwise(name).alias(name)
+                for name in columns
+            ),
+        )
+    return found.select(columns)

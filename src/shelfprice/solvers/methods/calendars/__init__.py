@@ -1,0 +1,1 @@
+"""Offer calendars: a path of offers for each series, under sums that the series share."""
