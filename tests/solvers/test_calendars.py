@@ -129,9 +129,9 @@ def test_the_bound_holds_whatever_the_reference_and_the_time(seconds):
         if len(choices := every_calendar(problem)):
             paths = Paths.of(problem)
             reference = choices[seed % len(choices)][paths.variable]
-            majorant, deadline = route.CalendarMajorant(paths), route.clock.now() + seconds
-            assert route._bound(majorant, reference, 1.0, deadline) >= problem.value(choices).max()
-            assert route._bound(majorant, reference, 0.0, deadline) >= 0
+            deadline = route.clock.now() + seconds
+            assert route._bound(paths, reference, 1.0, deadline) >= problem.value(choices).max()
+            assert route._bound(paths, reference, 0.0, deadline) >= 0
 
 
 def test_written_out_it_is_the_same_problem():

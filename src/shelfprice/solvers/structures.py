@@ -83,10 +83,19 @@ class Promotions(Structure):
     def quantities(self, options: Ints) -> Floats:
         taken = options.reshape(-1, *self.base.shape)
         series = np.arange(len(self.base))[:, None]
-        effect = self.own[series, taken] + self.cross.total(taken.mT).mT
+        chosen = np.eye(self.own.shape[1])[taken.mT].reshape(-1, self.own.size)
+        across = (self.cross_matrix @ chosen.T).T.reshape(taken.mT.shape).mT
+        effect = self.own[series, taken] + across
         for lag in range(1, self.lags + 1):
             effect[..., lag:] += self.dips[series, lag - 1, taken[..., :-lag]]
         return (self.base * np.exp(effect)).reshape(options.shape)
+
+    @cached_property
+    def cross_matrix(self) -> sparse.csr_array:
+        """(S, S · K): by target, and by source and option."""
+        matrix = sparse.csr_array(self.cross.matrix(len(self.base)))
+        matrix.eliminate_zeros()
+        return matrix
 
     @property
     def lags(self) -> int:

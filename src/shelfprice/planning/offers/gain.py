@@ -8,7 +8,7 @@ from shelfprice.demand import judgement
 from shelfprice.demand.base import Response
 from shelfprice.demand.offers.effects import on_offer
 from shelfprice.planning.gain.lift import CategoryGain
-from shelfprice.planning.gain.optimism import ROUGH_GAP, ROUGH_SECONDS
+from shelfprice.planning.gain.optimism import ROUGH_SECONDS
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
@@ -53,7 +53,8 @@ def _forecast(context: OfferContext, offers: Floats) -> Floats:
 def _optimism(context: OfferContext, offers: Floats, limits: SolverLimits) -> float:
     """Each half of the history chooses a calendar, and the other half scores it."""
     halves, shelf = context.multiplied.halves, context.shelf
-    rough = replace(limits, gap=ROUGH_GAP, seconds=min(ROUGH_SECONDS, limits.seconds_left / 2))
+    # A gap of 1 asks for no bound.
+    rough = replace(limits, gap=1.0, seconds=min(ROUGH_SECONDS, limits.seconds_left / 2))
     excess, depths = [], []
     for trained, held_out in zip(halves, halves[::-1], strict=True):
         found = context.builder_for(trained).best(context.policy.hard, context.objective, rough)

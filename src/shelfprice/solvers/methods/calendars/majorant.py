@@ -1,201 +1,197 @@
 """A function that is linear in a calendar's offers, and at least its Σ weight · quantity.
 
-A row earns (A + extra) · exp(X) · exp(D): A without an offer, `extra` more with one, X from the
-offers of other series and D from its own earlier ones. Each factor is bounded over the range that
-the rules leave it. What remains of X is a term for each pair of offers in a period. Two effects
-largely cancel there: offers take each other's extra sales, and cannot both take the same shopper.
+A row earns (plain + extra) · exp(Y): `plain` without an offer, `extra` more with one, and Y from
+the offers of other series and its own earlier ones. Three steps make that linear.
+
+1. An offer that loses on its own row gets its best case, and leaves the problem.
+2. For the others, a parabola and a secant above exp give a term for each pair of offers.
+3. Each pair's term is split between the two, and each offer is credited with its best partners, as
+   in the bound of Gilmore and Lawler. Any split is valid. It is tightest where offers that are far
+   from being chosen take the most.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from shelfprice.solvers.methods.calendars.markets import LinkedPaths, linked_paths
 from shelfprice.solvers.methods.calendars.paths import Paths
 from shelfprice.support import clock
-from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels, members_of
+from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.compiled import njit
 
 ROUNDING = 1e-12  # Of the sum of all terms.
+MOST_PAIRS = 5e7  # With more, or past the deadline, every offer gets its best case.
+SPLITS, EASING = 4, 0.7  # Rounds of improving the split, and the factor on a leading offer's part.
+
+
+def majorant(paths: Paths, weight: Floats, priced: Floats, deadline: float) -> tuple[Floats, float]:
+    """By option, and a constant, for (R, K) weights.
+
+    `priced` is what the rest of the Lagrangian adds to each option. It only guides the split.
+    """
+    structure = paths.structure
+    earned = weight.reshape(*structure.base.shape, -1) * structure.base[..., None]
+    earned *= np.exp(structure.own)[:, None]
+    priced = priced.reshape(paths.domain.shape)
+    table = np.zeros(paths.domain.shape)
+    for linked in linked_paths(paths):
+        market = _Market(linked, earned[linked.series], paths.offers[linked.paths])
+        own = priced[linked.paths] - priced[linked.paths, :, :1]
+        kept = market.allowed & (market.by_path(market.extra) + own > 0)
+        pairs = kept.shape[1] * (1 + structure.lags) * kept.max(axis=1).sum() ** 2
+        kept &= pairs <= MOST_PAIRS and clock.now() < deadline
+        table[linked.paths] = market.best_cases(kept)
+        if kept.any():
+            table[linked.paths] = np.where(kept, market.paired(kept, own), table[linked.paths])
+    return table.ravel(), float(earned[..., 0].sum() + ROUNDING * np.abs(earned).sum())
 
 
 @dataclass(frozen=True)
-class Market:
-    """Paths that take sales from each other, and their series."""
-
-    paths: Ints  # (C,)
-    series: Ints  # (S,)
-    effects: Floats  # (S, C, K) of each path's options on each series.
-    most: Ints  # (T,) offers at once.
-    reach: Floats  # (2, S, T) the least and the most X.
-
-
-@dataclass(frozen=True)
-class CalendarMajorant:
-    """Holds what does not depend on the weights."""
-
-    paths: Paths
-
-    def table(self, weight: Floats, deadline: float) -> tuple[Floats, float]:
-        """By option, and a constant, for (R, K) weights. Past the deadline it is looser."""
-        paths, structure = self.paths, self.paths.structure
-        earned = weight.reshape(*structure.base.shape, -1) * structure.base[..., None]
-        earned *= np.exp(structure.own)[:, None]
-        plain, extra = earned[..., 0], earned - earned[..., :1]
-        low, high = self._dip_reach[..., None]
-        extra *= np.exp(np.where(extra > 0, high, low))
-        by_series, table = np.zeros(extra.shape), np.zeros(paths.domain.shape)
-        for market in self.markets:
-            rows = market.series
-            by_series[rows] = self._dips(market, plain[rows])
-            own, shared = self._within_periods(market, plain[rows], extra[rows], deadline)
-            by_series[rows] += own
-            table[market.paths] = shared
-        np.add.at(table, paths.path, by_series)
-        return table.ravel(), float(plain.sum() + ROUNDING * np.abs(earned).sum())
+class _Market:
+    linked: LinkedPaths
+    earned: Floats  # (S, T, K) where Y is 0.
+    allowed: Bools  # (C, T, K)
 
     @cached_property
-    def markets(self) -> list[Market]:
-        paths, cross = self.paths, self.paths.structure.cross
-        (count, _, width), series = paths.domain.shape, len(paths.path)
-        label = connected_labels(count, paths.path[cross.target], paths.path[cross.source])
-        merging = sparse.kron(sparse.eye_array(count, format="csr")[paths.path], np.eye(width))
-        effects = sparse.csr_array(cross.matrix(series) @ merging)
-        markets = []
-        for own, rows in zip(members_of(label), members_of(label[paths.path]), strict=True):
-            columns = (own[:, None] * width + np.arange(width)).ravel()
-            dense = effects[rows][:, columns].toarray().reshape(len(rows), len(own), width)
-            most = self._most_offers(own)
-            markets.append(Market(own, rows, dense, most, _reach(dense, self._open[own], most)))
-        return markets
+    def extra(self) -> Floats:
+        return self.earned - self.earned[..., :1]
 
-    @cached_property
-    def _open(self) -> Bools:
-        """The offers that may be chosen."""
-        return self.paths.domain & (np.arange(self.paths.domain.shape[2]) > 0)
+    def by_path(self, values: Floats) -> Floats:
+        total = np.zeros(self.allowed.shape)
+        np.add.at(total, self.linked.owner, values)
+        return total
 
-    @cached_property
-    def _counts(self) -> tuple[sparse.csr_array, Floats]:
-        """Constraints to which every offer adds: the least by cell and constraint, and the room."""
-        paths, width = self.paths, self.paths.domain.shape[2]
-        entries = sparse.coo_array(paths.separable)
-        cell, option = np.divmod(entries.col.astype(np.int64), width)
-        keys, key = np.unique(cell * entries.shape[0] + entries.row, return_inverse=True)
-        table = np.zeros((len(keys), width))
-        table[key, option] = entries.data
-        cell, line = np.divmod(keys, entries.shape[0])
-        allowed = self._open.reshape(-1, width)[cell]
-        least = np.where(allowed, table - table[:, :1], np.inf).min(axis=1)
-        room = paths.expressions.high - np.bincount(line, table[:, 0], entries.shape[0])
-        usable: Bools = np.isfinite(room) & ~paths.weighted
-        usable[line[least < 0]] = False
-        kept = usable[line] & (least > 0) & np.isfinite(least)
-        shape = paths.variable.size, entries.shape[0]
-        return sparse.csr_array((least[kept], (cell[kept], line[kept])), shape), room
-
-    def _most_offers(self, own: Ints) -> Ints:
-        """In each period, by a greedy cover of these paths with the constraints that count them."""
-        (least, room), periods = self._counts, self.paths.variable.shape[1]
-        most = np.count_nonzero(self._open[own].sum(axis=2), axis=0)
-        for period in np.flatnonzero(most):
-            block = least[own * periods + period]
-            lines, uses = np.unique(block.indices, return_counts=True)
-            lines = lines[uses > 1]
-            uses = block[:, lines].toarray()
-            while len(lines):
-                filled = np.sort(np.where(uses > 0, uses, np.inf), axis=0).cumsum(axis=0)
-                barred = (uses > 0).sum(axis=0) - (filled <= room[lines]).sum(axis=0)
-                if not barred.any():
-                    break
-                most[period] -= barred.max()
-                uses[uses[:, barred.argmax()] > 0] = 0
-        return most
-
-    @cached_property
-    def _apart(self) -> Ints:
-        """(S,) the fewest periods from one period on offer to the next."""
-        gap, _, longest = np.moveaxis(self.paths.limits, 2, 0)
-        closest = np.where(longest > 0, gap, gap.shape[1]).min(axis=1) + 1
-        return np.where(longest.max(axis=1) <= 1, closest, 1)[self.paths.path]
-
-    @cached_property
-    def _earlier(self) -> Floats:
-        """(2, S, lags + 1): the least and most D from offers that lie more than so many back."""
-        structure = self.paths.structure
-        allowed = self.paths.domain.max(axis=1)[self.paths.path, None]
-        dips = np.where(allowed, structure.dips, 0)[:, : structure.lags]
-        most = np.stack([-dips.min(axis=2), dips.max(axis=2)]).clip(0)
-        series, total = np.arange(len(dips)), np.zeros((2, len(dips), structure.lags + 1))
-        for lag in reversed(range(structure.lags)):
-            further = total[:, series, np.minimum(lag + self._apart, structure.lags)]
-            total[..., lag] = np.maximum(total[..., lag + 1], most[..., lag] + further)
-        return total * np.array([-1, 1])[:, None, None]
-
-    def _before(self, lag: int) -> Floats:
-        """(2, S, 1): the range of D from the offers before one that lies `lag` back."""
-        beyond = np.minimum(lag + self._apart - 1, self.paths.structure.lags)
-        return self._earlier[:, np.arange(len(beyond)), beyond, None]
-
-    @cached_property
-    def _dip_reach(self) -> Floats:
-        return self._before(0)
-
-    def _dips(self, market: Market, plain: Floats) -> Floats:
-        """A · exp(X) · (exp(D) − 1), as each offer's dip on what the earlier ones left."""
-        structure, rows = self.paths.structure, market.series
-        table = np.zeros((*plain.shape, structure.own.shape[1]))
-        for lag in range(1, structure.lags + 1):
-            ends = (plain * np.exp(market.reach + self._befores[lag][:, rows]))[..., lag:, None]
-            table[:, :-lag] += (ends * np.expm1(structure.dips[rows, lag - 1, None])).max(axis=0)
-        return table
-
-    @cached_property
-    def _befores(self) -> list[Floats]:
-        return [self._before(lag) for lag in range(self.paths.structure.lags + 1)]
-
-    def _within_periods(
-        self, market: Market, plain: Floats, extra: Floats, deadline: float
-    ) -> tuple[Floats, Floats]:
-        """(A + extra) · exp(X) − A, by series and by path."""
-        (low, high), effects = market.reach, market.effects
-        (series, count, width), owner = (
-            effects.shape,
-            np.searchsorted(market.paths, self.paths.path[market.series]),
+    def best_cases(self, kept: Bools) -> Floats:
+        """The most that each offer adds, when other rows earn as with a kept offer or none."""
+        linked, extra = self.linked, self.extra
+        low, high = np.exp(linked.reach(self.allowed))[..., None]
+        possible = np.where(kept[linked.owner], self.earned, self.earned[..., :1])
+        most = np.maximum(possible * low, possible * high).max(axis=2)
+        least = np.minimum(possible * low, possible * high).min(axis=2)
+        own = np.maximum(extra * low, extra * high)
+        for lag, dip in enumerate(np.expm1(linked.dips).swapaxes(0, 1)[:, :, None], 1):
+            own[:, :-lag] += np.maximum(dip * most[:, lag:, None], dip * least[:, lag:, None])
+        cross = np.expm1(linked.cross)
+        across = np.tensordot(most, cross.clip(0), (0, 0)) + np.tensordot(
+            least, cross.clip(max=0), (0, 0)
         )
-        # Extra sales lie under the secant of exp, and the rest under a parabola through X = 0.
-        slope = np.exp(low) * np.expm1(high - low + 1e-9) / (high - low + 1e-9)
-        level = np.where(extra > 0, (np.exp(low) - slope * low)[..., None], np.exp(low)[..., None])
+        return self.by_path(own) + across.swapaxes(0, 1)
+
+    def paired(self, kept: Bools, priced: Floats) -> Floats:
+        """For calendars of `kept` offers. The n of them that are ever kept are listed by path."""
+        linked, plain = self.linked, self.earned[..., 0]
+        path, option = np.nonzero(kept.max(axis=1))
+        (low, high), cross = linked.reach(kept), np.ascontiguousarray(linked.cross[:, path, option])
         end = np.where(plain > 0, np.maximum(high, 1e-3), np.minimum(low, -1e-3))
         curved = plain * (np.expm1(end) - end) / end**2
-        flat = effects.reshape(series, -1)
-        shared = (plain.T @ flat).reshape(-1, count, width).swapaxes(0, 1).copy()
-        own = extra * level
-        members = np.eye(count)[owner]
-        for period in np.flatnonzero(market.most if flat.any() else []):
-            gains = extra[:, period].clip(0) * slope[:, period, None]
-            if clock.now() > deadline:
-                own[:, period] += gains * high[:, period, None]
-                own[:, period] += (curved.clip(0) * np.maximum(low**2, high**2))[:, period, None]
-                continue
-            taken = (members[:, :, None] * gains[:, None]).reshape(series, -1)
-            pairs = (taken + flat * curved[:, period, None]).T @ flat
-            pairs = ((pairs + pairs.T) / 2).reshape(count, width, count, width)
-            allowed = self._open[market.paths, period]
-            shared[:, period] += _gilmore_lawler(pairs, allowed, market.most[period])
-        return own, shared
+        slope = np.exp(low) * np.expm1(high - low + 1e-9) / (high - low + 1e-9)
+        gains = self.extra.clip(0) * slope[..., None]
+        own = self.extra * np.exp(low)[..., None] - gains * low[..., None]
+        periods, lags = plain.shape[1], 1 + linked.dips.shape[1]
+        for lag in range(1, lags):
+            own[:, :-lag] += plain[:, lag:, None] * linked.dips[:, None, lag - 1]
+        single = self.by_path(own)[path, :, option].T + plain.T @ cross
+        pairs = np.zeros((periods, lags, len(path), len(path)))
+        for t in np.flatnonzero(linked.most):
+            pairs[t, 0] = (cross * curved[:, t, None]).T @ cross
+        spans = np.searchsorted(path, linked.owner[:, None] + np.arange(2))
+        _add_own_pairs(pairs, spans, option, cross, linked.dips, gains, curved)
+        single += np.einsum("tjj->tj", pairs[:, 0])
+        pairs[:, 0] += pairs[:, 0].mT.copy()
+        pairs *= (path[:, None] != path) | (np.arange(lags)[:, None, None] >= linked.apart[path])
+        is_open = kept[path, :, option].T
+        table = np.zeros(kept.shape)
+        table[path, :, option] = (
+            single + _credits(pairs, single + priced[path, :, option].T, is_open, path, linked.most)
+        ).T
+        return table
 
 
-def _reach(effects: Floats, allowed: Bools, most: Ints) -> Floats:
-    """When `most` of the paths take the offers that move a series furthest."""
-    possible = np.where(allowed.any(axis=1), effects, 0)
-    furthest = np.stack([-possible.min(axis=2), possible.max(axis=2)])
-    totals = np.pad(-np.sort(-furthest, axis=2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-    return totals[..., most] * np.array([-1, 1])[:, None, None]
+@njit()
+def _add_own_pairs(
+    pairs: Floats,
+    spans: Ints,
+    option: Ints,
+    cross: Floats,
+    dips: Floats,
+    gains: Floats,
+    curved: Floats,
+) -> None:
+    """The terms of gains · Y + curved · Y² that involve a series' own offers, which are `spans`.
+
+    `pairs[t, lag, i, j]` joins offer i at t − lag with offer j at t.
+    """
+    for t in range(len(pairs)):
+        for series in range(len(cross)):
+            bend, dip = curved[series, t], dips[series]
+            for i in range(spans[series, 0], spans[series, 1]):
+                for lag in range(min(len(dip), t) + 1):
+                    factor = (
+                        2 * bend * dip[lag - 1, option[i]] if lag else gains[series, t, option[i]]
+                    )
+                    for j in range(len(option)):
+                        pairs[t, lag, i, j] += factor * cross[series, j]
+                    for j in range(spans[series, 0], spans[series, 1] if lag else 0):
+                        pairs[t, lag, i, j] += dip[lag - 1, option[i]] * gains[series, t, option[j]]
+                        for later in range(1, lag + 1):
+                            both = factor * dip[later - 1, option[j]]
+                            pairs[t - later, lag - later, i, j] += both if later < lag else both / 2
 
 
-def _gilmore_lawler(pairs: Floats, allowed: Bools, most: int) -> Floats:
-    """(C, K): each offer's term with itself, and with the others that suit it best."""
-    count = len(pairs)
-    best = np.where(allowed, pairs, 0).max(axis=3)
-    best[np.arange(count), :, np.arange(count)] = 0
-    return np.einsum("ckck->ck", pairs) + np.sort(best, axis=2)[..., count - most + 1 :].sum(axis=2)
+def _credits(pairs: Floats, value: Floats, is_open: Bools, path: Ints, most: Ints) -> Floats:
+    """(T, n). An offer's part of a pair grows while it stays behind its path's best."""
+    firsts = np.flatnonzero(np.diff(path, prepend=-1))
+    place = np.searchsorted(path[firsts], path)
+
+    def best(values: Floats) -> Floats:
+        return np.maximum.reduceat(np.where(is_open, values, 0), firsts, axis=1).clip(0)[:, place]
+
+    parts = is_open.astype(float)
+    credit = _best_partners(pairs, parts, place, most)
+    for _ in range(SPLITS):
+        behind = (best(value + credit) - value - credit).clip(0, 4 * credit)
+        parts = parts * np.where(behind > 0, 1 + behind / (credit + 1e-300), EASING)
+        credit = _best_partners(pairs, parts, place, most)
+    return credit
+
+
+@njit()
+def _best_partners(pairs: Floats, parts: Floats, path: Ints, most: Ints) -> Floats:
+    """Each offer's parts of its pairs with the best partners. A part of 0 bars an offer."""
+    periods, lags, count, _ = pairs.shape
+    credit, paths = np.zeros((periods, count)), path[-1] + 1
+    for t in range(periods):
+        for lag in range(min(lags, t + 1) if most[t] else 0):
+            best = np.zeros((2, count, paths))
+            for i in range(count):
+                for j in range(count):
+                    first, second = parts[t - lag, i], parts[t, j]
+                    if pairs[t, lag, i, j] > 0 and first > 0 and second > 0:
+                        unit = pairs[t, lag, i, j] / (first + second)
+                        best[0, i, path[j]] = max(best[0, i, path[j]], unit * first)
+                        best[1, j, path[i]] = max(best[1, j, path[i]], unit * second)
+            for i in range(count):
+                credit[t - lag, i] += _largest(best[0, i], most[t] - (lag == 0))
+                if lag:
+                    credit[t, i] += _largest(best[1, i], most[t - lag])
+    return credit
+
+
+@njit()
+def _largest(values: Floats, count: int) -> float:
+    """The sum of so many of the values, which are at least 0. It spoils them."""
+    if count >= len(values):
+        return values.sum()
+    total = 0.0
+    for _ in range(count):
+        at = 0
+        for other in range(1, len(values)):
+            if values[other] > values[at]:
+                at = other
+        if not values[at]:
+            break
+        total += values[at]
+        values[at] = 0
+    return total

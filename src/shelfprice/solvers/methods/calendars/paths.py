@@ -51,6 +51,11 @@ class Paths:
         return (self.path[:, None] * periods + np.arange(periods)).ravel()
 
     @cached_property
+    def offers(self) -> Bools:
+        """The domain without option 0."""
+        return self.domain & (np.arange(self.domain.shape[2]) > 0)
+
+    @cached_property
     def weighted(self) -> Bools:
         """The expressions that depend on quantities."""
         terms = self.expressions
@@ -111,7 +116,7 @@ def single_offers(
 
     lines, line = np.unique(expression * periods + period, return_inverse=True)
     by_line = sparse.csr_array((earned[now], (line, series)), (len(lines), count))
-    reached = sparse.coo_array(by_line @ structure.cross.matrix(count).expm1())
+    reached = sparse.coo_array(by_line @ structure.cross_matrix.expm1())
     source, option = np.divmod(reached.col, width)
     cells, cell = np.unique(reached.row.astype(np.int64) * count + source, return_inverse=True)
     across = np.zeros((len(cells), width))

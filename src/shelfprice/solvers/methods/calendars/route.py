@@ -13,18 +13,18 @@ import numpy as np
 from shelfprice.solvers.engine import entry
 from shelfprice.solvers.engine.schedule import FINEST_GAP, INFEASIBLE
 from shelfprice.solvers.methods.calendars.annealing import anneal
-from shelfprice.solvers.methods.calendars.dual import DualSolution, minimise_dual, natural_sizes
-from shelfprice.solvers.methods.calendars.majorant import CalendarMajorant
+from shelfprice.solvers.methods.calendars.dual import minimise_dual, natural_sizes
+from shelfprice.solvers.methods.calendars.majorant import majorant
 from shelfprice.solvers.methods.calendars.paths import Paths
 from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
 from shelfprice.solvers.runs import written_out
 from shelfprice.support import clock
-from shelfprice.support.arrays import Floats, Ints, connected_labels
+from shelfprice.support.arrays import Ints, connected_labels
 
 FEW = 40  # Linked cells with a choice, up to which branch and bound is likely to finish.
 MOVES = 400  # For each offer that may be chosen.
 WORK = 4e8  # The most rows that all the moves may update.
-ROUGH = 0.01  # From this gap up, the caller wants speed: a tenth of the moves, and no branching.
+ROUGH = 1.0  # From this gap up, the caller wants only a fair calendar, and soon.
 
 
 def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
@@ -35,15 +35,17 @@ def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     if paths.best(np.zeros(paths.domain.size))[1] == -np.inf:
         return INFEASIBLE
     found = _search(paths, start, limits, started + 0.5 * limits.seconds)
-    majorant, deadline = CalendarMajorant(paths), started + 0.9 * limits.seconds
-    if found is None and _bound(majorant, start, 0.0, deadline) < 0:
+    deadline = started + 0.9 * limits.seconds
+    if found is None and _bound(paths, start, 0.0, deadline) < 0:
         return INFEASIBLE
     if found is None:
         solution = Solution("unknown", None, -np.inf, np.inf)
     else:
         choice = np.empty(len(problem.domain), np.int64)
         choice[paths.variable], value = found, float(paths.totals(found)[0])
-        bound = 0.0 if paths.expressions.is_zero else _bound(majorant, found, 1.0, deadline)
+        if gap >= ROUGH:
+            return Solution("feasible", choice, value, np.inf)
+        bound = 0.0 if paths.expressions.is_zero else _bound(paths, found, 1.0, deadline)
         solution = _proven(choice, value, bound, gap)
         if solution.status == "optimal" or _most_linked(paths) > FEW:
             return solution
@@ -61,20 +63,12 @@ def _proven(choice: Ints | None, value: float, bound: float, gap: float) -> Solu
     return Solution("optimal" if is_optimal else "feasible", choice, value, max(bound, value))
 
 
-def _linear_dual(
-    paths: Paths, reference: Ints, weight: float, deadline: float
-) -> tuple[DualSolution, Floats, Floats]:
-    """Around a calendar. With the objective by option, and each sum's natural multiplier."""
-    matrix, constant = paths.linearised(reference)
-    table, free = weight * matrix[[0]].toarray()[0], np.arange(len(constant)) > 0
-    dual = minimise_dual(
-        paths, table, (matrix, constant), np.where(free, 0.0, weight), free, deadline
-    )
-    return dual, table, natural_sizes(paths, table, matrix)
-
-
 def _search(paths: Paths, start: Ints, limits: SolverLimits, deadline: float) -> Ints | None:
-    dual, table, size = _linear_dual(paths, start, 1.0, deadline)
+    matrix, constant = paths.linearised(start)
+    table, is_sum = matrix[[0]].toarray()[0], np.arange(len(constant)) > 0
+    dual = minimise_dual(
+        paths, table, (matrix, constant), np.where(is_sum, 0.0, 1.0), is_sum, deadline
+    )
     by_option = table.reshape(paths.domain.shape)
     worth = np.abs((by_option - by_option[..., :1]) * paths.domain)
     offers = paths.domain[..., 1:].sum(axis=(1, 2))
@@ -83,25 +77,38 @@ def _search(paths: Paths, start: Ints, limits: SolverLimits, deadline: float) ->
     touched = (len(structure.cross.target) + len(paths.path) * (1 + structure.lags)) / len(worth)
     moves = min(MOVES * offers.sum(), WORK / (4 * touched + 100))
     moves *= 0.1 if limits.gap >= ROUGH or paths.expressions.is_zero else 1
-    penalties = np.abs(dual.multipliers), size
+    penalties = np.abs(dual.multipliers), natural_sizes(paths, table, matrix)
     return anneal(paths, dual.choice, penalties, worth, int(moves), limits.seed, deadline)
 
 
-def _bound(majorant: CalendarMajorant, reference: Ints, weight: float, deadline: float) -> float:
+def _bound(paths: Paths, reference: Ints, weight: float, deadline: float) -> float:
     """On `weight` times the objective. Without that, a bound below 0 proves infeasibility.
 
-    Sums of quantities keep the multipliers that they have around the reference, so that one
-    majorant serves for them and the objective together.
+    Sums of quantities share one majorant with the objective, so their multipliers are set first.
+    A majorant flatters offers, so a second one gets the multipliers that make up for that.
     """
-    paths, terms = majorant.paths, majorant.paths.expressions
-    multipliers = _linear_dual(paths, reference, weight, deadline)[0].multipliers
-    free = ~paths.weighted & (np.arange(len(terms)) > 0)
-    blend = np.zeros((len(paths.cell), paths.domain.shape[2]))
-    np.add.at(blend, terms.row, multipliers[terms.expression, None] * terms.weight)
-    table, constant = majorant.table(blend, deadline)
-    table += (multipliers * ~free) @ paths.separable
-    sums = paths.separable, np.zeros(len(terms))
-    return constant + minimise_dual(paths, table, sums, multipliers, free, deadline).bound
+    terms, (matrix, constant) = paths.expressions, paths.linearised(reference)
+    is_sum = np.arange(len(terms)) > 0
+    is_held = paths.weighted | ~is_sum
+    table, bounds = weight * matrix[[0]].toarray()[0], [np.inf]
+    multipliers = np.where(is_sum, 0.0, weight)
+    for _ in range(1 + paths.weighted[1:].any()):
+        started = clock.now()
+        multipliers = minimise_dual(
+            paths, table, (matrix, constant), multipliers, is_sum, deadline
+        ).multipliers
+        blend = np.zeros((len(paths.cell), paths.domain.shape[2]))
+        np.add.at(blend, terms.row, multipliers[terms.expression, None] * terms.weight)
+        table, base = majorant(paths, blend, multipliers @ paths.separable, deadline)
+        table += (multipliers * is_held) @ paths.separable
+        sums = paths.separable, np.zeros(len(terms))
+        bounds.append(
+            base + minimise_dual(paths, table, sums, multipliers, ~is_held, deadline).bound
+        )
+        table -= (multipliers * is_held * is_sum) @ matrix
+        if 2 * clock.now() - started > deadline:
+            break
+    return min(bounds)
 
 
 def _most_linked(paths: Paths) -> int:
