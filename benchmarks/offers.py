@@ -2,8 +2,8 @@
 
     python benchmarks/offers.py [--seeds 10]
 
-All share the rules: one calendar for all zones, cuts of 10, 20 or 30%, at most a quarter of the items
-a week, two weeks between an item's offers, and one display a week at a cost.
+All share the rules: one calendar for all zones, cuts of 10, 20 or 30%, at most a quarter of the
+items a week, two weeks between an item's offers, and one display a week at a cost.
 Seeds from 5,000 are for this table alone. Development uses those below 1,000.
 """
 
@@ -36,11 +36,30 @@ MARKETS = {
 }
 
 
+def remembering(shoppers):
+    """The search asks about the same few weeks again and again."""
+    known = {}
+
+    def sales(prices, boost):
+        weeks = np.stack(np.broadcast_arrays(prices, boost), axis=-3).reshape(
+            -1, 2, *prices.shape[-2:]
+        )
+        keys = [week.tobytes() for week in weeks]
+        if new := {key: at for at, key in enumerate(keys) if key not in known}:
+            asked = weeks[[*new.values()]]
+            known.update(zip(new, shoppers(asked[:, 0], asked[:, 1]), strict=True))
+        return np.array([known[key] for key in keys]).reshape(prices.shape)
+
+    return sales
+
+
 class Truth:
     """Scores calendars of (..., weeks, items) options, and searches for the best."""
 
     def __init__(self, terms, seed):
         self.market = market(seed=seed, **terms)
+        ahead = replace(self.market._ahead, shoppers=remembering(self.market._ahead.shoppers))
+        self.market = replace(self.market, _ahead=ahead)
         self.regular = (
             self.market.shelf["current_price"]
             .to_numpy()
@@ -220,9 +239,7 @@ def main():
         trials = pl.DataFrame(list(pool.map(trial, cases)), infer_schema_length=None)
     if args.out:
         trials.write_csv(args.out)
-    print(
-        "| Market | True best | Last year's | No dip or cannibalisation | shelfprice | Share, cover | Gap |"
-    )
+    print("| Market | True best | Last year's | Own lift only | shelfprice | Share, cover | Gap |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for (name,), rows in trials.group_by("name", maintain_order=True):
         print(line(name, rows))

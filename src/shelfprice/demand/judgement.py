@@ -42,6 +42,8 @@ PRIORS = {
     "on offer": Prior(0, 0.015, 0.01, learn_mean_sd=True),
     "dip": Prior(0, 0.3, 0.1),
     "later dip": Prior(0, 0.3, 0.1),
+    "borrowed": Prior(0, 0.1, 0.02),
+    "later borrowed": Prior(0, 0.1, 0.02),
     "cents": Prior(0, 1.5, 0.1),
     # The bias in what a kind of price change seems to show, as an elasticity.
     "chain bias": Prior(0, 0.25, 0.1, learn_mean_sd=True),
@@ -73,6 +75,8 @@ SHARE_PRIORS = PRIORS | {
     "market cut": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market dip": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market later dip": Prior(0, 0.05, 0.02, learn_mean_sd=True),
+    "market borrowed": Prior(0, 0.1, 0.02),
+    "market later borrowed": Prior(0, 0.1, 0.02),
     "market cut squared": Prior(0, 0.01, 0.01),
     "market category bias": Prior(0, 1.0, 0.05, learn_mean_sd=True),
     "market category step": Prior(0, 1.0, 0.05, learn_mean_sd=True),

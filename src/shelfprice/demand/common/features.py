@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.demand.common.confounding import bias_columns, filled, price_level
 from shelfprice.demand.common.outlook import Scenarios
@@ -19,7 +20,9 @@ Feature = tuple[str, ...]
 
 # The periods after an offer that its first dip covers, and those that its later one reaches to.
 DIPS = {"daily": (7, 28), "weekly": (1, 4), "monthly": (1, 2)}
+BORROWED = ("borrowed", "later borrowed")  # The same two dips, in proportion to an offer's lift.
 REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
+SUPPORT, MOST_LIFT = 0.3, 10.0  # The log lift that a driver adds to an offer, and the highest lift.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +40,19 @@ class Remembered:
     price_level: Floats | None = None  # See `confounding.price_level`.
     is_level_given: bool = False
     biases: dict[str, Floats] = field(default_factory=dict)  # See `confounding.bias_columns`.
+    last_lifts: Floats | None = None  # As `last_cuts`. None where there is no `BORROWED` feature.
 
     @staticmethod
     def fields_of(history: Panel, perception: Perception | None) -> dict[str, Any]:
         memory, level = DIPS[history.frequency][1], price_level(history)
+        last = history.periods(-memory)
+
+        def padded(values: Floats) -> Floats:
+            return np.pad(values, ((0, 0), (memory, 0)))[:, -memory:]
+
+        response = perception.offer_response if perception else 0.0
         return {
+            "last_lifts": padded(_lifts(last, cuts(last), response)) if response else None,
             "perception": perception,
             "price_level": level,
             "is_level_given": history.price_level is not None,
@@ -50,7 +61,7 @@ class Remembered:
             "competitors": {
                 name: np.log(filled(seen.T)[:, -1]) for name, seen in history.competitors.items()
             },
-            "last_cuts": np.pad(cuts(history.periods(-memory)), ((0, 0), (memory, 0)))[:, -memory:],
+            "last_cuts": padded(cuts(last)),
             "first_date": str(history.dates[0]),
             "periods": len(history.dates),
         }
@@ -80,10 +91,13 @@ class Remembered:
                 return cut**2
             case ("on offer",):
                 return np.clip(cut / REAL_CUT, 0, 1)
-            case ("dip",):
-                return self._earlier(panel, cut, 0, DIPS[panel.frequency][0])
-            case ("later dip",):
-                return self._earlier(panel, cut, *DIPS[panel.frequency])
+            case ("dip" | "later dip" as kind,):
+                return self._earlier(panel, self.last_cuts, cut, kind == "later dip")
+            case ("borrowed" | "later borrowed" as kind,):
+                # A number of units was borrowed, which is a smaller share of an offer's sales.
+                assert self.perception and self.last_lifts is not None
+                lift = _lifts(panel, cut, self.perception.offer_response)
+                return self._earlier(panel, self.last_lifts, lift, kind != "borrowed") / (1 + lift)
             case ("chain bias" | "category bias" | "category step" | "history bias" as kind,):
                 path = self._in_history(self.biases[kind], panel)
                 by_product = 1 < len(path) < len(cut)
@@ -117,14 +131,26 @@ class Remembered:
     def driver(self, panel: Panel, name: str) -> Floats:
         return panel.drivers[name].T / self.drivers[name]
 
-    def _earlier(self, panel: Panel, cut: Floats, after: int, until: int) -> Floats:
-        """The mean cut from `after` to `until` periods ago: shoppers who stocked up buy less."""
+    def _earlier(self, panel: Panel, last: Floats, values: Floats, is_later: bool) -> Floats:
+        """Their mean over the periods of a dip: shoppers who stocked up buy less."""
         if isinstance(panel, Scenarios):
-            return np.zeros_like(cut)
-        memory, length = self.last_cuts.shape[1], cut.shape[1]
-        joined = np.hstack([self.last_cuts * (self.steps(panel)[0] == self.periods), cut])
-        starts = range(memory - until, memory - after)
+            return np.zeros_like(values)
+        (first, memory), length = DIPS[panel.frequency], values.shape[1]
+        joined = np.hstack([last * (self.steps(panel)[0] == self.periods), values])
+        starts = range(memory - first) if is_later else range(memory - first, memory)
         return sum((joined[:, at : at + length] for at in starts), np.zeros(1)) / len(starts)
+
+
+def further_kinds(fields: dict[str, Any]) -> list[str]:
+    """The features that only some histories call for, from `Remembered.fields_of`."""
+    return [*fields["biases"], *(() if fields["last_lifts"] is None else BORROWED)]
+
+
+def _lifts(panel: Panel, cut: Floats, response: float) -> Floats:
+    """Roughly what each offer sells beyond the usual, as a multiple of that."""
+    flags = [panel.drivers[name].T > 0 for name in KNOWN_DRIVERS if name in panel.drivers]
+    supported = np.any(flags, axis=0) * np.clip(cut / REAL_CUT, 0, 1)
+    return np.minimum(np.expm1(response * cut + SUPPORT * supported), MOST_LIFT)
 
 
 def membership(product: Ints) -> sparse.csr_array:

@@ -20,6 +20,7 @@ class Perception:
     agreement: float = 1.0  # The probability that offers act just like regular prices.
     left_digit: float = 0.0  # The part of the cents that shoppers ignore.
     left_digit_sd: float = 0.0
+    offer_response: float = 0.0  # Log lift over log cut. It is 0 where offers are just prices.
 
     def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
         """The effective price, which is the price itself at the regular price `reference`."""

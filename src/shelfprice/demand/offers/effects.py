@@ -29,7 +29,7 @@ class OfferEffects:
     knots: Floats  # (S, N) ascending log prices over the regular one, with 0 among them.
     own: Floats  # (S, V, N)
     cross: sparse.csr_array  # (S, S · V · N) on other series in the same period.
-    dips: Floats  # (S, lags, N) on the series itself, from 1 period later.
+    dips: Floats  # (S, lags, V · N) on the series itself, from 1 period later.
 
     @classmethod
     def of(cls, demand: Demand, outlook: Panel, prices: Floats, vehicles: Drivers = ((),)) -> Self:
@@ -63,7 +63,11 @@ class OfferEffects:
         values, *places = map(np.concatenate, zip(*found, strict=True))
         cross = sparse.csr_array((values, tuple(places)), (len(regular), own.size))
         return cls(
-            regular, np.log(prices / regular[:, None]), own, cross, _dips(demand, outlook, prices)
+            regular,
+            np.log(prices / regular[:, None]),
+            own,
+            cross,
+            _dips(demand, outlook, prices, vehicles),
         )
 
     @classmethod
@@ -92,7 +96,7 @@ class OfferEffects:
             (shares.ravel(), (rows.ravel(), columns)), (self.own.size, offers.size)
         )
         basis.eliminate_zeros()
-        dips = (self.dips[series, :, ends] * shares[..., None]).sum(axis=0)
+        dips = (self.dips[series, :, vehicle * knots + ends] * shares[..., None]).sum(axis=0)
         return (
             (self.own.ravel()[rows] * shares).sum(axis=0),
             self.cross @ basis,
@@ -186,19 +190,21 @@ def _forecaster(
     return forecast
 
 
-def _dips(demand: Demand, outlook: Panel, prices: Floats) -> Floats:
+def _dips(demand: Demand, outlook: Panel, prices: Floats, vehicles: Drivers) -> Floats:
     """All series go on offer together, so that a dip is net of what other items regain of it."""
     count, knots = prices.shape
+    offers = len(vehicles) * knots
     if not demand.has_offers:
-        return np.zeros((count, 0, knots))
+        return np.zeros((count, 0, offers))
     lags, active = DIPS[outlook.frequency][1], outlook.shelf["active"].to_numpy()
     # Dates that do not follow the history's are clear of its last offers.
-    dates = step_dates(outlook.dates[0], 1 + np.arange(knots * (1 + lags)), outlook.frequency)
+    dates = step_dates(outlook.dates[0], 1 + np.arange(offers * (1 + lags)), outlook.frequency)
     steady = _repeated(outlook, dates)
     path = steady.price[:, active]
-    path[:: 1 + lags] = prices.T
+    path[:: 1 + lags] = np.tile(prices.T, (len(vehicles), 1))
+    vehicle = np.repeat(np.arange(len(vehicles)), knots * (1 + lags))[:, None]
     offered, plain = (
         demand.forecast(each).mean[:, active] + TINY
-        for each in (on_offer(steady, path, np.zeros(1, np.int64), ((),)), steady)
+        for each in (on_offer(steady, path, vehicle, vehicles), steady)
     )
-    return np.log(offered / plain).reshape(knots, 1 + lags, count).T[:, 1:]
+    return np.log(offered / plain).reshape(offers, 1 + lags, count).T[:, 1:]

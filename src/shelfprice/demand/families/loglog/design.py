@@ -13,7 +13,14 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.common.calendar import Calendar
-from shelfprice.demand.common.features import Feature, Remembered, cuts, filled, membership
+from shelfprice.demand.common.features import (
+    Feature,
+    Remembered,
+    cuts,
+    filled,
+    further_kinds,
+    membership,
+)
 from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.demand.families.loglog.response import curve
@@ -56,7 +63,7 @@ class LogLogDesign(Remembered):
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
             reference=np.log(np.where(np.isnan(last), never_priced, last)),
             **(remembered := cls.fields_of(history, perception)),
-            features=_feature_names(history, bool(perception), remembered["biases"]),
+            features=_feature_names(history, bool(perception), further_kinds(remembered)),
         )
 
     @property
@@ -137,7 +144,7 @@ class LogLogDesign(Remembered):
         return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
 
 
-def _feature_names(history: Panel, curvature: bool, biases: Iterable[str]) -> tuple[Feature, ...]:
+def _feature_names(history: Panel, curvature: bool, further: Iterable[str]) -> tuple[Feature, ...]:
     drivers = list(history.drivers)
     kinds = ["price", "rival prices", "other channels", *["bend"] * curvature]
     kinds += [
@@ -148,7 +155,7 @@ def _feature_names(history: Panel, curvature: bool, biases: Iterable[str]) -> tu
         "later dip",
         "rival cuts",
         "chain cut",
-        *biases,
+        *further,
     ]
     by_driver = ("driver", "driver and cut", "rival driver", "chain driver")
     return (

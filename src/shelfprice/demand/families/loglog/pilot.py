@@ -76,7 +76,8 @@ def _offers(pilot: _Pilot, depth: float, share: float) -> tuple[Perception, floa
     dips = [_update(p, (dip, dip_sd)) for p in (judgement.DIP_IF_AGREED, judgement.DIP_OTHERWISE)]
     weights = _weights(chance, [a[2] + b[2] for a, b in zip(ratios, dips, strict=True)])
     ratio = max(float(weights @ [each[0] for each in ratios]), 1e-3)
-    return Perception(float(np.clip(1 / ratio, *STRENGTHS)), float(weights[0])), response
+    found = Perception(float(np.clip(1 / ratio, *STRENGTHS)), float(weights[0]))
+    return replace(found, offer_response=response * (found.agreement < 0.5)), response
 
 
 def _with_left_digit(found: Perception, pilot: _Pilot, response: float) -> Perception:

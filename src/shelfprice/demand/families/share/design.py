@@ -8,7 +8,14 @@ import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
-from shelfprice.demand.common.features import Feature, Remembered, cuts, filled
+from shelfprice.demand.common.features import (
+    BORROWED,
+    Feature,
+    Remembered,
+    cuts,
+    filled,
+    further_kinds,
+)
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.options import ShareOptions
@@ -33,6 +40,7 @@ OF_MARKETS = (
     "chain bias",
     "category bias",
     "category step",
+    *BORROWED,
 )
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
@@ -79,7 +87,7 @@ class ShareDesign(Remembered):
             form=options.attraction,
             grid=grid,
             calendar=calendar,
-            features=_feature_names(history, calendar, remembered["biases"]),
+            features=_feature_names(history, calendar, further_kinds(remembered)),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
@@ -145,7 +153,7 @@ class ShareDesign(Remembered):
 
 
 def _feature_names(
-    history: Panel, calendar: Calendar, biases: Iterable[str]
+    history: Panel, calendar: Calendar, further: Iterable[str]
 ) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
@@ -156,7 +164,7 @@ def _feature_names(
         *(("own season", name) for name in seasons),
         ("dip",),
         ("later dip",),
-        *((kind,) for kind in biases),
+        *((kind,) for kind in further),
         *(("driver and cut", name) for name in history.drivers),
         ("cut squared",),
         ("on offer",),
