@@ -25,7 +25,7 @@ def random_calendar(seed):
         random.uniform(1, 5, (3, periods)),
         random.uniform(0.5, 1.5, (3, 1)) * depth,
         Effects(target, source, random.uniform(-0.4, 0.1, (6, 1)) * depth),
-        random.uniform(-0.3, 0.05, (3, 2, 1)) * depth,
+        random.uniform(-1.0, 0.1, (3, 2, 1)) * depth,
     )
     variable = (np.array(path)[:, None] * periods + np.arange(periods)).ravel()
     domain = random.random((max(path) + 1, periods, width)) < [0.97, 0.9, 0.9]
@@ -97,6 +97,9 @@ def test_small_calendars_equal_brute_force(solver):
     outcomes = set()
     for seed in range(90 if solver == "default" else 12):
         problem = random_calendar(seed)
+        if solver == "milp":  # It takes no dips.
+            flat = replace(problem.structure, dips=0 * problem.structure.dips)
+            problem = replace(problem, structure=flat)
         choices, found = every_calendar(problem), solve(problem, SolverLimits(gap=1e-9), solver)
         outcomes.add(found.status)
         if not len(choices):

@@ -75,8 +75,6 @@ SHARE_PRIORS = PRIORS | {
     "market cut": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market dip": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market later dip": Prior(0, 0.05, 0.02, learn_mean_sd=True),
-    "market borrowed": Prior(0, 0.1, 0.02),
-    "market later borrowed": Prior(0, 0.1, 0.02),
     "market cut squared": Prior(0, 0.01, 0.01),
     "market category bias": Prior(0, 1.0, 0.05, learn_mean_sd=True),
     "market category step": Prior(0, 1.0, 0.05, learn_mean_sd=True),
@@ -95,6 +93,8 @@ OFFERS_APART = {
     "market dip": Prior(0, 0.4, 0.05),
     "market later dip": Prior(0, 0.4, 0.05),
 }
+# Where an item has a dip of its own, the rest of its market may share it, but does not gain by it.
+DIPS_APART = dict.fromkeys(("market dip", "market later dip"), Prior(0, 0.03, 0.01, on_proof=True))
 
 # Current prices as evidence. A slope is the profit that a rise of 1% adds, in per cent of revenue.
 SLOPE_SPREADS = np.geomspace(0.05, 2.0, 16)  # Of true slopes, equally likely before the data.

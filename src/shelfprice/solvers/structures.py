@@ -70,8 +70,9 @@ class LogAdditive(Structure):
 
 @dataclass(frozen=True)
 class Promotions(Structure):
-    """base · exp(effects) for S series over T periods, with the same effects in every period.
+    """base · exp(cross) · (exp(own) + exp(dips) − 1), for S series over T periods.
 
+    So a dip takes the same units whether or not the series is on offer again.
     Row s · T + t is series s in period t. Option 0 is no offer, and has no effect.
     """
 
@@ -81,14 +82,23 @@ class Promotions(Structure):
     dips: Floats  # (S, lags, K) on the series itself, from 1 period later.
 
     def quantities(self, options: Ints) -> Floats:
-        taken = options.reshape(-1, *self.base.shape)
-        series = np.arange(len(self.base))[:, None]
+        level, own, dip = self.factors(options)
+        return level * (own + dip - 1)
+
+    def factors(self, options: Ints) -> tuple[Floats, Floats, Floats]:
+        """base · exp(cross), exp(own) and exp(dips), each (..., R)."""
+        taken, series = options.reshape(-1, *self.base.shape), np.arange(len(self.base))[:, None]
         chosen = np.eye(self.own.shape[1])[taken.mT].reshape(-1, self.own.size)
         across = (self.cross_matrix @ chosen.T).T.reshape(taken.mT.shape).mT
-        effect = self.own[series, taken] + across
+        dip = np.zeros(taken.shape)
         for lag in range(1, self.lags + 1):
-            effect[..., lag:] += self.dips[series, lag - 1, taken[..., :-lag]]
-        return (self.base * np.exp(effect)).reshape(options.shape)
+            dip[..., lag:] += self.dips[series, lag - 1, taken[..., :-lag]]
+        level, own = self.base * np.exp(across), np.exp(self.own)[series, taken]
+        return (
+            level.reshape(options.shape),
+            own.reshape(options.shape),
+            np.exp(dip).reshape(options.shape),
+        )
 
     @cached_property
     def cross_matrix(self) -> sparse.csr_array:
@@ -102,19 +112,26 @@ class Promotions(Structure):
         return min(self.dips.shape[1], self.base.shape[1] - 1)
 
     @cached_property
-    def written_out(self) -> LogAdditive:
+    def written_out(self) -> Structure:
         """The same, with every effect listed for every period."""
         rows = np.arange(self.base.size).reshape(self.base.shape)
-        parts: list[tuple[Ints, Ints, Floats]] = [(rows, rows, self.own)]
-        parts.append((rows[self.cross.target], rows[self.cross.source], self.cross.table))
-        for lag in range(1, self.lags + 1):
-            parts.append((rows[:, lag:], rows[:, :-lag], self.dips[:, lag - 1]))
-        effects = Effects(
-            np.concatenate([target.ravel() for target, _, _ in parts]),
-            np.concatenate([source.ravel() for _, source, _ in parts]),
-            np.concatenate([np.repeat(table, at.shape[1], axis=0) for at, _, table in parts]),
-        )
-        return LogAdditive(self.base.ravel(), effects)
+
+        def with_cross(*further: tuple[Ints, Ints, Floats]) -> LogAdditive:
+            parts = [(rows[self.cross.target], rows[self.cross.source], self.cross.table), *further]
+            effects = Effects(
+                np.concatenate([target.ravel() for target, _, _ in parts]),
+                np.concatenate([source.ravel() for _, source, _ in parts]),
+                np.concatenate([np.repeat(table, at.shape[1], axis=0) for at, _, table in parts]),
+            )
+            return LogAdditive(self.base.ravel(), effects)
+
+        offered = with_cross((rows, rows, self.own))
+        if not self.dips.any():
+            return offered
+        lags = range(1, self.lags + 1)
+        dipped = with_cross(*((rows[:, at:], rows[:, :-at], self.dips[:, at - 1]) for at in lags))
+        terms = (1.0, offered), (1.0, dipped), (-1.0, with_cross())
+        return Blend(tuple(BlendPart(rows.ravel(), sign, part) for sign, part in terms))
 
 
 @dataclass(frozen=True)

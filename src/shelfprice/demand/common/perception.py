@@ -54,15 +54,16 @@ class Perception:
         def between(tied: float, apart: float) -> float:
             return tied**self.agreement * apart ** (1 - self.agreement)
 
-        return priors | {
+        apart = {
             kind: replace(
                 priors[kind],
-                mean_sd=between(priors[kind].mean_sd, apart.mean_sd),
-                spread=between(priors[kind].spread, apart.spread),
+                mean_sd=between(priors[kind].mean_sd, free.mean_sd),
+                spread=between(priors[kind].spread, free.spread),
             )
-            for kind, apart in judgement.OFFERS_APART.items()
+            for kind, free in judgement.OFFERS_APART.items()
             if kind in priors
         }
+        return priors | apart | (judgement.DIPS_APART if self.offer_response else {})
 
 
 def cents(prices: Floats) -> Floats:

@@ -18,7 +18,7 @@ from shelfprice.support.arrays import Floats, Ints, connected_labels
 
 @dataclass(frozen=True)
 class OfferResponse(Response):
-    """Row s · T + t is series s in period t. The effects of offers multiply."""
+    """Row s · T + t is series s in period t. Effects combine as in `Promotions`."""
 
     base: Floats  # (S, T) units with no offer.
     effects: OfferEffects
@@ -60,13 +60,13 @@ class OfferResponse(Response):
         if prices.ndim > 1:
             return np.array([self.units(each) for each in prices])
         count, periods = self.base.shape
-        effect, cross, dips = self.effects.at(prices.reshape(self.base.shape))
-        entries = sparse.coo_array(cross)
+        own, cross, dips = self.effects.at(prices.reshape(self.base.shape))
+        entries, dip = sparse.coo_array(cross), np.zeros(own.shape)
         cells = entries.row.astype(np.int64) * periods + entries.col % periods
-        effect += np.bincount(cells, entries.data, count * periods).reshape(count, periods)
+        across = np.bincount(cells, entries.data, count * periods).reshape(count, periods)
         for lag in range(1, min(dips.shape[1], periods - 1) + 1):
-            effect[:, lag:] += dips[:, lag - 1, :-lag]
-        return (self.base * np.exp(effect)).ravel()
+            dip[:, lag:] += dips[:, lag - 1, :-lag]
+        return (self.base * np.exp(across) * (np.exp(own) + np.expm1(dip))).ravel()
 
     def tabulate(self, ladder: Floats) -> Promotions:
         """A series must have one ladder in all periods, which starts with its regular price."""
@@ -151,7 +151,8 @@ class HeldOffers(Response):
         so_far = np.pad(dips.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
         left = np.exp(so_far[:, np.arange(self.periods).clip(max=dips.shape[1])])
         weight = self.whole.base[:, : self.periods, None] + 1e-300
-        return own + np.log((weight * left).sum(axis=1) / weight.sum(axis=1)), cross
+        sold = np.exp(own) + (weight * left).sum(axis=1) / weight.sum(axis=1) - 1
+        return np.log(np.maximum(sold, 1e-100)), cross
 
 
 @dataclass(frozen=True)

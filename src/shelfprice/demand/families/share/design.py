@@ -40,7 +40,6 @@ OF_MARKETS = (
     "chain bias",
     "category bias",
     "category step",
-    *BORROWED,
 )
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
@@ -123,6 +122,12 @@ class ShareDesign(Remembered):
             size_kinds=["range", *(f"market {kinds[at]}" for at in offers)]
             + [kind for kind, block in blocks.items() for _ in block.T],
         )
+
+    @property
+    def is_dip(self) -> Bools:
+        """The features that act after the choice: who has stocked up buys no rival either."""
+        after = () if self.last_lifts is None else ("dip", "later dip", *BORROWED)
+        return np.array([feature[0] in after for feature in self.features])
 
     def _present(self, panel: Panel) -> Bools:
         """A gap between two rows is unknown sales. Before the first and after the last, none."""

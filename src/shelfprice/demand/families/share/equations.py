@@ -21,6 +21,7 @@ class ShareEquations:
         self.gram = np.zeros((len(surface.coefficients), width + 1, width + 1))
         self.place = np.column_stack([self.places.cell, np.full(len(self.places.cell), width)])
         self.cells = self._cell_columns()
+        self.dip_columns = 1 + np.flatnonzero(surface.design.is_dip)  # All alternatives share them.
 
     def add_totals(
         self, layer: LevelModel, residual: Floats, precision: Floats, weight: Floats
@@ -32,8 +33,11 @@ class ShareEquations:
             passed -= (1 - surface.dissimilarity) * choices.in_nest * grid.nest_totals(weight)
         total, share = choices.total_attraction, surface.share
         of_share = (1 - total) / (1 - share + share * total) * (surface.given_share is None)
+        of_cells = self._side_by_side(self.cells[:, :, :-1], passed)
+        for at, place in zip(self.dip_columns, self.place[0, self.dip_columns], strict=True):
+            of_cells[:, place] = np.einsum("ajzt,ajzt->azt", self.cells[:, :, at], weight)
         parts = [
-            self._side_by_side(self.cells[:, :, :-1], passed),
+            of_cells,
             of_share,
             self.columns.markets,
             residual[:, None],
@@ -103,6 +107,7 @@ class ShareEquations:
         part = (1 - self.surface.dissimilarity) * in_nest * scale / np.where(root > 0, root, np.inf)
         damped = self._side_by_side(cells, part)
         damped[:, -1] = 0
+        damped[:, np.searchsorted(self._indices(alternatives), self.place[0, self.dip_columns])] = 0
         self._add(self._indices(alternatives), _gram(mean - damped) - _gram(mean))
         return damped * scale
 

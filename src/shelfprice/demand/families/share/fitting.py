@@ -104,6 +104,7 @@ class ShareFit:
 
     def _after_coefficients(self) -> None:
         self.factor, self.size_factor = self.surface.effects(self.columns)
+        self.dips = self.surface.dips(self.columns)
         self._after_splits()
         trading = self.seen.any(axis=1, keepdims=True)
         attraction = self.surface.attractions(self.plain, self.factor)[0].sum(axis=1, keepdims=True)
@@ -119,7 +120,9 @@ class ShareFit:
 
     def _predict(self) -> None:
         bought = self.usual_attraction * self.size_factor * np.exp(self.totals.level)[:, None]
-        self.choices = self.surface.choices(self.plain, self.factor, self.usual_attraction, bought)
+        self.choices = self.surface.choices(
+            self.plain, self.factor, self.usual_attraction, bought, self.dips
+        )
         self.mean = np.clip(self.choices.mean, LEAST_MEAN * self.typical, self.typical / LEAST_MEAN)
         self.log_mean = np.log(self.mean)
 

@@ -153,7 +153,9 @@ class Share(Demand):
         factor, size_factor = self.surface.effects(columns)
         plain = np.exp(self.splits.at(steps)).reshape(factor.shape) * columns.present
         bought = self.usual_attraction * size_factor * np.exp(self.totals.at(steps))[:, None]
-        return self.surface.choices(plain, factor, self.usual_attraction, bought)
+        return self.surface.choices(
+            plain, factor, self.usual_attraction, bought, self.surface.dips(columns)
+        )
 
     def _sensitivity(self, prices: Floats) -> Floats:
         design = self.surface.design

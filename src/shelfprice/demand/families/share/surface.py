@@ -7,7 +7,7 @@ import numpy as np
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.demand.judgement import FLATTEST
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Bools, Floats
 
 WEAKEST = 0.02  # A linear attraction is fitted as no less than this part of its usual value.
 FURTHEST = 12.0  # In log attraction, that columns may move a cell.
@@ -77,9 +77,7 @@ class Surface:
         effect = self.slope[..., None] * columns.move
         if self.design.form == "linear":
             effect = np.log(np.maximum(1 + effect, WEAKEST))
-        weights = self.coefficients[:, self.places.cell[:, 1 : 1 + self.places.features]]
-        flat = columns.cells.reshape(*weights.shape, -1)
-        effect += (weights[:, :, None].astype(np.float32) @ flat).reshape(effect.shape)
+        effect += self._of_features(columns, ~self.design.is_dip)
         of_markets, of_calendar = np.split(
             self.coefficients[:, self.places.share + 1 :], [columns.markets.shape[1]], axis=1
         )
@@ -87,6 +85,17 @@ class Surface:
         size += (of_calendar @ columns.calendar.T)[:, None]
         attraction, size = (np.exp(np.clip(each, -FURTHEST, FURTHEST)) for each in (effect, size))
         return attraction, size[:, None]
+
+    def dips(self, columns: ShareColumns) -> Floats:
+        """The factor on each cell's sales, which leaves the other alternatives alone."""
+        if not self.design.is_dip.any():
+            return np.ones(1)
+        return np.exp(np.clip(self._of_features(columns, self.design.is_dip), -FURTHEST, FURTHEST))
+
+    def _of_features(self, columns: ShareColumns, chosen: Bools) -> Floats:
+        weights = self.coefficients[:, self.places.cell[:, 1 : 1 + self.places.features]] * chosen
+        flat = columns.cells.reshape(*weights.shape, -1)
+        return (weights[:, :, None].astype(np.float32) @ flat).reshape(columns.move.shape)
 
     def attractions(
         self, plain: Floats, factor: Floats
@@ -103,10 +112,10 @@ class Surface:
         return attraction * np.exp((self.dissimilarity - 1) * gain), attraction / totals, gain
 
     def choices(
-        self, plain: Floats, factor: Floats, usual_attraction: Floats, bought: Floats
+        self, plain: Floats, factor: Floats, usual_attraction: Floats, bought: Floats, dips: Floats
     ) -> Choices:
         """`bought` is what each market would sell at its usual attraction."""
         attraction, in_nest, gain = self.attractions(plain, factor)
         total, share = attraction.sum(axis=1, keepdims=True) / usual_attraction, self.share
         shares = attraction * (share / usual_attraction / (1 - share + share * total))
-        return Choices(shares, bought / share, total, in_nest, gain)
+        return Choices(shares * dips, bought / share, total, in_nest, gain)

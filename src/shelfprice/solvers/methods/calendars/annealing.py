@@ -42,7 +42,7 @@ class _Sums(NamedTuple):
 
 class _State(NamedTuple):
     choice: Ints
-    quantity: Floats
+    factors: Floats  # (R, 3) as in `Promotions.factors`.
     weight: Floats  # Of each weighted term, at its row's option.
     totals: Floats
     penalty: Floats  # For each unit by which a sum is broken.
@@ -70,8 +70,8 @@ def anneal(
         nonlocal best, value
         options = choice.ravel()[paths.cell]
         weight = sums.weight[np.arange(len(owners)), options[owners]]
-        quantity = paths.structure.quantities(options)
-        state = _State(choice, quantity, weight, paths.totals(choice), penalty)
+        factors = np.column_stack(paths.structure.factors(options))
+        state = _State(choice, factors, weight, paths.totals(choice), penalty)
         _search(
             demand,
             sums,
@@ -277,7 +277,7 @@ def _obeys(path: Ints, domain: Bools, limits: Ints) -> bool:
 def _set_path(demand: _Demand, sums: _Sums, state: _State, path: int, options: Ints) -> float:
     """Returns the change in the objective less the penalties."""
     periods, gain = len(options), 0.0
-    quantity, weight, totals, penalty = state.quantity, state.weight, state.totals, state.penalty
+    factors, weight, totals, penalty = state.factors, state.weight, state.totals, state.penalty
     low, high, first_weight, weighted = sums.low, sums.high, sums.first_weight, sums.weighted
     target, cross, dips = demand.target, demand.cross, demand.dips
 
@@ -289,9 +289,8 @@ def _set_path(demand: _Demand, sums: _Sums, state: _State, path: int, options: I
         was = max(low[line] - before, before - high[line], 0.0)
         return penalty[line] * (was - max(low[line] - after, after - high[line], 0.0))
 
-    def scale(row: int, factor: float) -> float:
-        change, total = quantity[row] * (factor - 1), 0.0
-        quantity[row] += change
+    def sell(row: int, change: float) -> float:
+        total = 0.0
         for term in range(first_weight[row], first_weight[row + 1]):
             if weight[term]:
                 total += add(weighted[term], weight[term] * change)
@@ -307,15 +306,21 @@ def _set_path(demand: _Demand, sums: _Sums, state: _State, path: int, options: I
         for place in range(demand.first_member[path], demand.first_member[path + 1]):
             series = demand.member[place]
             row = series * periods + period
+            level, own, dip = factors[row, 0], factors[row, 1], factors[row, 2]
             for term in range(first_weight[row], first_weight[row + 1]):
                 change = sums.weight[term, option] - weight[term]
                 weight[term] = sums.weight[term, option]
-                gain += add(weighted[term], change * quantity[row])
-            gain += scale(row, demand.own[series, option] / demand.own[series, was])
+                gain += add(weighted[term], change * level * (own + dip - 1))
+            factors[row, 1] = demand.own[series, option]
+            gain += sell(row, level * (factors[row, 1] - own))
             for lag in range(min(dips.shape[1], periods - period - 1)):
-                gain += scale(row + lag + 1, dips[series, lag, option] / dips[series, lag, was])
+                at = row + lag + 1
+                change = factors[at, 2] * (dips[series, lag, option] / dips[series, lag, was] - 1)
+                factors[at, 2] += change
+                gain += sell(at, factors[at, 0] * change)
             for link in range(demand.first_link[series], demand.first_link[series + 1]):
-                gain += scale(
-                    target[link] * periods + period, cross[link, option] / cross[link, was]
-                )
+                at = target[link] * periods + period
+                change = factors[at, 0] * (cross[link, option] / cross[link, was] - 1)
+                factors[at, 0] += change
+                gain += sell(at, change * (factors[at, 1] + factors[at, 2] - 1))
     return gain

@@ -1,10 +1,11 @@
 """A function that is linear in a calendar's offers, and at least its Σ weight · quantity.
 
-A row earns (plain + extra) · exp(Y): `plain` without an offer, `extra` more with one, and Y from
-the offers of other series and its own earlier ones. Three steps make that linear.
+A row earns exp(X) · (plain · exp(D) + extra + given · (1 − exp(D))). X comes from the offers of
+other series and D from its own earlier ones. `plain` is what it earns without an offer, `extra`
+what one adds, and `given` what that gives away on the usual sales. Three steps make this linear.
 
 1. An offer that loses on its own row gets its best case, and leaves the problem.
-2. For the others, a parabola and a secant above exp give a term for each pair of offers.
+2. For the others, Bonferroni's inequality and a secant of exp give a term for each pair of offers.
 3. Each pair's term is split between the two, and each offer is credited with its best partners, as
    in the bound of Gilmore and Lawler. Any split is valid. It is tightest where offers that are far
    from being chosen take the most.
@@ -32,12 +33,14 @@ def majorant(paths: Paths, weight: Floats, priced: Floats, deadline: float) -> t
     `priced` is what the rest of the Lagrangian adds to each option. It only guides the split.
     """
     structure = paths.structure
-    earned = weight.reshape(*structure.base.shape, -1) * structure.base[..., None]
-    earned *= np.exp(structure.own)[:, None]
+    usual = weight.reshape(*structure.base.shape, -1) * structure.base[..., None]
+    earned = usual * np.exp(structure.own)[:, None]
     priced = priced.reshape(paths.domain.shape)
     table = np.zeros(paths.domain.shape)
     for linked in linked_paths(paths):
-        market = _Market(linked, earned[linked.series], paths.offers[linked.paths])
+        market = _Market(
+            linked, usual[linked.series], earned[linked.series], paths.offers[linked.paths]
+        )
         own = priced[linked.paths] - priced[linked.paths, :, :1]
         kept = market.allowed & (market.by_path(market.extra) + own > 0)
         pairs = kept.shape[1] * (1 + structure.lags) * kept.max(axis=1).sum() ** 2
@@ -51,7 +54,8 @@ def majorant(paths: Paths, weight: Floats, priced: Floats, deadline: float) -> t
 @dataclass(frozen=True)
 class _Market:
     linked: LinkedPaths
-    earned: Floats  # (S, T, K) where Y is 0.
+    usual: Floats  # (S, T, K) what the sales without an offer earn at each option's weight.
+    earned: Floats  # (S, T, K) where X and D are 0.
     allowed: Bools  # (C, T, K)
 
     @cached_property
@@ -65,14 +69,18 @@ class _Market:
 
     def best_cases(self, kept: Bools) -> Floats:
         """The most that each offer adds, when other rows earn as with a kept offer or none."""
-        linked, extra = self.linked, self.extra
-        low, high = np.exp(linked.reach(self.allowed))[..., None]
-        possible = np.where(kept[linked.owner], self.earned, self.earned[..., :1])
-        most = np.maximum(possible * low, possible * high).max(axis=2)
-        least = np.minimum(possible * low, possible * high).min(axis=2)
-        own = np.maximum(extra * low, extra * high)
+        linked = self.linked
+        level, left = (np.exp(each)[..., None] for each in linked.reach(self.allowed))
+        level, is_kept = level[:, None], kept[linked.owner]
+        usual, earned = (np.where(is_kept, a, a[..., :1]) for a in (self.usual, self.earned))
+        # Each of these is linear in exp(X) and in exp(D), so its extremes lie at their ends.
+        whole, exposed = level * (earned + usual * (left - 1)), level * usual * left
+        given = self.usual[..., :1] - self.usual
+        own = (level * (self.extra + given * (1 - left))).max(axis=(0, 1))
+        ends = np.stack([exposed.min(axis=(0, 1, 4)), exposed.max(axis=(0, 1, 4))])[..., None]
         for lag, dip in enumerate(np.expm1(linked.dips).swapaxes(0, 1)[:, :, None], 1):
-            own[:, :-lag] += np.maximum(dip * most[:, lag:, None], dip * least[:, lag:, None])
+            own[:, :-lag] += (dip * ends[:, :, lag:]).max(axis=0)
+        least, most = whole.min(axis=(0, 1, 4)), whole.max(axis=(0, 1, 4))
         cross = np.expm1(linked.cross)
         across = np.tensordot(most, cross.clip(0), (0, 0)) + np.tensordot(
             least, cross.clip(max=0), (0, 0)
@@ -83,21 +91,23 @@ class _Market:
         """For calendars of `kept` offers. The n of them that are ever kept are listed by path."""
         linked, plain = self.linked, self.earned[..., 0]
         path, option = np.nonzero(kept.max(axis=1))
-        (low, high), cross = linked.reach(kept), np.ascontiguousarray(linked.cross[:, path, option])
-        end = np.where(plain > 0, np.maximum(high, 1e-3), np.minimum(low, -1e-3))
-        curved = plain * (np.expm1(end) - end) / end**2
+        (low, high), dipped = linked.reach(kept)
+        cross, dips = np.ascontiguousarray(linked.cross[:, path, option]), np.expm1(linked.dips)
         slope = np.exp(low) * np.expm1(high - low + 1e-9) / (high - low + 1e-9)
         gains = self.extra.clip(0) * slope[..., None]
         own = self.extra * np.exp(low)[..., None] - gains * low[..., None]
-        periods, lags = plain.shape[1], 1 + linked.dips.shape[1]
+        periods, lags = plain.shape[1], 1 + dips.shape[1]
         for lag in range(1, lags):
-            own[:, :-lag] += plain[:, lag:, None] * linked.dips[:, None, lag - 1]
-        single = self.by_path(own)[path, :, option].T + plain.T @ cross
+            own[:, :-lag] += plain[:, lag:, None] * dips[:, None, lag - 1]
+        single = self.by_path(own)[path, :, option].T + plain.T @ np.expm1(cross)
+        most = np.exp(high + dipped[1])
+        shared, sizes = np.abs(plain) * most, np.abs(np.expm1(cross))
         pairs = np.zeros((periods, lags, len(path), len(path)))
         for t in np.flatnonzero(linked.most):
-            pairs[t, 0] = (cross * curved[:, t, None]).T @ cross
+            pairs[t, 0] = (sizes * shared[:, t, None] / 2).T @ sizes * (path[:, None] != path)
+        given = np.abs(plain[..., None] - self.usual) * most[..., None]
         spans = np.searchsorted(path, linked.owner[:, None] + np.arange(2))
-        _add_own_pairs(pairs, spans, option, cross, linked.dips, gains, curved)
+        _add_own_pairs(pairs, spans, option, (cross, sizes, np.abs(dips)), (gains, given, shared))
         single += np.einsum("tjj->tj", pairs[:, 0])
         pairs[:, 0] += pairs[:, 0].mT.copy()
         pairs *= (path[:, None] != path) | (np.arange(lags)[:, None, None] >= linked.apart[path])
@@ -114,30 +124,28 @@ def _add_own_pairs(
     pairs: Floats,
     spans: Ints,
     option: Ints,
-    cross: Floats,
-    dips: Floats,
-    gains: Floats,
-    curved: Floats,
+    effects: tuple[Floats, Floats, Floats],
+    worths: tuple[Floats, Floats, Floats],
 ) -> None:
-    """The terms of gains · Y + curved · Y² that involve a series' own offers, which are `spans`.
+    """The terms that involve a series' own offers, which are those in its `spans`.
 
     `pairs[t, lag, i, j]` joins offer i at t − lag with offer j at t.
     """
+    (cross, sizes, dips), (gains, given, shared) = effects, worths
     for t in range(len(pairs)):
         for series in range(len(cross)):
-            bend, dip = curved[series, t], dips[series]
             for i in range(spans[series, 0], spans[series, 1]):
-                for lag in range(min(len(dip), t) + 1):
-                    factor = (
-                        2 * bend * dip[lag - 1, option[i]] if lag else gains[series, t, option[i]]
-                    )
+                for j in range(len(option)):
+                    pairs[t, 0, i, j] += gains[series, t, option[i]] * cross[series, j]
+                for lag in range(1, min(dips.shape[1], t) + 1):
+                    dip = dips[series, lag - 1, option[i]]
                     for j in range(len(option)):
-                        pairs[t, lag, i, j] += factor * cross[series, j]
-                    for j in range(spans[series, 0], spans[series, 1] if lag else 0):
-                        pairs[t, lag, i, j] += dip[lag - 1, option[i]] * gains[series, t, option[j]]
-                        for later in range(1, lag + 1):
-                            both = factor * dip[later - 1, option[j]]
-                            pairs[t - later, lag - later, i, j] += both if later < lag else both / 2
+                        pairs[t, lag, i, j] += shared[series, t] * dip * sizes[series, j]
+                    for j in range(spans[series, 0], spans[series, 1]):
+                        pairs[t, lag, i, j] += dip * given[series, t, option[j]]
+                        for later in range(1, lag):
+                            both = dip * dips[series, later - 1, option[j]]
+                            pairs[t - later, lag - later, i, j] += shared[series, t] * both
 
 
 def _credits(pairs: Floats, value: Floats, is_open: Bools, path: Ints, most: Ints) -> Floats:

@@ -22,8 +22,8 @@ class LinkedPaths:
     most: Ints  # (T,) offers at once.
     apart: Ints  # (C,) the fewest periods from one period on offer to the next.
 
-    def reach(self, allowed: Bools) -> Floats:
-        """(2, S, T): the least and the most that (C, T, K) offers can add to a row's log sales."""
+    def reach(self, allowed: Bools) -> tuple[Floats, Floats]:
+        """The extremes of what (C, T, K) offers add up to: (2, S, T) cross, and (2, S, 1) dips."""
         ever, series, lags = allowed.max(axis=1), np.arange(len(self.series)), self.dips.shape[1]
         across = _furthest(np.where(ever, self.cross, 0))
         across = np.pad(-np.sort(-across, axis=2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
@@ -32,7 +32,8 @@ class LinkedPaths:
         for lag in reversed(range(lags)):
             further = earlier[:, series, np.minimum(lag + self.apart[self.owner], lags)]
             earlier[..., lag] = np.maximum(earlier[..., lag + 1], dips[..., lag] + further)
-        return (across[..., self.most] + earlier[..., :1]) * np.array([-1, 1])[:, None, None]
+        sign = np.array([-1, 1])[:, None, None]
+        return sign * across[..., self.most], sign * earlier[..., :1]
 
 
 def _furthest(effects: Floats) -> Floats:

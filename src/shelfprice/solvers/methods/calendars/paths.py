@@ -111,8 +111,9 @@ def single_offers(
     kept = weight.any(axis=1)
     expression, row, weight = expression[kept], row[kept], weight[kept]
     (series, period), now = np.divmod(row, periods), (np.arange(len(row)), options[row])
-    quantity, own = structure.quantities(options)[row], structure.own[series]
-    earned = weight * quantity[:, None] * np.exp(own - own[now][:, None])
+    level, _, dip = (each[row, None] for each in structure.factors(options))
+    earned = weight * level * (np.exp(structure.own)[series] + dip - 1)
+    exposed = (weight * level * dip)[now]
 
     lines, line = np.unique(expression * periods + period, return_inverse=True)
     by_line = sparse.csr_array((earned[now], (line, series)), (len(lines), count))
@@ -123,10 +124,8 @@ def single_offers(
     across[cell, option] = reached.data
     owner, when = np.divmod(lines[cells // count], periods)
 
-    term, lag = np.nonzero(
-        (period[:, None] > np.arange(structure.lags)) & (earned[now] != 0)[:, None]
-    )
-    later = earned[now][term, None] * np.expm1(structure.dips)[series[term], lag]
+    term, lag = np.nonzero((period[:, None] > np.arange(structure.lags)) & (exposed != 0)[:, None])
+    later = exposed[term, None] * np.expm1(structure.dips)[series[term], lag]
     return [
         (expression, row, earned - earned[:, :1]),
         (owner, cells % count * periods + when, across),
