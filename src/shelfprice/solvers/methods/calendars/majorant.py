@@ -4,7 +4,7 @@ A row earns exp(X) · (plain · exp(D) + extra + given · (1 − exp(D))). X com
 other series and D from its own earlier ones. `plain` is what it earns without an offer, `extra`
 what one adds, and `given` what that gives away on the usual sales. Three steps make this linear.
 
-1. An offer that loses on its own row gets its best case, and leaves the problem.
+1. An offer that loses even in its best case gets that, and leaves the problem.
 2. For the others, Bonferroni's inequality and a secant of exp give a term for each pair of offers.
 3. Each pair's term is split between the two, and each offer is credited with its best partners, as
    in the bound of Gilmore and Lawler. Any split is valid. It is tightest where offers that are far
@@ -43,6 +43,7 @@ def majorant(paths: Paths, weight: Floats, priced: Floats, deadline: float) -> t
         )
         own = priced[linked.paths] - priced[linked.paths, :, :1]
         kept = market.allowed & (market.by_path(market.extra) + own > 0)
+        kept |= market.allowed & (market.best_cases(kept) + own > 0)
         pairs = kept.shape[1] * (1 + structure.lags) * kept.max(axis=1).sum() ** 2
         kept &= pairs <= MOST_PAIRS and clock.now() < deadline
         table[linked.paths] = market.best_cases(kept)
@@ -62,6 +63,12 @@ class _Market:
     def extra(self) -> Floats:
         return self.earned - self.earned[..., :1]
 
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Floats]:
+        """Of exp(X) and exp(D). Together they broadcast to (2, 2, S, T, K)."""
+        cross, dips = self.linked.reach(self.allowed)
+        return np.exp(cross)[:, None, :, :, None], np.exp(dips)[:, :, None]
+
     def by_path(self, values: Floats) -> Floats:
         total = np.zeros(self.allowed.shape)
         np.add.at(total, self.linked.owner, values)
@@ -70,16 +77,17 @@ class _Market:
     def best_cases(self, kept: Bools) -> Floats:
         """The most that each offer adds, when other rows earn as with a kept offer or none."""
         linked = self.linked
-        level, left = (np.exp(each)[..., None] for each in linked.reach(self.allowed))
-        level, is_kept = level[:, None], kept[linked.owner]
-        usual, earned = (np.where(is_kept, a, a[..., :1]) for a in (self.usual, self.earned))
+        (level, left), is_kept = self._extremes, kept[linked.owner]
         # Each of these is linear in exp(X) and in exp(D), so its extremes lie at their ends.
-        whole, exposed = level * (earned + usual * (left - 1)), level * usual * left
+        whole, exposed = level * (self.earned + self.usual * (left - 1)), level * self.usual * left
+        whole, exposed = (np.where(is_kept, each, each[..., :1]) for each in (whole, exposed))
         given = self.usual[..., :1] - self.usual
         own = (level * (self.extra + given * (1 - left))).max(axis=(0, 1))
         ends = np.stack([exposed.min(axis=(0, 1, 4)), exposed.max(axis=(0, 1, 4))])[..., None]
+        quiet = np.stack([exposed.min(axis=(0, 1)), exposed.max(axis=(0, 1))])[..., :1]
         for lag, dip in enumerate(np.expm1(linked.dips).swapaxes(0, 1)[:, :, None], 1):
-            own[:, :-lag] += (dip * ends[:, :, lag:]).max(axis=0)
+            may_recur = (lag >= linked.apart[linked.owner])[:, None, None]
+            own[:, :-lag] += (dip * np.where(may_recur, ends, quiet)[:, :, lag:]).max(axis=0)
         least, most = whole.min(axis=(0, 1, 4)), whole.max(axis=(0, 1, 4))
         cross = np.expm1(linked.cross)
         across = np.tensordot(most, cross.clip(0), (0, 0)) + np.tensordot(
@@ -100,7 +108,7 @@ class _Market:
         for lag in range(1, lags):
             own[:, :-lag] += plain[:, lag:, None] * dips[:, None, lag - 1]
         single = self.by_path(own)[path, :, option].T + plain.T @ np.expm1(cross)
-        most = np.exp(high + dipped[1])
+        most = np.exp(high + dipped[1, :, :1])
         shared, sizes = np.abs(plain) * most, np.abs(np.expm1(cross))
         pairs = np.zeros((periods, lags, len(path), len(path)))
         for t in np.flatnonzero(linked.most):
@@ -114,7 +122,14 @@ class _Market:
         is_open = kept[path, :, option].T
         table = np.zeros(kept.shape)
         table[path, :, option] = (
-            single + _credits(pairs, single + priced[path, :, option].T, is_open, path, linked.most)
+            single
+            + _credits(
+                pairs,
+                single + priced[path, :, option].T,
+                is_open,
+                path,
+                (linked.most, linked.apart[path]),
+            )
         ).T
         return table
 
@@ -148,7 +163,9 @@ def _add_own_pairs(
                             pairs[t - later, lag - later, i, j] += shared[series, t] * both
 
 
-def _credits(pairs: Floats, value: Floats, is_open: Bools, path: Ints, most: Ints) -> Floats:
+def _credits(
+    pairs: Floats, value: Floats, is_open: Bools, path: Ints, limits: tuple[Ints, Ints]
+) -> Floats:
     """(T, n). An offer's part of a pair grows while it stays behind its path's best."""
     firsts = np.flatnonzero(np.diff(path, prepend=-1))
     place = np.searchsorted(path[firsts], path)
@@ -157,19 +174,20 @@ def _credits(pairs: Floats, value: Floats, is_open: Bools, path: Ints, most: Int
         return np.maximum.reduceat(np.where(is_open, values, 0), firsts, axis=1).clip(0)[:, place]
 
     parts = is_open.astype(float)
-    credit = _best_partners(pairs, parts, place, most)
+    credit = _best_partners(pairs, parts, place, *limits)
     for _ in range(SPLITS):
         behind = (best(value + credit) - value - credit).clip(0, 4 * credit)
         parts = parts * np.where(behind > 0, 1 + behind / (credit + 1e-300), EASING)
-        credit = _best_partners(pairs, parts, place, most)
+        credit = _best_partners(pairs, parts, place, *limits)
     return credit
 
 
 @njit()
-def _best_partners(pairs: Floats, parts: Floats, path: Ints, most: Ints) -> Floats:
+def _best_partners(pairs: Floats, parts: Floats, path: Ints, most: Ints, apart: Ints) -> Floats:
     """Each offer's parts of its pairs with the best partners. A part of 0 bars an offer."""
     periods, lags, count, _ = pairs.shape
     credit, paths = np.zeros((periods, count)), path[-1] + 1
+    own = np.zeros((periods, count, 2, lags))  # With its own path: later and earlier, by lag.
     for t in range(periods):
         for lag in range(min(lags, t + 1) if most[t] else 0):
             best = np.zeros((2, count, paths))
@@ -181,9 +199,18 @@ def _best_partners(pairs: Floats, parts: Floats, path: Ints, most: Ints) -> Floa
                         best[0, i, path[j]] = max(best[0, i, path[j]], unit * first)
                         best[1, j, path[i]] = max(best[1, j, path[i]], unit * second)
             for i in range(count):
+                own[t - lag, i, 0, lag], own[t, i, 1, lag] = (
+                    best[0, i, path[i]],
+                    best[1, i, path[i]],
+                )
+                best[0, i, path[i]] = best[1, i, path[i]] = 0
                 credit[t - lag, i] += _largest(best[0, i], most[t] - (lag == 0))
                 if lag:
                     credit[t, i] += _largest(best[1, i], most[t - lag])
+    for t in range(periods):
+        for i in range(count):
+            for way in range(2):
+                credit[t, i] += _largest(own[t, i, way], (lags - 1) // apart[i])
     return credit
 
 

@@ -23,7 +23,10 @@ class LinkedPaths:
     apart: Ints  # (C,) the fewest periods from one period on offer to the next.
 
     def reach(self, allowed: Bools) -> tuple[Floats, Floats]:
-        """The extremes of what (C, T, K) offers add up to: (2, S, T) cross, and (2, S, 1) dips."""
+        """The extremes of what (C, T, K) offers add up to: cross effects and dips.
+
+        They are (2, S, T) and (2, S, K), as a row on offer can have had no offer just before.
+        """
         ever, series, lags = allowed.max(axis=1), np.arange(len(self.series)), self.dips.shape[1]
         across = _furthest(np.where(ever, self.cross, 0))
         across = np.pad(-np.sort(-across, axis=2).cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
@@ -33,7 +36,8 @@ class LinkedPaths:
             further = earlier[:, series, np.minimum(lag + self.apart[self.owner], lags)]
             earlier[..., lag] = np.maximum(earlier[..., lag + 1], dips[..., lag] + further)
         sign = np.array([-1, 1])[:, None, None]
-        return sign * across[..., self.most], sign * earlier[..., :1]
+        clear = np.outer(np.minimum(self.apart[self.owner] - 1, lags), np.arange(ever.shape[1]) > 0)
+        return sign * across[..., self.most], sign * earlier[:, series[:, None], clear]
 
 
 def _furthest(effects: Floats) -> Floats:
