@@ -3,6 +3,7 @@
 import ast
 import re
 from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import shelfprice
@@ -18,6 +19,7 @@ LAYERS = [
     {"runner", "simulate"},
     {"api"},
     {"demos"},
+    {"workbench"},
     {"cli"},
     {"__main__"},
 ]
@@ -59,8 +61,14 @@ def test_no_module_imports_from_its_own_layer_or_above():
 INNER = {
     "data": ["io", "exports zeros", "prepare", "explore split zoning"],
     "demand": ["common", "families store"],
-    "solvers": ["lp", "engine", "methods newsvendor"],
-    "planning": ["feasibility explain", "gain", "risk", "chain orders experiments"],
+    "solvers": ["lp", "engine", "methods newsvendor markdowns"],
+    "planning": [
+        "feasibility explain",
+        "gain",
+        "risk",
+        "chain orders experiments offers markdowns review",
+    ],
+    "workbench": ["store", "jobs", "steps", "web"],
 }
 
 
@@ -99,3 +107,20 @@ def test_there_is_no_cycle():
 
 def test_every_public_name_exists():
     assert all(getattr(shelfprice, name) for name in shelfprice.__all__)
+
+
+def test_the_workbench_imports_only_the_public_api():
+    checked = set()
+    for path in (ROOT / "workbench").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("shelfprice") for alias in node.names), path
+            elif isinstance(node, ast.ImportFrom) and node.module.startswith("shelfprice"):
+                package = [*node.module.split("."), ""][1]
+                if package in ("workbench", "demos"):  # The demo is data, and itself on the API.
+                    continue
+                assert package in ("", "api") or node.module == "shelfprice.rules", path
+                public = import_module(node.module).__all__
+                assert {alias.name for alias in node.names} <= set(public), path
+                checked.add(node.module)
+    assert {"shelfprice", "shelfprice.api.review"} <= checked

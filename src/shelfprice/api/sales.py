@@ -8,11 +8,18 @@ import polars as pl
 
 from shelfprice.api.options import Reading, read_options, refuse_options
 from shelfprice.data.explore import inspection
+from shelfprice.data.explore.preview import TableKind, column_roles, first_rows, table_kind
+from shelfprice.data.exports.opening import open_sales
 from shelfprice.data.exports.saved import write_layout
 from shelfprice.data.io.options import Source
 from shelfprice.data.prepare import reading
 from shelfprice.data.sales import CheckedSales
+from shelfprice.errors import InputError
 from shelfprice.support.files import PathLike
+
+__all__ = ["Inspection", "Preview", "Sales", "guess_table", "inspect", "preview", "read_sales"]
+
+PREVIEW_ROWS = 6
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,3 +80,31 @@ def inspect(sales: Source | Sales, **options: Unpack[Reading]) -> Inspection:
     """What was read, what was mended, and which items have too little price movement."""
     read = read_sales(sales, **options)
     return Inspection(**vars(inspection.inspect(read)), _sales=read)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The top of an export, with each column's role. It has either `sales` or an `error`."""
+
+    rows: pl.DataFrame  # As text, under the export's own headers.
+    columns: pl.DataFrame  # column, role. A role may also be driver, attribute or ignored.
+    sales: Sales | None
+    error: InputError | None
+
+
+def preview(source: Source, **options: Unpack[Reading]) -> Preview:
+    """Read an export as far as it can be read. It raises only if no table can be opened."""
+    table = open_sales(source, read_options(options))[0]
+    try:
+        sales, error = read_sales(source, **options), None
+    except InputError as refusal:
+        sales, error = None, refusal
+    return Preview(first_rows(table, PREVIEW_ROWS), column_roles(table, sales), sales, error)
+
+
+def guess_table(source: Source, **options: Unpack[Reading]) -> tuple[TableKind, list[str]]:
+    """Whether a table seems to hold sales, or to be for `items`, `stores` or `join`.
+
+    Its headers come with the answer.
+    """
+    return table_kind(source, read_options(options))

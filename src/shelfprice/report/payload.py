@@ -56,9 +56,9 @@ def plan_data(plan: PlanResult) -> dict[str, Any]:
     if evidence.curves.height:
         data["curves"] = _curves(evidence.curves, plan.prices.height)
     if evidence.elasticities.height:
-        data["elasticities"] = _elasticities(evidence.elasticities)
+        data["elasticities"] = elasticity_data(evidence.elasticities)
     if evidence.history.height:
-        data["history"] = _history(evidence.history)
+        data["history"] = history_data(evidence.history)
     return data
 
 
@@ -69,7 +69,7 @@ def _curves(curves: pl.DataFrame, rows: int) -> dict[str, Any]:
     return {"starts": starts.to_list(), "points": pack(points, decimals=4)}
 
 
-def _elasticities(entries: pl.DataFrame) -> dict[str, Any]:
+def elasticity_data(entries: pl.DataFrame) -> dict[str, Any]:
     """Every own effect, and the strongest cross effects that there is room for."""
     is_own = pl.col("item") == pl.col("price_of")
     cross = entries.filter(~is_own)
@@ -78,7 +78,7 @@ def _elasticities(entries: pl.DataFrame) -> dict[str, Any]:
     return {"entries": pack(kept, decimals=2), "omitted": entries.height - kept.height}
 
 
-def _history(history: pl.DataFrame) -> dict[str, Any]:
+def history_data(history: pl.DataFrame) -> dict[str, Any]:
     """Totals of every category, and the series of as many best sellers as there is room for."""
     amounts = pl.col("actual", "forecast")
     history = history.with_columns(amounts.cast(pl.Float64).fill_nan(None))

@@ -2,12 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
+
+import polars as pl
 
 from shelfprice.errors import plural
-from shelfprice.planning.result import PlanResult
+from shelfprice.planning.result import PlanResult, Totals
 
 UNKNOWN = "–"
+
+
+class PricesWithTotals(Protocol):
+    """A plan, or the quick check of edited prices."""
+
+    @property
+    def prices(self) -> pl.DataFrame: ...
+
+    @property
+    def baseline(self) -> Totals: ...
+
+    @property
+    def plan(self) -> Totals: ...
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,7 @@ def gain_range(plan: PlanResult) -> tuple[Gain, Gain] | None:
     return None if low is None or high is None else (gain(plan, low), gain(plan, high))
 
 
-def comparisons(plan: PlanResult) -> list[TotalChange]:
+def comparisons(plan: PricesWithTotals) -> list[TotalChange]:
     totals = (
         (name, getattr(plan.baseline, name), getattr(plan.plan, name))
         for name in ("profit", "revenue", "units")
@@ -74,13 +89,13 @@ def comparisons(plan: PlanResult) -> list[TotalChange]:
     ]
 
 
-def count_moves(plan: PlanResult) -> tuple[int, int]:
+def count_moves(plan: PricesWithTotals) -> tuple[int, int]:
     """How many prices rise, and how many fall."""
     steps = plan.prices["price"] - plan.prices["current_price"]
     return int((steps > 1e-9).sum()), int((steps < -1e-9).sum())
 
 
-def moves(plan: PlanResult) -> str:
+def moves(plan: PricesWithTotals) -> str:
     rises, cuts = count_moves(plan)
     prices = plural(plan.prices.height, "price")
     if not rises + cuts:

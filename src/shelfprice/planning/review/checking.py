@@ -1,0 +1,134 @@
+"""The totals and broken rules of edited prices, without the slow estimate of their gain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shelfprice.data.sales import KEYS
+from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.result import Totals
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, PairGap
+from shelfprice.rules.currency import to_tick
+from shelfprice.rules.policy import find_violations, violation_warnings
+from shelfprice.support.arrays import Floats, Ints, linked
+
+CURVE_RUNGS = 25
+CURVE_BEYOND = np.array([0.04, 0.10])  # A curve goes this far past each end of the ladder.
+
+
+@dataclass(frozen=True)
+class PriceCheck:
+    """What the model forecasts at some prices, and the rules that they break.
+
+    `prices` has item, zone, channel, current_price, price, units, revenue, profit, current_units,
+    current_profit and breaks: the rules on that price, or on its relation to another, that fail.
+    """
+
+    prices: pl.DataFrame
+    baseline: Totals
+    plan: Totals
+    broken_rules: pl.DataFrame  # rule, where, by, unit.
+
+    @property
+    def price_index(self) -> float | None:
+        """What the baseline units cost at these prices, over their cost today."""
+        new, today = (
+            float((self.prices[name] * self.prices["current_units"]).sum())
+            for name in ("price", "current_price")
+        )
+        return new / today if today else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each broken rule."""
+        return violation_warnings(self.broken_rules, "broken")
+
+
+def check_prices(context: PlanningContext, prices: Floats) -> PriceCheck:
+    shelf, rows, units = context.shelf, context.rows, context.response.units(prices)
+    broken = [clause for clause in context.checks if clause.violation(prices, units)]
+    table = shelf.frame.select(*KEYS, "current_price").with_columns(
+        price=prices,
+        units=units,
+        revenue=shelf.worth("revenue", rows, prices) * units,
+        profit=shelf.worth("profit", rows, prices) * units,
+        current_units=shelf.units,
+        current_profit=shelf.worth("profit", rows, shelf.current) * shelf.units,
+        breaks=_rules_by_row(broken, prices),
+    )
+    return PriceCheck(
+        table.with_columns(pl.col(pl.Float64).fill_nan(None)),
+        _totals(context, shelf.current, shelf.units),
+        _totals(context, prices, units),
+        find_violations(broken, shelf, prices, units),
+    )
+
+
+def _totals(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
+    revenue = float(context.shelf.worth("revenue", context.rows, prices) @ units)
+    profit = float(context.shelf.worth("profit", context.rows, prices) @ units)
+    return Totals(float(units.sum()), revenue, None if np.isnan(profit) else profit)
+
+
+def _rules_by_row(broken: list[Clause], prices: Floats) -> pl.Series:
+    """A sum over many rows is the fault of no single one, so it is left out."""
+    blamed: dict[int, dict[str, None]] = {}
+    for clause in broken:
+        if isinstance(clause, Bounds):
+            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+        else:
+            rows = clause.rows if isinstance(clause, EqualityGroup | PairGap) else clause.rows[:0]
+        for row in rows.tolist():
+            blamed.setdefault(row, {})[f"'{clause.rule}'"] = None
+    names = [""] * len(prices)
+    for row, rules in blamed.items():
+        names[row] = ", ".join(rules)
+    return pl.Series(names, dtype=pl.String)
+
+
+def price_curve(context: PlanningContext, prices: Floats, row: int) -> pl.DataFrame:
+    """The change in the objective if this price, and those tied to it, moved from `prices`.
+
+    The columns are price, gain and allowed: on the ladder, and breaking no rule any further.
+    """
+    clauses = context.policy.clauses
+    ties = linked(len(prices), [each.rows for each in clauses if isinstance(each, EqualityGroup)])
+    moving = ties == ties[row]
+    rungs = context.policy.candidates.prices[row]
+    rungs = rungs[np.isfinite(rungs)]
+    points = _curve_points(rungs, prices[row], context.shelf.current[row], context.shelf.tick[row])
+    units = context.response.units(prices)
+    tried, sold = np.where(moving, points[:, None], prices), np.tile(units, (len(points), 1))
+    for rows, part in context.categories:  # Prices move sales only within their category.
+        if moving[rows].any():
+            sold[:, rows] = part.response.units(np.ascontiguousarray(tried[:, rows]))
+    worth = context.shelf.worth(context.rule_set.objective, context.rows, tried.T).T
+    earned = (worth * sold).sum(axis=1)
+    allowed = np.isin(points, rungs)
+    reached = moving | (sold != units).any(axis=0)
+    for clause in (each for each in clauses if reached[each.rows].any()):
+        allowed &= _no_worse(clause, (prices, units), (tried, sold), np.flatnonzero(moving))
+    gain = earned - earned[points == prices[row]]
+    return pl.DataFrame({"price": points, "gain": gain, "allowed": allowed})
+
+
+def _curve_points(rungs: Floats, price: float, current: float, tick: float) -> Floats:
+    known = np.append(rungs, [price, current])
+    spread = np.linspace(0, len(known) - 1, CURVE_RUNGS).round().astype(int)
+    ends = np.append(known.min() * (1 - CURVE_BEYOND), known.max() * (1 + CURVE_BEYOND))
+    points = np.concatenate([np.sort(known)[spread], to_tick(ends, tick), [price, current]])
+    return np.unique(points[points > 0])
+
+
+def _no_worse(
+    clause: Clause, now: tuple[Floats, Floats], trials: tuple[Floats, Floats], moving: Ints
+) -> np.ndarray | bool:
+    """`now` and `trials` are prices and units. The trials have one row each."""
+    if isinstance(clause, EqualityGroup):
+        return True
+    if isinstance(clause, Bounds):
+        misses = clause.misses(trials[0].T[clause.rows])[np.isin(clause.rows, moving)]
+        return misses.sum(axis=0) == 0
+    values = clause.table(trials[0].T, trials[1].T).sum(axis=0)
+    return clause.misses(values) <= clause.violation(*now) * (1 + 1e-9)

@@ -1,0 +1,1 @@
+"""The workbench of `shelfprice serve`: a browser front on the public API, for one machine."""

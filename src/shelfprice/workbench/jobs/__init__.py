@@ -1,0 +1,1 @@
+"""Long work, run in worker processes so that it can be watched and cancelled."""

@@ -1,0 +1,1 @@
+"""The workspace folder: its SQLite file, its log and its uploads."""

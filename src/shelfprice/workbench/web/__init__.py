@@ -1,0 +1,1 @@
+"""The HTTP server: who may get in, and which route calls which step."""
