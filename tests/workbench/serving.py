@@ -20,8 +20,8 @@ class Refused(Exception):
 
 
 class Server:
-    def __init__(self, folder, port=0):
-        self.folder = folder
+    def __init__(self, folder, port=0, patience=PATIENCE):
+        self.folder, self.patience = folder, patience
         self._errors = tempfile.TemporaryFile("w+")  # noqa: SIM115
         command = [sys.executable, "-m", "shelfprice", "serve", str(folder), "--no-browser"]
         self.process = subprocess.Popen(
@@ -79,8 +79,8 @@ class Server:
         content = content if isinstance(content, bytes) else content.write_csv().encode()
         return self.ask("POST", f"{path}?name={quote(name, safe='')}", content)
 
-    def until(self, is_reached, pause=0.02):
-        deadline = time.monotonic() + PATIENCE
+    def until(self, is_reached, pause=0.05):
+        deadline = time.monotonic() + self.patience
         while not is_reached(state := self.get("state")):
             assert time.monotonic() < deadline, state
             time.sleep(pause)

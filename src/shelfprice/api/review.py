@@ -61,7 +61,8 @@ class Review:
     def forecast(self, prices: Prices) -> pl.DataFrame:
         """Units at these regular prices for each row and period, as `Model.predict` gives them."""
         rows = future_rows(self._context, self._filled(prices))
-        return public(Model, self._context.model).predict(rows).drop("regular_price")
+        predicted = public(Model, self._context.model).predict(rows)
+        return predicted.drop("regular_price", *self._context.model.layout.drivers)
 
     def draft(self, locked: Prices | None = None, *, time_limit: float = 60.0) -> PriceCheck:
         """The solver's prices alone, well before their reasons and range could be ready.

@@ -19,7 +19,7 @@ from shelfprice.support.files import PathLike
 
 __all__ = ["Inspection", "Preview", "Sales", "guess_table", "inspect", "preview", "read_sales"]
 
-PREVIEW_ROWS = 6
+PREVIEW_ROWS = 5
 
 
 @dataclass(frozen=True, repr=False)

@@ -52,7 +52,7 @@ def for_page(message: str) -> str:
     message = _GUESSES.sub(_guesses, message)
     message = re.sub(r"--col (\w+)=HEADER", r"the role “\1” above a column", message)
     message = re.sub(r"(?i)pass --col units=1", "tick “Each row is one unit”", message)
-    message = re.sub(r"--margin 0\.3\b", "--margin on the Data screen, and fit again", message)
+    message = re.sub(r"--margin 0\.3\b", "--margin on the Data screen", message)
     message = re.sub(r"(--(?:items|stores|join)) FILE", r"\1", message)
     return _FLAG.sub(_control, message)
 

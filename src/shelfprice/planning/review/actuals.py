@@ -10,9 +10,12 @@ SAME_PRICE = 0.01  # A mean price within this share of the planned one counts as
 
 
 def future_rows(context: PlanningContext, prices: Floats) -> pl.DataFrame:
-    """A row for each series and period of the horizon, with these as its regular prices."""
+    """A row for each series and period, as in a plan: regular prices, and drivers off."""
     dates = pl.DataFrame({"date": context.outlooks[0].dates.astype("datetime64[D]")})
-    rows = context.shelf.frame.select(KEYS).with_columns(price=prices, regular_price=prices)
+    drivers = dict.fromkeys(context.model.layout.drivers, 0.0)
+    rows = context.shelf.frame.select(KEYS).with_columns(
+        price=prices, regular_price=prices, **drivers
+    )
     return dates.join(rows, how="cross", maintain_order="left_right")
 
 

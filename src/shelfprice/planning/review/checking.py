@@ -117,7 +117,10 @@ def _curve_points(rungs: Floats, price: float, current: float, tick: float) -> F
     known = np.append(rungs, [price, current])
     spread = np.linspace(0, len(known) - 1, CURVE_RUNGS).round().astype(int)
     ends = np.append(known.min() * (1 - CURVE_BEYOND), known.max() * (1 + CURVE_BEYOND))
-    points = np.concatenate([np.sort(known)[spread], to_tick(ends, tick), [price, current]])
+    # A typed price may lie far from the ladder, and the way there is drawn too.
+    way = np.linspace(price, np.clip(price, rungs.min(), rungs.max()), 6)[1:-1]
+    off = to_tick(np.append(ends, way[way != price]), tick)
+    points = np.concatenate([np.sort(known)[spread], off, [price, current]])
     return np.unique(points[points > 0])
 
 

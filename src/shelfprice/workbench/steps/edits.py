@@ -15,9 +15,10 @@ from shelfprice.workbench.steps.sheet import EDIT, EDIT_COLUMNS, Sheet, open_she
 from shelfprice.workbench.store.database import Record, Workspace
 from shelfprice.workbench.store.log import Entry
 
-Action = Literal["override", "lock", "unlock", "approve", "reject", "reopen"]
+Action = Literal["override", "keep", "lock", "unlock", "approve", "reject", "reopen"]
 VERBS = {
     "override": "Set",
+    "keep": "Set",
     "lock": "Locked",
     "unlock": "Unlocked",
     "approve": "Approved",
@@ -48,6 +49,7 @@ def edit(
         if action != "override":
             sheet.require_shown(digest)
         rows = _with_keys(sheet, keys or []) if query is None else matching(sheet, query)
+        rows, spared = _sparing(rows, action, query)
         after = rows.with_columns(**_changes(action, sheet, _checked(price, action, rows), note))
         differs = pl.Series([False] * rows.height, dtype=pl.Boolean)
         for name in EDIT:
@@ -55,9 +57,9 @@ def edit(
         rows, after = rows.filter(differs), after.filter(differs)
         if rows.is_empty():
             call.require_seen(scenarios.subject_of(scenario))
-            return {"count": 0, "text": "Nothing to change"}
+            return {"count": 0, "text": f"Nothing to change{spared}"}
         after = after.with_columns(final=pl.coalesce("locked_price", "recommended"))
-        text = _described(action, sheet, rows, after)
+        text = _described(action, sheet, rows, after) + spared
         entry = call.record(Entry(scenarios.subject_of(scenario), action, text, note, before={}))
         _store(workspace, scenario, entry, rows, after)
     return {"count": rows.height, "text": text, "revision": entry}
@@ -68,6 +70,18 @@ def _with_keys(sheet: Sheet, keys: list[str]) -> pl.DataFrame:
     if rows.height != len(set(keys)):
         raise NotFound("Some of these prices are no longer in the scenario. Choose them again.")
     return rows
+
+
+def _sparing(
+    rows: pl.DataFrame, action: Action, query: GridQuery | None
+) -> tuple[pl.DataFrame, str]:
+    """A decision by filter overturns no earlier one, unless the filter asks for those."""
+    opposite = {"approve": "rejected", "reject": "approved"}.get(action)
+    if opposite is None or query is None or query.show == opposite:
+        return rows, ""
+    others = rows.filter(pl.col("status") != opposite)
+    count = rows.height - others.height
+    return others, f", and left {count:,} {opposite}" if count else ""
 
 
 def _checked(price: float | None, action: Action, rows: pl.DataFrame) -> float | None:
@@ -85,8 +99,9 @@ def _checked(price: float | None, action: Action, rows: pl.DataFrame) -> float |
 
 
 def _changes(action: Action, sheet: Sheet, price: float | None, note: str) -> dict[str, pl.Expr]:
-    if action in ("override", "lock", "unlock"):
-        return {"locked_price": pl.col("final") if action == "lock" else pl.lit(price, pl.Float64)}
+    if action in ("override", "keep", "lock", "unlock"):
+        locked = {"keep": pl.col("current_price"), "lock": pl.col("final")}
+        return {"locked_price": locked.get(action, pl.lit(price, pl.Float64))}
     if action == "reopen":
         return {name: pl.lit(None, EDIT[name]) for name in EDIT.names()[2:]}
     return {
@@ -100,9 +115,8 @@ def _changes(action: Action, sheet: Sheet, price: float | None, note: str) -> di
 def _described(action: Action, sheet: Sheet, rows: pl.DataFrame, after: pl.DataFrame) -> str:
     old, new = rows["final"][0], after["final"][0]
     if rows.height > 1:
-        return f"{VERBS[action]} {counted(rows.height, 'price')}" + f" to {new:g}" * (
-            action == "override"
-        )
+        ending = {"override": f" to {_price(new)}", "keep": " to the current price"}
+        return f"{VERBS[action]} {counted(rows.height, 'price')}{ending.get(action, '')}"
     row = rows.row(0, named=True)
     label = " ".join(filter(None, [row["item"], row.get(sheet.name_column or "")]))
     places = {"zone": "in", "channel": "in", "date": "on"}

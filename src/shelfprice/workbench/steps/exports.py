@@ -69,11 +69,14 @@ def export(
         raise InputError(
             f"{' '.join(broken)} Approve or change other prices, or export anyway with a note."
         )
-    forecast = sheet.pricing.forecast(sheet.rows, prices).join(rows, KEY, "semi")
+    names = rows.select(KEY, name=sheet.name_column or pl.lit(None, pl.String))
+    forecast = sheet.pricing.forecast(sheet.rows, prices).join(names, KEY, maintain_order="left")
     title = re.sub(r"\W+", "-", scenarios.find(workspace, scenario)["name"].lower()).strip("-")
     with uploads.arriving(workspace, f"prices-{title[:40]}.{format}") as path:
         write_table(_price_list(sheet, rows), path)
-        write_table(forecast.select("date", *SERIES, "price", "units"), path.with_name(FORECAST))
+        write_table(
+            forecast.select("date", *SERIES, "name", "price", "units"), path.with_name(FORECAST)
+        )
         text = f"Exported {counted(rows.height, 'price')} as {path.name}"
         text += f", with {counted(len(broken), 'rule')} broken" * bool(broken)
         with workspace.transaction():
@@ -134,6 +137,9 @@ def actuals(call: Call, entry: int) -> Record:
     sums = [pl.sum("forecast", "actual"), pl.mean("as_planned")]
     error = (pl.col("forecast") / pl.col("actual") - 1).alias("error")
     by_item = known.group_by("item").agg(pl.mean("price", "price_charged"), *sums)
+    names = forecast.select("item", "name").drop_nulls().unique("item")
+    if names.height:
+        by_item = by_item.join(names, "item", "left").select("name", pl.exclude("name"))
     by_item = by_item.with_columns(error).sort("actual", "item", descending=[True, False])
     return waiting | {
         "whole": known.select(*sums, periods=pl.n_unique("date"), rows=pl.len()).to_dicts()[0],

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from shelfprice import InputError
 from shelfprice.workbench.kinds import KEY
 from shelfprice.workbench.steps.call import Call
-from shelfprice.workbench.steps.sheet import IS_CHANGED, Sheet, open_sheet
+from shelfprice.workbench.steps.sheet import IS_CHANGED, IS_TYPED, Sheet, open_sheet
 from shelfprice.workbench.store.database import Record
 
 MOST_FILTER_VALUES = 2_000
@@ -96,7 +96,7 @@ def window(
         "lines": [headings[group] if row is None else found[row] for row, group in shown.rows()],
         "length": lines.height,
         "matching": rows.height,
-        "counts": everything.select(**counts, all=pl.len()).to_dicts()[0],
+        "counts": everything.select(**counts, typed=IS_TYPED.sum(), all=pl.len()).to_dicts()[0],
         "totals": totals,
         "revision": sheet.revision,
         "digest": sheet.run["result"]["digest"],

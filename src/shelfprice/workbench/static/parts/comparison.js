@@ -13,7 +13,7 @@ export function Comparison({ scenarios }) {
   return html`
     <section>
       <h2>Side by side</h2>
-      <p class="lead">The recommended prices of each. The expected change allows for error in the model; the totals are its own forecast.</p>
+      <p class="lead">For the recommended prices. Only the expected change allows for error in the model.</p>
       <div class="scroll"><${Figures} scenarios=${scenarios} /></div>
     </section>
     <section>

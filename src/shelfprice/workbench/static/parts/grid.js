@@ -17,10 +17,11 @@ export function reasonOf(row, isDraft) {
   return row.reason || (isDraft ? "The reason follows." : "");
 }
 
-export function cautionOf(row) {
+export const breachOf = (row) => (row.breaks ? `Breaks ${row.breaks}.` : "");
+
+export function doubtOf(row) {
   const isUnseen = row.final < (row.lowest_seen ?? 0) || row.final > (row.highest_seen ?? Infinity);
-  const doubt = isTyped(row) ? isUnseen && "Outside the prices ever seen." : row.caution && `${heading(row.caution)}.`;
-  return [row.breaks && `Breaks ${row.breaks}.`, doubt].filter(Boolean).join(" ");
+  return (isTyped(row) ? isUnseen && "Outside the prices ever seen." : row.caution && `${heading(row.caution)}.`) || "";
 }
 
 function columnsOf(facets) {
@@ -33,9 +34,9 @@ function columnsOf(facets) {
     figure("current_price", "Current", "70px", (row) => FORMATS.price(row.current_price)),
     figure("recommended", "Recommended", "116px", (row) => FORMATS.price(row.recommended)),
     figure("final", "Final", "92px"),
-    figure("change", "Change", "72px", (row) => signed(FORMATS.change, row.change)),
+    figure("change", "Change", "78px", (row) => signed(FORMATS.change, row.change)),
     facets.has_profit ? figure("gain", "Profit ±", "76px", (row) => signed(FORMATS.gain, row.gain)) : figure("units", "Units", "76px", (row) => FORMATS.units(row.units)),
-    { name: "status", label: "Decision", width: "96px", className: "decision",
+    { name: "status", label: "Decision", width: "100px", className: "decision",
       cell: (row) => row.status && html`<span class="tag ${row.status === "approved" ? "good" : "warm"}">${heading(row.status)}</span>` },
   ];
 }
@@ -80,7 +81,7 @@ export function Grid({ review, facets, isDraft }) {
         <span role="gridcell" class="pick"><input type="checkbox" tabindex="-1" aria-label="Select ${nameOf(row, facets)}" checked=${isSelected}
           onClick=${({ shiftKey }) => { if (!shiftKey) review.toggleRow(row); holder.current.focus(); }} /></span>
         ${columns.map(({ cell, className: kind }) => html`<span role="gridcell" class=${kind}>${cell ? cell(row) : final}</span>`)}
-        <span role="gridcell" class="why"><span class="caution">${cautionOf(row)}</span> ${reasonOf(row, isDraft)}</span>
+        <span role="gridcell" class="why"><span class="caution">${breachOf(row)}</span> ${reasonOf(row, isDraft)} <span class="caution">${doubtOf(row)}</span></span>
       </div>`;
   }
 

@@ -94,6 +94,7 @@ export function useReview(scenario, searchRef) {
       a: () => act("approve"),
       r: () => act("reject"),
       o: () => act("reopen"),
+      k: () => act("keep"),
       l: () => act(target?.isCursor && isLocked(row) ? "unlock" : "lock"),
       delete: () => act("unlock"),
       escape: () => setSelection([]),

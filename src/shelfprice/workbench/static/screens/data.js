@@ -15,7 +15,7 @@ const CHOICES = {
   decimal: ["Decimal mark", [".", ","]],
   fiscal_pattern: ["Fiscal pattern", ["4-4-5", "4-5-4", "5-4-4", "4-weekly"]],
 };
-const TEXTS = { fiscal_start: ["Fiscal year starts", "2024-02-04"], sheet: ["Sheet", "All with sales"], encoding: ["Encoding", "Automatic"] };
+const TEXTS = { fiscal_start: ["Fiscal year starts", "YYYY-MM-DD"], sheet: ["Sheet", "All with sales"], encoding: ["Encoding", "Automatic"] };
 
 const saveSettings = (changes, seen) => attempt("PUT", "reading", () => ({ settings: { ...store.state.settings, ...changes } }), { seen });
 
@@ -36,7 +36,7 @@ export function DataScreen({ state }) {
   const isNew = !state.files.length;
   const zone = html`
     <div class="drop ${isOver ? "over" : ""}">
-      ${sending ? html`<${Loading}>Adding ${sending}<//>` : html`<p><b>${isNew ? "Drop your sales export here" : "Drop next week's sales here"}</b></p>`}
+      ${sending ? html`<${Loading}>Adding ${sending}<//>` : html`<p><b>${isNew ? "Drop your sales export here" : "Drop later sales here"}</b></p>`}
       <p class="small">CSV, Excel or Parquet, up to ${store.about.most_bytes / 1e6} MB each. Tables of items and stores are welcome too.</p>
       <${FileButton} multiple isPrimary=${isNew} onFiles=${add}>Choose files<//>
     </div>`;
@@ -107,7 +107,6 @@ function Reading({ page, state, isFresh }) {
     const options = (roles.includes(value) ? roles : [value, ...roles]).map((name) => [name, heading(name)]);
     return html`<${Select} isBare label="Role of ${column}" value=${value} options=${options} onChange=${(to) => attempt("PUT", "roles", { column, role: to, was: role })} />`;
   }
-  const shade = ({ role }) => (role === "ignored" ? "faded" : "");
   return html`
     ${page.error && isFresh && html`<${Problem}><p>${page.error}</p><//>`}
     ${page.without_cost > 0 && html`
@@ -115,20 +114,21 @@ function Reading({ page, state, isFresh }) {
         <p>There is no cost for ${counted(page.without_cost, "price")}, so profit is unknown. Give a column the role “cost”, add a table of items with costs, or assume a margin. Otherwise the goal is revenue.</p>
         <${Margin} label="Margin to assume" />
       </div>`}
+    <${Remarks} title="What to distrust" items=${doubts.filter(Boolean)} />
     <section>
       <div class="titled">
         <div><h2>Columns</h2><p class="lead">Change any role. Your choices are kept for later files with the same headers.</p></div>
         ${Object.keys(state.roles).length > 0 && html`<${Button} onClick=${() => attempt("DELETE", "roles")}>Reset the roles<//>`}
       </div>
-      <div class="scroll" tabindex="0" role="group" aria-label="Preview"><table class="data preview">
-        <thead>
-          <tr>${page.columns.map((each) => html`<td key=${each.column} class=${shade(each)}>${RoleOf(each)}</td>`)}</tr>
-          <tr>${page.columns.map((each) => html`<th scope="col">${each.column}</th>`)}</tr>
-        </thead>
-        <tbody>${page.rows.map((row) => html`<tr>${row.map((cell, at) => html`<td class=${shade(page.columns[at])}>${cell}</td>`)}</tr>`)}</tbody>
-      </table></div>
-    </section>
-    <${Remarks} title="What to distrust" items=${doubts.filter(Boolean)} />`;
+      <table class="data preview" aria-label="Preview">
+        <thead><tr><th>Column</th><th>Role</th><th colspan=${page.rows.length}>First rows</th></tr></thead>
+        <tbody>${page.columns.map((each, at) => html`
+          <tr key=${each.column} class=${each.role === "ignored" ? "ignored" : ""}>
+            <th scope="row" title=${each.column}>${each.column}</th><td>${RoleOf(each)}</td>${page.rows.map((row) => html`<td title=${row[at]}>${row[at]}</td>`)}
+          </tr>`)}
+        </tbody>
+      </table>
+    </section>`;
 }
 
 function Margin({ label }) {

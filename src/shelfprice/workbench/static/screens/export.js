@@ -53,7 +53,7 @@ function Approved({ check: { counts, totals, broken, revision, digest }, scenari
       <aside id="broken-rules">
         <h2>Rules that these prices break</h2>
         <ul>${totals.broken.map((text) => html`<li>${text}</li>`)}</ul>
-        <p class="caption">A partial approval can break a rule that the whole plan keeps. <a href="#/review/${scenario.id}">Approve more</a>, or lock the rejected prices at today's and solve the rest again.</p>
+        <p class="caption">A partial approval can break a rule that the whole plan keeps. <a href="#/review/${scenario.id}">Approve more</a>, or choose “Keep current” for the rejected prices and solve the rest again.</p>
         ${broken[0].values.length > totals.broken.length && html`<${Table} table=${broken} />`}
       </aside>`}`;
 }

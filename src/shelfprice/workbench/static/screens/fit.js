@@ -33,10 +33,10 @@ export function FitScreen({ state: { reading, model, fit_job: job } }) {
     ${model && html`<${Loaded} from=${page} doing="Opening the model">${(data) => html`<${Evidence} page=${data} />`}<//>`}`;
 }
 
-const Section = ({ title, text, of, draw }) => html`
-  <section class="exhibit"><h2>${title}</h2><p class="lead">${text}</p>${draw && html`<${Drawn} of=${[of]} draw=${draw} />`}</section>`;
+const Section = ({ title, text, of, draw, kind }) => html`
+  <section class=${kind}><h2>${title}</h2><p class="lead">${text}</p>${draw && html`<${Drawn} of=${[of]} draw=${draw} />`}</section>`;
 
-const Exhibit = ({ of }) => html`<${Section} title=${of.title} text=${of.text} of=${of} draw=${(node) => showExhibit(node, of)} />`;
+const Exhibit = ({ of }) => html`<${Section} kind="exhibit" title=${of.title} text=${of.text} of=${of} draw=${(node) => showExhibit(node, of)} />`;
 
 const NO_RECORD = "The history has too few changes of regular prices, made in some stores and not in others, to check the model against. Treat its gains as estimates until a price test confirms them.";
 

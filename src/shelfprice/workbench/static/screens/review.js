@@ -3,7 +3,7 @@
 import { counted, html, useRef, useState, without } from "../view.js";
 import { isActive, linkTo, useLoaded } from "../server.js";
 import { Button, Empty, Loading, Plot, Problem, Select } from "../parts/controls.js";
-import { Grid, cautionOf, isGroup, nameOf, reasonOf } from "../parts/grid.js";
+import { Grid, breachOf, doubtOf, isGroup, nameOf, reasonOf } from "../parts/grid.js";
 import { Gain, Totals } from "../parts/headline.js";
 import { RunProgress, RunTrouble, runScenario } from "../parts/jobs.js";
 import { useReview } from "../parts/reviewing.js";
@@ -13,7 +13,7 @@ const VIEWS = [
   ["all", "All prices"], ["undecided", "To decide"], ["changed", "Changed"], ["raised", "Raised"], ["cut", "Cut"], ["unchanged", "Unchanged"],
   ["caution", "With a caution"], ["broken", "Breaking a rule"], ["locked", "Locked"], ["approved", "Approved"], ["rejected", "Rejected"],
 ];
-const KEYS = [["↑ ↓", "move"], ["0–9", "type a price"], ["A", "approve"], ["R", "reject"], ["O", "reopen"], ["L", "lock"], ["Space", "select"], ["Ctrl A", "all"], ["Ctrl Z", "undo"], ["/", "search"]];
+const KEYS = [["↑ ↓", "move"], ["0–9", "type a price"], ["A", "approve"], ["R", "reject"], ["O", "reopen"], ["L", "lock"], ["K", "keep current"], ["Space", "select"], ["Ctrl A", "all"], ["Ctrl Z", "undo"], ["/", "search"]];
 
 export function ReviewScreen({ scenario }) {
   if (scenario.run) return html`<${Review} scenario=${scenario} />`;
@@ -50,20 +50,21 @@ function Summary({ scenario, review: { page: { totals, counts }, refine } }) {
   const decided = counts.approved + counts.rejected, broken = totals.problem ? [`The rules cannot be checked: ${totals.problem}`] : totals.broken;
   return html`
     <div class="strip">
-      <${Gain} run=${run} isRunning=${isActive(job)} suffix=${counts.locked ? ", as recommended" : ""} />
+      <${Gain} run=${run} isRunning=${isActive(job)} suffix=${counts.typed ? ", before edits" : ""} />
       <${Totals} check=${totals} title="Final prices" goal=${rules.objective ?? "profit"} />
       <div class="standing">
         <div class="checks" role="status" aria-label="Rules">
-          ${broken.length ? broken.map((text) => html`<p class="caution">${text}</p>`) : html`<p><span class="tag good">Every rule holds</span> <span class="small">${totals.moves}</span></p>`}
+          ${broken.length ? broken.map((text) => html`<p class="caution">${text}</p>`) : html`<p><span class="tag good">Every rule holds</span></p><p class="small">${totals.moves}</p>`}
         </div>
         ${isActive(job) ? html`<${RunProgress} scenario=${scenario} />` : html`
           <p class="small" id="decisions">
             ${FORMATS.integer(counts.approved)} approved · ${FORMATS.integer(counts.rejected)} rejected · <button class="link" onClick=${() => refine({ show: "undecided" })}>${FORMATS.integer(counts.undecided)} to decide</button>
+            ${counts.locked > 0 && html` · <button class="link" onClick=${() => refine({ show: "locked" })}>${FORMATS.integer(counts.locked)} locked</button>`}
             ${warnings.length > 0 && html` · <button class="link caution" popovertarget="warnings">${counted(warnings.length, "warning")}</button>`}
           </p>`}
         <div class="actions">
           <${UndoButton} scenario=${scenario} />
-          <${Button} disabled=${!counts.locked} title="Keep the locked prices, and choose the others again" onClick=${() => runScenario(scenario)}>Solve the rest${counts.locked ? ` (${FORMATS.integer(counts.locked)} locked)` : ""}<//>
+          <${Button} disabled=${!counts.locked} title="Keep the locked prices, and choose the others again" onClick=${() => runScenario(scenario)}>Solve the rest<//>
           ${!run.is_draft && html`<a class="button" target="_blank" rel="noopener" href=${linkTo(`scenarios/${id}/report/report.html`)}>Report</a>`}
           <a class="button ${decided ? "primary" : ""}" href="#/export/${id}">Export</a>
         </div>
@@ -95,13 +96,13 @@ function Filters({ review: { query, refine, page, gridRef }, facets, searchRef }
 }
 
 function Actions({ review: { target, act, note, setNote, gridRef } }) {
-  const button = (action, kind = "") => html`
-    <${Button} class=${kind} disabled=${!target} onClick=${async () => { await act(action); gridRef.current?.focus(); }}>${heading(action)}<//>`;
+  const button = (action, kind = "", label = heading(action)) => html`
+    <${Button} class=${kind} disabled=${!target} onClick=${async () => { await act(action); gridRef.current?.focus(); }}>${label}<//>`;
   return html`
     <div class="actions deciding" role="group" aria-label="Decide">
       <span class="small target">${target ? heading(target.text) : "No price"}</span>
-      <input class="grow" aria-label="Note" placeholder="Note for the decision" maxlength="2000" value=${note} onInput=${({ target: input }) => setNote(input.value)} />
-      ${button("approve", "primary")}${button("reject")}${button("reopen")}${button("lock")}${button("unlock")}
+      <input class="grow" aria-label="Note" placeholder="Note" maxlength="2000" value=${note} onInput=${({ target: input }) => setNote(input.value)} />
+      ${button("approve", "primary")}${button("reject")}${button("reopen")}${button("lock")}${button("unlock")}${button("keep", "", "Keep current")}
     </div>`;
 }
 
@@ -118,13 +119,13 @@ function Detail({ scenario, review: { current: row, page }, facets }) {
     ["Note", row.status && row.note],
     ...Object.keys(facets.columns).filter((name) => !["item", "zone", "channel", "category", "date", facets.name].includes(name)).map((name) => [heading(name), row[name]]),
   ];
-  const places = ["item", "zone", "channel", "category", "date"].filter((name) => name in facets.columns);
+  const places = [facets.name && "item", "zone", "channel", "category", "date"].filter((name) => name in facets.columns);
   return html`
     <div class="detail facts" role="region" aria-label="The chosen price" tabindex="0">
       <h3>${nameOf(row, facets)}</h3>
       <p class="caption">${places.map((name) => `${heading(name)} ${row[name]}`).join(" · ")}</p>
       <p>${reasonOf(row, scenario.run.is_draft)}</p>
-      <p class="caution">${cautionOf(row)}</p>
+      <p class="caution">${`${breachOf(row)} ${doubtOf(row)}`.trim()}</p>
       ${curve.error ? html`<p class="caution">${curve.error}</p>` : html`<${Curve} curve=${curve.data} row=${row} isFresh=${curve.isFresh} />`}
       <dl>${facts.filter(([, value]) => value).map(([name, value]) => html`<dt>${name}</dt><dd>${value}</dd>`)}</dl>
     </div>`;

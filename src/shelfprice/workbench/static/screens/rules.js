@@ -40,7 +40,7 @@ export function RulesScreen({ state, scenario }) {
   }
   return html`
     <header class="titled">
-      <div><h1>Rules</h1><p class="lead">Which prices are allowed in <b>${scenario.name}</b>. The prices follow every change.</p></div>
+      <div><h1>Rules</h1><p class="lead">The prices of <b>${scenario.name}</b> follow every change.</p></div>
       <div class="actions">
         <${UndoButton} scenario=${scenario} />
         <${FileButton} accept=".toml,.txt" onFiles=${([file]) => file && upload(`${path}.toml`, file)}>Import TOML<//>
@@ -67,7 +67,7 @@ export function RulesScreen({ state, scenario }) {
             <li class=${blamed.includes(counts[at]?.rule) || counts[at]?.problem ? "blamed" : ""}>
               <div class="grow">
                 <b>${titleOf(rule)}</b> ${rule.priority && html`<span class="tag">May bend · priority ${rule.priority}</span>`}
-                <p class="small">${[rule.name && formOf(rule.kind).title, summary(formOf(rule.kind).fields, rule)].filter(Boolean).join(" · ")}</p>
+                <p class="small">${[!titleOf(rule).startsWith(formOf(rule.kind).title) && formOf(rule.kind).title, summary(formOf(rule.kind).fields, rule)].filter(Boolean).join(" · ")}</p>
                 <p class="small caution">${counts[at]?.problem ?? ""}</p>
               </div>
               <span class="small reach">${Number.isInteger(counts[at]?.prices) ? counted(counts[at].prices, "price") : ""}</span>
@@ -126,6 +126,9 @@ function RuleDialog({ rule: original, at, scenario, source, total, onClose }) {
   problem ??= reach.error ?? reach.data?.problem;
   function save(seen) {
     const saved = read();
+    // Reasons and conflicts quote a rule by its name, so a new one always gets a short one.
+    const { title } = formOf(kind), taken = scenario.rules.rule.map(({ name }) => name);
+    if (!original) saved.name ??= [title, ...taken.map((_, number) => `${title} ${number + 2}`)].find((name) => !taken.includes(name));
     // If another tab has changed or removed the original, this one is added beside its work.
     const edit = (list) => (original && isSame(list[at], original) ? list.with(at, saved) : [...list, saved]);
     return change("PUT", `scenarios/${scenario.id}/rules`, editing(scenario.id, `${original ? "Changed" : "Added"} the rule '${titleOf(saved)}'`, edit), { seen });

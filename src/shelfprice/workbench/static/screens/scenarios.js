@@ -14,8 +14,8 @@ export const HOLDS = {
 };
 const STARTS = [
   ["Same price index", ["index"], "Better prices, not dearer ones: today's basket costs no more."],
-  ["Same volume", ["volume"], "The most profit while selling no fewer units."],
-  ["Free", [], "The most profit, with each price moving at most 10%."],
+  ["Same volume", ["volume"], "The best prices that sell no fewer units."],
+  ["Free", [], "The best prices within 10% of today's."],
 ];
 const OTHER_KINDS = { promote: "Which items go on offer in which week, and how deep.", markdown: "When and how far to cut prices to clear stock." };
 const MOST_COMPARED = 6; // As many as the charts have colours.
