@@ -22,7 +22,8 @@ from tests.workbench.serving import Server
 
 # Resolves with the seconds from `start` to the frame after the one in which `isDone` holds.
 WATCH = """
-window.watch = (isDone, start) => new Promise((resolve) => {
+window.watch = (isDone, start) => new Promise((resolve, reject) => {
+  setTimeout(() => reject(new Error("The page never changed.")), 120000);
   const look = () => requestAnimationFrame(isDone()
     ? () => resolve((performance.now() - start()) / 1000) : look);
   look();
@@ -31,6 +32,7 @@ for (const name of ["keydown", "click"]) {
   addEventListener(name, ({ timeStamp }) => (window.acted = timeStamp), true);
 }
 window.opened = watch(() => document.querySelector(".grid .final"), () => 0);
+opened.catch(() => {});
 """
 # In a list, so that Playwright does not wait for it.
 WATCH_TEXT = """(selector) => {
@@ -71,9 +73,9 @@ def prepare(folder, files, family, margin=None):
     return shelfprice.load(next(folder.glob("models/*/saved"))).in_memory()
 
 
-def timed(call):
+def timed(call, *arguments, **keywords):
     started = perf_counter()
-    call()
+    call(*arguments, **keywords)
     return perf_counter() - started
 
 
@@ -98,8 +100,10 @@ def overrides(page, count):
     return seconds
 
 
-def unlock(server):
+def unlock(server, page):
     server.edit(1, "unlock", query={"show": "locked"})
+    page.reload()
+    page.get_by_role("grid").wait_for()
 
 
 def on_frat(data, scratch):
@@ -108,17 +112,15 @@ def on_frat(data, scratch):
     model = prepare(folder, lambda: [data / "frat" / name for name in names], "auto", 0.35)
     size = f"Frat, {model.shelf['active'].sum():,} prices"
     prices = shelfprice.optimize(model, explain=False).prices
-    evaluating = [timed(lambda: shelfprice.evaluate(model, prices)) for _ in range(3)]
+    evaluating = [timed(shelfprice.evaluate, model, prices) for _ in range(3)]
     turns = [["index"], ["index", "volume"], ["volume"], []] * 2
     solving = {
-        explain: [
-            timed(lambda: shelfprice.optimize(model, hold=h, explain=explain)) for h in turns[:4]
-        ]  # noqa: B023
+        explain: [timed(shelfprice.optimize, model, hold=h, explain=explain) for h in turns[:4]]
         for explain in (False, True)
     }
     with Server(folder) as server, browser_at(server, "review") as page:
         show(f"{size}: an override", 0.2, overrides(page, 15), "`evaluate`", evaluating)
-        unlock(server)
+        unlock(server, page)
         page.get_by_role("link", name="Rules").click()
         seconds = []
         for name in ["The price index", "The volume"] * (len(turns) // 2):
@@ -146,7 +148,7 @@ def on_chain(categories, scratch):
     folder = scratch / "chain"
     model = prepare(folder, files, "loglog")
     saved = next(folder.glob("plans/*/saved"))
-    loading = [timed(lambda: shelfprice.load_plan(saved)) for _ in range(3)]
+    loading = [timed(shelfprice.load_plan, saved) for _ in range(3)]
     opening = []
     for _ in range(3):
         with Server(folder) as server:
@@ -157,7 +159,7 @@ def on_chain(categories, scratch):
     show(f"{size}: the grid opens, after a start", 2, opening, "`load_plan`", loading)
     with Server(folder) as server, browser_at(server, "review") as page:
         show("an override", "", overrides(page, 5))
-        unlock(server)
+        unlock(server, page)
         searches = []
         for words in ("0001", "0002 up", "cannibal", ""):
             page.evaluate(WATCH_TEXT, ".count")

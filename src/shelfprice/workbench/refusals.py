@@ -8,7 +8,7 @@ from shelfprice import InputError
 
 # The label that each flag has on the page.
 CONTROLS = {
-    "col": "the role above each column",
+    "col": "the roles of the columns",
     "driver": "the role “driver”",
     "items": "a file used as “Items”",
     "stores": "a file used as “Stores”",
@@ -50,7 +50,7 @@ class TooLarge(InputError):
 
 def for_page(message: str) -> str:
     message = _GUESSES.sub(_guesses, message)
-    message = re.sub(r"--col (\w+)=HEADER", r"the role “\1” above a column", message)
+    message = re.sub(r"--col (\w+)=HEADER", r"the role “\1”", message)
     message = re.sub(r"(?i)pass --col units=1", "tick “Each row is one unit”", message)
     message = re.sub(r"--margin 0\.3\b", "--margin on the Data screen", message)
     message = re.sub(r"(--(?:items|stores|join)) FILE", r"\1", message)
@@ -70,4 +70,4 @@ def _control(found: re.Match[str]) -> str:
 def _guesses(found: re.Match[str]) -> str:
     pairs = (word.split("=", 1) for word in shlex.split(found[1])[2::2])
     likely = ", ".join(f"'{header}' as {role}" for role, header in pairs if header)
-    return f"Choose the roles above the columns. Likely: {likely}."
+    return f"Choose the roles of the columns. Likely: {likely}."
