@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from shelfprice.api.plans import ModelSource, as_model, context_of
 from shelfprice.api.results import Model, Plan, public
 from shelfprice.api.sales import Sales
+from shelfprice.api.sources import ModelSource, as_model, context_of
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.errors import InputError, RuleConflict

@@ -13,6 +13,7 @@ from shelfprice.cli import (
     demo,
     importing,
     measure,
+    offers,
     orders,
     prices,
     serve,
@@ -25,7 +26,7 @@ from shelfprice.errors import ShelfpriceError
 from shelfprice.support.keywords import command_line
 from shelfprice.support.progress import listening
 
-MODULES = (demo, demand, importing, prices, daily, orders, zones, measure, simulate, serve)
+MODULES = (demo, demand, importing, prices, offers, daily, orders, zones, measure, simulate, serve)
 
 # Plain help: Rich alone would take a third of the time that `--help` is allowed.
 app = typer.Typer(

@@ -109,7 +109,11 @@ TO_WHOLE = 0.6
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 # How far, relatively, the response in units may differ between the history and the horizon.
 UNTESTED, TESTED = 0.08, 0.03
-MARGIN_ERROR = (0.04, 0.07)  # Of an assumed margin, as a share of price: in common, and an item's.
+# Each pair is a share of price: in common, and an item's own.
+MARGIN_ERROR = (0.04, 0.2)  # Of an assumed margin. A category's mean says little of any one item.
+MISPRICING = (0.04, 0.08)  # How far prices lie above the best, where costs are assumed.
+# The chance that the common part is so many times larger, and the own part by the root of that.
+MISPRICING_SCALES = {1: 0.65, 2: 0.15, 4: 0.08, 8: 0.06, 16: 0.04, 64: 0.02}
 CORRELATION = 0.5  # Between the errors of categories, which share weeks, stores and a method.
 DISAGREEMENT = 1 / 3  # A credible form disagrees if it sees less than this share of the gain.
 
@@ -118,3 +122,8 @@ STORE_DRIFT = 0.05  # Of an item's log sales in a store from the forecast, howev
 # The model may be surer than it should be, and that too is for a test to show, so every product is
 # moved in at least this share of the stores that can move it.
 LEAST_CHANCE = 1 / 3
+
+# Relative errors that all of a category's offers share: of their whole effect in the period, of the
+# sales that they take from other items, and of the dip.
+OFFER_ERRORS = (0.04, 0.15, 0.3)
+OWN_OFFER_ERROR = 0.1  # Of one product's effects, where there are no halves to compare.

@@ -35,7 +35,10 @@ class Anchor:
 
     @classmethod
     def of(cls, response: Response, shelf: pl.DataFrame, has_scale: bool = False) -> Self | None:
-        """`shelf` has the response's rows. None where there is nothing to learn."""
+        """`shelf` has the response's rows. None where there is nothing to learn.
+
+        With `has_scale`, the first unknown is that of `with_evidence_error`.
+        """
         current, cost = shelf["current_price"].to_numpy(), shelf["cost"].to_numpy()
         if not response.unknowns or not len(cost) or np.isnan(cost).any():
             return None
@@ -44,22 +47,10 @@ class Anchor:
         revenue = np.bincount(product, response.units(current) * current).astype(float)
         if not revenue.any():
             return None
-        slopes = response.slopes(current, current - cost, product)
-        return cls.given(
-            revenue, slopes, response.slope_errors(current, current - cost, product), has_scale
-        )
-
-    @classmethod
-    def given(
-        cls, revenue: Floats, slopes: Floats, errors: sparse.csr_array, has_scale: bool = False
-    ) -> Self:
-        """From each product's revenue, and its `Response.slopes` of profit with their errors.
-
-        With `has_scale`, the first unknown is that of `with_evidence_error`.
-        """
         selling = np.flatnonzero(revenue > 1e-9 * revenue.max())
-        slopes = 1 + slopes[selling] / revenue[selling]
-        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors[selling])
+        slopes = 1 + response.slopes(current, current - cost, product)[selling] / revenue[selling]
+        errors = response.slope_errors(current, current - cost, product)[selling]
+        errors = sparse.csr_array(sparse.diags_array(1 / revenue[selling]) @ errors)
         if has_scale:
             # The error of scale is judged by the mean slope alone. Otherwise flatter demand would
             # be favoured, merely because it makes the slopes more alike.
@@ -67,9 +58,11 @@ class Anchor:
             errors = sparse.csr_array(sparse.hstack([common, errors[:, 1:]]))
         variance, axes = np.linalg.eigh((errors @ errors.T).toarray())
         variance = np.maximum(variance, 1e-12)
-        weighted, explained, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
-        narrowing = (1 - np.sqrt(np.clip(1 - explained, 0, 1))) / variance
-        return cls(-(errors.T @ (axes @ weighted)), errors, (axes * narrowing) @ axes.T, evidence)
+        weighted, left, evidence = _weigh(axes.T @ slopes, axes.sum(axis=0), variance)
+        share, ways = np.linalg.eigh(left)
+        ways = (axes / np.sqrt(variance)) @ ways
+        narrowing = (ways * (1 - np.sqrt(np.maximum(share, 0)))) @ ways.T
+        return cls(-(errors.T @ (axes @ weighted)), errors, narrowing, evidence)
 
     def error(self, error: Floats) -> Floats:
         """A standard normal vector as a draw of the unknowns."""
@@ -78,10 +71,10 @@ class Anchor:
 
 
 def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, Floats, float]:
-    """Along axes with independent errors: slope over total variance, and the share that is error.
+    """Along axes with independent errors: slope over total variance, and the errors' covariance.
 
-    Both are averaged over the spreads, by how likely each makes the slopes that were estimated.
-    That likelihood comes third.
+    That is the posterior's, in units of the prior's. Both are averaged over the spreads, by how
+    likely each makes the slopes that were estimated. That likelihood comes third.
     """
     spread = np.repeat(judgement.SLOPE_SPREADS, len(judgement.COMMON_SLOPES))[:, None] ** 2
     common = spread * np.tile(judgement.COMMON_SLOPES, len(judgement.SLOPE_SPREADS))[:, None] ** 2
@@ -92,9 +85,11 @@ def _weigh(slopes: Floats, together: Floats, variance: Floats) -> tuple[Floats, 
     weighted = slopes / total - along * common * (along @ slopes)[:, None] / stretch
     likelihood = -(np.log(total).sum(axis=1) + np.log(stretch[:, 0]) + weighted @ slopes) / 2
     posterior = softmax(likelihood)
-    explained = variance * (posterior @ (1 / total - common * along**2 / stretch))
-    unsure = variance * (posterior @ (weighted - posterior @ weighted) ** 2)
-    return posterior @ weighted, explained - unsure, float(logsumexp(likelihood))
+    # A smaller spread shrinks every slope at once, so the doubt about it does not average out.
+    unsure = np.vstack([weighted - posterior @ weighted, along * np.sqrt(common / stretch)])
+    unsure *= np.sqrt(np.tile(posterior, 2)[:, None] * variance)
+    left = np.diag(1 - variance * (posterior @ (1 / total))) + unsure.T @ unsure
+    return posterior @ weighted, left, float(logsumexp(likelihood))
 
 
 @dataclass(frozen=True)
