@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from shelfprice.api.daily import match_prices as match_prices
     from shelfprice.api.daily import reprice as reprice
     from shelfprice.api.importing import import_model as import_model
+    from shelfprice.api.markdowns import MarkdownPlan as MarkdownPlan
+    from shelfprice.api.markdowns import markdown as markdown
     from shelfprice.api.measure import design_test as design_test
     from shelfprice.api.measure import measure as measure
     from shelfprice.api.measure import propose_test as propose_test
@@ -49,6 +51,7 @@ _HOMES = {
     "Inspection": "api.sales",
     "LearningTest": "api.results",
     "Lift": "planning.result",
+    "MarkdownPlan": "api.markdowns",
     "Measurement": "api.results",
     "Model": "api.results",
     "OrderPlan": "api.results",
@@ -67,6 +70,7 @@ _HOMES = {
     "inspect": "api.sales",
     "load": "api.models",
     "load_plan": "api.plans",
+    "markdown": "api.markdowns",
     "match_prices": "api.daily",
     "measure": "api.measure",
     "optimize": "api.plans",

@@ -7,14 +7,25 @@ from typing import Annotated
 import typer
 
 import shelfprice
-from shelfprice.cli import daily, demand, demo, importing, measure, orders, prices, simulate, zones
+from shelfprice.cli import (
+    daily,
+    demand,
+    demo,
+    importing,
+    markdowns,
+    measure,
+    orders,
+    prices,
+    simulate,
+    zones,
+)
 from shelfprice.cli.options import with_option_groups
 from shelfprice.cli.terminal import Bars
 from shelfprice.errors import ShelfpriceError
 from shelfprice.support.keywords import command_line
 from shelfprice.support.progress import listening
 
-MODULES = (demo, demand, importing, prices, daily, orders, zones, measure, simulate)
+MODULES = (demo, demand, importing, prices, markdowns, daily, orders, zones, measure, simulate)
 
 # Plain help: Rich alone would take a third of the time that `--help` is allowed.
 app = typer.Typer(

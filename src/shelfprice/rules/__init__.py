@@ -5,6 +5,7 @@ Each class but `Linear`, which is for Python alone, is the `kind` of that name i
 
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.markdowns import SellThrough, Step, Steps
 from shelfprice.rules.offers import Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.rule_set import Rules
@@ -25,6 +26,9 @@ __all__ = [
     "PriceIndex",
     "Rules",
     "SamePrice",
+    "SellThrough",
     "Spacing",
+    "Step",
+    "Steps",
     "Total",
 ]

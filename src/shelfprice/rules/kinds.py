@@ -3,6 +3,7 @@
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change, Lock, Margin, Price
 from shelfprice.rules.ladder import Ladder
+from shelfprice.rules.markdowns import SellThrough, Step, Steps
 from shelfprice.rules.offers import Spacing
 from shelfprice.rules.relations import Competitor, Gap, SamePrice
 from shelfprice.rules.totals import AveragePrice, Budget, Count, PriceIndex, Total
@@ -22,5 +23,8 @@ _RULES: tuple[type[Rule], ...] = (
     PriceIndex,
     Budget,
     Spacing,
+    Step,
+    Steps,
+    SellThrough,
 )
 KINDS = {rule.kind: rule for rule in _RULES}
