@@ -2,7 +2,18 @@
 
 from shelfprice.simulate.chains import write_chain
 from shelfprice.simulate.channels import Omnichannel, omnichannel
+from shelfprice.simulate.clearance import Clearance, clearance
 from shelfprice.simulate.conditions import Conditions, habit
 from shelfprice.simulate.markets import Market, market
 
-__all__ = ["Conditions", "Market", "Omnichannel", "habit", "market", "omnichannel", "write_chain"]
+__all__ = [
+    "Clearance",
+    "Conditions",
+    "Market",
+    "Omnichannel",
+    "clearance",
+    "habit",
+    "market",
+    "omnichannel",
+    "write_chain",
+]
