@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.io.roles import KNOWN_DRIVERS
-from shelfprice.data.sales import CPI, KEYS, TESTED, CheckedSales, Frequency, Layout
+from shelfprice.data.sales import CPI, KEYS, STOCK, TESTED, CheckedSales, Frequency, Layout
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 from shelfprice.support.limits import check_category
@@ -35,6 +35,7 @@ class Panel:
     cost: Floats | None = None  # NaN where unknown.
     tested: Bools | None = None  # The price was set at random.
     price_level: Floats | None = None  # (periods,) the user's index of general prices.
+    stock: Floats | None = None  # Units on hand, at the start or the end of the period.
 
     @property
     def usable(self) -> Bools:
@@ -70,6 +71,7 @@ class Panel:
             cost=None if self.cost is None else self.cost[cut],
             tested=None if self.tested is None else self.tested[cut],
             price_level=None if self.price_level is None else self.price_level[cut[0]],
+            stock=None if self.stock is None else self.stock[cut],
         )
 
     def hiding(self, periods: Bools | slice = slice(None)) -> Self:
@@ -128,7 +130,7 @@ def category_panel(sales: CheckedSales, category: str) -> Panel:
 
 
 def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
-    """Add the columns that say why prices moved."""
+    """Add the columns that say why prices moved, and what there was to sell."""
 
     def dense(name: str) -> Floats:
         values = np.full(panel.price.shape, np.nan)
@@ -146,6 +148,8 @@ def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
         promoted = sum(panel.drivers[name] != 0 for name in KNOWN_DRIVERS if name in panel.drivers)
         regular = np.where(tested & (np.asarray(promoted) == 0), panel.price, panel.regular_price)
         panel = replace(panel, tested=tested, regular_price=regular)
+    if STOCK in given and rows[STOCK].n_unique() > 2:  # With fewer values it is a flag.
+        panel = replace(panel, stock=dense(STOCK))
     if CPI in given and (known := rows.filter(pl.col(CPI) > 0)).height:
         level = known.group_by("date").agg(pl.median(CPI)).sort("date")
         steps = count_steps(panel.dates[0], level["date"].to_numpy(), panel.frequency)

@@ -11,8 +11,8 @@ Frequency = Literal["daily", "weekly", "monthly"]
 
 KEYS = ["item", "zone", "channel"]
 ALL = "all"  # The zone, channel or category of data that has no such column.
-# Columns of `CheckedSales.frame` that say why prices moved and not how demand did.
-TESTED, CPI = EVIDENCE = ("tested", "cpi")
+# Columns of `CheckedSales.frame` that say how to read prices and sales, and do not move demand.
+TESTED, CPI, STOCK = EVIDENCE = ("tested", "cpi", "stock")
 ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
 # Attributes: the stores, and the items, that share a price.
 PRICE_ZONE, PRICE_FAMILY = "price_zone", "price_family"

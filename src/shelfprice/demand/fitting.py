@@ -11,6 +11,8 @@ from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.clearance.estimation import fit_life_cycle
+from shelfprice.demand.clearance.standing import standing_of
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
 from shelfprice.demand.price_groups import with_price_groups
@@ -58,6 +60,8 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         halves,
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
         is_tested=is_well_tested(panel),
+        standing=standing_of(panel),
+        life_cycle=fit_life_cycle(panel, options.seed),
     )
 
 

@@ -12,6 +12,8 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
+from shelfprice.demand.clearance.life_cycle import LifeCycle
+from shelfprice.demand.clearance.standing import Standing
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
 from shelfprice.demand.offers import offer_table, with_offers
@@ -42,10 +44,12 @@ class CategoryModel:
     history: pl.DataFrame  # Forecast against actual, summed over zones.
     error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
     halves: tuple[Demand, ...] = ()  # See `Demand.halves`.
-    # Format 1 has none of the next three.
+    # Format 1 has none of the next five.
     track_record: pl.DataFrame | None = None  # See `track_record.py`.
     assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
     is_tested: bool = False  # See `confounding.is_well_tested`.
+    standing: Standing | None = None  # For markdowns, as is the next.
+    life_cycle: LifeCycle | None = None
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})

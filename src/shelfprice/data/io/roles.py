@@ -43,6 +43,9 @@ _SPELLINGS = {
     "deal": "on_deal deal_flag",
     "tested": "is_tested price_tested",
     "cpi": "consumer_price_index inflation_index",
+    "stock": """stock_on_hand on_hand units_on_hand qty_on_hand quantity_on_hand on_hand_qty soh
+        inventory inventory_units stock_units stock_qty stock_level closing_stock ending_inventory
+        opening_stock beginning_inventory""",
 }
 # Roles that only a sales table has. Their columns may serve as attributes or drivers as well.
 _SALES_SPELLINGS = {

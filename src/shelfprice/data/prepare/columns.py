@@ -8,7 +8,7 @@ from shelfprice.data.exports.guessing import require_roles
 from shelfprice.data.io import numbers
 from shelfprice.data.io.roles import KNOWN_DRIVERS, OUTCOMES, ROLES, SALES_ROLES, snake, squash
 from shelfprice.data.io.tables import Table
-from shelfprice.data.sales import EVIDENCE
+from shelfprice.data.sales import EVIDENCE, STOCK
 from shelfprice.errors import InputError, suggest
 
 # Names that the sales frame and the shelf keep for themselves.
@@ -65,7 +65,8 @@ def assign_roles(table: Table) -> ColumnRoles:
         name = snake(header) + "_driver" * (snake(header) in RESERVED)
         headers[name] = header
         drivers.append(name)
-    others = [header for header in table.frame.columns if header not in headers.values()]
+    taken = [header for role, header in headers.items() if role != STOCK or role in drivers]
+    others = [header for header in table.frame.columns if header not in taken]
     costs = [role for role in _COSTS if table.find(role) and "cost" not in headers][:1]
     for role in (role for role in SALES_ROLES if role not in ROLES):
         # A discount is taken off only once its values have shown what it is.

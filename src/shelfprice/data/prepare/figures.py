@@ -10,7 +10,7 @@ from shelfprice.data.exports.evidence import share
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import ColumnRoles
-from shelfprice.data.sales import TESTED
+from shelfprice.data.sales import STOCK, TESTED
 from shelfprice.errors import InputError
 
 _MULTI_BUY = r"(?i)^(\d{1,2})\s*(?:for|/|@)\s*(.*\d.*)$"
@@ -115,6 +115,11 @@ def _evidence(table: Table, name: str, header: str) -> pl.Series:
     try:
         levels = table.levels(header, blanks=True).alias(name)
     except InputError as error:
+        if name == STOCK:  # Only markdowns use it, and they can do without.
+            table.remarks.notes.append(
+                f"The column '{header}' holds text, so it is no stock level."
+            )
+            return pl.repeat(None, len(table), dtype=pl.Float64, eager=True).alias(name)
         raise InputError(f"{error.message} To leave the column out, pass --col {name}=") from None
     return levels.fill_null(0) if name == TESTED else levels
 

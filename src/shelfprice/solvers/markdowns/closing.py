@@ -67,13 +67,13 @@ class Knapsack:
         table = np.array([np.pad(each, (0, width - len(each)), "edge") for each in options])
         domain = np.arange(width) < np.array([[len(each)] for each in options])
         gap = 0.9 * allowance / max(abs(self.bound), 1e-9)
-        found = self._choose(pool, table, domain, replace(limits, gap=gap).share(1 / 2))
-        if found.choice is not None and found.value > self.value:
-            chosen = table[np.arange(len(table)), found.choice]
-            self.paths, self.value = pool.paths[chosen], found.value
-        among = -np.inf if found.status == "infeasible" else found.bound
+        best = self._choose(pool, table, domain, replace(limits, gap=gap).share(1 / 2))
+        if best.choice is not None and best.value > self.value:
+            chosen = table[np.arange(len(table)), best.choice]
+            self.paths, self.value = pool.paths[chosen], best.value
+        among = -np.inf if best.status == "infeasible" else best.bound
         self.bound = min(self.bound, max(among, self.lagrangian - shortfall, self.value))
-        return shortfall >= 0.99 * reach and found.status in ("optimal", "infeasible")
+        return shortfall >= 0.99 * reach and best.status in ("optimal", "infeasible")
 
     def _undominated(self, value: Floats, usage: Floats) -> Ints:
         """Of paths that use the sums alike, the best. With one limit, those on the frontier."""
@@ -96,7 +96,9 @@ class Knapsack:
             used, place = np.unique(row, return_inverse=True)
             terms = np.zeros((len(used), table.shape[1]))
             terms[place, option] = by_sum.data[own]
-            constraints.append(Constraint(Expression(used.astype(np.int64), None, terms), low, high))
+            constraints.append(
+                Constraint(Expression(used.astype(np.int64), None, terms), low, high)
+            )
         no_effects = Effects(rows[:0], rows[:0], np.zeros((0, table.shape[1])))
         problem = Problem(
             domain,

@@ -58,7 +58,9 @@ class Dual:
             allowed = nodes if branch and self.limits.seconds_left else 0
             bounds[part] = improve_paths(*arrays, part, self.paths, gap, allowed)
         sides = np.where(multipliers > 0, problem.low, np.where(multipliers < 0, problem.high, 0))
-        bound = self.by_component(bounds) - np.bincount(self.of_sum, multipliers * sides, self.count)
+        bound = self.by_component(bounds) - np.bincount(
+            self.of_sum, multipliers * sides, self.count
+        )
         is_lower = bound < self.bound
         self.bound = np.minimum(bound, self.bound)
         self.multipliers = np.where(is_lower[self.of_sum], multipliers, self.multipliers)
@@ -124,7 +126,9 @@ class _BlockMaster:
         self.members = sparse.csr_array((np.ones(len(block)), (block, coupled[order])), shape)
         worth = np.abs(dual.latest.value)
         self.unit = float((self.members @ worth).mean()) or 1.0
-        self.master = RestrictedMaster(problem.low / dual.scale, problem.high / dual.scale, shape[0])
+        self.master = RestrictedMaster(
+            problem.low / dual.scale, problem.high / dual.scale, shape[0]
+        )
         penalty = PENALTY * np.maximum(dual.by_component(worth)[dual.of_sum] / self.unit, 1)
         self.master.penalise(penalty, penalty)
         self.known: set[tuple[int, float, bytes]] = set()

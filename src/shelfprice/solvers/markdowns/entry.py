@@ -70,8 +70,12 @@ def _close(dual: Dual, paths: Ints, values: Floats, bounds: Floats, limits: Solv
         if not limits.seconds_left or (is_met and (left <= allowed or np.isinf(values).any())):
             return
         own = variables[starts[at] : starts[at + 1]]
-        part = Knapsack(dual, own, sums[sum_starts[at] : sum_starts[at + 1]], paths[own], values[at])
+        part = Knapsack(
+            dual, own, sums[sum_starts[at] : sum_starts[at + 1]], paths[own], values[at]
+        )
         share = limits.share(min(1.0, 3 / (len(waiting) - done)) if is_met else 1 / 2)
         part.close(least[at], 0.9 * allowed * sizes[at] / size, share)
-        left += (part.bound - part.value if part.value > -np.inf else 0) - (gaps[at] if is_met else 0)
+        left += (part.bound - part.value if part.value > -np.inf else 0) - (
+            gaps[at] if is_met else 0
+        )
         paths[own], values[at], bounds[at] = part.paths, part.value, part.bound

@@ -94,9 +94,7 @@ def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
     return np.argsort(labels, kind="stable"), np.append(0, sizes.cumsum())
 
 
-def make_terms(
-    stocks: Stocks, cells: Ints, sums: Ints, weight: Floats, separable: Floats
-) -> Terms:
+def make_terms(stocks: Stocks, cells: Ints, sums: Ints, weight: Floats, separable: Floats) -> Terms:
     """Term i belongs to sum `sums[i]`. Its cell is series · T + period."""
     count, (_, periods, _) = len(stocks.starts) - 1, stocks.rate.shape
     series, period = np.divmod(cells, periods)

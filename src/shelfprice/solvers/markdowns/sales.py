@@ -6,6 +6,9 @@ lies below a whole number n is m F(n − 1) − n (1 + m / k) f(n). So one F and
 
 import math
 
+import numpy as np
+
+from shelfprice.support.arrays import Floats
 from shelfprice.support.compiled import njit
 
 _NEGLIGIBLE = 1e-15
@@ -70,3 +73,13 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
         if abs(top - before) <= 10 * _NEGLIGIBLE * abs(top):
             break
     return top
+
+
+@njit()
+def sales_so_far(means: Floats, stock: Floats, shape: Floats) -> Floats:
+    """`expected_sales` of (series, periods) means."""
+    sales = np.empty(means.shape)
+    for series in range(len(means)):
+        for t in range(means.shape[1]):
+            sales[series, t] = expected_sales(means[series, t], stock[series], shape[series])[0]
+    return sales

@@ -38,7 +38,8 @@ def _branch(
     """
     count, periods, rungs = own.rate.shape
     mean, sold = np.zeros((periods + 1, count)), np.zeros((periods + 1, count))
-    value, bounds = np.zeros(periods + 1), np.empty((periods, rungs))
+    value: Floats = np.zeros(periods + 1)
+    bounds = np.empty((periods, rungs))
     path, left, wait = np.zeros((3, periods), dtype=np.int64)
     t, is_new, listed, rest = 0, True, 0, -np.inf
     while t >= 0:

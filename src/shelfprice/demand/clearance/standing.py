@@ -1,0 +1,79 @@
+"""Where each series stands on its way down: the price in force, and the steps that led to it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+SAME_PRICE = 0.03  # Average prices wobble by this much, and no markdown is so slight.
+LOOK_BACK = 0.5  # Years. For an item that sells all year, an older cut changed the regular price.
+LONG_AGO = 10_000  # Periods since a step that was never taken.
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One of each for every series of the shelf."""
+
+    price: Floats  # In force: the last one charged.
+    regular_price: Floats  # Before the first step.
+    steps: Ints
+    since: Ints  # Periods for which the last step has held.
+
+
+def selling_spans(history: Panel) -> tuple[Ints, Ints]:
+    """The first and last period in which each series sold. Without a sale, all of them."""
+    sold = history.units > 0
+    return sold.argmax(axis=0), len(sold) - 1 - sold[::-1].argmax(axis=0)
+
+
+def is_short_lived(history: Panel) -> Bools:
+    """The series of items that have sold for less than a year."""
+    item, (first, last) = history.codes("item"), selling_spans(history)
+    sells = (history.units > 0).any(axis=0)
+    start, end = np.full(item.max() + 1, len(history.dates)), np.zeros(item.max() + 1, dtype=int)
+    np.minimum.at(start, item[sells], first[sells])
+    np.maximum.at(end, item[sells], last[sells])
+    return (end - start)[item] < PERIODS_A_YEAR[history.frequency] - 1
+
+
+def shelf_prices(history: Panel) -> Floats:
+    """(periods, series), NaN before the first row. A price stays until a sale shows another.
+
+    The reader gives a period without a sale the regular price, so only a lower one is believed.
+    """
+    prices = history.price.copy()
+    for t in range(1, len(prices)):
+        unsold = np.fmin(prices[t], prices[t - 1])
+        prices[t] = np.where(history.units[t] > 0, prices[t], unsold)
+    return prices
+
+
+def lasting_prices(prices: Floats) -> Floats:
+    """The highest price from each period on: offers that ended vanish, and so does a lone high."""
+    steady = prices.copy()
+    steady[1:-1] = np.minimum(prices[1:-1], np.fmax(prices[:-2], prices[2:]))
+    return np.fmax.accumulate(steady[::-1], axis=0)[::-1]
+
+
+def standing_of(history: Panel) -> Standing:
+    lasting = lasting_prices(shelf_prices(history))
+    periods = len(lasting)
+    recent = max(periods - 1 - round(LOOK_BACK * PERIODS_A_YEAR[history.frequency]), 0)
+    start = np.where(is_short_lived(history), 0, recent)
+    series = np.arange(lasting.shape[1])
+    last_row = periods - 1 - np.isfinite(history.price)[::-1].argmax(axis=0)
+    regular = np.fmax(lasting[start, series], history.regular_price[last_row, series])
+    level, steps = regular.copy(), np.zeros(len(series), dtype=np.int64)
+    since = np.full(len(series), LONG_AGO)
+    for t in range(periods):
+        has_fallen = (t >= start) & (lasting[t] < (1 - SAME_PRICE) * level)
+        level = np.where(has_fallen, lasting[t], level)
+        steps, since = steps + has_fallen, np.where(has_fallen, periods - t, since)
+    price, regular = (_to_cents(each) for each in (lasting[-1], regular))
+    return Standing(price, np.where(steps > 0, regular, price), steps, since)
+
+
+def _to_cents(prices: Floats) -> Floats:
+    return np.where(prices >= 0.2, prices.round(2), prices)

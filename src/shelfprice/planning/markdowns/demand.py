@@ -1,0 +1,157 @@
+"""The demand for each row of a stock table, from the forecasts of the series behind it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse, special
+
+from shelfprice.data.panel import steady_panel
+from shelfprice.data.sales import Layout
+from shelfprice.demand.clearance.category import ClearanceCategory
+from shelfprice.demand.clearance.estimation import DRAWS
+from shelfprice.demand.clearance.forecasts import (
+    DemandErrors,
+    LifeCycleForecast,
+    ResponseForecast,
+    SeriesForecast,
+    with_active,
+)
+from shelfprice.planning.markdowns.rows import StockRows
+from shelfprice.support.arrays import Bools, Floats, Ints
+
+LEAST_SHAPE = 0.5
+
+
+@dataclass(frozen=True)
+class ClearanceModel:
+    """The categories of some sales or of a model, as far as a markdown needs them."""
+
+    categories: Sequence[ClearanceCategory]
+    layout: Layout
+    last_date: np.datetime64
+    periods: int | None = None  # Those of an imported model, and only of one.
+    is_dated: bool = True
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    seconds: tuple[float, float] = (0.0, 0.0)  # Reading and fitting.
+
+
+@dataclass(frozen=True)
+class StockDemand:
+    """Of N rows over T periods."""
+
+    parts: Sequence[tuple[SeriesForecast, Ints]]  # With the row of each of its series.
+    in_force: Floats
+    is_live: Bools  # (N, T)
+    seed: int
+
+    @classmethod
+    def of(cls, model: ClearanceModel, rows: StockRows, seed: int) -> Self:
+        in_force, first = rows.frame["current_price"].to_numpy(), 0
+        parts: list[tuple[SeriesForecast, Ints]] = []
+        for category in model.categories:
+            owner = rows.owner[first : (first := first + len(category.shelf))]
+            cycle, left = category.life_cycle, owner >= 0
+            if cycle is not None and len(series := np.flatnonzero(left & cycle.covers)):
+                own = LifeCycleForecast(cycle, series, in_force[owner[series]], rows.dates)
+                parts.append((own, owner[series]))
+                left &= ~cycle.covers
+            if category.demand is not None and len(series := np.flatnonzero(left)):
+                outlook = steady_panel(
+                    with_active(category.shelf, series), rows.dates, model.layout
+                )
+                is_imported = model.periods is not None
+                other = ResponseForecast(
+                    category.demand,
+                    outlook,
+                    series,
+                    in_force[owner[series]],
+                    is_imported,
+                    by_period=is_imported and model.is_dated,
+                )
+                parts.append((other, owner[series]))
+        is_live = np.arange(len(rows.dates)) < rows.frame["periods_left"].to_numpy()[:, None]
+        return cls(parts, in_force, is_live, seed)
+
+    def rates(self, prices: Floats) -> Floats:
+        """(N, T, K) mean demand at (N, K) prices."""
+        rates = np.zeros((*self.is_live.shape, prices.shape[1]))
+        for forecast, owner in self.parts:
+            rows, place = np.unique(owner, return_inverse=True)
+            pooling = sparse.csr_array((np.ones(len(owner)), (place, np.arange(len(owner)))))
+            own = forecast.rates(prices[owner]).reshape(len(owner), -1)
+            rates[rows] += (pooling @ own).reshape(len(rows), *rates.shape[1:])
+        rates[~self.is_live] = 0
+        return rates
+
+    def along(self, prices: Floats) -> Floats:
+        """(N, T) mean demand at (N, T) prices."""
+        order = np.argsort(prices, axis=1)
+        ranked = np.take_along_axis(prices, order, axis=1)
+        places = (np.diff(ranked, axis=1, prepend=ranked[:, :1]) > 0).cumsum(axis=1)
+        distinct, rung = np.tile(ranked[:, -1:], places.max() + 1), np.empty_like(order)
+        np.put_along_axis(distinct, places, ranked, axis=1)
+        np.put_along_axis(rung, order, places, axis=1)
+        return np.take_along_axis(self.rates(distinct), rung[:, :, None], axis=2)[:, :, 0]
+
+    @cached_property
+    def errors(self) -> DemandErrors | None:
+        """A row's series count by their shares of its demand."""
+        rng, count = np.random.default_rng(self.seed), len(self.in_force)
+        found = [(f, owner, e) for f, owner in self.parts if (e := f.errors(rng)) is not None]
+        if not found:
+            return None
+        level, elasticity = np.zeros((2, DRAWS, count))
+        shared, own = np.zeros((2, count))
+        for forecast, owner, errors in found:
+            units = forecast.rates(self.in_force[owner, None]).sum(axis=(1, 2)) + 1e-100
+            share = units / np.bincount(owner, units)[owner]
+            mean = sparse.csr_array((share, (np.arange(len(owner)), owner)), (len(owner), count))
+            level += errors.level @ mean
+            elasticity += errors.elasticity @ mean
+            shared += errors.shared_variance @ mean
+            own += errors.own_variance @ mean.power(2)
+        return DemandErrors(level, shared, own, elasticity)
+
+    @cached_property
+    def shape(self) -> Floats:
+        """Of the gamma distribution that has the variance of each row's level."""
+        if self.errors is None:
+            return np.full(len(self.in_force), np.inf)
+        variance = self.errors.shared_variance + self.errors.own_variance
+        return np.maximum(1 / np.expm1(variance.clip(1e-4, 10)), LEAST_SHAPE)
+
+    @property
+    def lowest_seen(self) -> Floats:
+        lowest = np.full(len(self.in_force), np.nan)
+        for forecast, owner in self.parts:
+            np.fmin.at(lowest, owner, forecast.lowest_seen)
+        return lowest
+
+    def together(self, prices: Floats) -> Floats:
+        """(N,) demand when all rows have these prices at once, over the demand of each alone."""
+        total, count = np.zeros((2, len(prices)))
+        for forecast, owner in self.parts:
+            total += np.bincount(owner, forecast.together(prices[owner]), len(prices))
+            count += np.bincount(owner, minlength=len(prices))
+        return total / count
+
+
+def units_sold(rates: Floats, stock: Floats, shape: Floats) -> Floats:
+    """(N, T) expected sales in each period, by SciPy and so apart from the solver."""
+    mean, whole = rates.cumsum(axis=1), np.floor(stock)[:, None]
+
+    def passing(count: Floats, extra: int) -> Floats:
+        """The chance that demand is above `count`. `extra` is 1 for its size-biased form."""
+        if np.isinf(shape).all():
+            chance = special.gammainc(np.maximum(count + 1, 1), mean)
+        else:
+            own = shape[:, None]
+            chance = special.betainc(np.maximum(count + 1, 1), own + extra, mean / (mean + own))
+        return np.where(count < 0, 1.0, chance)
+
+    sold = mean * (1 - passing(whole - 1, 1)) + stock[:, None] * passing(whole, 0)
+    return np.maximum(np.diff(sold, axis=1, prepend=0), 0)
