@@ -21,8 +21,8 @@ from shelfprice.simulate import clearance
 
 WEEKS, DEPTHS = 12, np.arange(8) / 10  # The default ladder, which every method uses.
 # What `tune` finds.
-SCHEDULE = (0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0)  # Rungs.
-COVER = {"limit": 1.0, "stride": 2.0, "look_back": 2, "wait": 2, "deepest": 5, "pooled": False}
+SCHEDULE = (0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 6)  # Rungs.
+COVER = {"limit": 1.5, "stride": 3.0, "look_back": 2, "wait": 2, "deepest": 5, "pooled": False}
 
 
 def random_items(count, rng):
