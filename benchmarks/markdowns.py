@@ -18,6 +18,9 @@ from scipy.stats import poisson
 import shelfprice
 from shelfprice.rules import Budget, Rules
 from shelfprice.simulate import clearance
+from shelfprice.solvers.markdowns.entry import solve_paths
+from shelfprice.solvers.markdowns.problem import UNLIMITED, Moves, PathProblem, Stocks, make_terms
+from shelfprice.solvers.problem import SolverLimits
 
 WEEKS, DEPTHS = 12, np.arange(8) / 10  # The default ladder, which every method uses.
 # What `tune` finds.
@@ -129,6 +132,32 @@ def planned_weekly(shop):
     return shop
 
 
+def clairvoyant(shop):
+    """Planned weekly on the truth: each item's elasticity, coming shocks, and stock by size."""
+    count, rungs, none = len(shop.stock), len(DEPTHS), np.zeros(0, dtype=int)
+    ladder = np.column_stack([at_rungs(shop, rung) for rung in range(rungs)])
+    rung, ones = np.zeros(count, dtype=int), np.ones(count, dtype=int)
+    while weeks := shop.weeks_left:
+        sizes = shop._season.stock.shape[1]
+        means = [shop._season.shoppers(np.tile(price[:, None], weeks)) for price in ladder.T]
+        stocks = Stocks(
+            np.arange(count * sizes),
+            np.arange(count + 1) * sizes,
+            shop._season.stock.flatten(),
+            np.full(count * sizes, np.inf),
+            np.transpose(means, (1, 3, 2, 0)).reshape(-1, weeks, rungs).copy(),
+            np.repeat(ladder - shop.stock[["salvage"]].to_numpy(), sizes, axis=0),
+        )
+        is_open = np.repeat(np.arange(rungs) >= rung[:, None, None], weeks, axis=1)
+        free = np.full(ladder.shape, UNLIMITED), np.zeros(ladder.shape, dtype=int)
+        moves = Moves(ladder, is_open, weeks * ones, 0.0 * ones, np.inf * ones, ones, *free)
+        terms = make_terms(stocks, none, none, ladder[:0], ladder[:0])
+        problem = PathProblem(moves, stocks, terms, *np.zeros((3, 0)))
+        rung = solve_paths(problem, SolverLimits()).paths[:, 0]
+        shop = shop.after(at_rungs(shop, rung))
+    return shop
+
+
 def claim(shop):
     """The first plan's gain as stated, and its true gain if it were kept to the end."""
     plan = shelfprice.markdown(shop.sales, shop.stock)
@@ -139,23 +168,30 @@ def claim(shop):
 
 
 def learnt(seeds):
-    for stock_column in (False, True):
-        shops = [clearance(stock_column=stock_column, seed=seed) for seed in seeds]
-        policies = {
-            "planned weekly": planned_weekly,
-            "fixed schedule": on_schedule,
-            "weeks of cover": lambda shop: by_cover(shop, **COVER),
-            "no markdown": lambda shop: on_schedule(shop, [0] * WEEKS),
-        }
-        ends = {name: list(map(policy, shops)) for name, policy in policies.items()}
-        earned = {n: np.array([[s.revenue + s.salvage, s.revenue] for s in e]) for n, e in ends.items()}
-        print(f"Learnt demand, {'with' if stock_column else 'without'} a stock column.")
-        print(f"  {'Planned weekly, over':<22}revenue plus salvage   revenue   seasons won")
-        for name in list(policies)[1:]:
-            gain = earned["planned weekly"] / earned[name] - 1
+    def earnings(policy, stock_column=False):
+        ends = (policy(clearance(stock_column=stock_column, seed=seed)) for seed in seeds)
+        return np.array([[shop.revenue + shop.salvage, shop.revenue] for shop in ends])
+
+    rules = {
+        "no markdown": earnings(lambda shop: on_schedule(shop, [0] * WEEKS)),
+        "the fixed schedule": earnings(on_schedule),
+        "weeks of cover": earnings(lambda shop: by_cover(shop, **COVER)),
+    }
+
+    def compare(title, earned):
+        print(f"{title:<36}revenue plus salvage   revenue   seasons won")
+        for name, theirs in rules.items():
+            gain = earned / theirs - 1
             error, won = gain[:, 0].std(ddof=1) / np.sqrt(len(gain)), (gain[:, 0] > 0).sum()
             value, revenue = gain.mean(axis=0)
-            print(f"  {name:<22}{value:+12.1%} ± {error:.1%}{revenue:+11.1%}{won:>8} of {len(gain)}")
+            figures = f"{value:+13.1%} ± {error:.1%}{revenue:+10.1%}{won:>8} of {len(gain)}"
+            print(f"  over {name:<29}{figures}", flush=True)
+
+    compare("Knowing the truth", earnings(clairvoyant))
+    for stock_column in (False, True):
+        title = f"Learnt {'with' if stock_column else 'without'} a stock column"
+        compare(title, earnings(planned_weekly, stock_column))
+        shops = (clearance(stock_column=stock_column, seed=seed) for seed in seeds)
         stated, low, high, true = np.transpose(list(map(claim, shops)))
         print(
             f"  The first plan states {stated.mean():+.1%} and earns {true.mean():+.1%}. Its 80% "

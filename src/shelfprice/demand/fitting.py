@@ -11,7 +11,7 @@ from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
-from shelfprice.demand.clearance.estimation import fit_life_cycle
+from shelfprice.demand.clearance.seasonal import seasonal_sales
 from shelfprice.demand.clearance.standing import standing_of
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
@@ -61,7 +61,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
         is_tested=is_well_tested(panel),
         standing=standing_of(panel),
-        life_cycle=fit_life_cycle(panel, options.seed),
+        seasonal=seasonal_sales(panel),
     )
 
 

@@ -12,7 +12,7 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS, Layout
 from shelfprice.demand.base import Demand, Response
-from shelfprice.demand.clearance.life_cycle import LifeCycle
+from shelfprice.demand.clearance.seasonal import SeasonalSales
 from shelfprice.demand.clearance.standing import Standing
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.elasticities import elasticity_table
@@ -49,7 +49,7 @@ class CategoryModel:
     assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
     is_tested: bool = False  # See `confounding.is_well_tested`.
     standing: Standing | None = None  # For markdowns, as is the next.
-    life_cycle: LifeCycle | None = None
+    seasonal: SeasonalSales | None = None
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})

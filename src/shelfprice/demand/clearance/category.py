@@ -10,8 +10,7 @@ import polars as pl
 from shelfprice.data.panel import category_panel
 from shelfprice.data.sales import CheckedSales
 from shelfprice.demand.base import Demand, FitOptions
-from shelfprice.demand.clearance.estimation import fit_life_cycle
-from shelfprice.demand.clearance.life_cycle import LifeCycle
+from shelfprice.demand.clearance.seasonal import SeasonalSales, seasonal_sales
 from shelfprice.demand.clearance.standing import LONG_AGO, Standing, standing_of
 from shelfprice.demand.model import CategoryModel
 from shelfprice.demand.price_groups import with_price_groups
@@ -19,16 +18,16 @@ from shelfprice.demand.price_groups import with_price_groups
 
 @dataclass(frozen=True)
 class ClearanceCategory:
-    """The life cycle forecasts the series that it covers, and `demand` the others."""
+    """A life cycle forecasts the series that `seasonal` covers, and `demand` the others."""
 
     shelf: pl.DataFrame
     standing: Standing | None = None  # An imported model has none, nor has one of format 1.
-    life_cycle: LifeCycle | None = None
+    seasonal: SeasonalSales | None = None
     demand: Demand | None = None
 
     @classmethod
     def of(cls, model: CategoryModel) -> Self:
-        return cls(model.shelf, model.standing, model.life_cycle, model.demand)
+        return cls(model.shelf, model.standing, model.seasonal, model.demand)
 
     @classmethod
     def fit(
@@ -39,9 +38,9 @@ class ClearanceCategory:
         if not wanted.any():
             return cls(sales.shelf)
         history = category_panel(sales, sales.shelf["category"][0])
-        cycle = fit_life_cycle(history, options.seed)
-        found = cls(history.shelf, standing_of(history), cycle)
-        if cycle is None or not cycle.covers[wanted].all():
+        seasonal = seasonal_sales(history)
+        found = cls(history.shelf, standing_of(history), seasonal)
+        if seasonal is None or not seasonal.covers[wanted].all():
             found = replace(found, demand=family.fit(history, options))
         return cast(Self, with_price_groups(cast(CategoryModel, found), history, sales.layout))
 

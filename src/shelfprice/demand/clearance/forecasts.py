@@ -9,6 +9,7 @@ import polars as pl
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, Response
+from shelfprice.demand.clearance.assortment import broken_stock
 from shelfprice.demand.clearance.estimation import DRAWS
 from shelfprice.demand.clearance.life_cycle import LifeCycle, weeks_between
 from shelfprice.support.arrays import Dates, Floats, Ints
@@ -27,6 +28,7 @@ class DemandErrors:
     shared_variance: Floats  # (n,) of that part.
     own_variance: Floats
     elasticity: Floats  # Draws.
+    size_variance: Floats  # No error: it stands for sizes that run out. See `broken_stock`.
 
 
 class SeriesForecast(ABC):
@@ -56,6 +58,12 @@ class LifeCycleForecast(SeriesForecast):
     series: Ints
     in_force: Floats
     dates: Dates
+    stock: Floats  # That each series draws on, which others may share.
+    bought: Floats
+
+    @cached_property
+    def _broken(self) -> tuple[Floats, Floats]:
+        return broken_stock(self.stock, self.bought, self.cycle.breakage)
 
     @property
     def _items(self) -> Ints:
@@ -71,7 +79,7 @@ class LifeCycleForecast(SeriesForecast):
 
     def rates(self, prices: Floats) -> Floats:
         base = self.cycle.log_demand(0, self.dates)[self._items]
-        base += self.cycle.series_level[self.series, None]
+        base += (self.cycle.series_level[self.series] + np.log(self._broken[0]))[:, None]
         return np.exp(base)[:, :, None] * np.exp(self._lift(0, prices))[:, None, :]
 
     def errors(self, rng: np.random.Generator) -> DemandErrors:
@@ -90,6 +98,7 @@ class LifeCycleForecast(SeriesForecast):
             level[1:].var(axis=0) + drift[self._items],
             cycle.series_variance[self.series] + cycle.dispersion / len(self.dates),
             elasticity[1:] - elasticity[0],
+            self._broken[1],
         )
 
 
@@ -177,7 +186,7 @@ class ResponseForecast(SeriesForecast):
             slopes = np.array([elasticity(draw) for draw in draws]) - elasticity(self._whole)
         variance = np.log1p(self._profile[1]) * (LASTING + (1 - LASTING) / len(self.outlook.dates))
         half = variance / 2
-        return DemandErrors(normal[0] * np.sqrt(half), half, half, slopes.clip(-3, 3))
+        return DemandErrors(normal[0] * np.sqrt(half), half, half, slopes.clip(-3, 3), 0 * half)
 
 
 def with_active(shelf: pl.DataFrame, series: Ints) -> pl.DataFrame:

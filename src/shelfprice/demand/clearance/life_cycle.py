@@ -11,7 +11,6 @@ import numpy as np
 
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints
 
-# A stored model relies on these two, and on the order of the features below.
 AGE_KNOTS = np.array([0, 1, 3, 6, 9, 12, 16, 20, 24, 28, 34, 40, np.inf])  # Weeks.
 WAVES, WEEKS, WEEKDAYS = 4, 53, 7
 
@@ -21,9 +20,10 @@ class LifeCycle:
     """One category's fit."""
 
     item: Ints  # (series,) −1 for a series that it does not cover.
-    series_level: Floats  # (series,) given that the series still has stock.
+    series_level: Floats
     series_variance: Floats
     regular_price: Floats  # (series,) which cuts are measured from.
+    bought: Floats  # The most stock that it has held, as far as that is known.
     launch: Dates  # (items,)
     last_seen: Dates
     level: Floats  # (draws, items) when last seen.
@@ -34,12 +34,9 @@ class LifeCycle:
     season: Floats  # (draws, features)
     drift: float  # The variance that a week adds to an item's level.
     dispersion: float  # The squared relative noise of a period, beyond that of counting.
+    breakage: float  # See `assortment.py`.
     deepest: float  # The lowest share of its regular price at which an item has sold.
     marked_down: int  # Items that have sold below their regular price.
-
-    @property
-    def covers(self) -> Bools:
-        return self.item >= 0
 
     def log_demand(self, draw: int, dates: Dates) -> Floats:
         """(items, periods) at the regular price. Age is never expected to raise demand."""

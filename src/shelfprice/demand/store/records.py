@@ -68,7 +68,7 @@ RECORDS = {
     "demand.calendar.Calendar": Record(
         "shelfprice.demand.common.calendar:Calendar", migrations.calendar_dates
     ),
-    "demand.clearance.LifeCycle": Record("shelfprice.demand.clearance.life_cycle:LifeCycle"),
+    "demand.clearance.SeasonalSales": Record("shelfprice.demand.clearance.seasonal:SeasonalSales"),
     "demand.clearance.Standing": Record("shelfprice.demand.clearance.standing:Standing"),
     "demand.importing.elastic.GivenLinear": Record(
         "shelfprice.demand.families.imported.elastic:GivenLinear"

@@ -11,7 +11,7 @@ from scipy import sparse, special
 from shelfprice.data.panel import steady_panel
 from shelfprice.data.sales import Layout
 from shelfprice.demand.clearance.category import ClearanceCategory
-from shelfprice.demand.clearance.estimation import DRAWS
+from shelfprice.demand.clearance.estimation import DRAWS, fit_life_cycle
 from shelfprice.demand.clearance.forecasts import (
     DemandErrors,
     LifeCycleForecast,
@@ -19,7 +19,8 @@ from shelfprice.demand.clearance.forecasts import (
     SeriesForecast,
     with_active,
 )
-from shelfprice.planning.markdowns.rows import StockRows
+from shelfprice.demand.clearance.seasonal import SeasonalSales
+from shelfprice.planning.markdowns.rows import SOLD_OUT, StockRows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 LEAST_SHAPE = 0.5
@@ -54,11 +55,10 @@ class StockDemand:
         parts: list[tuple[SeriesForecast, Ints]] = []
         for category in model.categories:
             owner = rows.owner[first : (first := first + len(category.shelf))]
-            cycle, left = category.life_cycle, owner >= 0
-            if cycle is not None and len(series := np.flatnonzero(left & cycle.covers)):
-                own = LifeCycleForecast(cycle, series, in_force[owner[series]], rows.dates)
-                parts.append((own, owner[series]))
-                left &= ~cycle.covers
+            sales, left = category.seasonal, owner >= 0
+            if sales is not None and len(series := np.flatnonzero(left & sales.covers)):
+                parts.append((_life_cycle(sales, owner, series, rows, seed), owner[series]))
+                left &= ~sales.covers
             if category.demand is not None and len(series := np.flatnonzero(left)):
                 outlook = steady_panel(
                     with_active(category.shelf, series), rows.dates, model.layout
@@ -105,7 +105,7 @@ class StockDemand:
         if not found:
             return None
         level, elasticity = np.zeros((2, DRAWS, count))
-        shared, own = np.zeros((2, count))
+        shared, own, sizes = np.zeros((3, count))
         for forecast, owner, errors in found:
             units = forecast.rates(self.in_force[owner, None]).sum(axis=(1, 2)) + 1e-100
             share = units / np.bincount(owner, units)[owner]
@@ -114,7 +114,8 @@ class StockDemand:
             elasticity += errors.elasticity @ mean
             shared += errors.shared_variance @ mean
             own += errors.own_variance @ mean.power(2)
-        return DemandErrors(level, shared, own, elasticity)
+            sizes += errors.size_variance @ mean
+        return DemandErrors(level, shared, own, elasticity, sizes)
 
     @cached_property
     def shape(self) -> Floats:
@@ -122,6 +123,7 @@ class StockDemand:
         if self.errors is None:
             return np.full(len(self.in_force), np.inf)
         variance = self.errors.shared_variance + self.errors.own_variance
+        variance = variance + np.log1p(self.errors.size_variance)
         return np.maximum(1 / np.expm1(variance.clip(1e-4, 10)), LEAST_SHAPE)
 
     @property
@@ -138,6 +140,19 @@ class StockDemand:
             total += np.bincount(owner, forecast.together(prices[owner]), len(prices))
             count += np.bincount(owner, minlength=len(prices))
         return total / count
+
+
+def _life_cycle(
+    sales: SeasonalSales, owner: Ints, series: Ints, rows: StockRows, seed: int
+) -> LifeCycleForecast:
+    """A stock that several series share is split as their sales were, to trace it back."""
+    own, on_hand = owner[series], np.where(owner == SOLD_OUT, 0.0, np.nan)
+    stock, weight = rows.frame["stock"].to_numpy()[own], sales.sold[series] + 1
+    on_hand[series] = stock * weight / np.bincount(own, weight)[own]
+    cycle = fit_life_cycle(sales, on_hand, seed)
+    bought = np.bincount(own, cycle.bought[series])[own].astype(float)
+    in_force = rows.frame["current_price"].to_numpy()[own]
+    return LifeCycleForecast(cycle, series, in_force, rows.dates, stock, bought)
 
 
 def units_sold(rates: Floats, stock: Floats, shape: Floats) -> Floats:

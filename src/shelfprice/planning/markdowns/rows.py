@@ -13,6 +13,7 @@ from shelfprice.errors import InputError, plural, some, suggest
 from shelfprice.support.arrays import Dates, Ints
 
 LONGEST_SEASON = 2  # Years.
+UNLISTED, SOLD_OUT = -1, -2
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class StockRows:
     frame: pl.DataFrame  # Those with stock, with the columns that `_with_terms` adds.
     sold_out: pl.DataFrame
     others: pl.DataFrame  # Rows that rules may name, though they are not planned.
-    owner: Ints  # For each series of the sales, its row of `frame`, or −1.
+    owner: Ints  # For each series of the sales, its row of `frame`, UNLISTED or SOLD_OUT.
     dates: Dates
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -63,7 +64,7 @@ def match_stock(
     planned, sold_out = rows.filter(pl.col("stock") > 0), rows.filter(pl.col("stock") == 0)
     if planned.is_empty():
         raise InputError(f"No row of {name} that the sales have has stock. Check --where.")
-    place, owner = np.full(len(keys), -1), np.full(len(shelf), -1)
+    place, owner = np.full(len(keys), SOLD_OUT), np.full(len(shelf), UNLISTED)
     place[planned["line"].to_numpy()] = np.arange(len(planned))
     owner[series["series number"].to_numpy()] = place[series["line"].to_numpy()]
     unlisted = shelf.with_row_index("series number").join(series, "series number", "anti")

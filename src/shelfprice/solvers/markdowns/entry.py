@@ -11,7 +11,7 @@ from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_CLOSED = 5_000  # Variables of a component. The gap of more is far too small to matter.
-DUAL_SHARE = 0.6  # Of the time.
+DUAL_SHARE = 0.8  # Of the time.
 
 
 def solve_paths(

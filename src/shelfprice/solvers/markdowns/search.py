@@ -19,6 +19,7 @@ from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 ROUNDS = 100  # Of Frank and Wolfe's method.
+RESTART_FROM = 400  # Nodes. A shorter search is run only once.
 
 
 @njit()
@@ -142,12 +143,14 @@ def improve_paths(
         best, bounds[at] = paths[variable : variable + 1], np.inf
         # A better path gives better tangents, so a search that runs out of nodes starts again.
         for allowed in (nodes // 8, nodes // 8, nodes):
+            if 0 < nodes < RESTART_FROM and allowed < nodes:
+                continue
             value, bound, lines = relax(own, graph, to_go, path, ROUNDS, gap)
             if nodes and bound > value + gap * abs(value):
                 bound = min(bound, _branch(own, graph, lines, to_go, value, gap, allowed, best)[1])
                 value = path_value(own, path)
             bounds[at] = max(min(bounds[at], bound), value)
-            if not nodes or bounds[at] <= value + 2 * gap * abs(value):
+            if nodes < RESTART_FROM or bounds[at] <= value + 2 * gap * abs(value):
                 break
             bounds[at] = max(bounds[at], _local_search(own, graph, path, value))
     return bounds
