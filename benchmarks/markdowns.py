@@ -69,7 +69,9 @@ def known(seeds):
     found = []
     for seed in seeds:
         for item in random_items(5, np.random.default_rng(seed)).iter_rows(named=True):
-            states = itertools.product(range(1, int(item["stock"]) + 1), item["price"] * (1 - DEPTHS))
+            states = itertools.product(
+                range(1, int(item["stock"]) + 1), item["price"] * (1 - DEPTHS)
+            )
             states = pl.DataFrame(states, ["stock", "current_price"], orient="row").with_columns(
                 pl.col("current_price").round(2),
                 item=pl.int_range(pl.len()).cast(pl.String),
@@ -205,7 +207,9 @@ def tune(_):
 
     def climb(start, options, policy):
         def value(settings):
-            return np.mean([np.log(s.revenue + s.salvage) for s in (policy(x, settings) for x in shops)])
+            return np.mean(
+                [np.log(s.revenue + s.salvage) for s in (policy(x, settings) for x in shops)]
+            )
 
         best, before = (value(start), start), None
         while before != best:
@@ -239,7 +243,9 @@ def scale(seeds):
         zone=pl.format("store {}", pl.int_range(pl.len()) % 50),
     )
     model, stock = imported(items), items[["item", "zone", "stock", "salvage"]]
-    shelfprice.markdown(model, stock.head(5), Rules(periods=WEEKS, rules=[Budget(max=50)]))  # Compile.
+    shelfprice.markdown(
+        model, stock.head(5), Rules(periods=WEEKS, rules=[Budget(max=50)])
+    )  # Compile.
     budget = 0.1 * float(items["price"] @ items["stock"])
     started, used = time.perf_counter(), time.process_time()
     plan = shelfprice.markdown(model, stock, Rules(periods=WEEKS, rules=[Budget(max=budget)]))
@@ -247,11 +253,15 @@ def scale(seeds):
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
         f"{len(stock):,} item-stores over {WEEKS} weeks: gap {plan.gap:.4%} in {seconds:.1f} s "
-        f"({used:.1f} s of CPU) and {memory:.2f} GB, with {plan.plan.discounts / budget:.3%} of the "
-        "budget spent."
+        f"({used:.1f} s of CPU) and {memory:.2f} GB, with {plan.plan.discounts / budget:.3%} of "
+        "the budget spent."
     )
     ladder = items["price"].to_numpy()[:, None] * (1 - DEPTHS)
-    mean = WEEKS * items["units"].to_numpy()[:, None] * (1 - DEPTHS) ** items[["elasticity"]].to_numpy()
+    mean = (
+        WEEKS
+        * items["units"].to_numpy()[:, None]
+        * (1 - DEPTHS) ** items[["elasticity"]].to_numpy()
+    )
     units, salvage = items[["stock"]].to_numpy(), items[["salvage"]].to_numpy()
     sold = mean * poisson.cdf(units - 2, mean) + units * poisson.sf(units - 1, mean)
     fits = ((ladder[:, :1] - ladder) * sold).sum(axis=0) <= budget

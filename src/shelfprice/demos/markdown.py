@@ -10,13 +10,13 @@ from shelfprice.simulate import clearance
 ABOUT = (
     "The sales are simulated: two earlier seasons of a fashion retailer, and 60 items in four "
     "stores with 12 weeks left. An item has one price in all stores, which falls at most three "
-    "times, at least two weeks apart. Three quarters of the stock must be expected to sell."
+    "times, at least two weeks apart. Four fifths of the stock must be expected to sell."
 )
 RULES = [
     SamePrice(name="one price in all stores", per=("item",)),
     Steps(name="three steps", max=3),
     Spacing(name="two weeks apart", min=2),
-    SellThrough(name="sell three quarters", min=0.75),
+    SellThrough(name="sell four fifths", min=0.8),
 ]
 
 

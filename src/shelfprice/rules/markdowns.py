@@ -1,6 +1,6 @@
 """Rules on the steps of a markdown, and on how much of the stock it sells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field
@@ -51,7 +51,8 @@ class SellThrough(SumRule):
         firsts = np.unique(rows // shelf.periods) * shelf.periods
         received, stock = (shelf.frame[name][firsts].to_numpy().sum() for name in _UNITS)
         low, high = (share * received - (received - stock) for share in (self.low, self.high))
-        return Sum(self.label, rows, low, high, weight=Affine(0.0, 1.0), of="units")
+        share = self.ratio_to(received, rows)  # So that a miss is told as a share too.
+        return replace(share, low=low, high=high, weight=Affine(0.0, 1.0), of="units")
 
 
 _UNITS = ("received", "stock")

@@ -42,7 +42,9 @@ class PastStock:
         self.opening = np.where(is_counted[series], opening, traced)
         self.is_known = is_counted | np.isfinite(self.on_hand)
 
-    def availability(self, demand: Floats, dispersion: float, breakage: float) -> tuple[Floats, float]:
+    def availability(
+        self, demand: Floats, dispersion: float, breakage: float
+    ) -> tuple[Floats, float]:
         """The expected share of each cell's demand that can be met, and the log likelihood."""
         stocks = self.starts, self.opening, self.bought, self.is_known
         return _availability(*stocks, self.units, demand, 1 / dispersion, breakage)
@@ -68,7 +70,11 @@ def _availability(
             left = max(LEFTOVERS[option] * bought[series], float(option))
             width = NARROWEST + breakage * (bought[series] + left) ** POWER
             for at in range(count):
-                wanted, stock, sold = demand[first + at], opening[first + at] + left, units[first + at]
+                wanted, stock, sold = (
+                    demand[first + at],
+                    opening[first + at] + left,
+                    units[first + at],
+                )
                 less, more = min(wanted, stock), max(wanted, stock)
                 lost = math.log1p(-math.exp((less - more) / width) * math.expm1(-less / width))
                 mean = max(less - width * lost, 1e-12)

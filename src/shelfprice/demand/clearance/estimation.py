@@ -22,6 +22,9 @@ ITEM_ELASTICITY, ITEM_FADE, DRIFT, DATE_SHOCK, SERIES_LEVEL = 0.4, 0.015, 0.06, 
 FADE, FADE_CHANGE, LAUNCH_CHANGE = NormalPrior(0.05, -0.03), 0.015, 0.2
 WAVE, WEEK_OF_YEAR, WEEKDAY, DRIVER = 0.12, 0.04, 0.3, 0.5
 FLATTEST = -0.1
+# Where this share of price changes are rises, the history has offers or average prices more than
+# markdowns. The response to a markdown may then differ from theirs by the second, relatively.
+UNSTEADY, UNSTEADY_ERROR = 0.25, 0.25
 ROUNDS, DRAWS = 14, 40
 
 
@@ -110,7 +113,7 @@ class _Fit:
             met = self._fit_assortment(demand, may_move=number > 2)
             mean = demand * met
             weight = 1 / (1 + self.dispersion * mean)
-            information = np.bincount(self.row, weight * mean) + 1e-12
+            information = np.bincount(self.row, weight * mean).astype(float) + 1e-12
             step = np.bincount(self.row, weight * (self.units - mean)) / information
             draws = DRAWS // 2 if number == ROUNDS - 1 else 6
             errors = self.regression.fit(predictor + step.clip(max=3), information, draws)
@@ -139,7 +142,7 @@ class _Fit:
         sold, expected = (np.bincount(self.series, weight * y, count) for y in (self.units, mean))
         trust = 1 / (self.shape + expected * self.level)
         seen, due = (np.bincount(place, each * trust) + 0.1 for each in (sold, expected))
-        self.exposure = expected * (seen / due)[place]
+        self.exposure = expected.astype(float) * (seen / due)[place]
         own = (self.shape + sold) / (self.shape + self.exposure)
         # One series of each item only tells the item's level.
         decided = (self.exposure / (self.shape + self.exposure)).sum() - self.items
@@ -151,6 +154,10 @@ class _Fit:
         sales, sds = self.sales, self.regression.sds
         is_cut = (self.ratio < 1 - SAME_PRICE) & (self.units > 0)
         siblings = np.bincount(sales.item + 1)[sales.item + 1]
+        moves = np.diff(np.log(self.ratio))[np.diff(self.series) == 0]
+        is_unsteady = (moves > SAME_PRICE).sum() > UNSTEADY * (np.abs(moves) > SAME_PRICE).sum()
+        normal = self.regression.rng.standard_normal((DRAWS // 2, 1))
+        factor = 1 + is_unsteady * UNSTEADY_ERROR * np.vstack([[0], normal, -normal])
         return LifeCycle(
             item=sales.item,
             series_level=np.log(self.level),
@@ -161,13 +168,14 @@ class _Fit:
             last_seen=sales.dates[self.last],
             level=of["level"][:, self.ends - 1] + of["constant"],
             fade=of["fade"],
-            elasticity=np.minimum(of["own"] + of["elasticity"], FLATTEST),
+            elasticity=np.minimum((of["own"] + of["elasticity"]) * factor, FLATTEST),
             bend=of["bend"][:, 0],
             ageing=of["ageing"],
             season=of["season"],
             drift=sds["level"] ** 2 / (4.35 if sales.frequency == "monthly" else 1.0),
             dispersion=self.dispersion + sds["date"] ** 2,
             breakage=float(BREAKAGES[self.breakage]),
+            is_unsteady=bool(is_unsteady),
             deepest=float(self.ratio[is_cut].min(initial=1.0)),
             marked_down=len(np.unique(self.item[is_cut])),
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.support.arrays import Bools, Dates, Floats, Ints
+from shelfprice.support.arrays import Dates, Floats, Ints
 
 AGE_KNOTS = np.array([0, 1, 3, 6, 9, 12, 16, 20, 24, 28, 34, 40, np.inf])  # Weeks.
 WAVES, WEEKS, WEEKDAYS = 4, 53, 7
@@ -35,6 +35,7 @@ class LifeCycle:
     drift: float  # The variance that a week adds to an item's level.
     dispersion: float  # The squared relative noise of a period, beyond that of counting.
     breakage: float  # See `assortment.py`.
+    is_unsteady: bool  # Prices have often risen again.
     deepest: float  # The lowest share of its regular price at which an item has sold.
     marked_down: int  # Items that have sold below their regular price.
 

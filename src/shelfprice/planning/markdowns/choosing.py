@@ -112,21 +112,20 @@ def _nearest(
     kept: Attempt, wanted: Sequence[PathClause], trial: Attempt, limits: SolverLimits
 ) -> Attempt:
     """Find the paths that come closest to the wanted clauses, and relax those to them."""
-    grid, stuck, context = kept.grid, trial.stuck, kept.grid.context
+    grid, stuck = kept.grid, trial.stuck
     start = kept.solution.paths
     if (trial.solution.paths >= 0).all():  # What fitted elsewhere is kept.
         is_stuck = np.bincount(grid.variable, stuck) > 0
         start = np.where(is_stuck[:, None], start, trial.solution.paths)
-    prices = grid.prices(start)
-    cells = prices.ravel(), context.units(prices).ravel()
-    goals = [goal for clause in wanted for goal in _goals(clause, *cells)]
-    problem = grid.problem([*kept.clauses, *(each for each, _ in goals)])
-    stocks = problem.stocks._replace(worth=np.zeros_like(problem.stocks.worth))
-    reward = np.array([0.0] * len(kept.sums) + [each for _, each in goals])
-    problem = replace(problem, stocks=stocks, reward=reward, constant=0.0)
-    solution = solve_paths(problem, limits.share(1 / 2), start)
-    prices = grid.prices(solution.paths)
-    cells = prices.ravel(), context.units(prices).ravel()
+    cells = _cells(grid, start)
+    solution = _approach(kept, [_goal(clause, *cells) for clause in wanted], start, limits)
+    cells = _cells(grid, solution.paths)
+    # A range that no plan hits may be nearer from its other side.
+    sums = [each for each in wanted if isinstance(each, Sum)]
+    if any(np.isfinite(each.high - each.low) and each.violation(*cells) for each in sums):
+        other = _approach(kept, [_from_beyond(each, *cells) for each in sums], None, limits)
+        solution = other if other.status in ("optimal", "feasible") else solution
+    prices, cells = grid.prices(solution.paths), _cells(grid, solution.paths)
     bent = [
         each.relaxed_to(*cells)
         if isinstance(each, Sum)
@@ -137,22 +136,47 @@ def _nearest(
     return replace(kept, clauses=[*kept.clauses, *bent], solution=solution)
 
 
-def _goals(clause: PathClause, prices: Floats, units: Floats) -> list[tuple[Sum, float]]:
-    """Sums with the reward for raising each, which move these flat arrays towards the clause."""
+def _cells(grid: PathGrid, paths: Ints) -> tuple[Floats, Floats]:
+    """Prices and units, flat, as a sum takes them."""
+    prices = grid.prices(paths)
+    return prices.ravel(), grid.context.units(prices).ravel()
+
+
+def _approach(
+    kept: Attempt, goals: list[tuple[Sum, float]], start: Ints | None, limits: SolverLimits
+) -> PathSolution:
+    """Under the kept clauses, maximise the goals: sums, each with a reward for raising it."""
+    problem = kept.grid.problem([*kept.clauses, *(each for each, _ in goals)])
+    stocks = problem.stocks._replace(worth=np.zeros_like(problem.stocks.worth))
+    reward = np.array([0.0] * len(kept.sums) + [each for _, each in goals])
+    problem = replace(problem, stocks=stocks, reward=reward, constant=0.0)
+    return solve_paths(problem, limits.share(1 / 2), start)
+
+
+def _goal(clause: PathClause, prices: Floats, units: Floats) -> tuple[Sum, float]:
+    """The goal that leads from these prices towards the clause."""
     if isinstance(clause, PathBounds):
         periods, (row, period) = clause.applies.shape[1], np.nonzero(clause.applies)
-        _, firsts, place = np.unique(row, return_index=True, return_inverse=True)
 
         def misses(ladders: Floats) -> Floats:
-            whole = np.ones((len(clause.rows), ladders.shape[1]))
-            whole[row[firsts]] = ladders[firsts]
-            return clause.misses(whole)[row[firsts]][place]
+            by_row = np.ones((len(clause.rows), ladders.shape[1]))
+            by_row[row] = ladders
+            return clause.misses(by_row)[row]
 
-        return [(Sum(clause.rule, clause.rows[row] * periods + period, separable=misses), -1.0)]
+        return Sum(clause.rule, clause.rows[row] * periods + period, separable=misses), -1.0
     assert isinstance(clause, Sum)
-    value = float(clause.terms(prices, units).sum())
-    if not clause.misses(np.array(value)):
-        return [(clause, 0.0)]
-    if value < clause.low:
-        return [(replace(clause, low=-np.inf), 1 / max(abs(clause.low), 1))]
-    return [(replace(clause, high=np.inf), -1 / max(abs(clause.high), 1))]
+    if not clause.violation(prices, units):
+        return clause, 0.0
+    if clause.terms(prices, units).sum() < clause.low:
+        return replace(clause, low=-np.inf), 1 / max(abs(clause.low), 1)
+    return replace(clause, high=np.inf), -1 / max(abs(clause.high), 1)
+
+
+def _from_beyond(clause: Sum, prices: Floats, units: Floats) -> tuple[Sum, float]:
+    """The goal of missing the clause by no more, on its other side."""
+    miss = clause.violation(prices, units)
+    if not miss or np.isinf(clause.high - clause.low):
+        return clause.relaxed_to(prices, units), 0.0
+    if clause.terms(prices, units).sum() < clause.low:
+        return replace(clause, high=clause.high + miss), -1 / max(abs(clause.high), 1)
+    return replace(clause, low=clause.low - miss), 1 / max(abs(clause.low), 1)

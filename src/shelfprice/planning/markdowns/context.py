@@ -97,6 +97,7 @@ def check_settings(rule_set: Rules) -> None:
         "objective": rule_set.objective == "units",
         "risk": bool(rule_set.risk),
         "continuous": rule_set.continuous,
+        "avoid_losses": rule_set.avoid_losses and "avoid_losses" in rule_set.model_fields_set,
     }
     with blaming(rule_set.source):
         for name in (name for name, is_set in idle.items() if is_set):

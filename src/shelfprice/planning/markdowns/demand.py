@@ -23,8 +23,6 @@ from shelfprice.demand.clearance.seasonal import SeasonalSales
 from shelfprice.planning.markdowns.rows import SOLD_OUT, StockRows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-LEAST_SHAPE = 0.5
-
 
 @dataclass(frozen=True)
 class ClearanceModel:
@@ -117,14 +115,23 @@ class StockDemand:
             sizes += errors.size_variance @ mean
         return DemandErrors(level, shared, own, elasticity, sizes)
 
+    @property
+    def level_variance(self) -> Floats:
+        """Of each row's demand over its mean, beyond that of counting."""
+        if self.errors is None:
+            return np.zeros(len(self.in_force))
+        return np.expm1((self.errors.shared_variance + self.errors.own_variance).clip(1e-4, 1))
+
+    @property
+    def size_variance(self) -> Floats:
+        return np.zeros(len(self.in_force)) if self.errors is None else self.errors.size_variance
+
     @cached_property
     def shape(self) -> Floats:
-        """Of the gamma distribution that has the variance of each row's level."""
+        """Of the gamma distribution that has both of those variances."""
         if self.errors is None:
             return np.full(len(self.in_force), np.inf)
-        variance = self.errors.shared_variance + self.errors.own_variance
-        variance = variance + np.log1p(self.errors.size_variance)
-        return np.maximum(1 / np.expm1(variance.clip(1e-4, 10)), LEAST_SHAPE)
+        return 1 / ((1 + self.level_variance) * (1 + self.size_variance) - 1)
 
     @property
     def lowest_seen(self) -> Floats:

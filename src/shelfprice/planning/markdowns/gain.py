@@ -55,9 +55,7 @@ class PathRisk:
 
     @cached_property
     def _size_shape(self) -> Floats:
-        errors = self.context.demand.errors
-        variance = np.zeros(len(self.prices)) if errors is None else errors.size_variance
-        return 1 / variance[self._sample].clip(1e-6)
+        return 1 / self.context.demand.size_variance[self._sample].clip(1e-6)
 
     def _values(self, prices: Floats, rates: Floats) -> float:
         rows = self._sample
@@ -110,7 +108,10 @@ class PathRisk:
         own = stock[self._sample, None]
         seasons = min(SEASONS, max(len(means), 2_000_000 // means[0].size))
         sizes = rng.gamma(self._size_shape, 1 / self._size_shape, (seasons, len(own)))[:, :, None]
-        wanted = (rng.poisson((means[at % len(means)] * sizes[at]).clip(max=1e12)) for at in range(seasons))
+        wanted = (
+            rng.poisson((means[at % len(means)] * sizes[at]).clip(max=1e12))
+            for at in range(seasons)
+        )
         left = np.array([np.maximum(own - each.cumsum(axis=1), 0).sum(axis=0) for each in wanted])
         spread = np.quantile(left - left.mean(axis=0), [0.1, 0.9], axis=0)
         return np.clip(expected + spread * stock.sum() / own.sum(), 0, stock.sum())

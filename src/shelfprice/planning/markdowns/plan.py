@@ -9,6 +9,7 @@ from shelfprice.data.sales import KEYS
 from shelfprice.demand.clearance.forecasts import LifeCycleForecast
 from shelfprice.errors import plural
 from shelfprice.planning.feasibility.violations import nothing_found
+from shelfprice.planning.markdowns.cautions import gain_warnings, path_cautions
 from shelfprice.planning.markdowns.choosing import Attempt, choose_paths
 from shelfprice.planning.markdowns.conflicts import explain_path_conflict
 from shelfprice.planning.markdowns.context import MarkdownContext
@@ -16,7 +17,6 @@ from shelfprice.planning.markdowns.gain import PathRisk
 from shelfprice.planning.markdowns.reasons import (
     RULE_COSTS,
     binding_rules,
-    path_cautions,
     with_reasons,
 )
 from shelfprice.planning.markdowns.result import MarkdownResult
@@ -59,6 +59,7 @@ def finish_paths(
     checks = policy.checks if search is None or policy.priority else []
     violations = path_violations(checks, context.season, prices, forecast.units)
     risk = PathRisk(context, prices, forecast.rates)
+    lift = risk.lift(forecast.values - held.values, held.values, chosen)
     cautions, warnings = path_cautions(context, prices)
     items = with_reasons(forecast.items(held), context, binding).with_columns(cautions)
     return MarkdownResult(
@@ -69,13 +70,14 @@ def finish_paths(
         **proof,
         baseline=held.totals,
         plan=totals,
-        lift=risk.lift(forecast.values - held.values, held.values, chosen),
+        lift=lift,
         horizon=context.horizon,
         period_name=context.period_name,
         rule_costs=costs,
         violations=violations,
         warnings=(
             *violation_warnings(violations, "broken" if search is None else "bent"),
+            *gain_warnings(lift),
             *warnings,
             *context.rows.warnings,
             *policy.warnings,

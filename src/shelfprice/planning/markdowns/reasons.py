@@ -1,10 +1,9 @@
-"""Why each path is as it is, what each rule costs, and what to distrust."""
+"""Why each path is as it is, and what each rule costs."""
 
 import numpy as np
 import polars as pl
 
-from shelfprice.demand.clearance.forecasts import LifeCycleForecast
-from shelfprice.errors import InputError, plural, some
+from shelfprice.errors import InputError
 from shelfprice.planning.markdowns.choosing import Attempt, choose_paths
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
@@ -14,8 +13,6 @@ from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Bools, Floats
 
 MOST_EXPLAINED = 5_000  # Rows. With more, no rule is left out in turn.
-FEW_MARKDOWNS = 5  # Items of a category.
-PAST_SEEN, INTERPLAY = 0.05, 0.03
 RULE_COSTS = pl.Schema({"rule": pl.String, "cost": pl.Float64, "rows": pl.Int64})
 
 
@@ -76,15 +73,13 @@ def with_reasons(
     step, name = pl.col("next_step"), context.period_name
     held = pl.lit(pl.Series(context.column("stock") - context.shelf.units))
     left = share(pl.col("stock_left"))
-    why = pl.format(
-        "{} of the stock would be left at the price in force, and {} is", share(held), left
-    )
+    why = pl.format("leaves {} of the stock, against {} at the price in force", left, share(held))
     action = (
         pl.when(step.is_null())
-        .then(pl.format("Keep the price: {} of the stock is left", left))
+        .then(pl.format("Keep the price: that leaves {} of the stock", left))
         .when(step == 1)
-        .then(pl.format("Cut now: {} left", why))
-        .otherwise(pl.format(f"Wait, then cut in {name} {{}}: {{}} left", step, why))
+        .then(pl.format("Cut now: the path {}", why))
+        .otherwise(pl.format(f"Wait, then cut in {name} {{}}: the path {{}}", step, why))
     )
     if binding is None:
         return items.with_columns(reason=pl.format("Your prices leave {} of the stock.", left))
@@ -93,41 +88,3 @@ def with_reasons(
     bound = pl.when(named.fill_null("") != "").then(pl.format(". Bound by {}.", named))
     ending = bound.when(step.is_null()).then(pl.lit(", and no cut earns more."))
     return items.with_columns(reason=pl.concat_str(action, ending.otherwise(pl.lit("."))))
-
-
-def path_cautions(context: MarkdownContext, prices: Floats) -> tuple[pl.Series, list[str]]:
-    """A caution for each row, and warnings for the plan."""
-    demand, shelf, last = context.demand, context.shelf, prices[:, -1]
-    is_cut, warnings = last < shelf.current - EPSILON, []
-    is_unseen = is_cut & (last < (1 - PAST_SEEN) * demand.lowest_seen)
-    if is_unseen.any():
-        warnings.append(
-            f"Demand is extrapolated for {plural(int(is_unseen.sum()), 'row')}, whose cuts are "
-            f"deeper than any in the sales: {shelf.names(np.flatnonzero(is_unseen))}. Plan again "
-            f"each {context.period_name}, as the first cuts show their effect."
-        )
-    is_assumed = np.zeros(len(last), dtype=bool)
-    for forecast, owner in demand.parts:
-        if isinstance(forecast, LifeCycleForecast) and forecast.cycle.marked_down < FEW_MARKDOWNS:
-            is_assumed[owner] = True
-    if is_assumed.any():
-        names = some(shelf.frame["category"].filter(is_assumed).unique(maintain_order=True))
-        warnings.insert(
-            0,
-            f"Fewer than {FEW_MARKDOWNS} items have been marked down before (category: {names}), "
-            "so the response to a cut rests largely on an assumed elasticity of −2. Add "
-            "earlier seasons to the sales.",
-        )
-    if is_cut.any():
-        ratio, weight = demand.together(last), shelf.current * context.column("stock")
-        if abs(change := float(weight @ (np.minimum(ratio, 2) - 1) / weight.sum())) > INTERPLAY:
-            warnings.insert(
-                0,
-                "In this model the items' prices move each other's sales. Each path is planned as "
-                f"if no other price moved. At all the last prices together, demand is "
-                f"{abs(change):.0%} {'lower' if change < 0 else 'higher'} than the plan counts on.",
-            )
-    phrases = {"few earlier markdowns": is_assumed, "deeper than any price seen": is_unseen}
-    texts = [pl.when(pl.Series(rows)).then(pl.lit(text)) for text, rows in phrases.items()]
-    cautions = pl.select(caution=pl.concat_str(texts, separator="; ", ignore_nulls=True))
-    return cautions.to_series().fill_null(""), warnings

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+from scipy.special import gammainc, gammaincc
 
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.common.forecast import Forecast
@@ -48,12 +49,22 @@ class PathForecast:
 
     @cached_property
     def _ends(self) -> dict[str, Floats]:
-        mean = self.rates.cumsum(axis=1)
-        demand = Forecast(mean, mean + mean**2 / self.context.demand.shape[:, None])
-        chances = {"stock_low": 0.9, "stock_high": 0.1}
-        return {
-            n: np.maximum(self.stock[:, None] - demand.quantile(q), 0) for n, q in chances.items()
-        }
+        mean, demand = self.rates.cumsum(axis=1), self.context.demand
+        wanted = Forecast(mean, mean + mean**2 * demand.level_variance[:, None])
+        stock, ends = self.stock[:, None], {}
+        for name, chance in (("stock_low", 0.9), ("stock_high", 0.1)):
+            shoppers = wanted.quantile(chance)
+            sold = np.minimum(shoppers, stock)
+            if (is_sized := demand.size_variance > 0).any():
+                # A gamma level again stands for the sizes that run out.
+                shape, own = 1 / demand.size_variance[is_sized, None], shoppers[is_sized] + 1e-12
+                edge = shape * stock[is_sized] / own
+                sold[is_sized] = own * gammainc(shape + 1, edge) + stock[is_sized] * gammaincc(
+                    shape, edge
+                )
+            outward = np.ceil(sold - 1e-6) if chance > 0.5 else np.floor(sold + 1e-6)
+            ends[name] = np.maximum(stock - np.where(sold < stock, outward, sold), 0)
+        return ends
 
     @property
     def totals(self) -> SeasonTotals:

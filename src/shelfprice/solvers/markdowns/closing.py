@@ -33,7 +33,7 @@ class Knapsack:
     def close(self, least: float, allowance: float, limits: SolverLimits) -> None:
         """No paths are worth under `least`. The reach widens, as good paths narrow the gap."""
         reach = max(allowance, 1e-4 * abs(self.bound), 1e-9)
-        while self.bound - self.value > allowance and self.bound >= least and limits.seconds_left:
+        while self.bound > self.value + allowance and self.bound >= least and limits.seconds_left:
             needed = self.lagrangian - max(self.value + 0.9 * allowance, least - 1e-3 * reach)
             reach = needed if len(self.variables) == 1 and self.value > least else reach
             before, is_whole = self.value, self._search(min(reach, needed), allowance, limits)

@@ -39,7 +39,7 @@ def _branch(
     """
     count, periods, rungs = own.rate.shape
     mean, sold = np.zeros((periods + 1, count)), np.zeros((periods + 1, count))
-    value: Floats = np.zeros(periods + 1)
+    value = np.zeros(periods + 1)
     bounds = np.empty((periods, rungs))
     path, left, wait = np.zeros((3, periods), dtype=np.int64)
     t, is_new, listed, rest = 0, True, 0, -np.inf
@@ -72,14 +72,14 @@ def _branch(
         if t + 1 < periods:
             t, is_new = t + 1, True
         elif value[periods] <= floor + 1e-10 * abs(floor):
-            rest = max(rest, value[periods])
+            rest = max(rest, float(value[periods]))
         else:
             place = 0 if gap >= 0 else listed
             for period in range(found.shape[1]):
                 found[place, period] = path[min(period, t)]
             listed = place + 1
             if gap >= 0:
-                floor = value[periods]
+                floor = float(value[periods])
             elif listed == len(found):
                 nodes = 0
     return listed, rest

@@ -1,0 +1,78 @@
+"""What to distrust in a markdown."""
+
+import numpy as np
+import polars as pl
+
+from shelfprice.demand.clearance.estimation import ELASTICITY
+from shelfprice.demand.clearance.forecasts import LifeCycleForecast
+from shelfprice.errors import plural, some
+from shelfprice.planning.markdowns.context import MarkdownContext
+from shelfprice.planning.result import Lift
+from shelfprice.rules.clauses import EPSILON
+from shelfprice.rules.ladder import PAST_SEEN
+from shelfprice.support.arrays import Bools, Floats
+
+FEW_MARKDOWNS = 5  # Items of a category.
+INTERPLAY = 0.03  # Of demand: a smaller effect of the items on each other is not worth a warning.
+
+
+def path_cautions(context: MarkdownContext, prices: Floats) -> tuple[pl.Series, list[str]]:
+    """A caution for each row, and warnings for the plan, the gravest first."""
+    demand, shelf, last = context.demand, context.shelf, prices[:, -1]
+    is_cut = last < shelf.current - EPSILON
+    is_unseen = is_cut & (last < (1 - PAST_SEEN) * demand.lowest_seen)
+    is_assumed, is_unsteady = np.zeros((2, len(last)), dtype=bool)
+    for forecast, owner in demand.parts:
+        if isinstance(forecast, LifeCycleForecast):
+            is_assumed[owner] = forecast.cycle.marked_down < FEW_MARKDOWNS
+            is_unsteady[owner] = forecast.cycle.is_unsteady
+
+    def categories(rows: Bools) -> str:
+        return some(shelf.frame["category"].filter(rows).unique(maintain_order=True))
+
+    warnings = _interplay(context, last) if is_cut.any() else []
+    if is_assumed.any():
+        warnings.append(
+            f"Fewer than {FEW_MARKDOWNS} items have been marked down before (category: "
+            f"{categories(is_assumed)}), so the response to a cut rests largely on an assumed "
+            f"elasticity of {ELASTICITY.mean:g}. Add earlier seasons to the sales."
+        )
+    if is_unsteady.any():
+        warnings.append(
+            f"Prices have often risen again (category: {categories(is_unsteady)}), so the response "
+            "to a cut was learnt from offers or from average prices. A lasting markdown may well "
+            "sell less. If the price column is an average, give shelf prices instead."
+        )
+    if is_unseen.any():
+        warnings.append(
+            f"Demand is extrapolated for {plural(int(is_unseen.sum()), 'row')}, whose cuts are "
+            f"deeper than any in the sales: {shelf.names(np.flatnonzero(is_unseen))}. Plan again "
+            f"each {context.period_name}, as the first cuts show their effect."
+        )
+    phrases = {
+        "few earlier markdowns": is_assumed,
+        "learnt from offers": is_unsteady,
+        "deeper than any price seen": is_unseen,
+    }
+    texts = [pl.when(pl.Series(rows)).then(pl.lit(text)) for text, rows in phrases.items()]
+    cautions = pl.select(caution=pl.concat_str(texts, separator="; ", ignore_nulls=True))
+    return cautions.to_series().fill_null(""), warnings
+
+
+def _interplay(context: MarkdownContext, prices: Floats) -> list[str]:
+    ratio = np.minimum(context.demand.together(prices), 2)
+    change = float(np.average(ratio, weights=context.shelf.current * context.column("stock"))) - 1
+    warning = (
+        "In this model the items' prices move each other's sales. Each path is planned as if no "
+        f"other price moved. At all the last prices together, demand is {abs(change):.0%} "
+        f"{'lower' if change < 0 else 'higher'} than the plan counts on."
+    )
+    return [warning] if abs(change) > INTERPLAY else []
+
+
+def gain_warnings(lift: Lift) -> list[str]:
+    warning = (
+        "The model's gain is smaller than the errors of its estimates explain. Keeping the prices "
+        "in force is likely to do as well."
+    )
+    return [warning] if lift.expected <= 0 < lift.model else []
