@@ -59,7 +59,7 @@ class PathBounds:
 
     bounds: Bounds
     applies: Bools  # (n, T)
-    exempt: Floats | None = None  # (n, 2) prices in force, which may stay though off the ladder.
+    exempt: Floats | None = None  # (n, any) prices in force, which may stay off the ladder.
     slack: Floats | float = 0.0  # (n, T) how far a soft rule has given way.
 
     @property
@@ -186,7 +186,7 @@ def _with_ladders(
 ) -> PathPolicy:
     shelf, rows = _at_regular_prices(season.shelf), np.arange(len(season.shelf))
     ties = [each for each in policy.clauses if isinstance(each, EqualityGroup)]
-    tied = linked(len(rows), [tie.rows for tie in ties])
+    tied = linked(len(rows), [tie.rows for tie in ties if tie.rule not in policy.priority])
     in_force, is_default = season.shelf.current, np.ones(len(rows), dtype=bool)
     for _, own in ladders:
         is_default[own] = False
@@ -210,7 +210,8 @@ def _with_ladders(
         policy.priority,
     )
     is_slight = has_default[:, None] & (found.prices > (1 - SLIGHTEST) * in_force[:, None])
-    exempt = np.column_stack([in_force, lowest_of(tied, in_force)[tied]])
+    may_tie = linked(len(rows), [tie.rows for tie in ties])
+    exempt = np.column_stack([in_force, *(lowest_of(x, in_force)[x] for x in (tied, may_tie))])
     on_ladders = [
         PathBounds(each, season.is_live[each.rows], exempt[each.rows])
         for each in found.clauses

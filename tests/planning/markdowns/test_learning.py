@@ -62,7 +62,8 @@ def test_the_fit_recovers_demand_that_low_stock_and_late_cuts_hide(stock_column,
 
     level, lift = errors()
     assert abs(level) < 0.2 and abs(lift) < 0.12
-    monkeypatch.setattr(estimation, "BREAKAGES", np.zeros(1))  # As if no size ever ran out.
+    for name in ("BREAKAGE", "MOST_BREAKAGE"):  # As if no size ever ran out.
+        monkeypatch.setattr(estimation, name, 0.0)
     assert errors()[0] < level - 0.1
 
 
@@ -142,7 +143,7 @@ def test_a_first_season_says_that_its_elasticity_is_assumed():
 
 
 def test_an_item_of_all_year_follows_the_ordinary_model_even_if_it_stopped_selling():
-    sales = market(items=3, zones=2, periods=70, seed=1).sales
+    sales = market(items=3, zones=2, weeks=70, seed=1).sales
     gone, end = sales["item"][0], sales["date"].max() - timedelta(weeks=6)
     model = shelfprice.fit(
         sales.filter((pl.col("item") != gone) | (pl.col("date") < end)), "loglog"

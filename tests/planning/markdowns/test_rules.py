@@ -76,17 +76,17 @@ def test_zones_share_a_stock_that_is_given_by_item():
 
 def test_a_dated_attraction_model_is_exact_in_each_period():
     dates = pl.Series(["2025-01-04", "2025-01-11", "2025-01-18"])
-    table = {"item": "tea", "date": dates, "price": 10.0, "market_size": [90, 40, 70], "a": 1.0}
-    model = shelfprice.import_model(pl.DataFrame(table | {"b": [0.4, 0.2, 0.5]}), "mnl")
+    table = {"item": "tea", "date": dates, "price": 10.0, "market_size": [90, 40, 70], "b": 0.4}
+    model = shelfprice.import_model(pl.DataFrame(table | {"a": [1.0, 3.0, 0.0]}), "mnl")
     plan = shelfprice.markdown(model, pl.DataFrame({"item": ["tea"], "stock": [45]}))
-    pull = np.exp(1 - np.array([0.4, 0.2, 0.5]) * path(plan, "tea"))
+    pull = np.exp([1, 3, 0] - 0.4 * np.array(path(plan, "tea")))
     units = sales_of([90, 40, 70] * pull / (1 + pull), 45)
     assert plan.markdowns["units"].to_numpy() == pytest.approx(units)
 
 
 def test_effects_between_items_get_a_warning():
     items = pl.DataFrame({"item": ["a", "b"], "price": 10.0, "units": 1.0})
-    links = {"item": list("aabb"), "price_of": list("abab"), "elasticity": [-3, 0.5, 0.5, -3]}
+    links = {"item": list("aabb"), "price_of": list("abab"), "elasticity": [-3.0, 0.5, 0.5, -3.0]}
     model = shelfprice.import_model(items, "loglog", elasticities=pl.DataFrame(links))
     plan = shelfprice.markdown(model, items.select("item", stock=40, periods=4))
     assert "lower than the plan counts on" in plan.warnings[0]

@@ -17,9 +17,8 @@ from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 # The width grows with the stock bought: by its root from chance, and in proportion from errors in
-# the size curve. This power lies between the two.
+# the size curve. This power lies between the two, and the breakage is its coefficient.
 POWER, NARROWEST = 0.75, 0.3
-BREAKAGES = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0, 1.3])  # Width over that power.
 LEFTOVERS = np.array([0.0, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 3.0])  # Over the units sold.
 
 

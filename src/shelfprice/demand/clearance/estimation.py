@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.demand.clearance import life_cycle as features
-from shelfprice.demand.clearance.assortment import BREAKAGES, PastStock
+from shelfprice.demand.clearance.assortment import PastStock
 from shelfprice.demand.clearance.life_cycle import LifeCycle
 from shelfprice.demand.clearance.regression import NormalPrior, SparseRegression
 from shelfprice.demand.clearance.seasonal import SeasonalSales
@@ -25,6 +25,8 @@ FLATTEST = -0.1
 # Where this share of price changes are rises, the history has offers or average prices more than
 # markdowns. The response to a markdown may then differ from theirs by the second, relatively.
 UNSTEADY, UNSTEADY_ERROR = 0.25, 0.25
+BREAKAGE, MOST_BREAKAGE = 0.5, 1.3  # Where its search starts, and ends.
+NUDGE, OVER_RELAXATION, LONGEST_STEP = 0.03, 1.8, 0.12
 ROUNDS, DRAWS = 14, 40
 
 
@@ -55,7 +57,7 @@ class _Fit:
         self.regression = SparseRegression(blocks, np.random.default_rng(seed))
         self.level: Floats = np.ones(len(sales.item))  # Each series', over its item's.
         self.exposure: Floats = np.zeros(len(sales.item))
-        self.shape, self.dispersion, self.breakage = SERIES_LEVEL**-2, 0.1, len(BREAKAGES) // 2
+        self.shape, self.dispersion, self.breakage = SERIES_LEVEL**-2, 0.1, BREAKAGE
 
     def _blocks(
         self, item: Ints, period: Ints
@@ -125,15 +127,18 @@ class _Fit:
         return self._result(self.regression.coefficients + errors)
 
     def _fit_assortment(self, demand: Floats, may_move: bool) -> Floats:
-        """The share of each cell's demand that is met. The breakage moves a step, if that fits."""
-        near = range(max(self.breakage - may_move, 0), self.breakage + may_move + 1)
-        fits = {
-            at: self.stock.availability(demand, self.dispersion, float(BREAKAGES[at]))
-            for at in near
-            if at < len(BREAKAGES)
-        }
-        self.breakage = max(fits, key=lambda at: fits[at][1])
-        return fits[self.breakage][0]
+        """The share of each cell's demand that is met, after a Newton step in the breakage.
+
+        The items' levels take up much of any error in it, so a plain step would fall short.
+        """
+        if may_move:
+            points = max(self.breakage, NUDGE) + NUDGE * np.arange(-1, 2)
+            fits = [self.stock.availability(demand, self.dispersion, x)[1] for x in points]
+            curve, slope, _ = np.polyfit(points - self.breakage, fits, 2)
+            step = OVER_RELAXATION * slope / max(-2 * curve, 1e-9)
+            step = float(np.clip(step, -LONGEST_STEP, LONGEST_STEP))
+            self.breakage = min(max(self.breakage + step, 0.0), MOST_BREAKAGE)
+        return self.stock.availability(demand, self.dispersion, self.breakage)[0]
 
     def _fit_series(self, mean: Floats) -> None:
         """Each series' level over its item's: a zone's effect, times a gamma one of its own."""
@@ -174,7 +179,7 @@ class _Fit:
             season=of["season"],
             drift=sds["level"] ** 2 / (4.35 if sales.frequency == "monthly" else 1.0),
             dispersion=self.dispersion + sds["date"] ** 2,
-            breakage=float(BREAKAGES[self.breakage]),
+            breakage=self.breakage,
             is_unsteady=bool(is_unsteady),
             deepest=float(self.ratio[is_cut].min(initial=1.0)),
             marked_down=len(np.unique(self.item[is_cut])),
