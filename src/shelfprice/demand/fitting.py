@@ -11,6 +11,8 @@ from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
 from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.clearance.seasonal import seasonal_sales
+from shelfprice.demand.clearance.standing import standing_of
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
 from shelfprice.demand.offers.past import past_offers
@@ -61,6 +63,8 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         past_offers=offers,
         track_record=track_record(panel, lambda early: demand.refit(early, options)),
         is_tested=is_well_tested(panel),
+        standing=standing_of(panel),
+        seasonal=seasonal_sales(panel),
     )
 
 
