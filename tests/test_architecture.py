@@ -66,9 +66,10 @@ INNER = {
         "feasibility explain",
         "gain",
         "risk",
-        "chain orders experiments offers markdowns review",
+        "chain orders experiments offers markdowns",
+        "review",
     ],
-    "workbench": ["store", "jobs", "steps", "web"],
+    "workbench": ["store kinds", "jobs", "steps", "web"],
 }
 
 

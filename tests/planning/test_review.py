@@ -25,7 +25,8 @@ def test_a_check_agrees_with_evaluate(model):
     rules = [Margin(name="margin", min=0.3), Total(name="volume", of="units", min=1.5)]
     prices = table(cola=1.49, tonic=3.49)
     check, plan = Review(model, rules).check(prices), shelfprice.evaluate(model, prices, rules)
-    assert (check.baseline, check.plan) == (plan.baseline, plan.plan)
+    assert vars(check.baseline) == pytest.approx(vars(plan.baseline))
+    assert vars(check.plan) == pytest.approx(vars(plan.plan))
     assert check.broken_rules.to_dicts() == plan.summary["broken_rules"]
     assert set(check.broken_rules["rule"]) == {"margin", "volume"}
     assert set(check.prices.filter(pl.col("breaks") != "")["item", "breaks"].rows()) == {

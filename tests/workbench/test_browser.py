@@ -19,10 +19,12 @@ pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PAT
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([text], name));
-  document.querySelector(".drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+  const drop = new DragEvent("drop", { dataTransfer, bubbles: true });
+  document.querySelector(".drop").dispatchEvent(drop);
 }"""
 UNLABELLED = """() => [...document.querySelectorAll("input, select, button, a")]
-  .filter((node) => !(node.ariaLabel || node.labels?.length || (node.matches("button, a") && node.textContent.trim())))
+  .filter((node) => !node.ariaLabel && !node.labels?.length)
+  .filter((node) => !(node.matches("button, a") && node.textContent.trim()))
   .map((node) => node.outerHTML)"""
 
 

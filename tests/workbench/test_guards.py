@@ -122,8 +122,8 @@ def test_no_route_reaches_another_file(server, scenario):
     (server.folder.parent / "report.html").write_text("outside")
     report = f"/api/scenarios/{scenario}/report"
     for path in (
-        "/static/../kinds.py",
-        "/static/%2e%2e/kinds.py",
+        "/static/../refusals.py",
+        "/static/%2e%2e/refusals.py",
         "/static/report/../html.py",
         f"{report}/../../../../report.html",
         f"{report}/{server.folder.parent}/report.html",

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from shelfprice import report
+from shelfprice.api.markdowns import MarkdownPlan
 from shelfprice.api.results import Model, Plan
 from shelfprice.data.io.roles import SALES_ROLES
 from shelfprice.data.io.writing import write_table
@@ -26,10 +27,12 @@ COLUMN_ROLES = tuple(SALES_ROLES)  # What `columns` may name, besides competitor
 REPORT_ASSETS = Path(report.__file__).with_name("static")  # The style sheet and the scripts.
 
 
-def page_data(result: Model | Plan | PriceCheck) -> dict[str, Any]:
+def page_data(result: Model | Plan | MarkdownPlan | PriceCheck) -> dict[str, Any]:
     """What the report would say and draw of a result, in types that JSON takes."""
     if isinstance(result, Model):
         return views.model_data(result)
+    if isinstance(result, MarkdownPlan):
+        return views.markdown_headline(result)
     if isinstance(result, PriceCheck):
         broken = {"broken": result.warnings, "price_index": result.price_index}
         return views.totals_data(result) | broken

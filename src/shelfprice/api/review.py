@@ -14,11 +14,12 @@ from shelfprice.errors import InputError, RuleConflict
 from shelfprice.planning.chain.groups import PLAN_SHARE
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.evaluate import read_prices
+from shelfprice.planning.offers.discounts import as_discount_plan
 from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.review.actuals import beside_sales, future_rows
 from shelfprice.planning.review.checking import PriceCheck, check_prices, price_curve
 from shelfprice.planning.review.locks import with_locks
-from shelfprice.planning.review.mends import Mend, mends_of
+from shelfprice.planning.review.mends import Mend, ShelfTrial, mends_of, wider_ladder
 from shelfprice.planning.strategies import with_strategies
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import SolverLimits
@@ -44,22 +45,20 @@ class Review:
         """The rows to price, with their current prices, costs and attributes."""
         return self._context.shelf.frame.drop("active")
 
-    @property
-    def horizon(self) -> str:
-        return self._context.horizon
-
     def check(self, prices: Prices) -> PriceCheck:
         """The totals and broken rules that `evaluate` would give, without the gain's range."""
-        return check_prices(self._context, self._filled(prices))
+        filled = self._filled(prices)
+        return check_prices(as_discount_plan(self._context, filled), filled)
 
     def curve(self, prices: Prices, row: int) -> pl.DataFrame:
         """The gain in the objective if only this row of `shelf`, and those tied to it, moved."""
         if not 0 <= row < len(self._context.shelf):
             raise InputError(f"There is no row {row}. Give 0 to {len(self._context.shelf) - 1}.")
-        return price_curve(self._context, self._filled(prices), row)
+        filled = self._filled(prices)
+        return price_curve(as_discount_plan(self._context, filled), filled, row)
 
     def forecast(self, prices: Prices) -> pl.DataFrame:
-        """Units at these regular prices for each row and period, as `Model.predict` gives them."""
+        """Units at these prices for each row and period, as `Model.predict` gives them."""
         rows = future_rows(self._context, self._filled(prices))
         predicted = public(Model, self._context.model).predict(rows)
         return predicted.drop("regular_price", *self._context.model.layout.drivers)
@@ -70,7 +69,7 @@ class Review:
         A plan may still differ: by `risk`, `continuous` or `avoid_losses`, or by more time.
         """
         limits = SearchOptions(limits=SolverLimits(seconds=time_limit)).limits.share()
-        return check_prices(self._context, choose(self._around(locked), "default", limits).prices)
+        return self.check(pl.Series(choose(self._around(locked), "default", limits).prices))
 
     def optimize(self, locked: Prices | None = None, *, time_limit: float = 60.0) -> Plan:
         """The best plan that keeps the locked prices, which need not be on their ladders.
@@ -86,10 +85,13 @@ class Review:
         self, conflict: RuleConflict, locked: Prices | None = None, *, time_limit: float = 60.0
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
-        return mends_of(self._around(locked), conflict, SolverLimits(seconds=time_limit).share())
+        trial = ShelfTrial(self._around(locked), SolverLimits(seconds=time_limit).share())
+        return [*mends_of(self._context.rule_set, conflict, trial), *wider_ladder(conflict, trial)]
 
     def _around(self, locked: Prices | None) -> PlanningContext:
-        return self._context if locked is None else with_locks(self._context, self._read(locked))
+        if locked is None:
+            return as_discount_plan(self._context)
+        return with_locks(as_discount_plan(self._context, self._filled(locked)), self._read(locked))
 
     def _filled(self, prices: Prices) -> Floats:
         given = self._read(prices)

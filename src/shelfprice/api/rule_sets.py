@@ -6,16 +6,17 @@ from typing import Any
 
 import polars as pl
 
+from shelfprice.api import markdowns
 from shelfprice.api.results import Model
-from shelfprice.planning.review.mends import Mend, softened
+from shelfprice.data.io.options import Source
 from shelfprice.planning.review.reach import rule_reach, shelf_for
 from shelfprice.rules.base import Rule
 from shelfprice.rules.holds import Holds, hold_names, with_holds
 from shelfprice.rules.kinds import KINDS
-from shelfprice.rules.policy import with_distinct_labels
 from shelfprice.rules.rule_set import Rules, RulesSource, as_rules
-from shelfprice.rules.shelf import Job
+from shelfprice.rules.shelf import Job, Shelf
 from shelfprice.rules.writing import as_table, as_toml, from_table
+from shelfprice.runner.executor import Executor
 
 __all__ = [
     "RULE_KINDS",
@@ -25,7 +26,6 @@ __all__ = [
     "rules_from_dict",
     "rules_to_dict",
     "rules_to_toml",
-    "soften",
 ]
 
 RULE_KINDS: Mapping[str, type[Rule]] = MappingProxyType(KINDS)
@@ -55,22 +55,29 @@ def rules_from_dict(table: Mapping[str, Any]) -> Rules:
     return from_table(table)
 
 
-def count_prices(model: Model, rules: RulesSource, job: Job = "optimize") -> pl.DataFrame:
+def count_prices(
+    model: Model, rules: RulesSource, job: Job = "optimize", *, stock: Source | None = None
+) -> pl.DataFrame:
     """For each rule: its label, how many `prices` it touches, or the `problem` that stops it.
 
     For promote and markdown, an item counts once in a zone and channel, whatever the periods.
+    With a markdown's `stock`, only what has stock counts.
     """
     rule_set = as_rules(rules)
-    return rule_reach(shelf_for(model, rule_set, job), rule_set)
+    return rule_reach(_shelf(model, rule_set, job, stock), rule_set)
 
 
-def rule_columns(model: Model, rules: RulesSource = None, job: Job = "optimize") -> pl.DataFrame:
-    """The table that `where` and `per` speak of: the rows on sale, with their attributes."""
-    return shelf_for(model, as_rules(rules), job).frame.drop("active")
+def rule_columns(
+    model: Model, rules: RulesSource = None, job: Job = "optimize", *, stock: Source | None = None
+) -> pl.DataFrame:
+    """The table that `where` and `per` speak of: the rows to price, with their attributes."""
+    return _shelf(model, as_rules(rules), job, stock).frame.drop("active", strict=False)
 
 
-def soften(rules: RulesSource, labels: tuple[str, ...]) -> list[Mend]:
-    """For each hard rule among the labels, such as a conflict's, the rules with that one soft."""
-    rule_set = as_rules(rules)
-    hard = [rule.label for rule in with_distinct_labels(rule_set.rules) if rule.priority is None]
-    return [softened(rule_set, label) for label in hard if label in labels]
+def _shelf(model: Model, rule_set: Rules, job: Job, stock: Source | None) -> Shelf:
+    if stock is None:
+        return shelf_for(model, rule_set, job)
+    settings = Rules(periods=rule_set.periods, tax=rule_set.tax)
+    with Executor() as executor:
+        season = markdowns._context(model, stock, settings, executor, {}).season
+    return season.shelf.over(season.dates, season.units, "markdown")

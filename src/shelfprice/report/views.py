@@ -1,17 +1,28 @@
 """A result's words and figures as plain data, for a page that uses the report's scripts."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import polars as pl
 
+from shelfprice.data.sales import KEYS
 from shelfprice.demand.model import FittedModel
-from shelfprice.planning.result import PlanResult
+from shelfprice.planning.markdowns.result import MarkdownResult, SeasonTotals
+from shelfprice.planning.result import NO_EVIDENCE, PlanResult
 from shelfprice.report import payload, wording
 from shelfprice.support.exhibits import Exhibit
 
+CLEARANCE_GOAL = "revenue plus salvage"
+
 
 def totals_data(prices: wording.PricesWithTotals) -> dict[str, Any]:
+    changes, before, after = wording.comparisons(prices), prices.baseline, prices.plan
+    if isinstance(before, SeasonTotals) and isinstance(after, SeasonTotals):
+        changes = [
+            wording.TotalChange(CLEARANCE_GOAL.capitalize(), before.value, after.value),
+            *(each for each in changes if each.label == "Units"),
+            wording.TotalChange("Stock left", before.stock_left, after.stock_left),
+        ]
     totals = [
         {
             "label": total.label,
@@ -20,13 +31,30 @@ def totals_data(prices: wording.PricesWithTotals) -> dict[str, Any]:
             "change": wording.percent(total.change),
             "fraction": total.change,
         }
-        for total in wording.comparisons(prices)
+        for total in changes
     ]
     return {"totals": totals, "moves": wording.moves(prices)}
 
 
+def markdown_headline(plan: MarkdownResult) -> dict[str, Any]:
+    """In the words of a plan whose revenue includes the salvage."""
+    in_force = plan.items.select(*KEYS, "current_price")
+    shared = ("status", "objective", "bound", "gap", "lift", "horizon", "warnings")
+    as_plan = PlanResult(
+        prices=plan.markdowns.join(in_force, KEYS),
+        goal="revenue",
+        baseline=replace(plan.baseline, revenue=plan.baseline.value),
+        plan=replace(plan.plan, revenue=plan.plan.value),
+        evidence=NO_EVIDENCE,
+        **{name: getattr(plan, name) for name in shared},
+    )
+    return headline_data(as_plan) | {"goal": CLEARANCE_GOAL}
+
+
 def headline_data(plan: PlanResult) -> dict[str, Any]:
     """What the top of the report says, and the points of its frontier."""
+    if "current_price" not in plan.prices.columns:  # A calendar.
+        plan = replace(plan, prices=plan.prices.rename({"regular_price": "current_price"}))
     expected = wording.gain(plan, plan.lift.expected)
     frontier = next((each.table for each in plan.exhibits if each.name == "frontier"), None)
     return totals_data(plan) | {

@@ -8,9 +8,10 @@ import polars as pl
 from shelfprice.data.sales import KEYS
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.result import Totals
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, PairGap
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, PairGap, Runs, Sum
 from shelfprice.rules.currency import to_tick
 from shelfprice.rules.policy import find_violations, violation_warnings
+from shelfprice.rules.shelf import Goal
 from shelfprice.support.arrays import Floats, Ints, linked
 
 CURVE_RUNGS = 25
@@ -21,8 +22,8 @@ CURVE_BEYOND = np.array([0.04, 0.10])  # A curve goes this far past each end of 
 class PriceCheck:
     """What the model forecasts at some prices, and the rules that they break.
 
-    `prices` has item, zone, channel, current_price, price, units, revenue, profit, current_units,
-    current_profit and breaks: the rules on that price, or on its relation to another, that fail.
+    `prices` has item, zone, channel, any date, current_price, price, units, revenue, profit,
+    current_units, current_profit and breaks: the broken rules that this very price is part of.
     """
 
     prices: pl.DataFrame
@@ -46,43 +47,52 @@ class PriceCheck:
 
 
 def check_prices(context: PlanningContext, prices: Floats) -> PriceCheck:
-    shelf, rows, units = context.shelf, context.rows, context.response.units(prices)
+    shelf, units = context.shelf, context.response.units(prices)
     broken = [clause for clause in context.checks if clause.violation(prices, units)]
+    before, after = _amounts(context, shelf.current, shelf.units), _amounts(context, prices, units)
     table = shelf.frame.select(*KEYS, "current_price").with_columns(
         price=prices,
-        units=units,
-        revenue=shelf.worth("revenue", rows, prices) * units,
-        profit=shelf.worth("profit", rows, prices) * units,
+        **after | {"units": units},
         current_units=shelf.units,
-        current_profit=shelf.worth("profit", rows, shelf.current) * shelf.units,
-        breaks=_rules_by_row(broken, prices),
+        current_profit=before["profit"],
+        breaks=rule_names([(each.rule, _at_fault(each, prices)) for each in broken], len(prices)),
     )
     return PriceCheck(
         table.with_columns(pl.col(pl.Float64).fill_nan(None)),
-        _totals(context, shelf.current, shelf.units),
-        _totals(context, prices, units),
+        _summed(before),
+        _summed(after),
         find_violations(broken, shelf, prices, units),
     )
 
 
-def _totals(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
-    revenue = float(context.shelf.worth("revenue", context.rows, prices) @ units)
-    profit = float(context.shelf.worth("profit", context.rows, prices) @ units)
-    return Totals(float(units.sum()), revenue, None if np.isnan(profit) else profit)
+def _amounts(context: PlanningContext, prices: Floats, units: Floats) -> dict[str, Floats]:
+    goals: list[Goal] = ["units", "revenue", "profit"]
+    return {goal: context.total(goal).terms(prices, units) for goal in goals}
 
 
-def _rules_by_row(broken: list[Clause], prices: Floats) -> pl.Series:
-    """A sum over many rows is the fault of no single one, so it is left out."""
-    blamed: dict[int, dict[str, None]] = {}
-    for clause in broken:
-        if isinstance(clause, Bounds):
-            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
-        else:
-            rows = clause.rows if isinstance(clause, EqualityGroup | PairGap) else clause.rows[:0]
+def _summed(amounts: dict[str, Floats]) -> Totals:
+    units, revenue, profit = (float(each.sum()) for each in amounts.values())
+    return Totals(units, revenue, None if np.isnan(profit) else profit)
+
+
+def _at_fault(clause: Clause, prices: Floats) -> Ints:
+    """A sum over many rows is the fault of no single one."""
+    if isinstance(clause, Bounds):
+        return clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+    if isinstance(clause, Runs):
+        return clause.cells[clause.breaches(prices)]
+    is_wide = isinstance(clause, Sum) and not isinstance(clause, PairGap)
+    return clause.rows[:0] if is_wide else clause.rows
+
+
+def rule_names(blamed: list[tuple[str, Ints]], count: int) -> pl.Series:
+    """For each of `count` rows, the rules that name it, in quotes."""
+    by_row: dict[int, dict[str, None]] = {}
+    for rule, rows in blamed:
         for row in rows.tolist():
-            blamed.setdefault(row, {})[f"'{clause.rule}'"] = None
-    names = [""] * len(prices)
-    for row, rules in blamed.items():
+            by_row.setdefault(row, {})[f"'{rule}'"] = None
+    names = [""] * count
+    for row, rules in by_row.items():
         names[row] = ", ".join(rules)
     return pl.Series(names, dtype=pl.String)
 
@@ -128,10 +138,10 @@ def _no_worse(
     clause: Clause, now: tuple[Floats, Floats], trials: tuple[Floats, Floats], moving: Ints
 ) -> np.ndarray | bool:
     """`now` and `trials` are prices and units. The trials have one row each."""
-    if isinstance(clause, EqualityGroup):
-        return True
     if isinstance(clause, Bounds):
         misses = clause.misses(trials[0].T[clause.rows])[np.isin(clause.rows, moving)]
         return misses.sum(axis=0) == 0
+    if not isinstance(clause, Sum):  # Tied prices move together.
+        return True
     values = clause.table(trials[0].T, trials[1].T).sum(axis=0)
     return clause.misses(values) <= clause.violation(*now) * (1 + 1e-9)

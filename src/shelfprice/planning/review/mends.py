@@ -5,7 +5,8 @@ moved, by bisection, just far enough to admit those prices.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Protocol
 
 from shelfprice.errors import InputError, RuleConflict, ShelfpriceError
 from shelfprice.planning.context import PlanningContext
@@ -20,6 +21,8 @@ from shelfprice.support.arrays import Floats
 LOOSER = {"min": -1, "smallest": -1, "max": 1}  # The way in which each limit gives.
 STEP = 1e-4  # Of a limit that is no whole number.
 FURTHEST = 2**50  # Steps.
+
+RuleTest = Callable[[Rule], bool]  # Whether some prices obey a rule.
 
 
 @dataclass(frozen=True)
@@ -38,75 +41,87 @@ class Mend:
         return max(moves, default=float("inf"))
 
 
-def mends_of(context: PlanningContext, conflict: RuleConflict, limits: SolverLimits) -> list[Mend]:
+class RuleTrial(Protocol):
+    """Solves a problem under other rules, and gives the test of the prices that it found."""
+
+    def __call__(self, rules: Sequence[Rule]) -> RuleTest: ...
+
+
+@dataclass(frozen=True)
+class ShelfTrial:
+    """For regular prices and calendars. `fixed` are the rules that are not the user's to mend."""
+
+    context: PlanningContext
+    limits: SolverLimits
+    fixed: Sequence[Rule] = ()
+
+    def __call__(self, rules: Sequence[Rule]) -> RuleTest:
+        context = self.context.under([*rules, *self.fixed])
+        prices: Floats = choose(context, "default", self.limits.share(1 / 3)).prices
+        shelf, units = context.shelf, context.response.units(prices)
+        return lambda rule: (
+            not any(
+                each.violation(prices, units)
+                for each in rule.clauses(shelf, shelf.select(rule.where))
+            )
+        )
+
+
+def mends_of(rule_set: Rules, conflict: RuleConflict, trial: RuleTrial) -> list[Mend]:
     """The smallest comes first. A rule without limits to move is made soft instead."""
-    rules, found = context.policy.rules, []
+    rules, found = with_distinct_labels(rule_set.rules), []
     for at, rule in enumerate(rules):
         if rule.label not in conflict.rules or rule.priority is not None:
             continue
         soft = rule.model_copy(update={"priority": 1})
-        prices = _least_bent(context, conflict, _swapped(rules, at, soft), soft, limits)
-        if prices is not None:
-            found.append(_loosened(context, at, prices) or softened(context.rule_set, rule.label))
-    if DEFAULT_LADDER in conflict.rules:
-        found += _wider_ladder(context, conflict, limits)
+        if obeys := _least_bent(conflict, _swapped(rules, at, soft), soft, trial):
+            found.append(_loosened(rule_set, at, rule.label, obeys))
     return sorted(found, key=lambda mend: mend.size)
 
 
-def softened(rule_set: Rules, label: str) -> Mend:
-    """The rule becomes the last of the soft rules to bend."""
-    at = [rule.label for rule in with_distinct_labels(rule_set.rules)].index(label)
-    soft = rule_set.rules[at].model_copy(update={"priority": 1})
-    text = f"Let '{label}' bend as little as it must"
-    return Mend(label, {}, text, _with_rules(rule_set, _swapped(rule_set.rules, at, soft)))
-
-
 def _least_bent(
-    context: PlanningContext,
-    conflict: RuleConflict,
-    rules: Sequence[Rule],
-    changed: Rule,
-    limits: SolverLimits,
-) -> Floats | None:
+    conflict: RuleConflict, rules: Sequence[Rule], changed: Rule, trial: RuleTrial
+) -> RuleTest | None:
     """Under all the hard rules, or if those hold a second conflict, under this one's alone."""
-    ladders = context.policy.ladder_rules
-    hard = [r for r in rules if r is changed or r.priority is None or r.label in ladders]
-    blamed = [r for r in hard if r is changed or r.label in (*conflict.rules, *ladders)]
+    kept = [rule for rule in rules if rule is changed or rule.kind == Ladder.kind]
+    hard = [rule for rule in rules if rule in kept or rule.priority is None]
+    blamed = [rule for rule in hard if rule in kept or rule.label in conflict.rules]
     for tried in [hard] if len(blamed) == len(hard) else [hard, blamed]:
         try:
-            return choose(context.under(tried), "default", limits.share(1 / 3)).prices
+            return trial(tried)
         except ShelfpriceError:
             continue
     return None
 
 
-def _loosened(context: PlanningContext, at: int, prices: Floats) -> Mend | None:
-    rule, label = context.rule_set.rules[at], context.policy.rules[at].label
-    rows, units = context.shelf.select(rule.where), context.response.units(prices)
+def _loosened(rule_set: Rules, at: int, label: str, obeys: RuleTest) -> Mend:
+    rule = rule_set.rules[at]
+    try:
+        moved = _moved_limits(rule, obeys)
+        given = rule.model_dump(exclude_unset=True)
+        given.update({name: new for name, (_, new) in moved.items()} or {"priority": 1})
+        mended = type(rule)(**given)
+    except InputError:  # No valid limit is loose enough.
+        moved, mended = {}, rule.model_copy(update={"priority": 1})
+    said = " and ".join(f"{name} from {old:g} to {new:g}" for name, (old, new) in moved.items())
+    text = f"Change '{label}': {said}" if moved else f"Let '{label}' bend as little as it must"
+    return Mend(label, moved, text, _with_rules(rule_set, _swapped(rule_set.rules, at, mended)))
+
+
+def _moved_limits(rule: Rule, obeys: RuleTest) -> dict[str, tuple[float, float]]:
+    """Each limit is tried with the others taken off. Empty if moving them is not enough."""
     own = {name: value for name in LOOSER if (value := getattr(rule, name, None)) is not None}
 
-    def admits(limits: dict[str, float]) -> bool:
-        alone = rule.model_copy(update=dict.fromkeys(own) | limits)
-        return not any(each.violation(prices, units) for each in alone.clauses(context.shelf, rows))
+    def admitting(name: str) -> Callable[[float], bool]:
+        return lambda value: obeys(rule.model_copy(update=dict.fromkeys(own) | {name: value}))
 
     moved = {}
     for name, old in own.items():
-        new = _nearest(old, LOOSER[name], lambda value, name=name: admits({name: value}))  # type: ignore[misc]
-        if new is None:
-            return None
+        if (new := _nearest(old, LOOSER[name], admitting(name))) is None:
+            return {}
         if new != old:
             moved[name] = (old, new)
-    if not moved:
-        return None
-    try:
-        given = rule.model_dump(exclude_unset=True)
-        given.update((name, new) for name, (_, new) in moved.items())
-        mended = type(rule)(**given)
-    except InputError:  # No valid limit is loose enough.
-        return None
-    said = " and ".join(f"{name} from {old:g} to {new:g}" for name, (old, new) in moved.items())
-    rules = _with_rules(context.rule_set, _swapped(context.rule_set.rules, at, mended))
-    return Mend(label, moved, f"Change '{label}': {said}", rules)
+    return moved
 
 
 def _nearest(start: float, way: int, admits: Callable[[float], bool]) -> float | None:
@@ -128,21 +143,19 @@ def _nearest(start: float, way: int, admits: Callable[[float], bool]) -> float |
     return value(taken)
 
 
-def _wider_ladder(
-    context: PlanningContext, conflict: RuleConflict, limits: SolverLimits
-) -> list[Mend]:
+def wider_ladder(conflict: RuleConflict, trial: ShelfTrial) -> list[Mend]:
     """Endings reach as far as the rules ask. It goes first, so that the user's ladders win."""
-    has_cents = (context.shelf.tick < 1).any()
-    endings = [round(0.09 + tens / 10, 2) for tens in range(10)] if has_cents else [9.0]
+    if DEFAULT_LADDER not in conflict.rules:
+        return []
+    shelf, rule_set = trial.context.shelf, trial.context.rule_set
+    endings = [round(0.09 + tens / 10, 2) for tens in range(10)] if shelf.tick.min() < 1 else [9.0]
     ladder = Ladder(name="wider ladder", endings=endings)
-    if len(conflict.items) < context.shelf.frame["item"].n_unique():
+    if len(conflict.items) < shelf.frame["item"].n_unique():
         ladder = Ladder(name=ladder.name, endings=endings, where={"item": list(conflict.items)})
-    rules = [ladder, *context.policy.rules]
-    if _least_bent(context, conflict, rules, ladder, replace(limits, gap=0.1)) is None:
+    if not _least_bent(conflict, [ladder, *with_distinct_labels(rule_set.rules)], ladder, trial):
         return []
     text = "Let these items take any price that ends in 9, beyond the default ladder"
-    mended = _with_rules(context.rule_set, [ladder, *context.rule_set.rules])
-    return [Mend(ladder.label, {}, text, mended)]
+    return [Mend(ladder.label, {}, text, _with_rules(rule_set, [ladder, *rule_set.rules]))]
 
 
 def _swapped(rules: Sequence[Rule], at: int, rule: Rule) -> list[Rule]:

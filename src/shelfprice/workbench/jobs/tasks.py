@@ -14,7 +14,8 @@ from shelfprice import InputError, RuleConflict, fit, inspect
 from shelfprice.api.frontend import page_data
 from shelfprice.api.rule_sets import rules_to_dict
 from shelfprice.api.sales import preview
-from shelfprice.workbench.kinds import KEY, Pricing, open_pricing
+from shelfprice.workbench.kinds.base import KEY, Pricing
+from shelfprice.workbench.kinds.opening import open_pricing
 from shelfprice.workbench.refusals import all_for_page, for_page
 from shelfprice.workbench.store.uploads import PARQUET
 

@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import Field
 
 from shelfprice.api.frontend import pack_table
-from shelfprice.workbench.kinds import KEY, SERIES
+from shelfprice.workbench.kinds.base import KEY, SERIES
 from shelfprice.workbench.steps.call import Call
 from shelfprice.workbench.steps.sheet import open_sheet
 from shelfprice.workbench.store.database import Record

@@ -6,7 +6,8 @@ import polars as pl
 
 from shelfprice import InputError
 from shelfprice.workbench.jobs.tasks import ROWS, folder_of
-from shelfprice.workbench.kinds import KEY
+from shelfprice.workbench.kinds.base import KEY
+from shelfprice.workbench.kinds.opening import KINDS
 from shelfprice.workbench.refusals import NotFound
 from shelfprice.workbench.steps import scenarios
 from shelfprice.workbench.steps.call import Call, Note, counted
@@ -50,7 +51,9 @@ def edit(
             sheet.require_shown(digest)
         rows = _with_keys(sheet, keys or []) if query is None else matching(sheet, query)
         rows, spared = _sparing(rows, action, query)
-        after = rows.with_columns(**_changes(action, sheet, _checked(price, action, rows), note))
+        after = rows.with_columns(
+            **_changes(action, sheet, _checked(price, action, rows, sheet), note)
+        )
         differs = pl.Series([False] * rows.height, dtype=pl.Boolean)
         for name in EDIT:
             differs |= rows[name].ne_missing(after[name])
@@ -84,12 +87,16 @@ def _sparing(
     return others, f", and left {count:,} {opposite}" if count else ""
 
 
-def _checked(price: float | None, action: Action, rows: pl.DataFrame) -> float | None:
+def _checked(price: float | None, action: Action, rows: pl.DataFrame, sheet: Sheet) -> float | None:
     if action != "override":
         return None
     if price is None or price <= 0:
         raise InputError("Give a price above zero, such as 2.49.")
     ratio = price / rows["current_price"]
+    if not KINDS[sheet.request["kind"]].allows_rises and (ratio > 1 + 1e-9).any():
+        raise InputError(
+            "An offer or a markdown cannot be above the current price. Type a lower one."
+        )
     if ((ratio >= FURTHEST) | (ratio <= 1 / FURTHEST)).any():
         raise InputError(
             f"{price:,g} differs from the current price by a factor of {FURTHEST} or more. Check "

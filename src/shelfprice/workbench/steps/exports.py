@@ -11,7 +11,7 @@ from shelfprice import InputError
 from shelfprice.api.frontend import pack_table, page_data, write_table
 from shelfprice.api.review import against_actual
 from shelfprice.workbench.jobs.tasks import SOLD, folder_of
-from shelfprice.workbench.kinds import KEY, SERIES
+from shelfprice.workbench.kinds.base import KEY, SERIES
 from shelfprice.workbench.steps import scenarios
 from shelfprice.workbench.steps.call import Call, Note, counted, latest_done
 from shelfprice.workbench.steps.grid import VIEWS
@@ -26,9 +26,7 @@ _GOES_OUT = VIEWS["approved"] & VIEWS["changed"]
 
 
 def _as_approved(sheet: Sheet) -> pl.Series:
-    """Every price that is not approved stays as it is today."""
-    price = pl.when(_GOES_OUT).then("final").otherwise("current_price")
-    return sheet.rows.select(price).to_series()
+    return sheet.rows.select(sheet.pricing.as_approved(_GOES_OUT)).to_series()
 
 
 def check_approved(call: Call, scenario: int) -> Record:
@@ -93,6 +91,8 @@ def export(
 
 def _price_list(sheet: Sheet, rows: pl.DataFrame) -> pl.DataFrame:
     named = ["date", *SERIES, sheet.name_column, "category", "vehicle"]
+    if "vehicle" in rows.columns and rows["vehicle"].is_null().all():
+        named.remove("vehicle")
     return rows.select(
         *(name for name in named if name in rows.columns),
         "current_price",

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from shelfprice.api.rule_sets import RULE_KINDS
 from shelfprice.rules import Rules
+from shelfprice.workbench.kinds.opening import KINDS
 from shelfprice.workbench.store.database import Record
 
 _KINDS = {
@@ -30,11 +31,21 @@ _KINDS = {
     "price_index": ("Price index", "What today's basket would cost, as a share of its cost today."),
     "budget": ("Budget", "The money that may be given away in discounts."),
     "spacing": ("Spacing", "The fewest periods between two offers, or two steps of a markdown."),
+    "duration": ("Duration", "How many periods an offer lasts. Without this rule, one."),
+    "same_offer": (
+        "One offer",
+        "One depth and vehicle within each group, such as an item and date.",
+    ),
+    "step": ("Size of a step", "Each cut of a markdown, as a share of the regular price."),
+    "steps": ("Number of steps", "The most cuts in a season, counting those already made."),
+    "sell_through": ("Sell-through", "The share of the stock that must be expected to sell."),
 }
 _PERCENTAGES = {
     "ladder": "changes",
     "change": "min max smallest",
     "settings": "tax",
+    "step": "min max",
+    "sell_through": "min max",
     **dict.fromkeys(
         ["margin", "competitor", "gap", "total", "average_price", "price_index"], "min max"
     ),
@@ -52,9 +63,14 @@ _LABELS = {
     "objective": "Goal",
     "tax": "Tax in the prices",
     "online": "Online channels",
+    "offers": "Cuts are offers",
     "risk_form": "Form of risk",
     "continuous": "Any price between the ends of a ladder",
     "avoid_losses": "Keep a category's prices if its changes are expected to lose",
+}
+_SETTING_JOBS = {  # The others serve every kind of scenario.
+    **dict.fromkeys(["risk", "risk_form", "continuous", "offers"], ("optimize",)),
+    **dict.fromkeys(["objective", "avoid_losses"], ("optimize", "promote")),
 }
 _HINTS = {
     "changes": "Such as -10, -5, 0, 5, 10",
@@ -79,6 +95,7 @@ def forms() -> Record:
         for kind, rule in RULE_KINDS.items()
     ]
     settings = _fields("settings", Rules.model_json_schema(mode="serialization"))
+    settings = [each | {"jobs": _SETTING_JOBS.get(each["name"], list(KINDS))} for each in settings]
     return {"kinds": kinds, "settings": settings}
 
 
@@ -113,6 +130,8 @@ def _control(name: str, field: dict[str, Any]) -> Record:
     first = field.get("anyOf", [field])[0]
     if "enum" in first:
         return {"control": "choice", "choices": first["enum"]}
+    if first.get("type") == "boolean" and first is not field:
+        return {"control": "choice", "choices": [None, True, False]}
     if name in ("per", "column"):
         return {"control": {"per": "columns", "column": "competitor"}[name]}
     if first.get("type") == "array":

@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
 from shelfprice import InputError
-from shelfprice.workbench.kinds import KEY
+from shelfprice.workbench.kinds.base import KEY
 from shelfprice.workbench.steps.call import Call
 from shelfprice.workbench.steps.sheet import IS_CHANGED, IS_TYPED, Sheet, open_sheet
 from shelfprice.workbench.store.database import Record

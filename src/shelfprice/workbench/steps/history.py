@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import Field
 
 from shelfprice.api.frontend import write_table
-from shelfprice.workbench.kinds import SEPARATOR, SERIES
+from shelfprice.workbench.kinds.base import SEPARATOR, SERIES
 from shelfprice.workbench.steps.call import Call
 from shelfprice.workbench.store import uploads
 from shelfprice.workbench.store.database import Record

@@ -8,7 +8,7 @@ from shelfprice.api.rule_sets import load_rules, rules_to_dict
 from shelfprice.demos import grocery
 from shelfprice.rules import Count, Rules
 from shelfprice.workbench.jobs.queue import JobQueue
-from shelfprice.workbench.kinds import KINDS, open_model
+from shelfprice.workbench.kinds.opening import KINDS, open_model
 from shelfprice.workbench.steps import data
 from shelfprice.workbench.steps.call import JOB, Call, Name, latest_done, latest_job
 from shelfprice.workbench.store import uploads

@@ -12,7 +12,8 @@ from shelfprice import InputError
 from shelfprice.api.frontend import page_data
 from shelfprice.api.review import PriceCheck
 from shelfprice.workbench.jobs.tasks import ROWS, folder_of
-from shelfprice.workbench.kinds import KEY, Pricing, open_pricing
+from shelfprice.workbench.kinds.base import KEY, SERIES, Pricing
+from shelfprice.workbench.kinds.opening import open_pricing
 from shelfprice.workbench.refusals import NotFound, StaleEdit, for_page
 from shelfprice.workbench.steps import scenarios
 from shelfprice.workbench.store import log
@@ -31,6 +32,7 @@ EDIT = pl.Schema(
 EDIT_COLUMNS = ", ".join(["key", *EDIT.names()[1:]])
 IS_CHANGED = (pl.col("final") - pl.col("current_price")).abs() > 1e-9
 IS_TYPED = pl.col("final") != pl.col("recommended")
+FORECASTS = ("units", "revenue", "profit", "current_units", "current_profit")
 _NAMES = ("description", "item_name", "product_name", "name")
 
 
@@ -65,7 +67,7 @@ class Sheet:
                 check = self.check(rows["final"])
             except InputError as error:
                 return _with_gain(rows), totals | {"problem": for_page(error.message)}
-            rows = rows.with_columns(check.prices.drop("item", "zone", "channel", "price"))
+            rows = rows.with_columns(check.prices.select(*FORECASTS, "breaks"))
             totals = page_data(check)
         return _with_gain(rows), totals
 
@@ -121,7 +123,10 @@ def run_rows(workspace: Path, folder: str) -> pl.DataFrame:
     with path.open("rb") as stream:
         rows = pl.read_parquet(stream).with_row_index("row")
     is_moved = (pl.col("price") - pl.col("current_price")).abs() > 1e-9
-    order = pl.arg_sort_by([is_moved, "revenue"], descending=True, maintain_order=True)
+    revenue = pl.col("revenue")
+    if "date" in rows.columns:  # The periods of a series stay together.
+        revenue = revenue.sum().over(SERIES)
+    order = pl.arg_sort_by([is_moved, revenue], descending=True, maintain_order=True)
     return rows.with_columns(_rank=order.arg_sort())
 
 

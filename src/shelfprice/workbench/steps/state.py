@@ -6,7 +6,7 @@ from shelfprice import InputError
 from shelfprice.demos import grocery
 from shelfprice.workbench.jobs.queue import JobQueue
 from shelfprice.workbench.jobs.tasks import SAVED, folder_of
-from shelfprice.workbench.kinds import KINDS
+from shelfprice.workbench.kinds.opening import KINDS
 from shelfprice.workbench.refusals import NotFound, for_page
 from shelfprice.workbench.steps import data, scenarios
 from shelfprice.workbench.steps.call import Call, latest_done, latest_job

@@ -16,9 +16,9 @@ export function Comparison({ scenarios }) {
       <p class="lead">For the recommended prices. Only the expected change allows for error in the model.</p>
       <div class="scroll"><${Figures} scenarios=${scenarios} /></div>
     </section>
-    <section>
+    <section hidden=${scenarios[0].kind === "markdown"}>
       <h2>Profit against units</h2>
-      <p class="lead">${placed ? "Each dot is a scenario. Its line, the frontier, is the most profit found at each volume under its rules. Changes are from current prices."
+      <p class="lead">${placed ? `Each dot is a scenario. ${scenarios[0].kind === "optimize" ? "Its line, the frontier, is the most profit found at each volume under its rules. " : ""}Changes are from current prices.`
         : "The frontier needs costs. Add them or assume a margin on the Data screen, and fit again."}</p>
       ${placed && html`<${Plot} of=${[runs]} plot=${() => frontierPlot(scenarios)} />`}
     </section>
@@ -44,7 +44,7 @@ function Figures({ scenarios }) {
         <th scope="col"><span class="key"><i class="dot" style=${{ color: SERIES[at] }}></i>${name}</span></th>`)}</tr></thead>
       <tbody>
         ${line("Expected change", gain)}
-        ${["Profit", "Revenue", "Units"].map(total)}
+        ${distinct(scenarios.flatMap(({ run }) => run.check.totals.map(({ label }) => label))).map(total)}
         ${line("Price index", ({ run }) => showIndex(run.check.price_index))}
         ${line("Prices", ({ run }) => run.check.moves)}
         ${line("Horizon", ({ run }) => run.headline?.horizon)}

@@ -23,7 +23,7 @@ export function fromForm(fields, form, original) {
 }
 
 function read({ control, label, is_percent }, value) {
-  if (value === undefined || value === "" || (typeof value === "object" && !Object.keys(value).length)) return undefined;
+  if (value === undefined || value === null || value === "" || (typeof value === "object" && !Object.keys(value).length)) return undefined;
   function number(text) {
     const found = readNumber(is_percent ? text.replace("%", "") : text);
     if (found === null && text.trim() !== "auto") throw new Error(`${label}: “${text}” is not a number. Write it as 12.5.`);
@@ -44,7 +44,7 @@ export function summary(fields, rule) {
   function said(field) {
     const value = form[field.name];
     if (field.control === "selection") return Object.entries(value).map(([column, each]) => `${column} ${few(listed(each))}`).join("; ");
-    return isTyped(field) ? value + (field.is_percent ? "%" : "") : field.control === "flag" ? FORMATS.flag(value) : listed(value).join(", ");
+    return isTyped(field) ? value + (field.is_percent ? "%" : "") : typeof value === "boolean" ? FORMATS.flag(value) : listed(value).join(", ");
   }
   const own = fields.filter(({ name }) => name in rule && name !== "name" && name !== "priority");
   return own.filter(said).map((field) => `${field.label} ${said(field)}`).join(" · ");
@@ -59,7 +59,7 @@ export function Fields({ fields, form, onChange, source }) {
 
 function Field({ field, value, onChange, source }) {
   const { control, label, hint, choices, is_percent, is_required } = field;
-  const named = (names) => names.map((name) => [name, heading(String(name))]);
+  const named = (names) => names.map((name) => [name, name === null ? "Automatic" : heading(typeof name === "boolean" ? FORMATS.flag(name) : String(name))]);
   switch (control) {
     case "choice":
       return html`<${Select} label=${label} value=${value ?? field.default} options=${named(choices)} onChange=${onChange} />`;

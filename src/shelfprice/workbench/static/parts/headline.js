@@ -2,6 +2,7 @@
 
 import { html, minus, showIndex } from "../view.js";
 
+export const goalOf = ({ run, rules }) => run.headline?.goal ?? rules.objective ?? "profit";
 export const toneOf = ({ expected }) => (expected < 0 ? "loss" : expected === 0 ? "level" : "");
 
 /** The bar covers zero and the ranges of all `lifts`, so that several bars can share one scale. */

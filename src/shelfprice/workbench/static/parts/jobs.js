@@ -4,10 +4,10 @@ import { html, useEffect, useState } from "../view.js";
 import { attempt, isActive, store } from "../server.js";
 import { Button, Problem } from "./controls.js";
 
-const DOING = { read: "Reading the sales", fit: "Reading the sales", draft: "Choosing prices", plan: "Working out the reasons and the range" };
+const DOING = { read: "Reading the sales", fit: "Reading the sales", draft: "Choosing prices", plan: "Choosing prices" };
 const NOUNS = { read: "reading", fit: "fit", draft: "run", plan: "run" };
 
-export function Progress({ job, onCancel }) {
+export function Progress({ job, onCancel, hasDraft }) {
   const [, setTick] = useState(0);
   useEffect(() => {
     const timer = setInterval(() => setTick(Date.now()), 1000);
@@ -16,7 +16,7 @@ export function Progress({ job, onCancel }) {
   const { label, done, total, message } = job.progress;
   const seconds = Math.max(0, Math.floor((Date.now() - Date.parse(job.time)) / 1000));
   const steps = job.kind === "fit" && total > 1;
-  const text = job.state === "waiting" ? "Waiting for its turn" : (job.kind === "plan" ? null : label) ?? DOING[job.kind];
+  const text = job.state === "waiting" ? "Waiting for its turn" : (job.kind === "plan" && hasDraft ? "Working out the reasons and the range" : label) ?? DOING[job.kind];
   return html`
     <div class="job">
       <progress aria-label=${text} ...${steps && done ? { value: done, max: total } : {}} key=${Boolean(steps && done)}></progress>
@@ -40,7 +40,7 @@ export function Ending({ job, onRetry }) {
 export const runScenario = ({ id }) => attempt("POST", `scenarios/${id}/run`);
 
 export function RunProgress({ scenario }) {
-  return isActive(scenario.job) && html`<${Progress} job=${scenario.job} onCancel=${() => attempt("DELETE", `scenarios/${scenario.id}/run`)} />`;
+  return isActive(scenario.job) && html`<${Progress} job=${scenario.job} hasDraft=${scenario.run?.is_draft} onCancel=${() => attempt("DELETE", `scenarios/${scenario.id}/run`)} />`;
 }
 
 const STALE = { model: "an earlier fit", rules: "earlier rules", table: "an earlier table" };
@@ -66,7 +66,7 @@ function Conflict({ scenario: { id, rules, job: { error } } }) {
     <div class="problem conflict" role="alert">
       <h3>The rules conflict</h3>
       <p>${facts}</p>
-      ${error.conflict.includes("locked prices") && html`<p>You can also unlock prices on the Review screen, and solve again.</p>`}
+      ${error.conflict.some((name) => name.startsWith("locked prices")) && html`<p>You can also unlock prices on the Review screen, and solve again.</p>`}
       <div class="mends">
         ${error.mends.map((each, at) => html`
           <${Button} class=${at ? "" : "primary"} onClick=${() => mend(each)}>${!at && Object.keys(each.limits).length ? "Smallest mend. " : ""}${mendText(each, rules)}<//>`)}

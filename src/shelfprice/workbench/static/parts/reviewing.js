@@ -68,14 +68,20 @@ export function useReview(scenario, searchRef) {
     const price = readNumber(text), isUntouched = !editor.isTyped && price === editor.price;
     if (!(price > 0)) tell(`“${text}” is not a price, and was not saved. Type one such as 2.49, or press Escape.`, true);
     if (!(price > 0) && !isLeaving) return false;
-    if (price > 0 && !isUntouched) send({ action: "override", keys: [editor.key], price }, editor.seen);
+    if (price > 0 && !isUntouched) send({ action: "override", ...editor.rows, price }, editor.seen);
     setEditor(null);
     if (!isLeaving) focus();
     if (step) moveTo(cursor + step);
     return true;
   }
 
-  const startEditing = (row, typed) => setEditor({ key: row._key, price: row.final, text: typed ?? String(row.final), isTyped: Boolean(typed), seen: page.revision });
+  /** A price that is typed in a selected row goes to the whole selection. */
+  function startEditing(row, typed) {
+    const rows = isSelected(row) ? target.rows : { keys: [row._key] };
+    setEditor({ key: row._key, rows, price: row.final, text: typed ?? String(row.final), isTyped: Boolean(typed), seen: page.revision });
+  }
+
+  const isSelected = (line) => !isGroup(line) && (selection === "all" || selection.includes(line._key));
   const toggleGroup = ({ _group }, open) => open !== query.opened.includes(_group) && setQuery({ ...query, opened: toggled(query.opened, _group) });
   const toggleRow = ({ _key }) => setSelection(selection === "all" ? [] : toggled(selection, _key));
   const toggleAll = () => setSelection(selection === "all" ? [] : "all");
@@ -111,9 +117,8 @@ export function useReview(scenario, searchRef) {
 
   return {
     loaded, page, lineAt, query, view, cursor, current, selection, editor, note, target, gridRef,
-    act, moveTo, refine, commit, startEditing, toggleGroup, toggleRow, toggleAll, onKey, setNote,
+    act, moveTo, refine, commit, startEditing, toggleGroup, toggleRow, toggleAll, onKey, setNote, isSelected,
     setView: (first, count) => setViewTo((old) => (old.first === first && old.count === count ? old : { first, count })),
-    isSelected: (line) => !isGroup(line) && (selection === "all" || selection.includes(line._key)),
     stopEditing: () => { setEditor(null); focus(); },
     clearFilters: () => refine(UNFILTERED),
   };

@@ -3,7 +3,7 @@
 import { counted, html, showTime, useState } from "../view.js";
 import { attempt, download, tell, useLoaded } from "../server.js";
 import { Button, Check, Drawn, Loaded, Problem, TextInput } from "../parts/controls.js";
-import { Totals } from "../parts/headline.js";
+import { Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble } from "../parts/jobs.js";
 
 const LOG_PAGE = 15;
@@ -45,7 +45,7 @@ function Approved({ check: { counts, totals, broken, revision, digest }, scenari
           </div>`}
       </div>
       <div>
-        <${Totals} check=${totals} title="As approved" goal=${scenario.rules.objective ?? "profit"} />
+        <${Totals} check=${totals} title="As approved" goal=${goalOf(scenario)} />
         <p class="caption">The model's own forecast. ${totals.moves}</p>
       </div>
     </div>

@@ -4,7 +4,7 @@ import { counted, html, useRef, useState, without } from "../view.js";
 import { isActive, linkTo, useLoaded } from "../server.js";
 import { Button, Empty, Loading, Plot, Problem, Select } from "../parts/controls.js";
 import { Grid, breachOf, doubtOf, isGroup, nameOf, reasonOf } from "../parts/grid.js";
-import { Gain, Totals } from "../parts/headline.js";
+import { Gain, Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble, runScenario } from "../parts/jobs.js";
 import { useReview } from "../parts/reviewing.js";
 import { UndoButton } from "./rules.js";
@@ -46,12 +46,12 @@ function Review({ scenario }) {
 }
 
 function Summary({ scenario, review: { page: { totals, counts }, refine } }) {
-  const { id, run, job, rules } = scenario, warnings = run.headline?.warnings ?? [];
+  const { id, run, job } = scenario, warnings = run.headline?.warnings ?? [];
   const decided = counts.approved + counts.rejected, broken = totals.problem ? [`The rules cannot be checked: ${totals.problem}`] : totals.broken;
   return html`
     <div class="strip">
       <${Gain} run=${run} isRunning=${isActive(job)} suffix=${counts.typed ? ", before edits" : ""} />
-      <${Totals} check=${totals} title="Final prices" goal=${rules.objective ?? "profit"} />
+      <${Totals} check=${totals} title="Final prices" goal=${goalOf(scenario)} />
       <div class="standing">
         <div class="checks" role="status" aria-label="Rules">
           ${broken.length ? broken.map((text) => html`<p class="caution">${text}</p>`) : html`<p><span class="tag good">Every rule holds</span></p><p class="small">${totals.moves}</p>`}

@@ -4,11 +4,19 @@ import { counted, html, readNumber, useState } from "../view.js";
 import { attempt, change, download, isActive, store, tell, upload, useLoaded } from "../server.js";
 import { Button, Check, Dialog, FileButton, Problem, Select, TextInput } from "../parts/controls.js";
 import { Fields, fromForm, summary, toForm } from "../parts/fields.js";
-import { Gain, Proof, Totals } from "../parts/headline.js";
+import { Gain, Proof, Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble } from "../parts/jobs.js";
 import { HOLDS } from "./scenarios.js";
 
+const UNRULED = {
+  optimize: "Each price may move up to 10%, keeping its ending and staying above cost.",
+  promote: "Any item may be 10, 20 or 30% off, for one period at a time. A budget or a spacing will limit that.",
+  markdown: "Prices may fall in steps of 10% of the regular price, to 70% off, and never rise.",
+};
+const FIRST_KIND = { optimize: "change", promote: "budget", markdown: "sell_through" };
+
 const formOf = (kind) => store.about.forms.kinds.find((each) => each.kind === kind);
+const settingsOf = ({ kind }) => store.about.forms.settings.filter(({ jobs }) => jobs.includes(kind));
 const titleOf = (rule) => rule.name ?? formOf(rule.kind).title;
 const isSame = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
@@ -53,7 +61,7 @@ export function RulesScreen({ state, scenario }) {
         ${error && html`<${Problem}>${error}<//>`}
         <${OwnTable} scenario=${scenario} />
         <${RunTrouble} scenario=${scenario} />
-        <fieldset class="holds">
+        <fieldset class="holds" hidden=${scenario.kind !== "optimize"}>
           <legend><h3>Keep as it is</h3></legend>
           ${Object.entries(overview?.holds ?? {}).map(([name, rule]) => html`
             <${Check} checked=${rules.rule.some((each) => each.name === rule.name)} onChange=${(isOn) => hold(rule, isOn)}>
@@ -61,7 +69,7 @@ export function RulesScreen({ state, scenario }) {
             <//>`)}
         </fieldset>
         <div class="titled"><h3>Rules</h3><${Button} class="primary" onClick=${() => setOpen({})}>Add a rule<//></div>
-        ${!rules.rule.length && html`<p class="lead">No rules yet. ${scenario.kind === "optimize" ? "Each price may move up to 10%, keeping its ending and staying above cost. " : ""}Tick what to keep, or add a rule.</p>`}
+        ${!rules.rule.length && html`<p class="lead">No rules yet. ${UNRULED[scenario.kind]}</p>`}
         <ul class="rules" aria-label="Rules">
           ${rules.rule.map((rule, at) => html`
             <li class=${blamed.includes(counts[at]?.rule) || counts[at]?.problem ? "blamed" : ""}>
@@ -76,7 +84,7 @@ export function RulesScreen({ state, scenario }) {
             </li>`)}
         </ul>
         <div class="titled">
-          <div><h3>Settings</h3><p class="small">${summary(store.about.forms.settings, { objective: "profit", ...rules })}</p></div>
+          <div><h3>Settings</h3><p class="small">${summary(settingsOf(scenario), { objective: "profit", ...rules })}</p></div>
           <button onClick=${() => setOpen("settings")}>Change the settings</button>
         </div>
       </div>
@@ -84,7 +92,7 @@ export function RulesScreen({ state, scenario }) {
         ${run && html`
           <div class=${run.stale.length ? "faded" : ""}>
             <${Gain} run=${run} isRunning=${isActive(job)} />
-            <${Totals} check=${run.check} title="This plan" goal=${rules.objective ?? "profit"} />
+            <${Totals} check=${run.check} title="This plan" goal=${goalOf(scenario)} />
             <p class="caption">${run.check.moves}</p>
             <${Proof} headline=${run.headline} />
           </div>`}
@@ -116,7 +124,7 @@ function OwnTable({ scenario: { id, kind, table } }) {
 function RuleDialog({ rule: original, at, scenario, source, total, onClose }) {
   const kinds = store.about.forms.kinds.filter(({ jobs }) => jobs.includes(scenario.kind));
   const blank = (kind) => ({ kind, form: toForm(formOf(kind).fields, original ?? {}) });
-  const [{ kind, form }, setDraft] = useState(() => blank(original?.kind ?? (kinds.find((each) => each.kind === "change") ?? kinds[0]).kind));
+  const [{ kind, form }, setDraft] = useState(() => blank(original?.kind ?? FIRST_KIND[scenario.kind]));
   const [isTouched, setTouched] = useState(Boolean(original));
   const { fields, about } = formOf(kind);
   const read = () => ({ kind, ...fromForm(fields, form, original ?? {}) });
@@ -144,7 +152,7 @@ function RuleDialog({ rule: original, at, scenario, source, total, onClose }) {
 }
 
 function SettingsDialog({ scenario, source, onClose }) {
-  const fields = store.about.forms.settings, [original] = useState(scenario.rules);
+  const fields = settingsOf(scenario), [original] = useState(scenario.rules);
   const [form, setForm] = useState(() => toForm(fields, original)), [limit, setLimit] = useState(String(scenario.time_limit));
   function save(seen) {
     const rules = { ...fromForm(fields, form, original), rule: scenario.rules.rule }, seconds = readNumber(limit);

@@ -1,0 +1,80 @@
+"""Scenarios of regular prices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from shelfprice import RuleConflict, optimize
+from shelfprice.api.frontend import page_data
+from shelfprice.api.review import Mend, PriceCheck, Review
+from shelfprice.workbench.kinds.base import (
+    KEY,
+    MEND_SECONDS,
+    SERIES,
+    Locks,
+    Pricing,
+    apart_from_ours,
+    raise_any_conflict,
+    with_key,
+)
+
+MOST_DRAFTED = 20_000  # Prices. More take too long for a draft to be worth solving twice.
+
+
+@dataclass(frozen=True)
+class RegularPricing(Pricing):
+    title = "Regular prices"
+
+    @cached_property
+    def review(self) -> Review:
+        return Review(self.model, self.rules)
+
+    @cached_property
+    def shelf(self) -> pl.DataFrame:
+        return with_key(self.review.shelf, SERIES)
+
+    def draft(self, locks: Locks, seconds: float) -> pl.DataFrame | None:
+        if self.rules.risk or self.rules.continuous or self.model.shelf.height > MOST_DRAFTED:
+            return None
+        prices = self.review.draft(self._locked(locks), time_limit=seconds).prices["price"]
+        return self._rows(prices, pl.repeat("", len(prices), eager=True), None)
+
+    def solve(self, locks: Locks, seconds: float, out: Path) -> tuple[pl.DataFrame, dict[str, Any]]:
+        if (locked := self._locked(locks)).is_not_null().any():
+            plan = self.review.optimize(locked, time_limit=seconds)
+        else:
+            plan = optimize(self.model, self.rules, time_limit=seconds, scratch=out.parent / "work")
+        raise_any_conflict(plan)
+        plan.save(out)
+        found = self.shelf.select(SERIES).join(plan.prices, SERIES, "left", maintain_order="left")
+        left_out = "Unchanged. Its category could not be priced: see what to distrust."
+        prices = found["price"].fill_null(self.shelf["current_price"])
+        rows = self._rows(prices, found["reason"].fill_null(left_out), found["caution"])
+        return rows, page_data(plan)
+
+    def check(self, rows: pl.DataFrame, prices: pl.Series) -> PriceCheck:
+        return self.review.check(prices)
+
+    def mends(self, conflict: RuleConflict, locks: Locks) -> list[Mend]:
+        return self.review.mends(conflict, self._locked(locks), time_limit=MEND_SECONDS)
+
+    def forecast(self, rows: pl.DataFrame, prices: pl.Series) -> pl.DataFrame:
+        return with_key(self.review.forecast(prices), SERIES)
+
+    def curve(self, prices: pl.Series, row: int) -> pl.DataFrame:
+        return self.review.curve(prices, row)
+
+    def _locked(self, locks: Locks) -> pl.Series:
+        return pl.Series([locks.get(key) for key in self.shelf[KEY]], dtype=pl.Float64)
+
+    def _rows(
+        self, prices: pl.Series, reason: pl.Series, caution: pl.Series | None
+    ) -> pl.DataFrame:
+        today = self.review.check(prices).prices.select("current_units", "current_profit")
+        said = pl.lit("") if caution is None else caution.fill_null("")
+        return apart_from_ours(self.shelf).with_columns(
+            *today, price=prices, reason=reason, caution=said
+        )
