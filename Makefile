@@ -3,10 +3,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint lowest
+.PHONY: demo serve test lint lowest
 
 demo: $(VENV)/.core
 	$(BIN)/shelfprice demo
+
+serve: $(VENV)/.core
+	$(BIN)/shelfprice serve
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2

@@ -172,7 +172,7 @@ def review_by_keyboard(tab):
     see(tab, "Fixed by 'locked prices'")
     see(tab, "Every rule holds")
     tab.get_by_label("Show").select_option(label="Raised")
-    expect(tab.locator(".grid .down")).not_to_contain_text(["%"])
+    expect(tab.locator(".count")).not_to_have_text("6 of 6 prices")
     tab.get_by_label("Note").fill("signed off")
     tab.get_by_role("grid").focus()
     tab.keyboard.press("Control+a")
@@ -267,3 +267,43 @@ def test_a_form_gives_back_every_kind_of_rule_as_it_was(open_tab, server, scenar
         tab.keyboard.press("Enter")
         expect(tab.get_by_role("dialog")).to_have_count(0)
     assert server.scenario(scenario)["rules"]["rule"] == [rule | {"priority": 2} for rule in rules]
+
+
+def test_an_offer_calendar_is_a_scenario(open_tab, server):
+    tab = open_tab(server, "scenarios")
+    tab.locator(".start", has_text="Offer calendar").click()
+    has_range(tab)
+    go(tab, "Review")
+    tab.get_by_label("Search").fill("cola north")
+    see(tab, "13 of 78 prices")
+    type_price(tab, "2.50")
+    see(tab, "cannot be above the current price")
+    type_price(tab, "1.39")
+    see(tab, "1 locked")
+    expect(tab.get_by_role("img", name="Price by date")).to_be_visible()
+    tab.keyboard.press("a")
+    see(tab, "1 approved")
+    go(tab, "Export")
+    listed = pl.read_csv(downloaded(tab, "Export as CSV"))
+    assert listed["item", "zone", "price"].rows() == [("cola", "north", 1.39)]
+    assert "date" in listed.columns
+
+
+def test_markdowns_are_a_scenario_and_an_approved_cut_stays_in_force(open_tab, server):
+    tab = open_tab(server, "scenarios")
+    tab.locator(".start", has_text="Markdowns").click()
+    see(tab, "needs a table of stock")
+    stock = b"item,zone,stock\ncola,north,9000\n"
+    file = {"name": "stock.csv", "mimeType": "text/csv", "buffer": stock}
+    tab.get_by_label("Add the stock").set_input_files(file)
+    has_range(tab)
+    see(tab, "Expected change in revenue plus salvage")
+    go(tab, "Review")
+    see(tab, "4 of 4 prices change")
+    tab.get_by_role("grid").focus()
+    tab.keyboard.press("a")
+    see(tab, "1 approved")
+    go(tab, "Export")
+    see(tab, "for the prices as approved")
+    see(tab, "4 of 4 prices change")
+    assert pl.read_csv(downloaded(tab, "Export as CSV")).height == 1

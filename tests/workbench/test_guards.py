@@ -31,6 +31,7 @@ def test_every_route_needs_the_token(server):
         for headers in ({}, {"Authorization": "Bearer é"}, {"Cookie": f"token={server.token}"}):
             assert server.raw(method, path, headers=headers)[0] == 401, path
     assert server.raw("GET", f"/api/scenarios?token={server.token}")[0] == 200
+    assert server.raw("GET", "/report/wrong/1/report.html")[0] == 401
     assert server.raw("DELETE", f"/api/fit?token={server.token}")[0] == 401
 
 
@@ -120,18 +121,18 @@ def test_an_upload_of_no_stated_length_is_cut_off_at_the_limit(tmp_path, monkeyp
 
 def test_no_route_reaches_another_file(server, scenario):
     (server.folder.parent / "report.html").write_text("outside")
-    report = f"/api/scenarios/{scenario}/report"
+    report = f"/report/{server.token}/{scenario}"
     for path in (
         "/static/../refusals.py",
         "/static/%2e%2e/refusals.py",
         "/static/report/../html.py",
         f"{report}/../../../../report.html",
         f"{report}/{server.folder.parent}/report.html",
-        f"{report}/prices.csv",
+        f"{report}/../rows.parquet",
         "/api/results/999999999999999999999999",
     ):
         assert server.raw("GET", path, headers=bearer(server))[0] == 404, path
-    status, headers, _ = server.raw("GET", f"{report}/report.html", headers=bearer(server))
+    status, headers, _ = server.raw("GET", f"{report}/report.html")
     assert status == 200
     assert headers["content-security-policy"].startswith("sandbox")
     for keyword in ("items", "join", "layout"):

@@ -9,12 +9,17 @@ import threading
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
 
 from shelfprice import InputError
+from shelfprice.workbench.steps import data
+from shelfprice.workbench.steps.call import Call
+from shelfprice.workbench.store import uploads
 from shelfprice.workbench.store.database import DATABASE, FORMAT, Workspace
+from shelfprice.workbench.store.log import Author
 from tests.workbench.sales import awkward_drinks
 from tests.workbench.serving import Server
 
@@ -133,3 +138,27 @@ def test_what_is_no_workspace_is_refused_and_left_alone(folder, tmp_path):
     with pytest.raises(InputError, match="Restore it from a copy"):
         Workspace(folder)
     assert (folder / DATABASE).read_bytes() == b"not a database" * 100
+
+
+def test_a_new_file_joins_like_sales_and_displaces_none_by_a_guess(folder):
+    def uses():
+        return [file["role"] for file in data.data_files(workspace)]
+
+    def add(name, table):
+        with uploads.arriving(workspace, name) as path:
+            table.write_csv(path)
+            return data.add_file(call, path)["text"]
+
+    sales = awkward_drinks().rename({"item": "Ware"})
+    with closing(Workspace(folder)) as workspace:
+        call = Call(Mock(workspace=workspace), Author("test", 10**9))
+        add("later.csv", sales)
+        assert "in place of later.csv" in add("LATER.csv", sales)
+        assert "unlike the sales" in add(
+            "other.csv", sales.select(day="date", sku="Ware", qty="units")
+        )
+        assert uses() == ["sales", "unused", "sales", "unused"]
+        assert data.reading_request(workspace)["options"]["columns"] == {"item": "Ware"}
+        data.use_file(call, 4, "sales")
+        assert uses() == ["unused", "unused", "unused", "sales"]
+        assert data.reading_request(workspace)["options"]["columns"] == {}

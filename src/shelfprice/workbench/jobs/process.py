@@ -41,7 +41,7 @@ class WorkerProcess:
             self._send({"id": job["id"], "kind": job["kind"], "request": request})
 
     def outcome(self, on_progress: Callable[[Record], None]) -> Record:
-        """Wait for the job that was begun. The answer has `result`, `error` or `cancelled`."""
+        """Wait for the job that was begun. The answer has a `result` or an `error`."""
         assert self._process.stdout
         answer: Record | None = None
         while answer is None and (line := self._process.stdout.readline()).endswith("\n"):

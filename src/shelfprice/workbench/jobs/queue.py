@@ -68,8 +68,8 @@ class JobQueue:
                     self._finish(job, worker.outcome(partial(self._advance, job["id"])))
                 else:
                     wake.wait()
-            except sqlite3.Error as error:  # Such as a full disk. The lane must outlive it.
-                self._fail_running(kinds, f"The workspace could not be written: {error}.")
+            except Exception as error:  # Such as a full disk. The lane must outlive it.
+                self._fail_running(kinds, f"Its result could not be stored: {error}.")
                 wake.wait(1)
 
     def _begin_next(self, kinds: tuple[str, str], worker: WorkerProcess) -> Record | None:

@@ -62,7 +62,7 @@ def outcome(workspace: Path, job: dict[str, Any]) -> dict[str, Any]:
                 os.fsync(stream.fileno())
         return {"result": result}
     except Cancelled:
-        return {"cancelled": True}
+        return {"error": {"message": "It was stopped."}}
     except MendableConflict as conflict:
         return {"error": conflict.details}
     except ShelfpriceError as error:

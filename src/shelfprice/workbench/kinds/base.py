@@ -59,9 +59,6 @@ class Pricing(ABC):
         """The price that each row would have. One that is not approved stays as it is today."""
         return pl.when(is_approved).then("final").otherwise("current_price")
 
-    def curve(self, prices: pl.Series, row: int) -> pl.DataFrame | None:
-        return None
-
 
 # The columns that the grid adds to a row. An attribute of the same name gets "your_" in front.
 _OURS = """price recommended final change units revenue profit gain current_units current_profit

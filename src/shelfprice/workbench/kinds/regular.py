@@ -64,9 +64,6 @@ class RegularPricing(Pricing):
     def forecast(self, rows: pl.DataFrame, prices: pl.Series) -> pl.DataFrame:
         return with_key(self.review.forecast(prices), SERIES)
 
-    def curve(self, prices: pl.Series, row: int) -> pl.DataFrame:
-        return self.review.curve(prices, row)
-
     def _locked(self, locks: Locks) -> pl.Series:
         return pl.Series([locks.get(key) for key in self.shelf[KEY]], dtype=pl.Float64)
 

@@ -22,7 +22,7 @@ function update(changes) {
 
 export const tell = (text, isError = false) => update({ notice: text && { text, isError } });
 export const isActive = (job) => job?.state === "waiting" || job?.state === "running";
-export const linkTo = (path) => `/api/${path}?token=${token()}`;
+export const reportLink = (scenario) => `/report/${token()}/${scenario}/report.html`;
 
 async function send(method, path, body, seen) {
   const headers = { Authorization: `Bearer ${token()}`, "X-Tab": TAB, "X-Seen": seen ?? 0 };
@@ -101,7 +101,7 @@ export function useLoaded(path, triggers = [], body = undefined) {
   const key = JSON.stringify([path, body, triggers, Boolean(store.outage)]);
   useEffect(() => {
     let isWanted = Boolean(path) && !store.outage;
-    if (isWanted) ask(path, body).then((data) => isWanted && setLoaded({ data, key }), (error) => isWanted && setLoaded({ error: error.message, key }));
+    if (isWanted) ask(path, body).then((data) => isWanted && setLoaded({ data, body, key }), (error) => isWanted && setLoaded({ error: error.message, key }));
     return () => (isWanted = false);
   }, [key]);
   return path ? { ...loaded, isFresh: loaded.key === key } : {};

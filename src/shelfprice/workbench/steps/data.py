@@ -21,6 +21,13 @@ from shelfprice.workbench.store.log import Entry
 
 FileRole = Literal["sales", "items", "stores", "join", "unused"]
 Family = Literal["auto", "loglog", "share", "additive", "bsts", "tournament"]
+USES = {
+    "sales": "sales",
+    "items": "items",
+    "stores": "stores",
+    "join": "prices or costs by date",
+    "unused": "not used",
+}
 ROLES = [*COLUMN_ROLES, "driver", "competitor", "ignored"]
 
 
@@ -48,45 +55,68 @@ def data_files(workspace: Workspace) -> list[Record]:
 
 
 def add_file(call: Call, path: Path) -> Record:
-    """Sales are added to earlier sales with the same headers, and replace any others."""
+    """Sales join earlier sales with like headers. A file of the same name replaces the earlier."""
     workspace = call.workspace
     given = workspace.setting("reading") or {}
     try:
-        role, headers = guess_table(path, encoding=given.get("encoding"))
+        kind, headers = guess_table(path, encoding=given.get("encoding"))
     except InputError:  # The reading will say why, beside the settings that may mend it.
-        role, headers = "sales", []
+        kind, headers = "sales", []
     with workspace.transaction():
-        call.record(Entry("data", "upload", f"Added {path.name}"))
-        for file in data_files(workspace):
-            if file["is_demo"] and file["role"] == role == "sales":
+        file: Record = {"name": path.name, "role": kind, "headers": headers}
+        if _would_displace_sales(workspace, file):
+            file["role"] = "unused"
+            text = f"Added {path.name}, which is unlike the sales. Choose its use beside it"
+        else:
+            text = f"Added {path.name} as {USES[kind]}{_make_room(workspace, file)}"
+        call.record(Entry("data", "upload", text))
+        uploads.keep(workspace, path, file["role"], headers)
+        if file["role"] != "unused":
+            _read(call.jobs)
+    return {"text": text}
+
+
+def _would_displace_sales(workspace: Workspace, file: Record) -> bool:
+    """A guess alone does not set aside the user's own sales, once they have been read."""
+    reading = latest_done(workspace, "data")
+    own = [
+        each for each in data_files(workspace) if each["role"] == "sales" and not each["is_demo"]
+    ]
+    is_unlike = file["role"] == "sales" and not any(_are_alike(each, file) for each in own)
+    return bool(own and is_unlike and reading and reading["result"]["is_readable"])
+
+
+def _are_alike(earlier: Record, later: Record) -> bool:
+    """A later file that could not be opened has no headers, and gets the benefit of the doubt."""
+    old, new = ({h.casefold() for h in each["headers"]} for each in (earlier, later))
+    return 2 * len(old & new) > len(old | new) if new else bool(old)
+
+
+def _make_room(workspace: Workspace, file: Record) -> str:
+    """Stop using the files that this one replaces. Returns words that name them."""
+    replaced = []
+    for other in data_files(workspace):
+        if other["id"] == file.get("id") or "unused" in (other["role"], file["role"]):
+            continue
+        may_join = file["role"] == "join" or (
+            file["role"] == "sales" and not other["is_demo"] and _are_alike(other, file)
+        )
+        is_namesake = other["name"].casefold() == file["name"].casefold()
+        if is_namesake or (other["role"] == file["role"] and not may_join):
+            _use(workspace, other["id"], "unused")
+            replaced.append(other["name"])
+            if other["is_demo"]:
                 workspace.keep_setting("reading", {})  # Its margin was only for the demo.
-            if file["role"] != "unused" and _replaces(file, path.name, role, headers):
-                _use(workspace, file["id"], "unused")
-        number = uploads.keep(workspace, path, role, headers)
-        _read(call.jobs)
-    return {"id": number}
-
-
-def _replaces(earlier: Record, name: str, role: str, headers: list[str]) -> bool:
-    if earlier["name"].casefold() == name.casefold():
-        return True
-    if earlier["role"] != role or role == "join":
-        return False
-    old, new = ({h.casefold() for h in each} for each in (earlier["headers"], headers))
-    is_alike = 2 * len(old & new) > len(old | new)
-    return role != "sales" or bool(earlier["is_demo"]) or (bool(new) and not is_alike)
+    return f", in place of {', '.join(replaced)}" if replaced else ""
 
 
 def use_file(call: Call, file: int, role: FileRole) -> None:
     workspace = call.workspace
     with workspace.transaction():
         sql = "SELECT * FROM files WHERE id = ? AND role != 'table'"
-        name = workspace.one("file", sql, file)["name"]
-        call.record(Entry("data", "upload", f"Set the use of {name} to {role}"))
-        for other in data_files(workspace):
-            is_rival = other["name"].casefold() == name.casefold() or role in ("items", "stores")
-            if other["role"] == role and is_rival:
-                _use(workspace, other["id"], "unused")
+        found = workspace.one("file", sql, file) | {"role": role}
+        text = f"Took {found['name']} as {USES[role]}{_make_room(workspace, found)}"
+        call.record(Entry("data", "upload", text))
         _use(workspace, file, role)
         _read(call.jobs)
 

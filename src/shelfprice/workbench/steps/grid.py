@@ -6,7 +6,9 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
 from shelfprice import InputError
-from shelfprice.workbench.kinds.base import KEY
+from shelfprice.workbench.kinds.base import KEY, SERIES
+from shelfprice.workbench.kinds.regular import RegularPricing
+from shelfprice.workbench.refusals import NotFound
 from shelfprice.workbench.steps.call import Call
 from shelfprice.workbench.steps.sheet import IS_CHANGED, IS_TYPED, Sheet, open_sheet
 from shelfprice.workbench.store.database import Record
@@ -148,8 +150,14 @@ def facets(call: Call, scenario: int) -> Record:
     }
 
 
-def curve(call: Call, scenario: int, row: int) -> Record:
+def curve(call: Call, scenario: int, row: Annotated[int, Field(ge=0)]) -> Record:
+    """The `points` of a regular price's curve, or the `path` of its series over the periods."""
     sheet = open_sheet(call.workspace, scenario)
-    points = sheet.pricing.curve(sheet.rows["final"], row)
-    goal = sheet.pricing.rules.objective
-    return {"row": row, "goal": goal, "points": [] if points is None else points.to_dicts()}
+    if row >= sheet.rows.height:
+        raise NotFound("That price is no longer in the scenario. Choose another.")
+    pricing, prices = sheet.pricing, sheet.rows["final"]
+    if isinstance(pricing, RegularPricing):
+        points = pricing.review.curve(prices, row)
+        return {"goal": pricing.rules.objective, "points": points.to_dicts()}
+    path = sheet.check(prices).prices.join(sheet.rows[row], SERIES, "semi").sort("date")
+    return {"path": path.select("date", "price", "units").to_dicts()}

@@ -100,7 +100,7 @@ def _run(run: Record, wanted: Record) -> Record:
 
 
 def report_file(call: Call, scenario: int, page: str) -> Path:
-    """The plan's own report. That of a chain links to one for each category."""
+    """The plan's report, or in a chain a category's. Only what the folder lists is served."""
     run = scenarios.run_of(call.workspace, scenarios.find(call.workspace, scenario))
     if run is None or run["kind"] == "draft":
         raise InputError("The report is written when a run has finished. Run the scenario.")

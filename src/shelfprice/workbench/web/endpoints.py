@@ -36,10 +36,10 @@ def endpoint(step: Step) -> Endpoint:
     checked = validate_call(step, config=_CHECKED)  # type: ignore[call-overload]
 
     async def answer(request: Request) -> Response:
-        given: Any = {k: v for k, v in request.query_params.items() if k != "token"}
+        given: Any = dict(request.query_params)
         if request.method not in ("GET", "HEAD"):
             given = _parsed(b"".join([part async for part in _body(request, MOST_JSON_BYTES)]))
-        keywords = given | request.path_params
+        keywords = {k: v for k, v in (given | request.path_params).items() if k != "token"}
         return _response(await run_in_threadpool(lambda: checked(_call(request), **keywords)))
 
     return answer

@@ -1,5 +1,6 @@
 """Who may get in. Every request passes here first."""
 
+import re
 import secrets
 from dataclasses import dataclass, field
 
@@ -85,7 +86,11 @@ def _token(request: Request) -> str | None:
     """A link cannot set a header, so a GET may carry the token in its address."""
     if header := request.headers.get("authorization"):
         return header.removeprefix("Bearer ")
-    return request.query_params.get("token") if request.method == "GET" else None
+    if request.method != "GET":
+        return None
+    # In a report's path, it also reaches the pages that the report links to.
+    in_path = re.match(r"/report/([^/]+)/", request.scope["path"])
+    return in_path[1] if in_path else request.query_params.get("token")
 
 
 def _matches(given: str | None, secret: str | None) -> bool:

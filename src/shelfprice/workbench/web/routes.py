@@ -58,7 +58,6 @@ STEPS: dict[str, Step] = {
     f"GET {_ONE}/curve": grid.curve,
     f"POST {_ONE}/edits": edits.edit,
     f"POST {_ONE}/undo": edits.undo,
-    f"GET {_ONE}/report/{{page:path}}": state.report_file,
     f"GET {_ONE}/approved": exports.check_approved,
     f"POST {_ONE}/exports": exports.export,
     "GET exports": exports.all_exports,
@@ -82,6 +81,7 @@ def make_app(jobs: JobQueue) -> Starlette:
     mimetypes.add_type("text/javascript", ".js")  # Some Windows registries say text/plain.
     routes: list[BaseRoute] = [
         Route("/", _page),
+        Route("/report/{token}/{scenario:int}/{page:path}", endpoint(state.report_file)),
         Mount("/static/report", StaticFiles(directory=REPORT_ASSETS)),
         Mount("/static", StaticFiles(directory=STATIC)),
     ]

@@ -28,9 +28,9 @@ function columnsOf(facets) {
   const places = ["zone", "channel", "date"].filter((name) => name in facets.columns);
   const figure = (name, label, width, cell) => ({ name, label, width, cell, className: "number" });
   return [
-    { name: facets.name ?? "item", label: "Item", width: "minmax(140px, 1.2fr)", className: "item",
+    { name: facets.name ?? "item", label: "Item", width: "minmax(130px, 1.2fr)", className: "item",
       cell: (row) => html`<b>${nameOf(row, facets)}</b>${row[facets.name] && html`<span class="small">${row.item}</span>`}` },
-    ...places.map((name) => ({ name, label: heading(name), width: name === "date" ? "92px" : "minmax(56px, 0.4fr)", cell: (row) => row[name] })),
+    ...places.map((name) => ({ name, label: heading(name), width: name === "date" ? "92px" : "minmax(76px, 0.4fr)", cell: (row) => row[name] })),
     figure("current_price", "Current", "70px", (row) => FORMATS.price(row.current_price)),
     figure("recommended", "Recommended", "116px", (row) => FORMATS.price(row.recommended)),
     figure("final", "Final", "92px"),
@@ -47,6 +47,7 @@ const LOCK = html`<svg class="lock" viewBox="0 0 12 14" role="img" aria-label="L
 export function Grid({ review, facets, isDraft }) {
   const { page, lineAt, cursor, query, editor } = review, holder = review.gridRef;
   const columns = columnsOf(facets);
+  const narrowest = columns.reduce((sum, { width }) => sum + Number(width.match(/\d+/)), 30);
   const measure = () => review.setView(Math.floor(holder.current.scrollTop / LINE), Math.ceil((holder.current.clientHeight - HEADER) / LINE));
   useLayoutEffect(() => {
     const observer = new ResizeObserver(() => holder.current && measure());
@@ -94,7 +95,7 @@ export function Grid({ review, facets, isDraft }) {
     <div class="grid" ref=${holder} role=${query.group ? "treegrid" : "grid"} tabindex="0" aria-label="Prices" aria-multiselectable="true" aria-describedby="grid-keys"
       aria-rowcount=${page.length + 1} aria-activedescendant=${page.length ? `line-${cursor}` : null}
       style=${{ "--columns": `30px ${columns.map(({ width }) => width).join(" ")}` }} onScroll=${measure} onKeyDown=${review.onKey}>
-      <div class="lines" role="rowgroup" style=${{ height: `${HEADER + page.length * LINE}px` }}>
+      <div class="lines" role="rowgroup" style=${{ height: `${HEADER + page.length * LINE}px`, minWidth: `${narrowest}px` }}>
         <div class="line head" role="row" aria-rowindex="1">
           <span role="columnheader" class="pick"><input type="checkbox" aria-label="Select all that match" checked=${review.selection === "all"} onChange=${review.toggleAll} /></span>
           ${columns.map(header)}<span role="columnheader" class="why">Why</span>

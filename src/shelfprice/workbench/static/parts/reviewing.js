@@ -37,7 +37,9 @@ export function useReview(scenario, searchRef) {
   const target = page && findTarget();
 
   async function act(action) {
-    if (!target || (target.rows.query && !loaded.isFresh)) return; // The count on show must be the query's.
+    if (!target) return;
+    const isShown = JSON.stringify(loaded.body.query) === JSON.stringify(query);
+    if (target.rows.query && !isShown) return tell("The list is still loading. Try again when it is on show.");
     const isDecision = action === "approve" || action === "reject";
     // Among the undecided, the next price moves up by itself.
     if (isDecision && target.isCursor && query.show !== "undecided") setCursor(cursor + 1);

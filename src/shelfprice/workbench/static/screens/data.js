@@ -24,7 +24,9 @@ export function DataScreen({ state }) {
   async function add(files) {
     for (const file of files) {
       setSending(file.name);
-      if (!(await upload("files", file))) break;
+      const added = await upload("files", file);
+      if (!added) break;
+      tell(`${added.text}.`);
     }
     setSending(null);
   }
@@ -79,6 +81,7 @@ function Sales({ state, children }) {
     ${!job && html`<${Problem}><p>No file is used as sales. Choose “Sales” beside one, or add another.</p><//>`}
     ${isActive(job) && html`<${Progress} job=${job} />`}
     <${Ending} job=${job} onRetry=${() => attempt("POST", "reading")} />
+    ${job?.state === "failed" && html`<p class="small">To leave a file out, choose “Not used” beside it. A file of the same name replaces it.</p>`}
     ${(page.data || page.error) && html`<${Loaded} from=${page}>${(data) => html`<${Reading} page=${data} state=${state} isFresh=${page.isFresh && !isActive(job)} />`}<//>`}
     ${job && html`<${Settings} settings=${state.settings} columns=${page.data?.columns ?? []} />`}
     ${page.data?.notes && html`

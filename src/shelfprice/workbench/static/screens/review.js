@@ -1,7 +1,7 @@
 // Step 5: look at every price, change or lock some, and approve or reject.
 
 import { counted, html, useRef, useState, without } from "../view.js";
-import { isActive, linkTo, useLoaded } from "../server.js";
+import { isActive, reportLink, useLoaded } from "../server.js";
 import { Button, Empty, Loading, Plot, Problem, Select } from "../parts/controls.js";
 import { Grid, breachOf, doubtOf, isGroup, nameOf, reasonOf } from "../parts/grid.js";
 import { Gain, Totals, goalOf } from "../parts/headline.js";
@@ -45,11 +45,11 @@ function Review({ scenario }) {
     <p class="keys small" id="grid-keys">${KEYS.map(([key, text]) => html`<span><kbd>${key}</kbd> ${text}</span>`)}</p>`;
 }
 
-function Summary({ scenario, review: { page: { totals, counts }, refine } }) {
+function Summary({ scenario, review: { page: { totals, counts }, loaded, refine } }) {
   const { id, run, job } = scenario, warnings = run.headline?.warnings ?? [];
   const decided = counts.approved + counts.rejected, broken = totals.problem ? [`The rules cannot be checked: ${totals.problem}`] : totals.broken;
   return html`
-    <div class="strip">
+    <div class="strip ${loaded.isFresh ? "" : "waiting"}" aria-busy=${!loaded.isFresh}>
       <${Gain} run=${run} isRunning=${isActive(job)} suffix=${counts.typed ? ", before edits" : ""} />
       <${Totals} check=${totals} title="Final prices" goal=${goalOf(scenario)} />
       <div class="standing">
@@ -64,8 +64,8 @@ function Summary({ scenario, review: { page: { totals, counts }, refine } }) {
           </p>`}
         <div class="actions">
           <${UndoButton} scenario=${scenario} />
-          <${Button} disabled=${!counts.locked} title="Keep the locked prices, and choose the others again" onClick=${() => runScenario(scenario)}>Solve the rest<//>
-          ${!run.is_draft && html`<a class="button" target="_blank" rel="noopener" href=${linkTo(`scenarios/${id}/report/report.html`)}>Report</a>`}
+          <${Button} title="Keep the locked prices, and choose the others again" onClick=${() => runScenario(scenario)}>${counts.locked ? "Solve the rest" : "Solve again"}<//>
+          ${!run.is_draft && html`<a class="button" target="_blank" rel="noopener" href=${reportLink(id)}>Report</a>`}
           <a class="button ${decided ? "primary" : ""}" href="#/export/${id}">Export</a>
         </div>
       </div>
@@ -134,10 +134,26 @@ function Detail({ scenario, review: { current: row, page }, facets }) {
 /** The last curve stays, faded, until the next one comes. */
 function Curve({ curve, row, isFresh }) {
   if (!curve) return html`<${Loading}>Drawing the curve<//>`;
-  const points = curve.points.map(({ price, gain, allowed }) => ({ x: price, y: gain, allowed }));
-  const prices = { current_price: [row.current_price], price: [row.final], lowest_seen: [row.lowest_seen ?? null], highest_seen: [row.highest_seen ?? null] };
-  return points.length > 1 && html`
-    <div class="curve ${isFresh ? "" : "waiting"}" title="The change in total ${curve.goal}, other items included, if only this price (and any tied to it) moved">
-      <${Plot} of=${[curve]} plot=${() => curvePlot(points, prices, 0, curve.goal)} />
+  const about = curve.path ? "This item's final price in each period" : `The change in total ${curve.goal}, other items included, if only this price (and any tied to it) moved`;
+  return html`
+    <div class="curve ${isFresh ? "" : "waiting"}" title=${about}>
+      <${Plot} of=${[curve]} plot=${() => (curve.path ? pathPlot : gainPlot)(curve, row)} />
     </div>`;
+}
+
+function gainPlot({ points, goal }, row) {
+  const prices = { current_price: [row.current_price], price: [row.final], lowest_seen: [row.lowest_seen ?? null], highest_seen: [row.highest_seen ?? null] };
+  return curvePlot(points.map(({ price, gain, allowed }) => ({ x: price, y: gain, allowed })), prices, 0, goal);
+}
+
+function pathPlot({ path }, row) {
+  const points = path.map(({ date, price, units }) => ({ x: dayNumber(date), y: price, units }));
+  return {
+    datasets: [lineSeries("Price", COLOURS.main, points, { stepped: "middle", pointRadius: path.map(({ date }) => (date === row.date ? 6 : 2)) })],
+    x: dateAxis(points.map(({ x }) => x)),
+    y: numberAxis("Price", FORMATS.price, { grace: "10%", ...extent([row.current_price]) }),
+    rules: [{ y: row.current_price }],
+    keys: [["line", COLOURS.main, "Final"], ["dashes", COLOURS.muted, `Current ${FORMATS.price(row.current_price)}`]],
+    tooltip: { title: ([point]) => point && showDay(point.raw.x), label: ({ raw }) => `${FORMATS.price(raw.y)}, selling ${FORMATS.units(raw.units)}` },
+  };
 }

@@ -2,7 +2,7 @@
 
 import { counted, html, readNumber, useState } from "../view.js";
 import { attempt, change, download, isActive, store, tell, upload, useLoaded } from "../server.js";
-import { Button, Check, Dialog, FileButton, Problem, Select, TextInput } from "../parts/controls.js";
+import { Button, Check, Dialog, FileButton, Problem, Remarks, Select, TextInput } from "../parts/controls.js";
 import { Fields, fromForm, summary, toForm } from "../parts/fields.js";
 import { Gain, Proof, Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble } from "../parts/jobs.js";
@@ -84,9 +84,10 @@ export function RulesScreen({ state, scenario }) {
             </li>`)}
         </ul>
         <div class="titled">
-          <div><h3>Settings</h3><p class="small">${summary(settingsOf(scenario), { objective: "profit", ...rules })}</p></div>
+          <div><h3>Settings</h3><p class="small">${summary(settingsOf(scenario), { objective: "profit", ...rules }) || "As usual"}</p></div>
           <button onClick=${() => setOpen("settings")}>Change the settings</button>
         </div>
+        ${run && !run.stale.length && html`<${Remarks} title="What to distrust" items=${run.headline?.warnings} />`}
       </div>
       <div class="panel outcome" role="region" aria-label="Result" data-run=${run?.id}>
         ${run && html`
