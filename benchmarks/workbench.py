@@ -31,8 +31,9 @@ window.watch = (isDone, start) => new Promise((resolve, reject) => {
 for (const name of ["keydown", "click"]) {
   addEventListener(name, ({ timeStamp }) => (window.acted = timeStamp), true);
 }
-window.opened = watch(() => document.querySelector(".grid .final"), () => 0);
-opened.catch(() => {});
+window.opened = [".grid .final", ".totals"].map(
+  (selector) => watch(() => document.querySelector(selector), () => 0));
+opened.forEach((waiting) => waiting.catch(() => {}));
 """
 # In a list, so that Playwright does not wait for it.
 WATCH_TEXT = """(selector) => {
@@ -149,19 +150,21 @@ def on_chain(categories, scratch):
     model = prepare(folder, files, "loglog")
     saved = next(folder.glob("plans/*/saved"))
     loading = [timed(shelfprice.load_plan, saved) for _ in range(3)]
+    with Server(folder) as server:  # With a typed price, the totals need the model.
+        server.edit(1, "override", keys=[server.grid(1)["lines"][-1]["_key"]], price=3.33)
     opening = []
     for _ in range(3):
-        with Server(folder) as server:
-            server.settled()
-            with browser_at(server, "review") as page:
-                opening.append(page.evaluate("opened"))
+        with Server(folder) as server, browser_at(server, "review") as page:
+            opening.append(page.evaluate("Promise.all(opened)"))
+    grids, totals = zip(*opening, strict=True)
     size = f"Simulated, {model.shelf['active'].sum():,} prices"
-    show(f"{size}: the grid opens, after a start", 2, opening, "`load_plan`", loading)
+    show(f"{size}: the grid opens, after a start", 2, grids, "`load_plan`", loading)
+    show("the totals of its typed prices", "", totals)
     with Server(folder) as server, browser_at(server, "review") as page:
         show("an override", "", overrides(page, 5))
         unlock(server, page)
         searches = []
-        for words in ("0001", "0002 up", "cannibal", ""):
+        for words in ("0001", "0002 up", ""):
             page.evaluate(WATCH_TEXT, ".count")
             page.get_by_label("Search").select_text()
             page.keyboard.press("Delete" if not words else "Shift")

@@ -71,15 +71,17 @@ class Review:
         limits = SearchOptions(limits=SolverLimits(seconds=time_limit)).limits.share()
         return self.check(pl.Series(choose(self._around(locked), "default", limits).prices))
 
-    def optimize(self, locked: Prices | None = None, *, time_limit: float = 60.0) -> Plan:
+    def optimize(
+        self, locked: Prices | None = None, *, time_limit: float = 60.0, explain: bool = True
+    ) -> Plan:
         """The best plan that keeps the locked prices, which need not be on their ladders.
 
         Rows that are tied to a locked one take its price. Rules on those rows alone are waived.
         """
-        search = SearchOptions(limits=SolverLimits(seconds=time_limit))
+        search = SearchOptions(limits=SolverLimits(seconds=time_limit), explain=explain)
         context, whole = self._around(locked), replace(search, limits=search.limits.share())
         plan = optimize_prices(context, replace(search, limits=whole.limits.share(PLAN_SHARE)))
-        return public(Plan, with_strategies(plan, context, whole))
+        return public(Plan, with_strategies(plan, context, whole) if explain else plan)
 
     def mends(
         self, conflict: RuleConflict, locked: Prices | None = None, *, time_limit: float = 60.0

@@ -26,7 +26,6 @@ PAGE = "page.json"  # What a screen shows of a reading or a model.
 ROWS = "rows.parquet"  # What the grid shows of a draft or a plan.
 SOLD = "sold.parquet"  # What an export's forecast is compared with.
 SAVED = "saved"  # The model or plan, in its usual format.
-DRAFT_SECONDS = 5.0
 
 
 class MendableConflict(Exception):
@@ -105,7 +104,7 @@ def draft(workspace: Path, request: Request, folder: Path) -> Request:
     pricing = open_pricing(workspace, request)
     with _offering_mends(pricing, request):
         try:
-            rows = pricing.draft(request["locks"], min(DRAFT_SECONDS, request["time_limit"]))
+            rows = pricing.draft(request["locks"], request["time_limit"])
         except InputError:  # Time ran out, or the plan will fail too and say why.
             rows = None
     return {} if rows is None else _keep_rows(pricing, rows, folder)

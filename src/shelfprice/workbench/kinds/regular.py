@@ -21,7 +21,8 @@ from shelfprice.workbench.kinds.base import (
     with_key,
 )
 
-MOST_DRAFTED = 20_000  # Prices. More take too long for a draft to be worth solving twice.
+DRAFT_SECONDS, DRAFTED_A_SECOND = 5.0, 2_500  # A draft's time limit grows with its prices.
+MOST_EXPLAINED = 20_000  # Prices. With more, a plan skips the further solves, such as the frontier.
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,21 @@ class RegularPricing(Pricing):
         return with_key(self.review.shelf, SERIES)
 
     def draft(self, locks: Locks, seconds: float) -> pl.DataFrame | None:
-        if self.rules.risk or self.rules.continuous or self.model.shelf.height > MOST_DRAFTED:
+        if self.rules.risk or self.rules.continuous:
             return None
+        seconds = min(seconds, DRAFT_SECONDS + self.shelf.height / DRAFTED_A_SECOND)
         prices = self.review.draft(self._locked(locks), time_limit=seconds).prices["price"]
         return self._rows(prices, pl.repeat("", len(prices), eager=True), None)
 
     def solve(self, locks: Locks, seconds: float, out: Path) -> tuple[pl.DataFrame, dict[str, Any]]:
+        search: dict[str, Any] = {
+            "time_limit": seconds,
+            "explain": self.shelf.height <= MOST_EXPLAINED,
+        }
         if (locked := self._locked(locks)).is_not_null().any():
-            plan = self.review.optimize(locked, time_limit=seconds)
+            plan = self.review.optimize(locked, **search)
         else:
-            plan = optimize(self.model, self.rules, time_limit=seconds, scratch=out.parent / "work")
+            plan = optimize(self.model, self.rules, scratch=out.parent / "work", **search)
         raise_any_conflict(plan)
         plan.save(out)
         found = self.shelf.select(SERIES).join(plan.prices, SERIES, "left", maintain_order="left")

@@ -44,12 +44,12 @@ def edit(
         raise InputError("Say which prices are meant: give either keys or a query.")
     workspace = call.workspace
     if query is not None:  # The check may be slow, and is then ready before others have to wait.
-        matching(open_sheet(workspace, scenario), query)
+        matching(open_sheet(workspace, scenario).checked[0], query)
     with workspace.transaction():
         sheet = open_sheet(workspace, scenario)
         if action != "override":
             sheet.require_shown(digest)
-        rows = _with_keys(sheet, keys or []) if query is None else matching(sheet, query)
+        rows = _with_keys(sheet, keys or []) if query is None else matching(sheet.checked[0], query)
         rows, spared = _sparing(rows, action, query)
         after = rows.with_columns(
             **_changes(action, sheet, _checked(price, action, rows, sheet), note)

@@ -10,7 +10,7 @@ from shelfprice.workbench.kinds.base import KEY, SERIES
 from shelfprice.workbench.kinds.regular import RegularPricing
 from shelfprice.workbench.refusals import NotFound
 from shelfprice.workbench.steps.call import Call
-from shelfprice.workbench.steps.sheet import IS_CHANGED, IS_TYPED, Sheet, open_sheet
+from shelfprice.workbench.steps.sheet import IS_CHANGED, IS_TYPED, open_sheet
 from shelfprice.workbench.store.database import Record
 
 MOST_FILTER_VALUES = 2_000
@@ -45,8 +45,7 @@ class GridQuery(BaseModel):
     descending: bool = False
 
 
-def matching(sheet: Sheet, query: GridQuery) -> pl.DataFrame:
-    rows = sheet.checked[0]
+def matching(rows: pl.DataFrame, query: GridQuery) -> pl.DataFrame:
     for name in filter(None, [*query.filters, query.group, query.sort]):
         if name not in rows.columns:
             raise InputError(f"These prices have no column '{name}'. Clear the filters.")
@@ -75,10 +74,15 @@ def window(
     query: GridQuery,
     start: Annotated[int, Field(ge=0, le=10**9)] = 0,
     size: Annotated[int, Field(ge=0, le=1_000)] = 100,
+    at_once: bool = False,
 ) -> Record:
-    """Some lines of the grid, each a row or a group's heading, and the totals of all rows."""
+    """Some lines of the grid, each a row or a group's heading, and the totals of all rows.
+
+    A first check has to load the model. `at_once` does not wait for it, and then has no totals.
+    """
     sheet = open_sheet(call.workspace, scenario)
-    rows, (everything, totals) = matching(sheet, query), sheet.checked
+    everything, totals = (sheet.unchecked, None) if at_once and sheet.needs_check else sheet.checked
+    rows = matching(everything, query)
     order = [query.sort, "_rank"] if query.sort else ["_rank"]
     lines = rows.select(*dict.fromkeys(["row", *order])).with_columns(
         _group=rows[query.group].cast(pl.String) if query.group else pl.lit(None, pl.String)

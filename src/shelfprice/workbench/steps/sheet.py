@@ -58,18 +58,28 @@ class Sheet:
         request, numbers = json.dumps(self.request), prices.to_numpy().tobytes()
         return _check(self.folder, folder_of(self.run), request, numbers)
 
+    @property
+    def needs_check(self) -> bool:
+        """Whether the prices or the rules are no longer those that the run checked."""
+        return self.request != self.run["request"] or self.rows.select(IS_TYPED.any()).item()
+
+    @property
+    def unchecked(self) -> pl.DataFrame:
+        """The rows with the run's own forecast, which a typed price does not have."""
+        own = pl.when(~IS_TYPED).then(pl.col("units", "revenue", "profit")).name.keep()
+        return _with_gain(self.rows.with_columns(own))
+
     @cached_property
     def checked(self) -> tuple[pl.DataFrame, Record]:
         """The rows with the forecast of their final prices, and the totals and broken rules."""
-        rows, totals = self.rows, self.run["result"]["check"]
-        if self.request != self.run["request"] or rows.select(IS_TYPED.any()).item():
-            try:
-                check = self.check(rows["final"])
-            except InputError as error:
-                return _with_gain(rows), totals | {"problem": for_page(error.message)}
-            rows = rows.with_columns(check.prices.select(*FORECASTS, "breaks"))
-            totals = page_data(check)
-        return _with_gain(rows), totals
+        if not self.needs_check:
+            return self.unchecked, self.run["result"]["check"]
+        try:
+            check = self.check(self.rows["final"])
+        except InputError as error:
+            return self.unchecked, {"problem": for_page(error.message)}
+        rows = self.rows.with_columns(check.prices.select(*FORECASTS, "breaks"))
+        return _with_gain(rows), page_data(check)
 
     def require_shown(self, digest: str) -> None:
         """No one may approve, lock or export a price that they have not been shown."""

@@ -1,6 +1,6 @@
 // The state of the review screen, and what its keys and buttons do.
 
-import { counted, readNumber, toggled, useRef, useState } from "../view.js";
+import { counted, readNumber, toggled, useEffect, useRef, useState } from "../view.js";
 import { attempt, tell, useLoaded } from "../server.js";
 import { undo } from "../screens/rules.js";
 import { isGroup, isLocked } from "./grid.js";
@@ -14,8 +14,10 @@ export function useReview(scenario, searchRef) {
   const [view, setViewTo] = useState({ first: 0, count: 20 });
   const [wanted, setCursor] = useState(0), [selection, setSelection] = useState([]); // Keys, or "all".
   const [editor, setEditor] = useState(null), [note, setNote] = useState(""), [saved, setSaved] = useState(0);
+  const [isOpening, setOpening] = useState(true);
   const start = Math.max(0, Math.floor(view.first / BLOCK) - 1) * BLOCK;
-  const loaded = useLoaded(`${path}/grid`, [Math.max(saved, scenario.revision), scenario.run.id], { query, start, size: 4 * BLOCK });
+  const loaded = useLoaded(`${path}/grid`, [Math.max(saved, scenario.revision), scenario.run.id], { query, start, size: 4 * BLOCK, at_once: isOpening });
+  useEffect(() => { if (loaded.data) setOpening(false); }, [loaded.data]);
   const page = loaded.data, lineAt = (at) => page?.lines[at - page.start];
   const cursor = Math.max(0, Math.min(wanted, (page?.length ?? 1) - 1)), current = lineAt(cursor);
   const focus = () => gridRef.current?.focus();

@@ -47,14 +47,15 @@ function Review({ scenario }) {
 
 function Summary({ scenario, review: { page: { totals, counts }, loaded, refine } }) {
   const { id, run, job } = scenario, warnings = run.headline?.warnings ?? [];
-  const decided = counts.approved + counts.rejected, broken = totals.problem ? [`The rules cannot be checked: ${totals.problem}`] : totals.broken;
+  const decided = counts.approved + counts.rejected, broken = totals?.problem ? [`The rules cannot be checked: ${totals.problem}`] : totals?.broken;
   return html`
     <div class="strip ${loaded.isFresh ? "" : "waiting"}" aria-busy=${!loaded.isFresh}>
       <${Gain} run=${run} isRunning=${isActive(job)} suffix=${counts.typed ? ", before edits" : ""} />
-      <${Totals} check=${totals} title="Final prices" goal=${goalOf(scenario)} />
+      ${totals?.totals ? html`<${Totals} check=${totals} title="Final prices" goal=${goalOf(scenario)} />`
+        : totals ? html`<p class="small">There are no totals until the rules can be checked.</p>` : html`<${Loading}>Working out the totals<//>`}
       <div class="standing">
         <div class="checks" role="status" aria-label="Rules">
-          ${broken.length ? broken.map((text) => html`<p class="caution">${text}</p>`) : html`<p><span class="tag good">Every rule holds</span></p><p class="small">${totals.moves}</p>`}
+          ${!broken ? null : broken.length ? broken.map((text) => html`<p class="caution">${text}</p>`) : html`<p><span class="tag good">Every rule holds</span></p><p class="small">${totals.moves}</p>`}
         </div>
         ${isActive(job) ? html`<${RunProgress} scenario=${scenario} />` : html`
           <p class="small" id="decisions">
@@ -108,7 +109,7 @@ function Actions({ review: { target, act, note, setNote, gridRef } }) {
 
 function Detail({ scenario, review: { current: row, page }, facets }) {
   const isRow = row && !isGroup(row);
-  const curve = useLoaded(isRow && `scenarios/${scenario.id}/curve?row=${row.row}`, [page.totals, row?.final]);
+  const curve = useLoaded(isRow && page.totals && `scenarios/${scenario.id}/curve?row=${row.row}`, [page.totals, row?.final]);
   if (!isRow) return html`<div class="detail"><p class="small">${row ? "Press Enter to open this group. A decision here applies to all its prices." : "Choose a price to see its reason and its curve."}</p></div>`;
   const pair = (format, before, after) => before !== null && after !== null && `${format(before)} → ${format(after)}`;
   const facts = [
