@@ -58,7 +58,7 @@ def test_a_workspace_of_format_1_opens_and_goes_on(folder):
         assert cola(server)["recommended"] == 1.89
         assert server.get(f"exports/{export['id']}/actuals")["whole"]["periods"] == 2
 
-        server.post("fit", family="bsts")
+        server.post("fit", family="auto")
         server.until(lambda state: state["fit_job"]["state"] == "running")
         server.ask("DELETE", "fit")
         assert server.get("state")["fit_job"]["state"] == "cancelled"
@@ -103,7 +103,7 @@ def test_kill_9_loses_no_confirmed_edit_and_the_job_says_it_was_interrupted(fold
         typist = threading.Thread(target=type_until_killed, args=(server, confirmed))
         typist.start()
         server.until(lambda _: len(confirmed) > 10, pause=0.003)
-        server.post("fit", family="bsts")
+        server.post("fit", family="auto")
         server.stop(signal.SIGKILL)
         typist.join()
     with Server(folder) as server:

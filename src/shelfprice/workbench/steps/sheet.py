@@ -107,7 +107,9 @@ def _sheet(workspace: Workspace, scenario: int, run_id: int | None, revision: in
     found = scenarios.find(workspace, scenario)
     if (run := scenarios.run_of(workspace, found)) is None:
         raise InputError(f"{found['name']} has no prices yet. Run it first.")
-    stored = workspace.tuples(f"SELECT {EDIT_COLUMNS} FROM edits WHERE scenario = ?", scenario)
+    is_set = "coalesce(locked_price, decision) IS NOT NULL"  # An undone edit leaves an empty row.
+    sql = f"SELECT {EDIT_COLUMNS} FROM edits WHERE scenario = ? AND {is_set}"
+    stored = workspace.tuples(sql, scenario)
     edits, model = pl.DataFrame(stored, EDIT, orient="row"), run["request"]["model"]
     holds = (pl.col("decided_price") == pl.col("final")) & (pl.col("decided_model") == model)
     rows = (
