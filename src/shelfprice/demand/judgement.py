@@ -42,6 +42,8 @@ PRIORS = {
     "on offer": Prior(0, 0.015, 0.01, learn_mean_sd=True),
     "dip": Prior(0, 0.3, 0.1),
     "later dip": Prior(0, 0.3, 0.1),
+    "borrowed": Prior(0, 0.1, 0.02),
+    "later borrowed": Prior(0, 0.1, 0.02),
     "cents": Prior(0, 1.5, 0.1),
     # The bias in what a kind of price change seems to show, as an elasticity.
     "chain bias": Prior(0, 0.25, 0.1, learn_mean_sd=True),
@@ -91,6 +93,8 @@ OFFERS_APART = {
     "market dip": Prior(0, 0.4, 0.05),
     "market later dip": Prior(0, 0.4, 0.05),
 }
+# Where an item has a dip of its own, the rest of its market may share it, but does not gain by it.
+DIPS_APART = dict.fromkeys(("market dip", "market later dip"), Prior(0, 0.03, 0.01, on_proof=True))
 
 # Current prices as evidence. A slope is the profit that a rise of 1% adds, in per cent of revenue.
 SLOPE_SPREADS = np.geomspace(0.05, 2.0, 16)  # Of true slopes, equally likely before the data.

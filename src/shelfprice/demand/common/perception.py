@@ -20,6 +20,7 @@ class Perception:
     agreement: float = 1.0  # The probability that offers act just like regular prices.
     left_digit: float = 0.0  # The part of the cents that shoppers ignore.
     left_digit_sd: float = 0.0
+    offer_response: float = 0.0  # Log lift over log cut. It is 0 where offers are just prices.
 
     def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
         """The effective price, which is the price itself at the regular price `reference`."""
@@ -53,15 +54,16 @@ class Perception:
         def between(tied: float, apart: float) -> float:
             return tied**self.agreement * apart ** (1 - self.agreement)
 
-        return priors | {
+        apart = {
             kind: replace(
                 priors[kind],
-                mean_sd=between(priors[kind].mean_sd, apart.mean_sd),
-                spread=between(priors[kind].spread, apart.spread),
+                mean_sd=between(priors[kind].mean_sd, free.mean_sd),
+                spread=between(priors[kind].spread, free.spread),
             )
-            for kind, apart in judgement.OFFERS_APART.items()
+            for kind, free in judgement.OFFERS_APART.items()
             if kind in priors
         }
+        return priors | apart | (judgement.DIPS_APART if self.offer_response else {})
 
 
 def cents(prices: Floats) -> Floats:

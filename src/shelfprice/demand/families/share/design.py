@@ -8,7 +8,14 @@ import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
-from shelfprice.demand.common.features import Feature, Remembered, cuts, filled
+from shelfprice.demand.common.features import (
+    BORROWED,
+    Feature,
+    Remembered,
+    cuts,
+    filled,
+    further_kinds,
+)
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.options import ShareOptions
@@ -79,7 +86,7 @@ class ShareDesign(Remembered):
             form=options.attraction,
             grid=grid,
             calendar=calendar,
-            features=_feature_names(history, calendar, remembered["biases"]),
+            features=_feature_names(history, calendar, further_kinds(remembered)),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
@@ -116,6 +123,12 @@ class ShareDesign(Remembered):
             + [kind for kind, block in blocks.items() for _ in block.T],
         )
 
+    @property
+    def is_dip(self) -> Bools:
+        """The features that act after the choice: who has stocked up buys no rival either."""
+        after = () if self.last_lifts is None else ("dip", "later dip", *BORROWED)
+        return np.array([feature[0] in after for feature in self.features])
+
     def _present(self, panel: Panel) -> Bools:
         """A gap between two rows is unknown sales. Before the first and after the last, none."""
         steps, (first, last) = self.steps(panel), _span(panel)[..., None]
@@ -145,7 +158,7 @@ class ShareDesign(Remembered):
 
 
 def _feature_names(
-    history: Panel, calendar: Calendar, biases: Iterable[str]
+    history: Panel, calendar: Calendar, further: Iterable[str]
 ) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
@@ -156,7 +169,7 @@ def _feature_names(
         *(("own season", name) for name in seasons),
         ("dip",),
         ("later dip",),
-        *((kind,) for kind in biases),
+        *((kind,) for kind in further),
         *(("driver and cut", name) for name in history.drivers),
         ("cut squared",),
         ("on offer",),
