@@ -12,10 +12,12 @@ from shelfprice.cli import (
     demand,
     demo,
     importing,
+    markdowns,
     measure,
     offers,
     orders,
     prices,
+    serve,
     simulate,
     zones,
 )
@@ -25,7 +27,20 @@ from shelfprice.errors import ShelfpriceError
 from shelfprice.support.keywords import command_line
 from shelfprice.support.progress import listening
 
-MODULES = (demo, demand, importing, prices, offers, daily, orders, zones, measure, simulate)
+MODULES = (
+    demo,
+    demand,
+    importing,
+    prices,
+    offers,
+    markdowns,
+    daily,
+    orders,
+    zones,
+    measure,
+    simulate,
+    serve,
+)
 
 # Plain help: Rich alone would take a third of the time that `--help` is allowed.
 app = typer.Typer(

@@ -69,6 +69,8 @@ RECORDS = {
     "demand.calendar.Calendar": Record(
         "shelfprice.demand.common.calendar:Calendar", migrations.calendar_dates
     ),
+    "demand.clearance.SeasonalSales": Record("shelfprice.demand.clearance.seasonal:SeasonalSales"),
+    "demand.clearance.Standing": Record("shelfprice.demand.clearance.standing:Standing"),
     "demand.importing.elastic.GivenLinear": Record(
         "shelfprice.demand.families.imported.elastic:GivenLinear"
     ),
