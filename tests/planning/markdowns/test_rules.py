@@ -84,12 +84,15 @@ def test_a_dated_attraction_model_is_exact_in_each_period():
     assert plan.markdowns["units"].to_numpy() == pytest.approx(units)
 
 
-def test_effects_between_items_get_a_warning():
+def test_effects_between_items_correct_the_gain():
     items = pl.DataFrame({"item": ["a", "b"], "price": 10.0, "units": 1.0})
     links = {"item": list("aabb"), "price_of": list("abab"), "elasticity": [-3.0, 0.5, 0.5, -3.0]}
     model = shelfprice.import_model(items, "loglog", elasticities=pl.DataFrame(links))
     plan = shelfprice.markdown(model, items.select("item", stock=40, periods=4))
     assert "lower than the plan counts on" in plan.warnings[0]
+    ratio = np.array(path(plan, "a")) / 10
+    true = sales_of(ratio**-2.5, 40) @ ratio / sales_of(np.ones(4), 40).sum() - 1
+    assert plan.lift.expected == pytest.approx(true) and true < plan.lift.model
 
 
 def test_reasons_name_the_rules_that_bind_with_their_cost():

@@ -48,8 +48,8 @@ class SeriesForecast(ABC):
         """Below these prices the response is extrapolated. NaN where that is unknown."""
 
     def together(self, prices: Floats) -> Floats:
-        """(n,) demand when all of these prices hold at once, over the demand of each alone."""
-        return np.ones(len(prices))
+        """Demand when a whole column of (n, T) prices holds, over that of each price alone."""
+        return np.ones(prices.shape)
 
 
 @dataclass(frozen=True)
@@ -161,20 +161,21 @@ class ResponseForecast(SeriesForecast):
         return units
 
     def _at(self, response: Response, prices: Floats) -> Floats:
-        trial = self._standing.copy()
-        trial[self._rows] = prices
-        return response.units(trial)[self._rows] + 1e-100
+        trial = np.tile(self._standing, (prices.shape[1], 1))
+        trial[:, self._rows] = prices.T
+        return response.units(trial)[:, self._rows].T + 1e-100
 
     def together(self, prices: Floats) -> Floats:
-        alone = self._alone(self._whole, prices[:, None])[:, 0] + 1e-100
-        return self._at(self._whole, prices) / alone
+        if np.bincount(self._whole.groups[self._rows]).max() == 1:
+            return np.ones(prices.shape)
+        return self._at(self._whole, prices) / (self._alone(self._whole, prices) + 1e-100)
 
     def errors(self, rng: np.random.Generator) -> DemandErrors | None:
         if self.is_imported:
             return None
 
         def elasticity(response: Response) -> Floats:
-            cut, held = (self._at(response, self.in_force * share) for share in (TYPICAL_CUT, 1))
+            cut, held = self._at(response, self.in_force[:, None] * [TYPICAL_CUT, 1]).T
             return np.log(cut / held) / np.log(TYPICAL_CUT)
 
         item = self.outlook.codes("item")[self.series]

@@ -6,31 +6,32 @@ import polars as pl
 from shelfprice.demand.clearance.estimation import ELASTICITY
 from shelfprice.demand.clearance.forecasts import LifeCycleForecast
 from shelfprice.errors import plural, some
-from shelfprice.planning.markdowns.context import MarkdownContext
+from shelfprice.planning.markdowns.tables import PathForecast
 from shelfprice.planning.result import Lift
 from shelfprice.rules.clauses import EPSILON
 from shelfprice.rules.ladder import PAST_SEEN
-from shelfprice.support.arrays import Bools, Floats
+from shelfprice.support.arrays import Bools
 
 FEW_MARKDOWNS = 5  # Items of a category.
 INTERPLAY = 0.03  # Of demand: a smaller effect of the items on each other is not worth a warning.
 
 
-def path_cautions(context: MarkdownContext, prices: Floats) -> tuple[pl.Series, list[str]]:
+def path_cautions(forecast: PathForecast) -> tuple[pl.Series, list[str]]:
     """A caution for each row, and warnings for the plan, the gravest first."""
-    demand, shelf, last = context.demand, context.shelf, prices[:, -1]
+    context, last = forecast.context, forecast.prices[:, -1]
+    demand, shelf = context.demand, context.shelf
     is_cut = last < shelf.current - EPSILON
     is_unseen = is_cut & (last < (1 - PAST_SEEN) * demand.lowest_seen)
     is_assumed, is_unsteady = np.zeros((2, len(last)), dtype=bool)
-    for forecast, owner in demand.parts:
-        if isinstance(forecast, LifeCycleForecast):
-            is_assumed[owner] = forecast.cycle.marked_down < FEW_MARKDOWNS
-            is_unsteady[owner] = forecast.cycle.is_unsteady
+    for part, owner in demand.parts:
+        if isinstance(part, LifeCycleForecast):
+            is_assumed[owner] = part.cycle.marked_down < FEW_MARKDOWNS
+            is_unsteady[owner] = part.cycle.is_unsteady
 
     def categories(rows: Bools) -> str:
         return some(shelf.frame["category"].filter(rows).unique(maintain_order=True))
 
-    warnings = _interplay(context, last) if is_cut.any() else []
+    warnings = _interplay(forecast)
     if is_assumed.any():
         warnings.append(
             f"Fewer than {FEW_MARKDOWNS} items have been marked down before (category: "
@@ -59,20 +60,20 @@ def path_cautions(context: MarkdownContext, prices: Floats) -> tuple[pl.Series, 
     return cautions.to_series().fill_null(""), warnings
 
 
-def _interplay(context: MarkdownContext, prices: Floats) -> list[str]:
-    ratio = np.minimum(context.demand.together(prices), 2)
-    change = float(np.average(ratio, weights=context.shelf.current * context.column("stock"))) - 1
+def _interplay(forecast: PathForecast) -> list[str]:
+    change = float((forecast.joint_rates.sum() + 1e-100) / (forecast.rates.sum() + 1e-100)) - 1
     warning = (
         "In this model the items' prices move each other's sales. Each path is planned as if no "
-        f"other price moved. At all the last prices together, demand is {abs(change):.0%} "
-        f"{'lower' if change < 0 else 'higher'} than the plan counts on."
+        f"other price moved. On all the paths together, demand is {abs(change):.0%} "
+        f"{'lower' if change < 0 else 'higher'} than the plan counts on. Only the expected gain "
+        "allows for that."
     )
     return [warning] if abs(change) > INTERPLAY else []
 
 
 def gain_warnings(lift: Lift) -> list[str]:
     warning = (
-        "The model's gain is smaller than the errors of its estimates explain. Keeping the prices "
+        "The model's gain is gone once it is corrected. Keeping the prices "
         "in force is likely to do as well."
     )
     return [warning] if lift.expected <= 0 < lift.model else []

@@ -23,6 +23,8 @@ from shelfprice.demand.clearance.seasonal import SeasonalSales
 from shelfprice.planning.markdowns.rows import SOLD_OUT, StockRows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
+MOST_TOGETHER = 3.0  # A row that sells next to nothing alone would have any ratio.
+
 
 @dataclass(frozen=True)
 class ClearanceModel:
@@ -141,11 +143,11 @@ class StockDemand:
         return lowest
 
     def together(self, prices: Floats) -> Floats:
-        """(N,) demand when all rows have these prices at once, over the demand of each alone."""
-        total, count = np.zeros((2, len(prices)))
+        """Demand when all rows have their (N, T) prices, over that of each row's alone."""
+        total, count = np.zeros(prices.shape), np.zeros((len(prices), 1))
         for forecast, owner in self.parts:
-            total += np.bincount(owner, forecast.together(prices[owner]), len(prices))
-            count += np.bincount(owner, minlength=len(prices))
+            np.add.at(total, owner, np.minimum(forecast.together(prices[owner]), MOST_TOGETHER))
+            np.add.at(count, owner, 1)
         return total / count
 
 

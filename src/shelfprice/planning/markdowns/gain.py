@@ -9,6 +9,8 @@ from shelfprice.demand import judgement
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift
 from shelfprice.planning.markdowns.choosing import Attempt
 from shelfprice.planning.markdowns.context import MarkdownContext
+from shelfprice.planning.markdowns.demand import units_sold
+from shelfprice.planning.markdowns.tables import PathForecast
 from shelfprice.planning.result import Lift
 from shelfprice.solvers.markdowns.columns import Columns
 from shelfprice.solvers.markdowns.sales import sales_so_far
@@ -63,23 +65,28 @@ class PathRisk:
         sold = sales_so_far(rates.cumsum(axis=1), stock, self._size_shape)
         return float((self.context.worth(prices)[rows] * np.diff(sold, axis=1, prepend=0)).sum())
 
-    def lift(self, gains: Floats, baselines: Floats, chosen: Attempt | None) -> Lift:
-        """`gains` and `baselines` are each row's, by the model. `chosen` is None for the user's."""
-        claimed, baseline = float(gains.sum()), float(baselines.sum())
-        if self.context.demand.errors is None:
-            return combined_lift([CategoryGain("", baseline, claimed, claimed, None)])
-        held, scale = self.context.held, len(gains) / len(self._sample)
-        draws = scale * np.array(
+    def lift(self, forecast: PathForecast, held: PathForecast, chosen: Attempt | None) -> Lift:
+        """`chosen` is None for the user's own paths."""
+        baseline, demand = float(held.values.sum()), self.context.demand
+        claimed, joint = float(forecast.values.sum()) - baseline, forecast.values
+        if (self.rates != forecast.rates).any():
+            units = units_sold(self.rates, forecast.stock, demand.shape)
+            joint = self.context.values(self.prices, units)
+        gain = float(joint.sum()) - baseline
+        if demand.errors is None:
+            return combined_lift([CategoryGain("", baseline, claimed, gain, None)])
+        draws = np.array(
             [
-                self._values(self.prices, moved) - self._values(held, still)
+                self._values(self.prices, moved) - self._values(held.prices, still)
                 for still, moved in zip(*self._draws, strict=True)
             ]
         )
-        excess = max(scale * gains[self._sample].sum() - draws.mean(), 0.0)
-        if chosen is not None and (self.prices != held).any():
+        scale = len(joint) / len(self._sample)
+        excess = scale * max((joint - held.values)[self._sample].sum() - draws.mean(), 0.0)
+        if chosen is not None and (self.prices != held.prices).any():
             excess = max(excess, self._optimism(chosen))
-        sd = float(np.hypot(draws.std(), judgement.UNMODELLED * claimed))
-        return combined_lift([CategoryGain("", baseline, claimed, claimed - float(excess), sd)])
+        sd = float(np.hypot(scale * draws.std(), judgement.UNMODELLED * claimed))
+        return combined_lift([CategoryGain("", baseline, claimed, gain - float(excess), sd)])
 
     def _optimism(self, chosen: Attempt) -> float:
         """A parametric bootstrap: plan on erring elasticities, and score on the estimated ones."""

@@ -58,9 +58,9 @@ def finish_paths(
         binding, costs = binding_rules(*search)
     checks = policy.checks if search is None or policy.priority else []
     violations = path_violations(checks, context.season, prices, forecast.units)
-    risk = PathRisk(context, prices, forecast.rates)
-    lift = risk.lift(forecast.values - held.values, held.values, chosen)
-    cautions, warnings = path_cautions(context, prices)
+    risk = PathRisk(context, prices, forecast.joint_rates)
+    lift = risk.lift(forecast, held, chosen)
+    cautions, warnings = path_cautions(forecast)
     items = with_reasons(forecast.items(held), context, binding).with_columns(cautions)
     return MarkdownResult(
         markdowns=forecast.markdowns(),

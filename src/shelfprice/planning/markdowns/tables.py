@@ -28,6 +28,11 @@ class PathForecast:
         return self.context.demand.along(self.prices)
 
     @cached_property
+    def joint_rates(self) -> Floats:
+        """With the effects of the rows' prices on each other."""
+        return self.rates * self.context.demand.together(self.prices)
+
+    @cached_property
     def stock(self) -> Floats:
         return self.context.column("stock")
 

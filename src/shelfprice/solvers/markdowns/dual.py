@@ -21,8 +21,9 @@ BLOCKS, MOST_ROUNDS = 400, 200
 PENALTY = 1e5  # For missing a sum by its own size, in units of its component's worth.
 # Nodes of branch and bound for one pass over all series, and the most for one variable.
 PASS_NODES, MOST_NODES = 10_000_000, 200_000
+ROUGH_NODES = 300  # While the multipliers still move.
 EXACT_UP_TO = 2_000  # Series. More are each solved to a part of the gap.
-_CHUNK = 2_000  # Variables between two looks at the clock.
+_CHUNK = 500_000  # Nodes between two looks at the clock.
 
 
 @dataclass
@@ -47,15 +48,15 @@ class Dual:
     def by_component(self, of_variables: Floats) -> Floats:
         return np.bincount(self.component, of_variables, self.count).astype(float)
 
-    def price(self, multipliers: Floats, variables: Ints, *, branch: bool) -> float:
+    def price(self, multipliers: Floats, variables: Ints, nodes: int) -> float:
         """Find these variables' best paths. Returns the Lagrangian's value at all the paths."""
         problem, series = self.problem, len(self.problem.stocks.stock)
         gap = 1e-9 if series <= EXACT_UP_TO else max(self.limits.gap / 4, 1e-9)
-        nodes = min(PASS_NODES // series, MOST_NODES)
+        nodes = min(PASS_NODES // series, nodes)
         arrays = problem.moves, problem.stocks, problem.terms, problem.reward + multipliers
         bounds = np.full(len(self.component), np.inf)
-        for part in np.array_split(variables, len(variables) // _CHUNK + 1):
-            allowed = nodes if branch and self.limits.seconds_left else 0
+        for part in np.array_split(variables, len(variables) * max(nodes, 50) // _CHUNK + 1):
+            allowed = nodes if self.limits.seconds_left else 0
             bounds[part] = improve_paths(*arrays, part, self.paths, gap, allowed)
         sides = np.where(multipliers > 0, problem.low, np.where(multipliers < 0, problem.high, 0))
         bound = self.by_component(bounds) - np.bincount(
@@ -74,19 +75,20 @@ class Dual:
 
     def minimise(self) -> None:
         problem, everything = self.problem, np.arange(len(self.component))
-        first, is_small = self.latest, len(problem.stocks.stock) <= EXACT_UP_TO
-        best = self.price(self.multipliers, everything, branch=is_small or not len(self.of_sum))
         if not len(self.of_sum):
+            self.price(self.multipliers, everything, MOST_NODES)
             return
+        first, nodes = self.latest, ROUGH_NODES * (len(problem.stocks.stock) <= EXACT_UP_TO)
+        best = self.price(self.multipliers, everything, nodes)
         sizes = np.abs(np.nan_to_num([problem.low, problem.high], posinf=0, neginf=0)).max(axis=0)
         sizes = np.maximum(sizes, np.ones(len(everything)) @ abs(self.latest.usage))
         self.scale = np.where(sizes > 1e-6, sizes, 1.0)
         if violations(problem, self.latest.totals).any():
-            self._generate_columns(first, best, is_small)
-        if not is_small and self.limits.seconds_left:
-            self.price(self.multipliers, everything, branch=True)
+            self._generate_columns(first, best, nodes)
+        if self.limits.seconds_left:
+            self.price(self.multipliers, everything, MOST_NODES)
 
-    def _generate_columns(self, first: Columns, best: float, branch: bool) -> None:
+    def _generate_columns(self, first: Columns, best: float, nodes: int) -> None:
         master, multipliers = _BlockMaster(self), self.multipliers
         master.add(first)
         for _ in range(MOST_ROUNDS):
@@ -98,7 +100,7 @@ class Dual:
                 return
             changed = np.isin(self.component, self.of_sum[suggested != multipliers])
             multipliers = suggested
-            best = min(best, self.price(multipliers, np.flatnonzero(changed), branch=branch))
+            best = min(best, self.price(multipliers, np.flatnonzero(changed), nodes))
             if (self.bound < least_values(self.problem)).any():
                 return
 

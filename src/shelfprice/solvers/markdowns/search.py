@@ -52,8 +52,9 @@ def _branch(
                 if steps >= 0:
                     bound = value[t] + lines.gain[t, rung] + to_go[t, rung, steps, pause]
                     for m in range(count):
-                        bound += lines.intercept[m, rung] + lines.slope[m, rung] * mean[t, m]
-                        bound -= own.ceiling[m, rung] * sold[t, m]
+                        top = own.top[m, t, rung]
+                        bound += lines.intercept[m, top] + lines.slope[m, top] * mean[t, m]
+                        bound -= own.tiers[m, top] * sold[t, m]
                     bounds[t, rung] = bound
             if bounds[t, rung] > highest:
                 chosen, highest = rung, bounds[t, rung]
