@@ -24,6 +24,7 @@ from tests.planning.markdowns.cases import coats
         ("item,stock\ncoat,many", "row 2, column 'stock': 'many' is not a number"),
         ("item,stock\ncoat,3\ncoat,4", "row 3, column 'item': 'coat' is listed twice"),
         ("item,stock\ncoat,3\nscarves,4", "row 3.*not in the sales.*Did you mean 'scarf'"),
+        ("item,stock\ncoat,3\nCoat,4", "row 3.*an earlier row in another spelling"),
         ("item,stock\ncoat,0", "no stock left"),
         ("item,zone,stock\ncoat,a,3\ncoat,b,3", "row 3.*the sales have no zones"),
         ("item,stock,salvage\ncoat,3,300", "row 2.*above the regular price"),
@@ -39,6 +40,12 @@ def test_a_bad_table_gets_its_row_and_a_remedy(text, message, tmp_path):
     (tmp_path / "stock.csv").write_text(text + "\n")
     with pytest.raises(InputError, match=f"stock.csv.*{message}"):
         shelfprice.markdown(coats()[0], tmp_path / "stock.csv")
+
+
+def test_ids_match_in_any_case_and_other_columns_serve_the_rules():
+    model, stock = coats(item=["COAT", "scarf"], line=["winter", "all year"], cost=[70, None])
+    rule = shelfprice.rules.Margin(min=0.1, where={"line": "winter"})
+    assert shelfprice.markdown(model, stock, rule).items["last_price"].to_list() == [80, 20]
 
 
 def test_what_is_not_used_is_said():

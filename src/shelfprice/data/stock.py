@@ -19,6 +19,7 @@ SPELLINGS = {
     "received": ("initial_stock", "units_received"),
     "current_price": ("price_in_force", "price"),
     "regular_price": ("original_price", "ticket_price"),
+    "cost": (),
     "steps": ("steps_taken",),
     "since": ("periods_since_step", "weeks_since_step"),
 }
@@ -108,6 +109,7 @@ def _check(stock: StockTable) -> None:
     refuse("received", pl.col("received") < units, "is less than the stock. Give all units bought")
     for name in ("current_price", "regular_price"):
         refuse(name, pl.col(name) <= 0, "is not a price. Give one above zero, or leave it empty")
+    refuse("cost", pl.col("cost") < 0, "is not a cost. Give zero or more, or leave it empty")
     for name in ("periods", "steps", "since"):
         wrong = (pl.col(name) < 0) | (pl.col(name) % 1 != 0)
         refuse(name, wrong, "is not a count. Give a whole number, 0 or more")

@@ -1,8 +1,10 @@
 """Markdowns from sales, on a simulated clearance whose truth is known."""
 
+import tarfile
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -15,6 +17,7 @@ from shelfprice.demand.clearance import estimation
 from shelfprice.demand.clearance.seasonal import seasonal_sales
 from shelfprice.demand.clearance.standing import standing_of
 from shelfprice.simulate import clearance, market
+from tests.fixtures import store
 
 
 @cache
@@ -120,6 +123,13 @@ def test_a_model_folder_and_a_chain_on_disk_serve_as_sales_do(tmp_path):
         assert again.markdowns["price"].equals(plan.markdowns["price"])
 
 
+def test_a_stored_model_marks_down_as_it_did(tmp_path):
+    with tarfile.open(Path(store.__file__).with_name("format-2.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    found = store.marked_down(tmp_path / "models/seasonal", tmp_path / "stock.csv").to_numpy()
+    assert found == pytest.approx(pl.read_csv(tmp_path / "markdowns.csv").to_numpy(), abs=1e-3)
+
+
 def test_days_are_planned_by_day_or_by_week():
     shop, weekly = small()
     day = pl.DataFrame({"day": range(7)})
@@ -133,6 +143,16 @@ def test_days_are_planned_by_day_or_by_week():
     assert daily.horizon.startswith("84 days")
     assert daily.objective == pytest.approx(weekly.items["value"].head(4).sum(), rel=0.15)
     assert shelfprice.markdown(days, stock, period="weekly").horizon.startswith("12 weeks")
+
+
+def test_the_example_rules_hold():
+    shop = small()[0]
+    rules = Path(__file__).parents[3] / "examples/rules/markdowns.toml"
+    plan = shelfprice.markdown(shop.sales, shop.stock, rules, explain=False)
+    assert (
+        plan.markdowns.select(pl.col("price").n_unique().over("item", "period").max()).item() == 1
+    )
+    assert plan.plan.sell_through >= 0.8
 
 
 def test_a_first_season_says_that_its_elasticity_is_assumed():

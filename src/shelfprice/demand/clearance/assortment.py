@@ -1,5 +1,8 @@
 """The broken-assortment effect: as stock runs low, sizes run out and shoppers leave without.
 
+Smith and Achabal, "Clearance Pricing and Inventory Policies for Retail Chains", let sales depend on
+the assortment that is left. The form here is ours.
+
 With n units left, a share 1 − exp(−n / width) of the shoppers find what they want. Sales are then
 a smooth minimum of demand and stock. With a width near 0 they simply stop at the last unit.
 

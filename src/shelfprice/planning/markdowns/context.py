@@ -12,7 +12,8 @@ from shelfprice.data.stock import StockTable
 from shelfprice.errors import InputError, plural
 from shelfprice.planning.context import DEFAULT_PERIODS, PERIOD_NAMES
 from shelfprice.planning.markdowns.demand import ClearanceModel, StockDemand, units_sold
-from shelfprice.planning.markdowns.rows import Horizon, StockRows, match_stock
+from shelfprice.planning.markdowns.rows import StockRows, match_stock
+from shelfprice.planning.markdowns.terms import LINE, Horizon
 from shelfprice.rules.base import Rule
 from shelfprice.rules.paths import PathPolicy, SeasonShelf, apply_path_rules
 from shelfprice.rules.rule_set import Rules, blaming
@@ -86,7 +87,7 @@ def markdown_context(
     demand = StockDemand.of(model, rows, seed)
     rates = demand.rates(demand.in_force[:, None])[:, :, 0]
     units = units_sold(rates, rows.frame["stock"].to_numpy(), demand.shape)
-    frame, others = rows.frame.drop("line"), rows.others.drop("line")
+    frame, others = rows.frame.drop(LINE), rows.others.drop(LINE)
     shelf = Shelf(frame, units.sum(axis=1), rule_set.tax, model.layout.headers, others)
     season = SeasonShelf(shelf, rows.dates, demand.is_live, units)
     return MarkdownContext(model, rows, demand, season, rule_set)

@@ -1,36 +1,26 @@
-"""Match a stock table to the series of the sales: the rows to plan, and how long each has left."""
+"""Match a stock table to the series of the sales, which gives the rows to plan."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from shelfprice.data.panel import PERIODS_A_YEAR, step_dates
-from shelfprice.data.sales import ALL, KEYS, Frequency
+from shelfprice.data.panel import step_dates
+from shelfprice.data.sales import ALL, KEYS
 from shelfprice.data.stock import StockTable
-from shelfprice.demand.clearance.standing import LONG_AGO, SAME_PRICE
 from shelfprice.errors import InputError, plural, some, suggest
+from shelfprice.planning.markdowns.terms import DEAREST, LINE, Horizon, RowTerms
 from shelfprice.support.arrays import Dates, Ints
 
-LONGEST_SEASON = 2  # Years.
 UNLISTED, SOLD_OUT = -1, -2
-
-
-@dataclass(frozen=True)
-class Horizon:
-    """Where the periods to come start, and how many there are unless a row says otherwise."""
-
-    last: np.datetime64  # The date of the last period of the sales.
-    frequency: Frequency
-    periods: int
-    is_dated: bool
+_SERIES = "series number"
 
 
 @dataclass(frozen=True)
 class StockRows:
     """The rows of a stock table, as a shelf. One with no zone may stand for several series."""
 
-    frame: pl.DataFrame  # Those with stock, with the columns that `_with_terms` adds.
+    frame: pl.DataFrame  # Those with stock, with the columns that `RowTerms` adds.
     sold_out: pl.DataFrame
     others: pl.DataFrame  # Rows that rules may name, though they are not planned.
     owner: Ints  # For each series of the sales, its row of `frame`, UNLISTED or SOLD_OUT.
@@ -44,11 +34,11 @@ def match_stock(
 ) -> StockRows:
     """`shelf` has the columns of `Standing`. `is_partial`: the user left some of the sales out."""
     warnings, notes, name = list(stock.table.remarks.warnings), [], stock.table.name
-    keys = _in_sales_spelling(stock, shelf).with_row_index("line")
-    series = shelf.with_row_index("series number").join(keys, stock.keys, maintain_order="left")
+    keys = _in_sales_spelling(stock, shelf).with_row_index(LINE)
+    series = shelf.with_row_index(_SERIES).join(keys, stock.keys, maintain_order="left")
     # A row for all zones stands for those that still sell the item.
-    series = series.filter(pl.col("active") | ~pl.col("active").any().over("line"))
-    is_unknown = ~keys["line"].is_in(series["line"].implode())
+    series = series.filter(pl.col("active") | ~pl.col("active").any().over(LINE))
+    is_unknown = ~keys[LINE].is_in(series[LINE].implode())
     if not is_partial or is_unknown.all():
         _refuse_unknown(stock, keys, shelf, is_unknown & (stock.frame["stock"] > 0))
     if is_unknown.any():
@@ -56,18 +46,19 @@ def match_stock(
             f"No price is set for {plural(int(is_unknown.sum()), 'row')} of {name} that the sales "
             f"do not have: {some(stock.table.rows.filter(is_unknown))}."
         )
-    rows = _pooled(series.drop("series number")).sort("line")
-    given = stock.frame[rows["line"]]
-    rows = _with_terms(stock, rows, given, horizon, warnings)
+    rows = _pooled(series.drop(_SERIES)).sort(LINE)
+    terms = RowTerms(stock, rows, horizon)
+    rows, given = terms.frame(), terms.given
+    warnings += terms.warnings
     extra = [c for c in stock.attributes.columns if c not in rows.columns]
-    rows = rows.with_columns(stock.attributes[column].gather(rows["line"]) for column in extra)
+    rows = rows.with_columns(stock.attributes[column].gather(rows[LINE]) for column in extra)
     planned, sold_out = rows.filter(pl.col("stock") > 0), rows.filter(pl.col("stock") == 0)
     if planned.is_empty():
         raise InputError(f"No row of {name} that the sales have has stock. Check --where.")
     place, owner = np.full(len(keys), SOLD_OUT), np.full(len(shelf), UNLISTED)
-    place[planned["line"].to_numpy()] = np.arange(len(planned))
-    owner[series["series number"].to_numpy()] = place[series["line"].to_numpy()]
-    unlisted = shelf.with_row_index("series number").join(series, "series number", "anti")
+    place[planned[LINE].to_numpy()] = np.arange(len(planned))
+    owner[series[_SERIES].to_numpy()] = place[series[LINE].to_numpy()]
+    unlisted = shelf.with_row_index(_SERIES).join(series, _SERIES, "anti")
     if len(idle := unlisted.filter("active")):
         notes.append(
             f"No price is set for {plural(len(idle), 'row')} on sale that {name} does not list, of "
@@ -93,7 +84,9 @@ def match_stock(
 
 def _in_sales_spelling(stock: StockTable, shelf: pl.DataFrame) -> pl.DataFrame:
     """The table's keys. One zone or channel is all of them, if the sales name none."""
-    keys = stock.frame.select(stock.keys)
+    keys = pl.DataFrame(_respelt(stock.frame[key], shelf[key].unique()) for key in stock.keys)
+    again = ~keys.select(pl.struct(stock.keys).is_first_distinct()).to_series()
+    stock.refuse("item", again, "is an earlier row in another spelling. Add up the two")
     for key in stock.keys[1:]:
         if (shelf[key] == ALL).all():
             stock.refuse(
@@ -104,6 +97,17 @@ def _in_sales_spelling(stock: StockTable, shelf: pl.DataFrame) -> pl.DataFrame:
             )
             keys = keys.with_columns(pl.lit(ALL).alias(key))
     return keys
+
+
+def _respelt(ids: pl.Series, known: pl.Series) -> pl.Series:
+    """An unknown id is the one known id that differs from it only in case or leading zeros."""
+
+    def plain(texts: pl.Series) -> pl.Series:
+        return texts.str.to_lowercase().str.strip_chars_start("0")
+
+    single = known.filter(plain(known).is_unique())
+    guessed = plain(ids).replace_strict(plain(single), single, default=None, return_dtype=pl.String)
+    return ids.zip_with(ids.is_in(known.implode()), guessed.fill_null(ids))
 
 
 def _refuse_unknown(
@@ -122,8 +126,8 @@ def _refuse_unknown(
 
 def _pooled(series: pl.DataFrame) -> pl.DataFrame:
     """One row a line of the table. What its series do not share is left blank."""
-    series = series.with_columns(dearest=pl.col("price").max().over("line"))
-    if series["line"].is_unique().all():
+    series = series.with_columns(pl.col("price").max().over(LINE).alias(DEAREST))
+    if series[LINE].is_unique().all():
         return series
     special = {
         **{name: pl.col(name).min() for name in ("price", "since", "lowest_seen")},
@@ -132,87 +136,6 @@ def _pooled(series: pl.DataFrame) -> pl.DataFrame:
     shared = [
         special.get(name, pl.when(pl.col(name).n_unique() == 1).then(pl.col(name).first()))
         for name in series.columns
-        if name != "line"
+        if name != LINE
     ]
-    return series.group_by("line").agg(shared).with_columns(pl.col(KEYS).fill_null(ALL))
-
-
-def _with_terms(
-    stock: StockTable,
-    rows: pl.DataFrame,
-    given: pl.DataFrame,
-    horizon: Horizon,
-    warnings: list[str],
-) -> pl.DataFrame:
-    def refuse(name: str, wrong: pl.Series, problem: str) -> None:
-        lines = rows["line"].filter(wrong.fill_null(False) & (given["stock"] > 0))
-        if len(lines):
-            stock.refuse(name, pl.Series(np.isin(np.arange(len(stock.frame)), lines)), problem)
-
-    refuse(
-        "item",
-        (rows["price"] < (1 - SAME_PRICE) * rows["dearest"]) & given["current_price"].is_null(),
-        "has different prices in its zones or channels, but one stock. Give the stock of each in "
-        "a column zone or channel, or one price for all in a column current_price",
-    )
-    price = given["current_price"].fill_null(rows["price"])
-    if (risen := price > (1 + SAME_PRICE) * rows["price"]).any():
-        warnings.append(
-            f"The column '{stock.headers['current_price']}' of {stock.table.name} is taken as the "
-            f"price in force, but is above the last one charged for "
-            f"{some(rows['item'].filter(risen))}. If it is the price before any markdown, name it "
-            "regular_price."
-        )
-    if "regular_price" in stock.headers:
-        problem = "is below the price in force. Give the price before any markdown"
-        refuse("regular_price", given["regular_price"] < (1 - SAME_PRICE) * price, problem)
-    regular = pl.select(
-        pl.max_horizontal(given["regular_price"].fill_null(rows["regular_price"]), price)
-    )
-    is_new = price < (1 - SAME_PRICE) * rows["price"]  # A step since the end of the sales.
-    is_down = price < (1 - SAME_PRICE) * regular.to_series()
-    counted = (
-        pl.when(is_down).then(pl.lit(rows["steps"] + is_new.cast(pl.Int64)).clip(1)).otherwise(0)
-    )
-    waited = pl.when(~is_down).then(LONG_AGO).when(is_new & horizon.is_dated).then(0)
-    refuse(
-        "salvage",
-        given["salvage"] > regular.to_series(),
-        "is above the regular price. Give what one unit fetches at the end",
-    )
-    periods = _periods_left(given, horizon)
-    _, first = step_dates(horizon.last, np.arange(2), horizon.frequency)
-    undated = "" if horizon.is_dated else " The model has no dates: use a column periods instead."
-    for name in ("exit_date", "periods"):
-        problem = f"leaves no period to sell in: the next is dated {first}.{undated}"
-        refuse(
-            name,
-            given[name].is_not_null() & (periods < 1),
-            f"{problem} Correct it, or delete the row",
-        )
-        is_far = periods > LONGEST_SEASON * PERIODS_A_YEAR[horizon.frequency]
-        problem = f"is over {LONGEST_SEASON} years after the next period, dated {first}.{undated}"
-        refuse(name, given[name].is_not_null() & is_far, f"{problem} Correct it")
-    return rows.with_columns(
-        current_price=price,
-        regular_price=regular.to_series(),
-        steps=pl.coalesce(given["steps"], counted),
-        since=pl.coalesce(given["since"], waited.otherwise("since")),
-        stock=given["stock"],
-        received=given["received"].fill_null(given["stock"]),
-        salvage=given["salvage"].fill_null(0.0),
-        periods_left=periods,
-    ).drop("price", "dearest")
-
-
-def _periods_left(given: pl.DataFrame, horizon: Horizon) -> pl.Series:
-    """A row is sold in each period that is dated on or before its exit date."""
-    steps = np.arange(1, int(LONGEST_SEASON * PERIODS_A_YEAR[horizon.frequency]) + 2)
-    dates = pl.Series(step_dates(horizon.last, steps, horizon.frequency))
-    until = dates.search_sorted(given["exit_date"].fill_null(dates[0]), "right")
-    return given.select(
-        pl.when(pl.col("exit_date").is_not_null())
-        .then(until)
-        .otherwise(pl.col("periods").clip(0, LONG_AGO).fill_null(horizon.periods))
-        .cast(pl.Int64)
-    ).to_series()
+    return series.group_by(LINE).agg(shared).with_columns(pl.col(KEYS).fill_null(ALL))

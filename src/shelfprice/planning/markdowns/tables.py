@@ -12,6 +12,7 @@ from shelfprice.demand.common.forecast import Forecast
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.planning.markdowns.demand import units_sold
 from shelfprice.planning.markdowns.result import SeasonTotals
+from shelfprice.planning.markdowns.terms import LINE
 from shelfprice.rules.clauses import EPSILON
 from shelfprice.support.arrays import Floats
 
@@ -97,10 +98,10 @@ class PathForecast:
             row, period = np.nonzero(np.arange(len(dates)) < frame[["periods_left"]].to_numpy())
             own = {name: each[row, period] for name, each in figures.items() if frame is rows.frame}
             idle = dict.fromkeys(figures, pl.lit(0.0)) | {"price": pl.col("current_price")}
-            part = frame.select("line", *KEYS, "regular_price", "current_price")[row]
+            part = frame.select(LINE, *KEYS, "regular_price", "current_price")[row]
             parts.append(part.with_columns(period=period + 1, date=dates[period], **(own or idle)))
         discount = (1 - pl.col("price") / pl.col("regular_price")).round(4).alias("discount")
-        first = pl.concat(parts).sort("period", "line")
+        first = pl.concat(parts).sort("period", LINE)
         return first.select("period", "date", *KEYS, *list(figures)[:-1], discount, "revenue")
 
     def items(self, held: "PathForecast") -> pl.DataFrame:

@@ -59,9 +59,8 @@ class Dual:
             allowed = nodes if self.limits.seconds_left else 0
             bounds[part] = improve_paths(*arrays, part, self.paths, gap, allowed)
         sides = np.where(multipliers > 0, problem.low, np.where(multipliers < 0, problem.high, 0))
-        bound = self.by_component(bounds) - np.bincount(
-            self.of_sum, multipliers * sides, self.count
-        )
+        constant = -np.bincount(self.of_sum, multipliers * sides, self.count)
+        bound = self.by_component(bounds) + constant
         is_lower = bound < self.bound
         self.bound = np.minimum(bound, self.bound)
         self.multipliers = np.where(is_lower[self.of_sum], multipliers, self.multipliers)
@@ -91,8 +90,9 @@ class Dual:
     def _generate_columns(self, first: Columns, best: float, nodes: int) -> None:
         master, multipliers = _BlockMaster(self), self.multipliers
         master.add(first)
+        master.add(self.latest)
         for _ in range(MOST_ROUNDS):
-            if not master.add(self.latest) or (found := master.solve()) is None:
+            if (found := master.solve()) is None:
                 return
             target, suggested = found
             allowance = self.limits.gap / 2 * abs(best + self.problem.constant)
@@ -101,7 +101,7 @@ class Dual:
             changed = np.isin(self.component, self.of_sum[suggested != multipliers])
             multipliers = suggested
             best = min(best, self.price(multipliers, np.flatnonzero(changed), nodes))
-            if (self.bound < least_values(self.problem)).any():
+            if not master.add(self.latest) or (self.bound < least_values(self.problem)).any():
                 return
 
 
@@ -146,13 +146,10 @@ class _BlockMaster:
             if (key := (block, value, entries[own].tobytes())) not in self.known:
                 self.known.add(key)
                 self.master.add(block, value, entries[own], usage.indices[own])
-        return len(self.known) > before or not self.is_solved
-
-    is_solved = False
+        return len(self.known) > before
 
     def solve(self) -> tuple[float, Floats] | None:
         """The best mixture's value, and its multipliers."""
-        self.is_solved = True
         if (found := self.master.solve(self.dual.limits.deadline)) is None:
             return None
         value = found.value * self.unit + self.free_value

@@ -6,7 +6,7 @@ from shelfprice.solvers.markdowns.closing import Knapsack
 from shelfprice.solvers.markdowns.columns import Columns, choose_columns, violations
 from shelfprice.solvers.markdowns.dual import Dual, least_values
 from shelfprice.solvers.markdowns.moves import highest_paths
-from shelfprice.solvers.markdowns.problem import PathProblem, PathSolution, grouped
+from shelfprice.solvers.markdowns.problem import PathProblem, PathSolution, Status, grouped
 from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Floats, Ints
 
@@ -37,13 +37,12 @@ def solve_paths(
         _close(dual, paths, values, bounds, limits)
     value, bound = (float(each.sum()) + problem.constant for each in (values, bounds))
     unmet = np.isinf(values)[of_sum]
-    if unmet.any():
-        is_proven = ((bounds < least) | (bounds == -np.inf))[np.isinf(values)].any()
-        status = "infeasible" if is_proven else "unknown"
-        return PathSolution(status, paths, value, bound, dual.multipliers, unmet)  # type: ignore[arg-type]
-    is_optimal = relative_gap(value, bound) <= max(limits.gap, 1e-8)
-    status = "optimal" if is_optimal else "feasible"
-    return PathSolution(status, paths, value, max(bound, value), dual.multipliers, unmet)  # type: ignore[arg-type]
+    status: Status = "unknown"
+    if not unmet.any():
+        status = "optimal" if relative_gap(value, bound) <= max(limits.gap, 1e-8) else "feasible"
+    elif ((bounds < least) | (bounds == -np.inf))[np.isinf(values)].any():
+        status = "infeasible"
+    return PathSolution(status, paths, value, max(bound, value), dual.multipliers, unmet)
 
 
 def _values(dual: Dual, chosen: Columns) -> Floats:
@@ -70,12 +69,10 @@ def _close(dual: Dual, paths: Ints, values: Floats, bounds: Floats, limits: Solv
         if not limits.seconds_left or (is_met and (left <= allowed or np.isinf(values).any())):
             return
         own = variables[starts[at] : starts[at + 1]]
-        part = Knapsack(
-            dual, own, sums[sum_starts[at] : sum_starts[at + 1]], paths[own], values[at]
-        )
+        own_sums = sums[sum_starts[at] : sum_starts[at + 1]]
+        part = Knapsack(dual, own, own_sums, paths[own], values[at])
         share = limits.share(min(1.0, 3 / (len(waiting) - done)) if is_met else 1 / 2)
         part.close(least[at], 0.9 * allowed * sizes[at] / size, share)
-        left += (part.bound - part.value if part.value > -np.inf else 0) - (
-            gaps[at] if is_met else 0
-        )
+        if part.value > -np.inf:
+            left += part.bound - part.value - (gaps[at] if is_met else 0)
         paths[own], values[at], bounds[at] = part.paths, part.value, part.bound

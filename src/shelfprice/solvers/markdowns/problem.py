@@ -13,6 +13,7 @@ import numpy as np
 from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 UNLIMITED = 1_000_000  # Steps.
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 class Moves(NamedTuple):
@@ -80,7 +81,7 @@ class PathProblem:
 class PathSolution:
     """`optimal` and `infeasible` are proven. `unknown`: no paths were found that obey the sums."""
 
-    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    status: Status
     paths: Ints  # (V, T)
     value: float
     bound: float

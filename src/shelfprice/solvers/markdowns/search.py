@@ -143,9 +143,8 @@ def improve_paths(
         own, to_go = subproblem(stocks, terms, prices, variable, graph), blank_table(graph)
         best, bounds[at] = paths[variable : variable + 1], np.inf
         # A better path gives better tangents, so a search that runs out of nodes starts again.
-        for allowed in (nodes // 8, nodes // 8, nodes):
-            if 0 < nodes < RESTART_FROM and allowed < nodes:
-                continue
+        for turn in range(3):
+            allowed = nodes if turn == 2 or nodes < RESTART_FROM else nodes // 8
             value, bound, lines = relax(own, graph, to_go, path, ROUNDS, gap)
             if nodes and bound > value + gap * abs(value):
                 bound = min(bound, _branch(own, graph, lines, to_go, value, gap, allowed, best)[1])
