@@ -20,7 +20,7 @@ STEP_SLACK = 0.05  # Of the regular price: how far a limit on a step's size give
 
 
 @dataclass(frozen=True)
-class Attempt:
+class PathAttempt:
     """A solve under some clauses."""
 
     grid: PathGrid
@@ -50,20 +50,20 @@ class Attempt:
 
 def attempt(
     grid: PathGrid, clauses: Sequence[PathClause], limits: SolverLimits, start: Ints | None = None
-) -> Attempt:
+) -> PathAttempt:
     if (ties := ties_of(clauses)) != list(grid.ties):
         grid = PathGrid(grid.context, ties)
     problem = grid.problem(clauses)
-    return Attempt(grid, list(clauses), problem, solve_paths(problem, limits, start))
+    return PathAttempt(grid, list(clauses), problem, solve_paths(problem, limits, start))
 
 
-def hard_attempt(context: MarkdownContext, limits: SolverLimits) -> Attempt:
+def hard_attempt(context: MarkdownContext, limits: SolverLimits) -> PathAttempt:
     """Whether any paths obey the rules that may not bend."""
     hard = context.policy.hard
     return attempt(PathGrid(context, ties_of(hard)), hard, replace(limits, gap=ROUGH_GAP))
 
 
-def choose_paths(context: MarkdownContext, limits: SolverLimits) -> Attempt:
+def choose_paths(context: MarkdownContext, limits: SolverLimits) -> PathAttempt:
     """If the result has no paths, it is the attempt under the hard rules."""
     policy = context.policy
     grid = PathGrid(context, ties_of(policy.clauses))
@@ -78,7 +78,7 @@ def choose_paths(context: MarkdownContext, limits: SolverLimits) -> Attempt:
     return attempt(found.grid, found.clauses, limits, found.solution.paths)
 
 
-def admit(kept: Attempt, wanted: Sequence[PathClause], limits: SolverLimits) -> Attempt:
+def admit(kept: PathAttempt, wanted: Sequence[PathClause], limits: SolverLimits) -> PathAttempt:
     """Paths under the clauses of `kept` and of one more rule, which bends where it does not fit."""
     rough = replace(limits, gap=ROUGH_GAP)
     while wanted:
@@ -93,7 +93,7 @@ def admit(kept: Attempt, wanted: Sequence[PathClause], limits: SolverLimits) -> 
     return kept
 
 
-def _loosened(kept: Attempt, clause: PathClause, stuck: Bools) -> list[PathClause]:
+def _loosened(kept: PathAttempt, clause: PathClause, stuck: Bools) -> list[PathClause]:
     """A tie lets go of the stuck rows' group. A limit on their steps gives a little."""
     if isinstance(clause, EqualityGroup):
         return [] if stuck[clause.rows].any() else [clause]
@@ -109,8 +109,8 @@ def _loosened(kept: Attempt, clause: PathClause, stuck: Bools) -> list[PathClaus
 
 
 def _nearest(
-    kept: Attempt, wanted: Sequence[PathClause], trial: Attempt, limits: SolverLimits
-) -> Attempt:
+    kept: PathAttempt, wanted: Sequence[PathClause], trial: PathAttempt, limits: SolverLimits
+) -> PathAttempt:
     """Find the paths that come closest to the wanted clauses, and relax those to them."""
     grid, stuck = kept.grid, trial.stuck
     start = kept.solution.paths
@@ -143,7 +143,7 @@ def _cells(grid: PathGrid, paths: Ints) -> tuple[Floats, Floats]:
 
 
 def _approach(
-    kept: Attempt, goals: list[tuple[Sum, float]], start: Ints | None, limits: SolverLimits
+    kept: PathAttempt, goals: list[tuple[Sum, float]], start: Ints | None, limits: SolverLimits
 ) -> PathSolution:
     """Under the kept clauses, maximise the goals: sums, each with a reward for raising it."""
     problem = kept.grid.problem([*kept.clauses, *(each for each, _ in goals)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from shelfprice.demand import judgement
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift
-from shelfprice.planning.markdowns.choosing import Attempt
+from shelfprice.planning.markdowns.choosing import PathAttempt
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.planning.markdowns.demand import units_sold
 from shelfprice.planning.markdowns.tables import PathForecast
@@ -65,7 +65,7 @@ class PathRisk:
         sold = sales_so_far(rates.cumsum(axis=1), stock, self._size_shape)
         return float((self.context.worth(prices)[rows] * np.diff(sold, axis=1, prepend=0)).sum())
 
-    def lift(self, forecast: PathForecast, held: PathForecast, chosen: Attempt | None) -> Lift:
+    def lift(self, forecast: PathForecast, held: PathForecast, chosen: PathAttempt | None) -> Lift:
         """`chosen` is None for the user's own paths."""
         baseline, demand = float(held.values.sum()), self.context.demand
         claimed, joint = float(forecast.values.sum()) - baseline, forecast.values
@@ -88,7 +88,7 @@ class PathRisk:
         sd = float(np.hypot(scale * draws.std(), judgement.UNMODELLED * claimed))
         return combined_lift([CategoryGain("", baseline, claimed, gain - float(excess), sd)])
 
-    def _optimism(self, chosen: Attempt) -> float:
+    def _optimism(self, chosen: PathAttempt) -> float:
         """A parametric bootstrap: plan on erring elasticities, and score on the estimated ones."""
         problem, grid, errors = chosen.problem, chosen.grid, self.context.demand.errors
         assert errors is not None

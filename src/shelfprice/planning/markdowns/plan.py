@@ -10,7 +10,7 @@ from shelfprice.demand.clearance.forecasts import LifeCycleForecast
 from shelfprice.errors import plural
 from shelfprice.planning.feasibility.violations import nothing_found
 from shelfprice.planning.markdowns.cautions import gain_warnings, path_cautions
-from shelfprice.planning.markdowns.choosing import Attempt, choose_paths
+from shelfprice.planning.markdowns.choosing import PathAttempt, choose_paths
 from shelfprice.planning.markdowns.conflicts import explain_path_conflict
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.planning.markdowns.gain import PathRisk
@@ -45,7 +45,7 @@ def plan_markdowns(context: MarkdownContext, search: SearchOptions) -> MarkdownR
 
 
 def finish_paths(
-    context: MarkdownContext, prices: Floats, search: tuple[Attempt, SolverLimits] | None
+    context: MarkdownContext, prices: Floats, search: tuple[PathAttempt, SolverLimits] | None
 ) -> MarkdownResult:
     """Without a `search` the prices are the user's own, and may break rules."""
     forecast, held = PathForecast(context, prices), PathForecast(context, context.held)
@@ -88,7 +88,7 @@ def finish_paths(
     )
 
 
-def _verify(chosen: Attempt, forecast: PathForecast) -> None:
+def _verify(chosen: PathAttempt, forecast: PathForecast) -> None:
     """Check the solver's paths and their value, without its tables."""
     context = forecast.context
     firm = [each for each in context.policy.checks if each.rule not in context.policy.priority]

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import InputError
-from shelfprice.planning.markdowns.choosing import Attempt, choose_paths
+from shelfprice.planning.markdowns.choosing import PathAttempt, choose_paths
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
 from shelfprice.rules.path_checks import clause_misses
@@ -16,7 +16,9 @@ MOST_EXPLAINED = 5_000  # Rows. With more, no rule is left out in turn.
 RULE_COSTS = pl.Schema({"rule": pl.String, "cost": pl.Float64, "rows": pl.Int64})
 
 
-def binding_rules(chosen: Attempt, limits: SolverLimits) -> tuple[dict[str, Bools], pl.DataFrame]:
+def binding_rules(
+    chosen: PathAttempt, limits: SolverLimits
+) -> tuple[dict[str, Bools], pl.DataFrame]:
     """The rows that each rule holds back, and what it costs, by planning without it.
 
     Where there is no time for that, only the sums are named, by their multipliers.

@@ -11,7 +11,7 @@ import numpy as np
 
 from shelfprice.solvers import solve
 from shelfprice.solvers.markdowns.columns import Columns
-from shelfprice.solvers.markdowns.dual import Dual
+from shelfprice.solvers.markdowns.dual import PathDual
 from shelfprice.solvers.markdowns.search import list_paths
 from shelfprice.solvers.problem import Constraint, Expression, Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Effects, LogAdditive
@@ -21,10 +21,12 @@ MOST_LISTED, MOST_PATHS = 20_000, 400_000  # Of one variable, and of a component
 MOST_OPTIONS = 300  # Of one variable, in a knapsack.
 
 
-class Knapsack:
+class PathKnapsack:
     """One component. `paths` are the best so far, and obey the sums if `value` is finite."""
 
-    def __init__(self, dual: Dual, variables: Ints, sums: Ints, paths: Ints, value: float) -> None:
+    def __init__(
+        self, dual: PathDual, variables: Ints, sums: Ints, paths: Ints, value: float
+    ) -> None:
         self.dual, self.variables, self.sums = dual, variables, sums
         self.paths, self.value = paths, value
         self.lagrangian = self.bound = float(dual.bound[dual.component[variables[0]]])

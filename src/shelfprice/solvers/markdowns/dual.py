@@ -27,7 +27,7 @@ _CHUNK = 500_000  # Nodes between two looks at the clock.
 
 
 @dataclass
-class Dual:
+class PathDual:
     """For each component, the multipliers that have given its lowest bound."""
 
     problem: PathProblem
@@ -117,7 +117,7 @@ def least_values(problem: PathProblem) -> Floats:
 class _BlockMaster:
     """The restricted master, scaled, over the variables that are in some sum."""
 
-    def __init__(self, dual: Dual) -> None:
+    def __init__(self, dual: PathDual) -> None:
         self.dual, problem = dual, dual.problem
         self.is_free = np.diff(problem.terms.sum_starts) == 0
         coupled = np.flatnonzero(~self.is_free)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shelfprice.solvers.markdowns.closing import Knapsack
+from shelfprice.solvers.markdowns.closing import PathKnapsack
 from shelfprice.solvers.markdowns.columns import Columns, choose_columns, violations
-from shelfprice.solvers.markdowns.dual import Dual, least_values
+from shelfprice.solvers.markdowns.dual import PathDual, least_values
 from shelfprice.solvers.markdowns.moves import highest_paths
 from shelfprice.solvers.markdowns.problem import PathProblem, PathSolution, Status, grouped
 from shelfprice.solvers.problem import SolverLimits, relative_gap
@@ -24,7 +24,7 @@ def solve_paths(
     if (paths < 0).any():
         nothing = np.zeros(len(of_sum))
         return PathSolution("infeasible", paths, -np.inf, -np.inf, nothing, nothing > 0)
-    dual = Dual(problem, limits.share(DUAL_SHARE), paths)
+    dual = PathDual(problem, limits.share(DUAL_SHARE), paths)
     dual.minimise()
     chosen = dual.latest
     if len(of_sum):
@@ -45,14 +45,16 @@ def solve_paths(
     return PathSolution(status, paths, value, max(bound, value), dual.multipliers, unmet)
 
 
-def _values(dual: Dual, chosen: Columns) -> Floats:
+def _values(dual: PathDual, chosen: Columns) -> Floats:
     """Of each component, or −inf where it breaks a sum."""
     values = dual.by_component(chosen.value)
     values[dual.of_sum[violations(dual.problem, chosen.totals) > 0]] = -np.inf
     return values
 
 
-def _close(dual: Dual, paths: Ints, values: Floats, bounds: Floats, limits: SolverLimits) -> None:
+def _close(
+    dual: PathDual, paths: Ints, values: Floats, bounds: Floats, limits: SolverLimits
+) -> None:
     """Improve the three arrays in place, from the widest gap down, until the whole is close."""
     least, gaps = least_values(dual.problem), bounds - values
     (variables, starts), (sums, sum_starts) = (
@@ -70,7 +72,7 @@ def _close(dual: Dual, paths: Ints, values: Floats, bounds: Floats, limits: Solv
             return
         own = variables[starts[at] : starts[at + 1]]
         own_sums = sums[sum_starts[at] : sum_starts[at + 1]]
-        part = Knapsack(dual, own, own_sums, paths[own], values[at])
+        part = PathKnapsack(dual, own, own_sums, paths[own], values[at])
         share = limits.share(min(1.0, 3 / (len(waiting) - done)) if is_met else 1 / 2)
         part.close(least[at], 0.9 * allowed * sizes[at] / size, share)
         if part.value > -np.inf:

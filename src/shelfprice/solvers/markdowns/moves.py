@@ -12,7 +12,7 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.compiled import njit
 
 
-class Graph(NamedTuple):
+class MoveGraph(NamedTuple):
     """One variable's `Moves`."""
 
     is_open: Bools  # (T, K)
@@ -31,7 +31,7 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @njit()
-def graph_of(moves: Moves, variable: int) -> Graph:
+def graph_of(moves: Moves, variable: int) -> MoveGraph:
     periods, price = moves.length[variable], moves.price[variable]
     rungs = len(price)
     may_step = np.zeros((rungs, rungs), dtype=np.bool_)
@@ -45,18 +45,18 @@ def graph_of(moves: Moves, variable: int) -> Graph:
         steps_left[rung] = min(steps_left[rung], spent * (min(rungs, periods) - 1))
         wait[rung] = min(wait[rung], periods - 1)
     pause = min(moves.spacing[variable], periods) - 1
-    return Graph(moves.is_open[variable, :periods], may_step, steps_left, wait, spent, pause)
+    return MoveGraph(moves.is_open[variable, :periods], may_step, steps_left, wait, spent, pause)
 
 
 @njit()
-def blank_table(graph: Graph) -> Floats:
+def blank_table(graph: MoveGraph) -> Floats:
     periods, rungs = graph.is_open.shape
     waits = max(graph.pause, graph.wait.max()) + 1
     return np.empty((periods, rungs, max(graph.steps_left.max(), 0) + 1, waits))
 
 
 @njit()
-def best_path(graph: Graph, gain: Floats, to_go: Floats, path: Ints) -> float:
+def best_path(graph: MoveGraph, gain: Floats, to_go: Floats, path: Ints) -> float:
     """The most gain, or −inf if no path is allowed. Of equal paths, the one that cuts last wins.
 
     It fills `path`, and `to_go` with the most that the later periods add to each state.
@@ -100,7 +100,7 @@ def best_path(graph: Graph, gain: Floats, to_go: Floats, path: Ints) -> float:
 
 
 @njit()
-def is_allowed(graph: Graph, path: Ints) -> bool:
+def is_allowed(graph: MoveGraph, path: Ints) -> bool:
     left, wait = graph.steps_left[path[0]], graph.wait[path[0]]
     for t in range(len(graph.is_open)):
         if t and path[t] != path[t - 1]:

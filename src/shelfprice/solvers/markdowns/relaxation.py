@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.markdowns.moves import Graph, best_path, copy_into
+from shelfprice.solvers.markdowns.moves import MoveGraph, best_path, copy_into
 from shelfprice.solvers.markdowns.problem import Stocks, Terms
 from shelfprice.solvers.markdowns.sales import expected_sales
 from shelfprice.support.arrays import Floats, Ints
@@ -20,7 +20,7 @@ from shelfprice.support.compiled import njit
 _SECANT_STEPS = 12
 
 
-class Subproblem(NamedTuple):
+class PricedSeries(NamedTuple):
     """One variable's m series, with the sums priced into their worth."""
 
     stock: Floats  # (m,)
@@ -44,8 +44,8 @@ class Tangents(NamedTuple):
 
 @njit()
 def subproblem(
-    stocks: Stocks, terms: Terms, prices: Floats, variable: int, graph: Graph
-) -> Subproblem:
+    stocks: Stocks, terms: Terms, prices: Floats, variable: int, graph: MoveGraph
+) -> PricedSeries:
     """`prices` says what a unit of each sum is worth."""
     members = stocks.members[stocks.starts[variable] : stocks.starts[variable + 1]]
     count, (periods, rungs) = len(members), graph.is_open.shape
@@ -75,7 +75,7 @@ def subproblem(
                     if least_slope < 0:
                         least_slope = expected_sales(most, stock[member], shape[member])[1]
                     offset[t, rung] -= loss * least_slope
-    return Subproblem(stock, shape, rate, worth, bonus, tiers, tier, top, offset)
+    return PricedSeries(stock, shape, rate, worth, bonus, tiers, tier, top, offset)
 
 
 @njit()
@@ -120,7 +120,7 @@ def _place(tiers: Floats, member: int, value: float) -> int:
 
 
 @njit()
-def path_value(own: Subproblem, path: Ints) -> float:
+def path_value(own: PricedSeries, path: Ints) -> float:
     """Exact. Sales are worked out only where their worth changes."""
     count, periods, _ = own.rate.shape
     value = 0.0
@@ -138,7 +138,7 @@ def path_value(own: Subproblem, path: Ints) -> float:
 
 
 @njit()
-def _demand_by_tier(own: Subproblem, path: Ints, means: Floats) -> float:
+def _demand_by_tier(own: PricedSeries, path: Ints, means: Floats) -> float:
     """Fills `means` with M, and returns the path's offset."""
     count, periods, _ = own.rate.shape
     means[:] = 0.0
@@ -154,7 +154,7 @@ def _demand_by_tier(own: Subproblem, path: Ints, means: Floats) -> float:
 
 
 @njit()
-def _touch(own: Subproblem, means: Floats, toward: Floats, share: float, into: Tangents) -> float:
+def _touch(own: PricedSeries, means: Floats, toward: Floats, share: float, into: Tangents) -> float:
     """Lay the tangents a `share` of the way from `means`. Returns the slope along that way."""
     count, tiers = means.shape
     along = 0.0
@@ -175,7 +175,9 @@ def _touch(own: Subproblem, means: Floats, toward: Floats, share: float, into: T
 
 
 @njit()
-def _bound(own: Subproblem, graph: Graph, lines: Tangents, to_go: Floats, path: Ints) -> float:
+def _bound(
+    own: PricedSeries, graph: MoveGraph, lines: Tangents, to_go: Floats, path: Ints
+) -> float:
     count, periods, rungs = own.rate.shape
     for t in range(periods):
         for rung in range(rungs):
@@ -188,7 +190,7 @@ def _bound(own: Subproblem, graph: Graph, lines: Tangents, to_go: Floats, path: 
 
 @njit(error_model="numpy")
 def relax(
-    own: Subproblem, graph: Graph, to_go: Floats, path: Ints, rounds: int, gap: float
+    own: PricedSeries, graph: MoveGraph, to_go: Floats, path: Ints, rounds: int, gap: float
 ) -> tuple[float, float, Tangents]:
     """Improves the allowed `path`. Returns its value, a bound, and the tangents behind `to_go`."""
     count, tiers = len(own.tiers), own.tiers.shape[1] - 1

@@ -5,10 +5,16 @@ A node has the exact worth of its periods so far. The tangents of `relaxation` b
 
 import numpy as np
 
-from shelfprice.solvers.markdowns.moves import Graph, blank_table, copy_into, graph_of, is_allowed
+from shelfprice.solvers.markdowns.moves import (
+    MoveGraph,
+    blank_table,
+    copy_into,
+    graph_of,
+    is_allowed,
+)
 from shelfprice.solvers.markdowns.problem import Moves, Stocks, Terms
 from shelfprice.solvers.markdowns.relaxation import (
-    Subproblem,
+    PricedSeries,
     Tangents,
     path_value,
     relax,
@@ -24,8 +30,8 @@ RESTART_FROM = 400  # Nodes. A shorter search is run only once.
 
 @njit()
 def _branch(
-    own: Subproblem,
-    graph: Graph,
+    own: PricedSeries,
+    graph: MoveGraph,
     lines: Tangents,
     to_go: Floats,
     floor: float,
@@ -88,7 +94,7 @@ def _branch(
 
 @njit(inline="always")
 def _next_state(
-    graph: Graph, path: Ints, left: Ints, wait: Ints, t: int, rung: int
+    graph: MoveGraph, path: Ints, left: Ints, wait: Ints, t: int, rung: int
 ) -> tuple[int, int]:
     """The steps left and the wait after taking this rung. The steps are −1 if it is barred."""
     if not graph.is_open[t, rung]:
@@ -103,7 +109,7 @@ def _next_state(
 
 
 @njit()
-def _local_search(own: Subproblem, graph: Graph, path: Ints, value: float) -> float:
+def _local_search(own: PricedSeries, graph: MoveGraph, path: Ints, value: float) -> float:
     """Move one period to a neighbouring rung, and others as far as the order needs."""
     (periods, rungs), trial, has_improved = graph.is_open.shape, path.copy(), True
     while has_improved:
