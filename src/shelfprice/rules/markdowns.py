@@ -48,6 +48,7 @@ class SellThrough(SumRule):
     max: float | None = Field(default=None, ge=0, le=1)
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
+        self.check_job(shelf.job)  # A chain asks what joins its categories before any other check.
         firsts = np.unique(rows // shelf.periods) * shelf.periods
         received, stock = (shelf.frame[name][firsts].to_numpy().sum() for name in _UNITS)
         low, high = (share * received - (received - stock) for share in (self.low, self.high))

@@ -142,8 +142,9 @@ def test_what_cannot_apply_is_refused(rules, message):
 
 
 def test_other_jobs_refuse_the_rules_of_markdowns():
-    with pytest.raises(InputError, match="is for markdown"):
-        shelfprice.optimize(coats()[0], r.Steps(max=2))
+    for rule in (r.Steps(max=2), r.SellThrough(min=0.5)):
+        with pytest.raises(InputError, match="is for markdown"):
+            shelfprice.optimize(coats()[0], rule)
 
 
 def test_paths_are_checked_outside_the_solver(monkeypatch):
