@@ -5,10 +5,16 @@ A node has the exact worth of its periods so far. The tangents of `relaxation` b
 
 import numpy as np
 
-from shelfprice.solvers.markdowns.moves import Graph, blank_table, copy_into, graph_of, is_allowed
+from shelfprice.solvers.markdowns.moves import (
+    MoveGraph,
+    blank_table,
+    copy_into,
+    graph_of,
+    is_allowed,
+)
 from shelfprice.solvers.markdowns.problem import Moves, Stocks, Terms
 from shelfprice.solvers.markdowns.relaxation import (
-    Subproblem,
+    PricedSeries,
     Tangents,
     path_value,
     relax,
@@ -24,8 +30,8 @@ RESTART_FROM = 400  # Nodes. A shorter search is run only once.
 
 @njit()
 def _branch(
-    own: Subproblem,
-    graph: Graph,
+    own: PricedSeries,
+    graph: MoveGraph,
     lines: Tangents,
     to_go: Floats,
     floor: float,
@@ -52,8 +58,9 @@ def _branch(
                 if steps >= 0:
                     bound = value[t] + lines.gain[t, rung] + to_go[t, rung, steps, pause]
                     for m in range(count):
-                        bound += lines.intercept[m, rung] + lines.slope[m, rung] * mean[t, m]
-                        bound -= own.ceiling[m, rung] * sold[t, m]
+                        top = own.top[m, t, rung]
+                        bound += lines.intercept[m, top] + lines.slope[m, top] * mean[t, m]
+                        bound -= own.tiers[m, top] * sold[t, m]
                     bounds[t, rung] = bound
             if bounds[t, rung] > highest:
                 chosen, highest = rung, bounds[t, rung]
@@ -87,7 +94,7 @@ def _branch(
 
 @njit(inline="always")
 def _next_state(
-    graph: Graph, path: Ints, left: Ints, wait: Ints, t: int, rung: int
+    graph: MoveGraph, path: Ints, left: Ints, wait: Ints, t: int, rung: int
 ) -> tuple[int, int]:
     """The steps left and the wait after taking this rung. The steps are −1 if it is barred."""
     if not graph.is_open[t, rung]:
@@ -102,7 +109,7 @@ def _next_state(
 
 
 @njit()
-def _local_search(own: Subproblem, graph: Graph, path: Ints, value: float) -> float:
+def _local_search(own: PricedSeries, graph: MoveGraph, path: Ints, value: float) -> float:
     """Move one period to a neighbouring rung, and others as far as the order needs."""
     (periods, rungs), trial, has_improved = graph.is_open.shape, path.copy(), True
     while has_improved:
@@ -142,9 +149,8 @@ def improve_paths(
         own, to_go = subproblem(stocks, terms, prices, variable, graph), blank_table(graph)
         best, bounds[at] = paths[variable : variable + 1], np.inf
         # A better path gives better tangents, so a search that runs out of nodes starts again.
-        for allowed in (nodes // 8, nodes // 8, nodes):
-            if 0 < nodes < RESTART_FROM and allowed < nodes:
-                continue
+        for turn in range(3):
+            allowed = nodes if turn == 2 or nodes < RESTART_FROM else nodes // 8
             value, bound, lines = relax(own, graph, to_go, path, ROUNDS, gap)
             if nodes and bound > value + gap * abs(value):
                 bound = min(bound, _branch(own, graph, lines, to_go, value, gap, allowed, best)[1])
