@@ -18,7 +18,7 @@ from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import make_context
 from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains
 from shelfprice.planning.risk.problem import RobustProblem
-from shelfprice.planning.risk.robust import Budget
+from shelfprice.planning.risk.robust import SolveBudget
 from shelfprice.rules import Ladder, Rules
 from shelfprice.simulate import market
 from shelfprice.solvers.problem import SolverLimits
@@ -42,7 +42,7 @@ def plans(model, rule_set):
     risky, grid = RobustProblem(context, clauses), builder.grid(clauses)
     robust = risky.solver_on(grid, plain)
     for level in SHOWN[1:]:
-        robust.improve(level, Budget(LIMITS, 4))
+        robust.improve(level, SolveBudget(LIMITS, 4))
     auto = favoured(held_out_gains(risky, grid, plain, LIMITS))
     return context.shelf.frame, [grid.prices(robust.best(each).choice) for each in (*SHOWN, auto)]
 

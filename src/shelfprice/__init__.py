@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from shelfprice.api.models import backtest as backtest
     from shelfprice.api.models import fit as fit
     from shelfprice.api.models import load as load
-    from shelfprice.api.offers import Calendar as Calendar
+    from shelfprice.api.offers import OfferPlan as OfferPlan
     from shelfprice.api.offers import promote as promote
     from shelfprice.api.orders import order as order
     from shelfprice.api.plans import evaluate as evaluate
@@ -48,7 +48,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `shelfprice --help` does not wait for NumPy and Polars.
 _HOMES = {
     "Backtest": "api.results",
-    "Calendar": "api.offers",
+    "OfferPlan": "api.offers",
     "Failure": "errors",
     "InputError": "errors",
     "Inspection": "api.sales",

@@ -6,7 +6,6 @@ import pytest
 import shelfprice
 from shelfprice import InputError, RuleConflict
 from shelfprice.api.dated_review import CalendarReview, MarkdownReview
-from shelfprice.api.markdowns import evaluate_markdowns
 from shelfprice.api.rule_sets import count_prices
 from shelfprice.rules import Count, Rules, SamePrice, SellThrough, Spacing, Steps
 from tests.shops import drinks_model
@@ -56,7 +55,7 @@ def test_the_check_of_markdowns_agrees_with_evaluate(model):
     rules = [Steps(name="one step", max=int(taken) + 1)]
     review = MarkdownReview(model, STOCK, rules)
     cuts = cola_at(review, p2=1.5, p3=1.2, p4=1.3)
-    check, plan = review.check(cuts), evaluate_markdowns(model, cuts, STOCK, rules)
+    check, plan = review.check(cuts), shelfprice.evaluate(model, cuts, rules, stock=STOCK)
     assert (check.baseline, check.plan) == (plan.baseline, plan.plan)
     assert check.broken_rules.equals(plan.violations)
     path = check.prices.filter(item="cola", zone="north")

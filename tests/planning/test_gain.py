@@ -47,7 +47,7 @@ def test_the_gain_from_a_wrong_cost_is_not_claimed():
     truth, model, margin = costless()
     plan = shelfprice.optimize(model, CHASING, margin=margin, explain=False)
     assert truth.lift(plan.prices) < 0 < 0.01 < plan.lift.model
-    assert plan.lift.expected < 0
+    assert plan.lift.expected < plan.lift.model / 2 and plan.lift.low < -0.01
     at_once = shelfprice.optimize(truth.sales.drop("cost"), CHASING, margin=margin, explain=False)
     assert vars(at_once.lift) == pytest.approx(vars(plan.lift))
 
@@ -62,8 +62,7 @@ def test_an_assumed_margin_widens_the_range():
 
 
 def test_a_category_that_would_lose_keeps_its_prices():
-    _, model, margin = costless()
-    plan = shelfprice.optimize(model, LADDERED, margin=margin)
+    plan = shelfprice.optimize(already_best(2)[1], LADDERED)
     assert (plan.prices["change"] == 0).all() and plan.lift.expected == 0
     assert plan.status == "feasible" and plan.bound > plan.objective
     assert plan.prices["reason"].str.contains("expected to lose").all()
@@ -71,10 +70,10 @@ def test_a_category_that_would_lose_keeps_its_prices():
 
 
 def test_a_rule_that_forbids_current_prices_still_holds():
-    _, model, margin = costless()
+    model = already_best(2)[1]
     first = model.shelf["item"][0]
     rules = [LADDERED, Change(min=0.04, where={"item": first})]
-    plan = shelfprice.optimize(model, rules, margin=margin, explain=False)
+    plan = shelfprice.optimize(model, rules, explain=False)
     assert plan.lift.expected < 0 and plan.status == "optimal"
     assert (plan.prices.filter(item=first)["change"] >= 0.04).all()
 

@@ -80,7 +80,7 @@ def test_the_bound_holds_for_tied_zones_however_early_the_search_stops(form, sol
     clauses, current = context.policy.clauses, context.shelf.current
     grid = ProblemBuilder(context.response, context.policy.candidates.prices, current).grid(clauses)
     search = RobustProblem(context, clauses).solver_on(grid, current)
-    bound = search.prove(1.5, robust.Budget(SolverLimits(gap=1e-6), solves))
+    bound = search.prove(1.5, robust.SolveBudget(SolverLimits(gap=1e-6), solves))
     found = search.best(1.5).value(1.5)
     choices = map(np.array, itertools.product(range(3), repeat=len(grid.ladders)))
     best = max(search.offer(choice).value(1.5) for choice in choices)

@@ -10,7 +10,7 @@ import polars as pl
 
 from shelfprice.api import markdowns, offers
 from shelfprice.api.markdowns import MarkdownPlan
-from shelfprice.api.offers import Calendar
+from shelfprice.api.offers import OfferPlan
 from shelfprice.api.results import Model, public
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
@@ -65,7 +65,9 @@ class CalendarReview:
             context = self._shelf.context(prices)  # Its effects are exact only at prices it knows.
         return check_calendar(context, given)
 
-    def optimize(self, locked: pl.DataFrame | None = None, *, time_limit: float = 60.0) -> Calendar:
+    def optimize(
+        self, locked: pl.DataFrame | None = None, *, time_limit: float = 60.0
+    ) -> OfferPlan:
         """The best calendar with these prices, which need not be on a ladder but obey the rest."""
         rules = self._rules.model_copy(update={"rules": (*self._rules.rules, *self._locks(locked))})
         return offers.promote(self._model, rules, offers=self._table, time_limit=time_limit)

@@ -7,9 +7,9 @@ from typing import Unpack
 import numpy as np
 
 from shelfprice.api.options import Reading, Settings, read_options, refuse_options
-from shelfprice.api.plans import ModelSource
 from shelfprice.api.results import public
 from shelfprice.api.sales import Sales, read_sales
+from shelfprice.api.sources import ModelSource
 from shelfprice.data.exports.joins import open_beside
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table

@@ -13,7 +13,7 @@ from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.demand.model import FittedModel
 from shelfprice.planning.chain.groups import PlanRequest
-from shelfprice.planning.offers.calendar import CalendarResult, evaluate_calendar
+from shelfprice.planning.offers.calendar import OfferResult, evaluate_calendar
 from shelfprice.planning.offers.context import calendar_dates, calendar_shelf
 from shelfprice.planning.offers.given import read_calendar
 from shelfprice.planning.offers.terms import OfferTerms
@@ -35,7 +35,7 @@ SPELLING = (
 
 
 @dataclass(frozen=True, repr=False)
-class Calendar(Reported, CalendarResult, Plan):
+class OfferPlan(Reported, OfferResult, Plan):
     """Offers by item and period. See `calendar`, `offers`, `past_offers`, `lift` and `warnings`."""
 
     @property
@@ -68,7 +68,7 @@ def promote(
     scheduler: str | None = None,
     scratch: PathLike | None = None,
     **options: Unpack[Reading],
-) -> Calendar:
+) -> OfferPlan:
     """Which items go on offer, when, how deeply and with which vehicle.
 
     `offers` is a table of vehicles, supplier funding and offers already agreed. The rest is as in
@@ -84,19 +84,19 @@ def promote(
         )
         request = PlanRequest(rule_set, search, planned_table(planned, fitted))
         return public(
-            Calendar, plan_offers(fitted, request, _terms(table, fitted, rule_set), executor)
+            OfferPlan, plan_offers(fitted, request, _terms(table, fitted, rule_set), executor)
         )
 
 
 def evaluate_offers(
     model: FittedModel, table: Table, rule_set: Rules, offers: Source | None, planned: Source | None
-) -> Calendar:
+) -> OfferPlan:
     """What `evaluate` does with a calendar."""
     terms = _terms(None if offers is None else read_table(offers), model, rule_set)
     shelf = calendar_shelf(model, rule_set, terms, planned_table(planned, model))
     given = read_calendar(table, model, shelf.shelf, terms)
     return public(
-        Calendar, evaluate_calendar(shelf.context(price_of(given, shelf.shelf.current)), given)
+        OfferPlan, evaluate_calendar(shelf.context(price_of(given, shelf.shelf.current)), given)
     )
 
 

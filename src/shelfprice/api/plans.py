@@ -1,11 +1,12 @@
 """Choosing and judging prices."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Unpack, overload
 
+from shelfprice.api.markdowns import MarkdownPlan, evaluate_markdowns
 from shelfprice.api.models import Tests
 from shelfprice.api.offers import evaluate_offers
-from shelfprice.api.options import Reading, Settings, read_options
+from shelfprice.api.options import Reading, Settings, read_options, refuse_options
 from shelfprice.api.results import Plan, public
 from shelfprice.api.sources import ModelSource, as_model, context_of, opened, planned_table, seed_of
 from shelfprice.data.io.options import Source
@@ -72,6 +73,7 @@ def load_plan(folder: PathLike) -> Plan:
     return public(Plan, read_plan(folder))
 
 
+@overload
 def evaluate(
     model: ModelSource,
     prices: Source,
@@ -81,13 +83,41 @@ def evaluate(
     planned: Source | None = None,
     offers: Source | None = None,
     **options: Unpack[Reading],
-) -> Plan:
+) -> Plan: ...
+
+
+@overload
+def evaluate(
+    model: ModelSource,
+    prices: Source,
+    rules: RulesSource = None,
+    *,
+    stock: Source,
+    **options: Unpack[Reading],
+) -> MarkdownPlan: ...
+
+
+def evaluate(
+    model: ModelSource,
+    prices: Source,
+    rules: RulesSource = None,
+    *,
+    hold: Holds = (),
+    planned: Source | None = None,
+    offers: Source | None = None,
+    stock: Source | None = None,
+    **options: Unpack[Reading],
+) -> Plan | MarkdownPlan:
     """The forecast of the given prices, and the rules that they break.
 
     `prices` has item, price, and optionally zone and channel: an edited prices.xlsx will do.
-    A table with several coming dates is a calendar. It takes `offers`, and gives a `Calendar`.
+    A table with several coming dates is a calendar. It takes `offers`, and gives an `OfferPlan`.
+    With `stock`, it is a markdown: each price holds until the next, and it gives a `MarkdownPlan`.
     `options` describe that table, and `margin` fills in unknown costs.
     """
+    if stock is not None:
+        refuse_options({"hold": hold, "planned": planned, "offers": offers}, "a markdown", "")
+        return evaluate_markdowns(model, prices, stock, rules, **options)
     rule_set, table = as_rules(rules), read_table(prices, read_options(options))
     fitted = as_model(model, {"margin": options.get("margin")})
     rule_set, warnings = with_holds(rule_set, hold_names(hold), fitted.shelf.columns)

@@ -10,7 +10,7 @@ from shelfprice.cli.options import OutFolder
 from shelfprice.errors import InputError, suggest
 
 # Each is a module of `shelfprice.demos` with a text `ABOUT` and a function `run`.
-DEMOS = ("grocery", "omnichannel", "order", "markdown")
+DEMOS = ("grocery", "promote", "markdown", "omnichannel", "order")
 
 
 def demo(

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import shelfprice
 from shelfprice.cli.options import Keywords, OutFolder, RulesFile, given
+from shelfprice.cli.prices import deliver
 from shelfprice.errors import InputError
 
 
@@ -31,9 +32,8 @@ def markdown(
     if "tests" in fitting:
         raise InputError("--test belongs to `shelfprice fit`. Fit first, and pass the model here.")
     search = given(gap=gap, time_limit=time_limit, explain=explain) | running
-    plan = shelfprice.markdown(source, stock, rules, **(search | fitting | reading | spelling))
-    plan.save(out)
-    print(f"{plan}\n\nOpen {out / 'report.html'}")
+    options = search | fitting | reading | spelling
+    deliver(shelfprice.markdown(source, stock, rules, **options), out)
 
 
 COMMANDS = {"markdown": markdown}

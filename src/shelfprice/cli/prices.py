@@ -19,7 +19,7 @@ from shelfprice.cli.options import (
 from shelfprice.errors import end_on
 
 if TYPE_CHECKING:
-    from shelfprice import Plan
+    from shelfprice import MarkdownPlan, Plan
 
 Planned = Annotated[
     Path | None,
@@ -71,16 +71,19 @@ def evaluate(
     margin: MarginOption = None,
     planned: Planned = None,
     offers: Offers = None,
+    stock: Annotated[
+        Path | None, Option(metavar="FILE", help="The stock, if the prices are markdowns.")
+    ] = None,
 ) -> None:
-    """Forecast your own prices or calendar, and list the rules that they break."""
-    options = given(hold=hold, planned=planned, margin=margin, offers=offers) | spelling
-    deliver(shelfprice.evaluate(model, prices, rules, **options), out)
+    """Forecast your own prices, calendar or markdowns, and list the rules that they break."""
+    options = given(hold=hold, planned=planned, margin=margin, offers=offers, stock=stock)
+    deliver(shelfprice.evaluate(model, prices, rules, **(options | spelling)), out)
 
 
-def deliver(plan: "Plan", out: Path) -> None:
+def deliver(plan: "Plan | MarkdownPlan", out: Path) -> None:
     plan.save(out)
     print(f"{plan}\n\nOpen {out / 'report.html'}")
-    end_on(plan.failures)
+    end_on(getattr(plan, "failures", ()))
 
 
 COMMANDS = {"optimize": optimize, "evaluate": evaluate}

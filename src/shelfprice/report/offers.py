@@ -6,7 +6,7 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural
-from shelfprice.planning.offers.calendar import CalendarResult
+from shelfprice.planning.offers.calendar import OfferResult
 from shelfprice.planning.offers.tables import SPLIT
 from shelfprice.report import wording
 from shelfprice.report.findings import Findings
@@ -23,7 +23,7 @@ FORMATS: dict[str, Format] = {
 _SOURCES = {"taken": "from_other_items", "borrowed": "from_later"}
 
 
-def calendar_findings(plan: CalendarResult) -> Findings:
+def calendar_findings(plan: OfferResult) -> Findings:
     offers = plan.prices.filter(pl.col("discount") > 0)
     titles = _titles(plan.prices)
     exhibits = [*plan.exhibits, _calendar(plan.prices, titles)]
@@ -53,7 +53,7 @@ def calendar_findings(plan: CalendarResult) -> Findings:
 
 
 def _figures(
-    plan: CalendarResult, offers: pl.DataFrame, lift: dict[str, float]
+    plan: OfferResult, offers: pl.DataFrame, lift: dict[str, float]
 ) -> list[tuple[str, str]]:
     figures = [("Rows on offer", f"{offers.height:,} of {plan.prices.height:,}")]
     figures += [

@@ -177,7 +177,7 @@ def _clauses(rule: Rule, season: SeasonShelf, rows: Ints, periods: Bools) -> Seq
     return [
         PathBounds(each, season.is_live[each.rows] & periods) if isinstance(each, Bounds) else each
         for each in _by_series(rule).clauses(shelf, rows)
-        if len(each.rows)
+        if isinstance(each, Bounds | EqualityGroup | Sum) and len(each.rows)
     ]
 
 

@@ -15,7 +15,7 @@ from shelfprice.planning.chain.groups import PlanRequest
 from shelfprice.planning.context import RestOfChain
 from shelfprice.planning.feasibility.violations import violations_exhibit
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift, gain_notes
-from shelfprice.planning.offers.calendar import CalendarResult, plan_calendar
+from shelfprice.planning.offers.calendar import OfferResult, plan_calendar
 from shelfprice.planning.offers.context import calendar_shelf
 from shelfprice.planning.offers.terms import OfferTerms
 from shelfprice.planning.result import proven
@@ -33,7 +33,7 @@ class CalendarTask:
     terms: OfferTerms
     rest: RestOfChain
 
-    def __call__(self) -> CalendarResult:
+    def __call__(self) -> OfferResult:
         model, request = self.model.in_memory(), self.request
         shelf = calendar_shelf(model, request.rule_set, self.terms, request.planned, self.rest)
         return plan_calendar(shelf.context(), request.search)
@@ -41,7 +41,7 @@ class CalendarTask:
 
 def plan_offers(
     model: FittedModel, request: PlanRequest, terms: OfferTerms, executor: Executor
-) -> CalendarResult:
+) -> OfferResult:
     names = model.shelf.filter("active")["category"].unique(maintain_order=True).to_list()
     if len(names) < 2 and not model.failures:
         return CalendarTask(model, request, terms, RestOfChain())()
@@ -62,7 +62,7 @@ def plan_offers(
         if isinstance(result, ShelfpriceError)
         for name in group
     ]
-    if not (plans := [each for each in results if isinstance(each, CalendarResult)]):
+    if not (plans := [each for each in results if isinstance(each, OfferResult)]):
         raise all_failed(failures or model.failures)
     plan = _joined(plans, request.search.limits.gap)
     plan = replace(
@@ -73,7 +73,7 @@ def plan_offers(
     return with_failures(plan, [*model.failures, *failures], [])
 
 
-def _joined(plans: Sequence[CalendarResult], gap: float) -> CalendarResult:
+def _joined(plans: Sequence[OfferResult], gap: float) -> OfferResult:
     if len(plans) == 1:
         return plans[0]
     objective = sum(each.objective for each in plans)

@@ -47,7 +47,7 @@ class Market:
         return float(self._profit(chosen).sum() / self._profit(self._current).sum() - 1)
 
     def calendar_lift(self, calendar: pl.DataFrame, display_cost: float = 0.0) -> float:
-        """The true gain in profit of a `Calendar.calendar`, over the same weeks with no offer.
+        """The true gain in profit of an `OfferPlan.calendar`, over the same weeks with no offer.
 
         It counts the dip after the last week, and `display_cost` for each row with a display.
         """

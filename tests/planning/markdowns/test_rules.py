@@ -9,7 +9,6 @@ import pytest
 import shelfprice
 from shelfprice import InputError, RuleConflict
 from shelfprice import rules as r
-from shelfprice.api.markdowns import evaluate_markdowns
 from shelfprice.planning.markdowns.grid import PathGrid
 from tests.cli.commands import run
 from tests.planning.markdowns.cases import coats, imported, random_case, sales_of
@@ -157,15 +156,17 @@ def test_paths_are_checked_outside_the_solver(monkeypatch):
 def test_evaluate_repeats_a_plan_and_lists_broken_rules():
     model, stock = coats()
     plan = shelfprice.markdown(model, stock)
-    again = evaluate_markdowns(model, plan.markdowns, stock)
+    again = shelfprice.evaluate(model, plan.markdowns, stock=stock)
     assert again.objective == pytest.approx(plan.objective) and again.bound is None
     own = pl.DataFrame({"item": "coat", "period": [2, 3, 5], "price": [75, 55, 65]})
-    judged = evaluate_markdowns(model, own, stock, [r.Spacing(name="wait", min=2), r.Budget(max=9)])
+    judged = shelfprice.evaluate(
+        model, own, [r.Spacing(name="wait", min=2), r.Budget(max=9)], stock=stock
+    )
     assert path(judged) == [100, 75, 55, 55, 65, 65]
     assert judged.violations["rule"].to_list() == ["prices never rise", "wait", "budget max 9"]
     assert "no price for 1 row" in judged.warnings[0]
     with pytest.raises(InputError, match=r"row 3.*none of the periods left"):
-        evaluate_markdowns(model, own.with_columns(pl.col("period") + 2), stock)
+        shelfprice.evaluate(model, own.with_columns(pl.col("period") + 2), stock=stock)
 
 
 def test_the_command_writes_its_files_and_keeps_text_as_text(tmp_path):

@@ -135,7 +135,7 @@ class Remembered:
         """Their mean over the periods of a dip: shoppers who stocked up buy less."""
         if isinstance(panel, Scenarios):
             return np.zeros_like(values)
-        (first, memory), length = DIPS[panel.frequency], values.shape[1]
+        first, memory, length = DIPS[panel.frequency][0], last.shape[1], values.shape[1]
         joined = np.hstack([last * (self.steps(panel)[0] == self.periods), values])
         starts = range(memory - first) if is_later else range(memory - first, memory)
         return sum((joined[:, at : at + length] for at in starts), np.zeros(1)) / len(starts)

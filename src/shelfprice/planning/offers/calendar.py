@@ -29,13 +29,13 @@ WITHDRAWN = "The calendar's offers were expected to lose."
 
 
 @dataclass(frozen=True)
-class CalendarResult(PlanResult):
+class OfferResult(PlanResult):
     """`prices` has a row for each series and period. The totals include the dip after the last."""
 
     past_offers: pl.DataFrame = field(default_factory=PAST.to_frame)
 
 
-def plan_calendar(context: OfferContext, search: SearchOptions) -> CalendarResult:
+def plan_calendar(context: OfferContext, search: SearchOptions) -> OfferResult:
     started, limits = perf_counter(), search.limits.share()
     for _ in track([0], "Choosing offers"):
         solved = choose(
@@ -63,7 +63,7 @@ def plan_calendar(context: OfferContext, search: SearchOptions) -> CalendarResul
     )
 
 
-def evaluate_calendar(context: OfferContext, offers: Floats) -> CalendarResult:
+def evaluate_calendar(context: OfferContext, offers: Floats) -> OfferResult:
     gain = calendar_gain(context, offers, DEFAULT_LIMITS)
     return _finish(context, offers, gain, broken_rules(context, offers), "broken")
 
@@ -77,7 +77,7 @@ def _may_withdraw(context: OfferContext, clauses: Sequence[Clause]) -> bool:
 
 def _finish(
     context: OfferContext, offers: Floats, gain: CategoryGain, reasons: list[str], verb: str
-) -> CalendarResult:
+) -> OfferResult:
     shelf, model, lift = context.shelf, context.model, combined_lift([gain])
     table = calendar_table(context, offers)
     is_offer = table["discount"].to_numpy() > 0
@@ -107,7 +107,7 @@ def _finish(
         if column.name not in ours
     ]
     totals = [_totals(context, each) for each in (shelf.current, offers)]
-    plan = CalendarResult(
+    plan = OfferResult(
         prices=table.hstack(attributes)
         .filter(context.is_planned)
         .sort("date", maintain_order=True),

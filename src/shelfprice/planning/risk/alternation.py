@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.planning.risk.matrix_normal import MatrixNormal
-from shelfprice.planning.risk.robust import Budget, RobustSolver
+from shelfprice.planning.risk.robust import RobustSolver, SolveBudget
 from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.problem import Expression, Problem
 from shelfprice.solvers.stacking import stack
@@ -84,14 +84,14 @@ class AlternatingSolver(RobustSolver):
     def deviation(self, choice: Ints) -> float:
         return float(np.prod(self.factors(choice)))
 
-    def improve(self, risk: float, budget: Budget) -> None:
+    def improve(self, risk: float, budget: SolveBudget) -> None:
         """Choose prices for the gamma, then the gamma for the prices, until neither moves."""
         last = None
         while (best := self.best(risk)) is not last and not budget.spent:
             last, gamma = best, self._gamma(best.choice)
             self._ceiling(gamma, 1 / gamma, risk, budget)
 
-    def prove(self, risk: float, budget: Budget) -> float:
+    def prove(self, risk: float, budget: SolveBudget) -> float:
         """Branch on gamma.
 
         The best value is convex in the weights of the two squares, and the curve (g, 1 / g)
@@ -116,7 +116,9 @@ class AlternatingSolver(RobustSolver):
         margin_factor, design_factor = self.factors(choice)
         return float(np.clip(design_factor / (margin_factor or 1e-300), *GAMMAS))
 
-    def _ceiling(self, of_margins: float, of_design: float, risk: float, budget: Budget) -> float:
+    def _ceiling(
+        self, of_margins: float, of_design: float, risk: float, budget: SolveBudget
+    ) -> float:
         """A bound on the objective less risk · (of_margins · a² + of_design · b²) / 2."""
         charge = risk / 2 * np.where(self._of_margins, of_margins, of_design)[:, None]
         weight = np.vstack([self.worth, -charge * self._features])

@@ -11,7 +11,7 @@ from shelfprice.planning.explain.tradeoffs import Solved
 from shelfprice.planning.risk.path import LEVELS, favoured, held_out_gains, risk_exhibits, trace
 from shelfprice.planning.risk.problem import RobustProblem
 from shelfprice.planning.risk.ranges import refine, with_prices
-from shelfprice.planning.risk.robust import FEWEST_SOLVES, Budget, RobustSolver
+from shelfprice.planning.risk.robust import FEWEST_SOLVES, RobustSolver, SolveBudget
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Solution, SolverLimits
 from shelfprice.support.arrays import Floats
@@ -114,7 +114,7 @@ def explain_risk(solved: Solved, choice: RobustChoice, limits: SolverLimits) -> 
 
 def on_ranges(risky: RobustProblem, choice: RobustChoice, limits: SolverLimits) -> RobustChoice:
     """Move off the ladders. The search is local, so no bound is claimed."""
-    budget, last = Budget(limits), choice
+    budget, last = SolveBudget(limits), choice
 
     def best_on(grid: PriceGrid, start: Floats) -> Floats:
         nonlocal last
@@ -125,7 +125,7 @@ def on_ranges(risky: RobustProblem, choice: RobustChoice, limits: SolverLimits) 
         each = replace(each, seconds=each.seconds / 4)
         if choice.risk:
             robust = risky.solver_on(grid, start)
-            robust.improve(choice.risk, Budget(each, FEWEST_SOLVES))
+            robust.improve(choice.risk, SolveBudget(each, FEWEST_SOLVES))
             best = robust.best(choice.risk)
             last = replace(last, prices=grid.prices(best.choice), deviation=best.deviation)
         else:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from shelfprice.planning.risk.errors import MoveErrors
-from shelfprice.planning.risk.robust import Budget, Point, RobustSolver
+from shelfprice.planning.risk.robust import Point, RobustSolver, SolveBudget
 from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.problem import Problem
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -29,7 +29,7 @@ class CuttingPlaneSolver(RobustSolver):
     def deviation(self, choice: Ints) -> float:
         return float(np.linalg.norm(self.errors.at(choice)))
 
-    def improve(self, risk: float, budget: Budget) -> None:
+    def improve(self, risk: float, budget: SolveBudget) -> None:
         """Charge each move what it would add to the deviation alone, and more if they overshoot."""
         tries = 0
         while tries < len(DAMPING) and not budget.spent:
@@ -44,7 +44,7 @@ class CuttingPlaneSolver(RobustSolver):
                 return
             tries += self.best(risk) is best
 
-    def prove(self, risk: float, budget: Budget) -> float:
+    def prove(self, risk: float, budget: SolveBudget) -> float:
         nodes = OpenList[Bools]()
         nodes.push(np.inf, self.problem.domain)
         while nodes and not budget.spent and not self._settled(nodes.best, risk, budget):
@@ -57,11 +57,11 @@ class CuttingPlaneSolver(RobustSolver):
                 nodes.push(bound, half)
         return nodes.bound
 
-    def _settled(self, bound: float, risk: float, budget: Budget) -> bool:
+    def _settled(self, bound: float, risk: float, budget: SolveBudget) -> bool:
         return budget.closes(self.best(risk).value(risk), bound)
 
     def _bound(
-        self, domain: Bools, bound: float, risk: float, budget: Budget
+        self, domain: Bools, bound: float, risk: float, budget: SolveBudget
     ) -> tuple[float, list[Point]]:
         """A bound within `domain`, and the choices whose mixture keeps it from falling further."""
         variables = np.arange(len(domain))

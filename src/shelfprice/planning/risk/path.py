@@ -10,7 +10,7 @@ from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.gain.optimism import gain_by_row
 from shelfprice.planning.risk.problem import RobustProblem
-from shelfprice.planning.risk.robust import Budget, RobustSolver
+from shelfprice.planning.risk.robust import RobustSolver, SolveBudget
 from shelfprice.rules.clauses import Sum
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
@@ -29,7 +29,7 @@ def trace(robust: RobustSolver, limits: SolverLimits) -> None:
 
     `limits.seconds` is for them all.
     """
-    budget = Budget(replace(limits, gap=max(limits.gap, ROUGH_GAP)))
+    budget = SolveBudget(replace(limits, gap=max(limits.gap, ROUGH_GAP)))
     for level in track(LEVELS, "Weighing risk"):
         budget.solves = ROUGH_SOLVES if level else 1
         robust.improve(level, budget)

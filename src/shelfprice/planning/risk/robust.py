@@ -33,7 +33,7 @@ class Point:
         return self.expected - risk * self.deviation
 
 
-class Budget:
+class SolveBudget:
     """Counting solves, where seconds would do, keeps the result the same on every machine."""
 
     def __init__(self, limits: SolverLimits, solves: float = math.inf) -> None:
@@ -67,11 +67,11 @@ class RobustSolver(ABC):
     def deviation(self, choice: Ints) -> float: ...
 
     @abstractmethod
-    def improve(self, risk: float, budget: Budget) -> None:
+    def improve(self, risk: float, budget: SolveBudget) -> None:
         """Look for better choices near the best one known."""
 
     @abstractmethod
-    def prove(self, risk: float, budget: Budget) -> float:
+    def prove(self, risk: float, budget: SolveBudget) -> float:
         """A bound on every choice, found by a search that may meet better ones."""
 
     def offer(self, choice: Ints | None) -> Point | None:
@@ -90,7 +90,7 @@ class RobustSolver(ABC):
         """`ceiling` is any bound on the objective without risk."""
         choices = np.log(self.problem.domain.sum(axis=1)).sum()
         solves = max(ROW_SOLVES // len(self.problem.variable), FEWEST_SOLVES)
-        budget = Budget(limits, math.inf if choices <= np.log(SMALL) else solves)
+        budget = SolveBudget(limits, math.inf if choices <= np.log(SMALL) else solves)
         bound = min(self.prove(risk, budget), ceiling)
         if not budget.closes(self.best(risk).value(risk), bound):
             budget.solves = FEWEST_SOLVES
@@ -101,7 +101,7 @@ class RobustSolver(ABC):
         status = "optimal" if budget.closes(value, bound) else "feasible"
         return Solution(status, best.choice, value, bound)  # type: ignore[arg-type]
 
-    def _relaxed(self, problem: Problem, risk: float, budget: Budget) -> Solution:
+    def _relaxed(self, problem: Problem, risk: float, budget: SolveBudget) -> Solution:
         solution = solve(replace(problem, start=self.best(risk).choice), budget.take(), self.solver)
         self.offer(solution.choice)
         return solution

@@ -120,7 +120,7 @@ function placeAmong(values, mark) {
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function heatmapView(section, columns, chart) {
-  const [across, down, value] = [chart.x, chart.y[0], chart.value].map((name) => columns.get(name));
+  const [across, down, value, label] = [chart.x, chart.y[0], chart.value, chart.label].map((name) => columns.get(name));
   const holder = box("scroll");
   const pages = [pager("Rows", HEAT_PAGE.rows, draw), pager("Columns", HEAT_PAGE.columns, draw)];
   let cells, sides, largest;
@@ -130,8 +130,8 @@ function heatmapView(section, columns, chart) {
     holder.replaceChildren(heatTable({
       rows, columns: shown, rowHeader: down.format, columnHeader: across.format,
       cell(y, x) {
-        const number = cells.get(y).get(x) ?? null;
-        const text = value.format(number);
+        const row = cells.get(y).get(x), number = value.values[row] ?? null;
+        const text = [value.format(number), label?.values[row]].filter(Boolean).join(" ");
         return number !== null && { text, strength: number / largest, tip: `${down.format(y)}, ${across.format(x)}: ${text}` };
       },
     }));
@@ -141,7 +141,7 @@ function heatmapView(section, columns, chart) {
   return (rows) => {
     sides = [down, across].map(({ values }) => distinct(rows.map((row) => values[row])));
     cells = new Map(sides[0].map((y) => [y, new Map()]));
-    for (const row of rows) cells.get(down.values[row]).set(across.values[row], value.values[row]);
+    for (const row of rows) cells.get(down.values[row]).set(across.values[row], row);
     largest = rows.reduce((most, row) => Math.max(most, Math.abs(value.values[row])), 0) || 1;
     pages.forEach((page) => (page.page = 0));
     draw();

@@ -15,8 +15,8 @@ BATCH = 20_000  # Rows evaluated at once: few enough to stay in the processor's 
 MOST_NUMBERS = 20_000_000
 
 
-class Runs:
-    """Stretches of equal keys. Place i is in run `of[i]`, and run n begins at `first[n]`."""
+class Stretches:
+    """Of equal keys. Place i is in stretch `of[i]`, and stretch n begins at `first[n]`."""
 
     def __init__(self, keys: Ints) -> None:
         begins = np.ones(len(keys), bool)
@@ -90,19 +90,19 @@ class ZoneColumns:
         return not len(self.zone) or len(self.items.first) < len(self.layout.settings)
 
     @cached_property
-    def cells(self) -> Runs:
+    def cells(self) -> Stretches:
         """The columns of one zone under one setting."""
-        return Runs(self.slot * len(self.layout.plans) + self.zone)
+        return Stretches(self.slot * len(self.layout.plans) + self.zone)
 
     @cached_property
-    def slots(self) -> Runs:
+    def slots(self) -> Stretches:
         """The cells of one setting."""
-        return Runs(self.slot[self.cells.first])
+        return Stretches(self.slot[self.cells.first])
 
     @cached_property
-    def items(self) -> Runs:
+    def items(self) -> Stretches:
         """The slots of one item."""
-        return Runs(self.slot_item)
+        return Stretches(self.slot_item)
 
     @cached_property
     def slot_item(self) -> Ints:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.methods.omnichannel.columns import Runs, ZoneColumns
+from shelfprice.solvers.methods.omnichannel.columns import Stretches, ZoneColumns
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
@@ -58,7 +58,7 @@ class Neighbourhood:
             column, reach = column[:most], loss[column[most]]
         _, first, zone = np.unique(place[column], return_index=True, return_inverse=True)
         column = column[np.argsort(first[zone], kind="stable")]
-        place, loss, runs = place[column], loss[column], Runs(place[column])
+        place, loss, runs = place[column], loss[column], Stretches(place[column])
         change = (columns.yields[:, column] - columns.yields[:, pick[place]]).T.copy()
         swaps = Swaps(
             np.append(loss, np.inf),
