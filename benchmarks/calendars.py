@@ -3,7 +3,7 @@
     python benchmarks/calendars.py [--seeds 3]
 
 Demand is fitted to a simulated market of 50 items. The MIP is that of Cohen et al.: it adds up the
-effects of single offers, and optionally of pairs. Its calendar is scored on the exact demand.
+effects of single offers. Its calendar is scored on the exact demand.
 """
 
 import argparse
@@ -52,7 +52,7 @@ def rules_for(model, is_tied):
 
 
 def linear_mip(problem, seconds):
-    """The exact value of the MIP's calendar, or None if that breaks a rule, and its own claim."""
+    """The exact value of the MIP's calendar, or None if that breaks a rule."""
     paths = Paths.of(problem)
     count, periods, width = paths.domain.shape
     matrix, constant = paths.linearised(np.zeros((count, periods), np.int64))

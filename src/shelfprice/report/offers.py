@@ -103,6 +103,8 @@ def _calendar(calendar: pl.DataFrame, titles: pl.Expr) -> Exhibit:
     place = pl.concat_str(keys, separator=", ") if keys else pl.lit("")
     cells = cells.select(place.alias("place"), "item", "date", "discount", "vehicle")
     cells = cells.unique(["place", "item", "date"], keep="first", maintain_order=True)
+    # The page opens on the first place, so that should have offers to show.
+    cells = cells.sort(pl.count("discount").over("place"), descending=True, maintain_order=True)
     places = cells.group_by("place", maintain_order=True).len()
     shown = places.filter(pl.col("len").cum_sum() - pl.col("len") < MOST_CELLS)
     text = "The depth of each offer, with its vehicle."

@@ -131,7 +131,7 @@ function heatmapView(section, columns, chart) {
       rows, columns: shown, rowHeader: down.format, columnHeader: across.format,
       cell(y, x) {
         const row = cells.get(y).get(x), number = value.values[row] ?? null;
-        const text = [value.format(number), label?.values[row]].filter(Boolean).join(" ");
+        const text = [value.format(number), label?.values[row]].filter(Boolean).join("\n");
         return number !== null && { text, strength: number / largest, tip: `${down.format(y)}, ${across.format(x)}: ${text}` };
       },
     }));
