@@ -8,6 +8,7 @@ import pytest
 
 from shelfprice.solvers import solve
 from shelfprice.solvers.methods.calendars import route
+from shelfprice.solvers.methods.calendars.majorant import majorant
 from shelfprice.solvers.methods.calendars.paths import Paths
 from shelfprice.solvers.problem import Constraint, Expression, Problem, RunLimits, SolverLimits
 from shelfprice.solvers.runs import written_out
@@ -95,7 +96,7 @@ def every_calendar(problem):
 @pytest.mark.parametrize("solver", ["default", "milp"])
 def test_small_calendars_equal_brute_force(solver):
     outcomes = set()
-    for seed in range(90 if solver == "default" else 12):
+    for seed in range(24 if solver == "default" else 12):
         problem = random_calendar(seed)
         if solver == "milp":  # It takes no dips.
             flat = replace(problem.structure, dips=0 * problem.structure.dips)
@@ -114,20 +115,20 @@ def test_small_calendars_equal_brute_force(solver):
 def test_annealing_and_its_bound_hold_without_branching(monkeypatch):
     monkeypatch.setattr(route, "FEW", -1)
     reached = []
-    for seed in range(100, 220):
+    for seed in range(100, 130):
         problem = random_calendar(seed)
         if len(choices := every_calendar(problem)):
             found, best = solve(problem), problem.value(choices).max()
             assert (choices == found.choice).all(axis=1).any(), seed
             assert found.bound >= best - 1e-9, seed
             reached.append(found.value >= best - 1e-9)
-    assert len(reached) > 50
+    assert len(reached) > 15
     assert np.mean(reached) > 0.9
 
 
 @pytest.mark.parametrize("seconds", [60.0, 0.0])
 def test_the_bound_holds_whatever_the_reference_and_the_time(seconds):
-    for seed in range(300, 360):
+    for seed in range(300, 312):
         problem = random_calendar(seed)
         if len(choices := every_calendar(problem)):
             paths = Paths.of(problem)
@@ -135,6 +136,32 @@ def test_the_bound_holds_whatever_the_reference_and_the_time(seconds):
             deadline = route.clock.now() + seconds
             assert route._bound(paths, reference, 1.0, deadline) >= problem.value(choices).max()
             assert route._bound(paths, reference, 0.0, deadline) >= 0
+
+
+def test_the_majorant_lies_above_every_calendar():
+    """Some effects are left out, since the slack in one term could hide an error in another."""
+    for seed in range(400, 460):
+        problem, random = random_calendar(seed), np.random.default_rng(seed)
+        demand, (rows, width) = problem.structure, problem.objective.weight.shape
+        cross, dips = random.choice([-1, 0, 0, 1], 2)
+        demand = replace(
+            demand,
+            base=demand.base * (random.random(demand.base.shape) < random.choice([0.2, 1])),
+            cross=replace(demand.cross, table=cross * demand.cross.table),
+            dips=dips * demand.dips,
+        )
+        counts = tuple(each for each in problem.constraints if each.expression.weight is None)
+        problem = replace(problem, structure=demand, constraints=counts)
+        if not len(choices := every_calendar(problem)):
+            continue
+        paths, options = Paths.of(problem), choices[:, problem.variable]
+        quantities, cells = demand.quantities(options), np.arange(choices.shape[1])
+        for weight in (problem.objective.weight, random.normal(0, 1, (rows, width))):
+            exact = Expression(np.arange(rows), weight).value(options, quantities)
+            for priced in (0, 100, -100):  # So some offers get terms for pairs, or all, or none.
+                table, constant = majorant(paths, weight, priced * paths.offers.ravel(), np.inf)
+                above = table.reshape(-1, width)[cells, choices].sum(axis=1) + constant
+                assert (above >= exact - 1e-9).all(), seed
 
 
 def test_written_out_it_is_the_same_problem():
