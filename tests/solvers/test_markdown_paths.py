@@ -1,12 +1,14 @@
 """The path solver, against sums of probabilities and against trying every path."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import nbinom, poisson
 
 from shelfprice.planning.markdowns.demand import units_sold
+from shelfprice.solvers.markdowns import dual
 from shelfprice.solvers.markdowns.columns import Columns
 from shelfprice.solvers.markdowns.entry import solve_paths
 from shelfprice.solvers.markdowns.moves import highest_paths
@@ -90,6 +92,17 @@ def test_two_variables_under_a_sum_equal_brute_force():
         assert found.value == pytest.approx(value[fits].max(initial=-np.inf))
         binding += not fits.flat[value.argmax()]
     assert binding > 5
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sum_may_have_a_reward_and_no_limit(monkeypatch):
+    for name in ("ROUGH_NODES", "MOST_NODES"):  # So that a gap is left for the knapsack.
+        monkeypatch.setattr(dual, name, 0)
+    problem = random_problem(np.random.default_rng(3), 1, 2, 7, 5)
+    problem = replace(problem, high=np.array([np.inf]), reward=np.ones(1))
+    found = solve_paths(problem, SolverLimits(gap=1e-9))
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(every_path(problem, 0).value.max())
 
 
 def test_thousands_of_variables_share_a_sum():

@@ -82,7 +82,7 @@ class PathKnapsack:
         order = np.lexsort((-value, *usage.T))
         is_first = np.append(True, np.diff(usage[order], axis=0).any(axis=1))
         order = order[is_first]
-        if len(self.sums) > 1 or np.isfinite(self.low + self.high).all():
+        if len(self.sums) > 1 or np.isfinite([self.low, self.high]).all():
             return order
         order = order if np.isinf(self.low[0]) else order[::-1]
         return order[value[order] > np.maximum.accumulate(np.append(-np.inf, value[order]))[:-1]]
