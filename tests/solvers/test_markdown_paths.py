@@ -105,6 +105,19 @@ def test_a_sum_may_have_a_reward_and_no_limit(monkeypatch):
     assert found.value == pytest.approx(every_path(problem, 0).value.max())
 
 
+def test_paths_are_found_under_a_huge_multiplier():
+    """Nearly all the stock must sell, and only a price that loses money sells the last of it."""
+    problem = random_problem(np.random.default_rng(0), 1, 1, 1, 2)
+    unsold, cell, ones = np.array([[[1.07e-5, 9e-7]]]), np.zeros(1, dtype=int), np.ones((1, 2))
+    stocks = problem.stocks._replace(
+        stock=np.ones(1), shape=np.full(1, np.inf), rate=-np.log(unsold), worth=ones * [10, -3]
+    )
+    terms, low = make_terms(stocks, cell, cell, ones, 0 * ones), np.array([1 - 1e-6])
+    problem = replace(problem, stocks=stocks, terms=terms, low=low, high=np.array([np.inf]))
+    found = solve_paths(problem, SolverLimits(gap=1e-9))
+    assert (found.status, found.paths.tolist()) == ("optimal", [[1]])
+
+
 def test_thousands_of_variables_share_a_sum():
     problem = random_problem(np.random.default_rng(2), 3000, 1, 4, 4)
     found = solve_paths(problem, SolverLimits(gap=1e-3))

@@ -34,7 +34,9 @@ class PathKnapsack:
 
     def close(self, least: float, allowance: float, limits: SolverLimits) -> None:
         """No paths are worth under `least`. The reach widens, as good paths narrow the gap."""
-        reach = max(allowance, 1e-4 * abs(self.bound), 1e-9)
+        # Large multipliers make large worths, and a shorter reach would be lost in their rounding.
+        shortest = 1e-7 * float(np.abs(self.dual.own_bound[self.variables]).max())
+        reach = max(allowance, 1e-4 * abs(self.bound), shortest, 1e-9)
         while self.bound > self.value + allowance and self.bound >= least and limits.seconds_left:
             needed = self.lagrangian - max(self.value + 0.9 * allowance, least - 1e-3 * reach)
             reach = needed if len(self.variables) == 1 and self.value > least else reach
