@@ -19,7 +19,7 @@ from shelfprice.data.prepare.reading import read_sales
 from shelfprice.demand.registry import family
 
 HELD_OUT = 8
-TARGETS = {"COLD CEREAL": 29, "BAG SNACKS": 30}
+CATEGORIES = ("COLD CEREAL", "BAG SNACKS")
 
 
 def fit_ours(name, panel, origin):
@@ -111,15 +111,15 @@ def main():
     sales = read_sales(folder / "transactions.csv.gz", options)
     models = {name: partial(fit_ours, name) for name in args.models}
     models |= {"OLS for each series": fit_ols, "LightGBM": fit_lightgbm}
-    print("| Category (target WMAPE) | Model | WMAPE | Bias | 80% interval covers | Fit, s |")
+    print("| Category | Model | WMAPE | Bias | 80% interval covers | Fit, s |")
     print("|---|---|--:|--:|--:|--:|")
-    for category, target in TARGETS.items():
+    for category in CATEGORIES:
         panel = category_panel(sales, category)
         fit_ours("auto", panel, HELD_OUT)  # Compiles the kernels, outside the timing.
         for name, fit in models.items():
             with threadpool_limits(1):
                 cells = " | ".join(score(fit, panel))
-            print(f"| {category.capitalize()} ({target}) | {name} | {cells} |", flush=True)
+            print(f"| {category.capitalize()} | {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

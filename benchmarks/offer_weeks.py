@@ -91,7 +91,9 @@ def main():
     models = {"shelfprice": ours}
     if not args.only_ours:
         models |= {"LightGBM": boosted(train_lightgbm), "CatBoost": boosted(train_catboost)}
-    print("| Category | Model | Rows | WMAPE of the median | WMAPE of the mean | Bias of the mean |")
+    print(
+        "| Category | Model | Rows | WMAPE of the median | WMAPE of the mean | Bias of the mean |"
+    )
     print("|---|---|--:|--:|--:|--:|")
     for category, panel in panels(args.data):
         for name, model in models.items():

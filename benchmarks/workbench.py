@@ -80,10 +80,10 @@ def timed(call, *arguments, **keywords):
     return perf_counter() - started
 
 
-def show(title, target, seconds, baseline="", calls=()):
+def show(title, seconds, baseline="", calls=()):
     figures = [f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}", baseline]
     figures.append(f"{statistics.median(calls):.2f}" if calls else "")
-    print(f"| {title} | {target} | {' | '.join(figures)} |", flush=True)
+    print(f"| {title} | {' | '.join(figures)} |", flush=True)
 
 
 def overrides(page, count):
@@ -120,7 +120,7 @@ def on_frat(data, scratch):
         for explain in (False, True)
     }
     with Server(folder) as server, browser_at(server, "review") as page:
-        show(f"{size}: an override", 0.2, overrides(page, 15), "`evaluate`", evaluating)
+        show(f"{size}: an override", overrides(page, 15), "`evaluate`", evaluating)
         unlock(server, page)
         page.get_by_role("link", name="Rules").click()
         seconds = []
@@ -130,11 +130,9 @@ def on_frat(data, scratch):
             page.get_by_role("checkbox", name=name).click()
             seconds.append(page.evaluate("Promise.all(changed)"))
     drafts, plans = zip(*seconds, strict=True)
-    show(
-        "new prices after a rule change", 1, drafts[1:], "`optimize(explain=False)`", solving[False]
-    )
-    show("the same, first after a start", "", drafts[:1])
-    show("their range, reasons and report", "", plans[1:], "`optimize`", solving[True])
+    show("new prices after a rule change", drafts[1:], "`optimize(explain=False)`", solving[False])
+    show("the same, first after a start", drafts[:1])
+    show("their range, reasons and report", plans[1:], "`optimize`", solving[True])
 
 
 def on_chain(categories, scratch):
@@ -158,10 +156,10 @@ def on_chain(categories, scratch):
             opening.append(page.evaluate("Promise.all(opened)"))
     grids, totals = zip(*opening, strict=True)
     size = f"Simulated, {model.shelf['active'].sum():,} prices"
-    show(f"{size}: the grid opens, after a start", 2, grids, "`load_plan`", loading)
-    show("the totals of its typed prices", "", totals)
+    show(f"{size}: the grid opens, after a start", grids, "`load_plan`", loading)
+    show("the totals of its typed prices", totals)
     with Server(folder) as server, browser_at(server, "review") as page:
-        show("an override", "", overrides(page, 5))
+        show("an override", overrides(page, 5))
         unlock(server, page)
         searches = []
         for words in ("0001", "0002 up", ""):
@@ -170,11 +168,11 @@ def on_chain(categories, scratch):
             page.keyboard.press("Delete" if not words else "Shift")
             page.keyboard.insert_text(words)
             searches.append(page.evaluate("changed[0]"))
-        show("a search", "", searches)
+        show("a search", searches)
         page.get_by_label("Select all that match").check()
         page.evaluate(WATCH_TEXT, "#decisions")
         page.get_by_role("button", name="Approve", exact=True).click()
-        show("approving all", "", [page.evaluate("changed[0]")])
+        show("approving all", [page.evaluate("changed[0]")])
         server.post("scenarios/1/undo")
 
 
@@ -184,8 +182,8 @@ def main():
     parser.add_argument("--categories", type=int, default=50, help="of 2,000 prices each")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the fits for the next run")
     given = parser.parse_args()
-    print("| Wait | Target, s | Median, s | Longest, s | Baseline | Its median, s |")
-    print("|---|--:|--:|--:|---|--:|")
+    print("| Wait | Median, s | Longest, s | Baseline | Its median, s |")
+    print("|---|--:|--:|---|--:|")
     with tempfile.TemporaryDirectory() as temporary:
         scratch = given.keep or Path(temporary)
         on_frat(given.data, scratch)

@@ -100,6 +100,14 @@ def test_a_gap_inherits_neither_an_offer_nor_a_blank_row():
     assert zeros.select("date", "price", "promo").rows() == [(week(n), 2, 0) for n in (1, 4, 7, 8)]
 
 
+def test_other_zones_date_a_price_change_within_a_run_of_zeros():
+    prices = [2.0] * 15 + [2.2] * 15
+    slow = series(prices, units=[1] * 13 + [0] * 6 + [1] * 11, zone="slow")
+    fast = [series(prices, units=[5] * 30, zone=zone) for zone in "ab"]
+    sales = read_sales(pl.concat([slow, *fast]).filter(SOLD), missing="zero")
+    assert sales.frame.filter(zone="slow")["price"].to_list() == prices
+
+
 @pytest.mark.parametrize(
     ("missing", "rows"), [("auto", 39), ("unknown", 39), ("zero", 40), ("zero-throughout", 60)]
 )

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.rules import Change, Ladder, Rules
+from shelfprice.rules import Change, Ladder, PriceIndex, Rules
 from shelfprice.simulate import Conditions, market
 from shelfprice.simulate.markets import LADDER
 
@@ -67,6 +67,19 @@ def test_a_category_that_would_lose_keeps_its_prices():
     assert plan.status == "feasible" and plan.bound > plan.objective
     assert plan.prices["reason"].str.contains("expected to lose").all()
     assert "avoid_losses" in plan.warnings[0] + plan.warnings[1]
+
+
+def test_categories_that_a_rule_binds_keep_their_prices_together():
+    sales = [already_best(seed)[0].sales for seed in (2, 3)]
+    sales = pl.concat(
+        each.with_columns(pl.col("item") + name, category=pl.lit(name))
+        for name, each in zip("ab", sales, strict=True)
+    )
+    model = shelfprice.fit(sales, "additive", settings={"learner": "ols"})
+    rules = [LADDERED, PriceIndex(min=0.9999, max=1.0001)]
+    chasing = shelfprice.optimize(model, Rules(rules=rules, avoid_losses=False), explain=False)
+    assert chasing.lift.expected < 0
+    assert (shelfprice.optimize(model, rules, explain=False).prices["change"] == 0).all()
 
 
 def test_a_rule_that_forbids_current_prices_still_holds():

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import polars as pl
@@ -67,6 +67,8 @@ class PlanningContext:
     ladders: "Callable[[PlanningContext], Floats] | None" = None
     is_off_ladders: bool = False  # Prices need not be rungs.
     is_test: bool = False  # Prices are set to learn from, so those of unknown effect may move too.
+    # What holds though no rule says so. A conflict's message repeats it.
+    implied_rules: ClassVar[tuple[str, ...]] = ()
 
     @cached_property
     def _own_policy(self) -> Policy:

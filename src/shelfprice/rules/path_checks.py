@@ -1,15 +1,16 @@
 """Where price paths break their rules. It sees only prices and units, never a solver."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
 from shelfprice.rules.markdowns import StepLimits
-from shelfprice.rules.paths import PathBounds, PathClause, SeasonShelf
+from shelfprice.rules.paths import PathBounds, PathClause, SeasonShelf, lowest_of
 from shelfprice.rules.policy import VIOLATIONS, find_violations
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, linked
 
 NEVER_RISE = "prices never rise"
 
@@ -21,10 +22,10 @@ def path_violations(
     shelf, found = season.shelf, []
     everything = np.arange(len(shelf))
     checked = [(NEVER_RISE, everything, -_falls(season, everything, prices), "price")]
+    shared = _shared_paths(clauses, season, prices)
     for clause in (each for each in clauses if not isinstance(each, Sum)):
-        checked += [
-            (clause.rule, clause.rows, *each) for each in clause_misses(clause, season, prices)
-        ]
+        paths = shared if isinstance(clause, StepLimits) else (season, prices)
+        checked += [(clause.rule, clause.rows, *each) for each in clause_misses(clause, *paths)]
     for rule, rows, misses, unit in checked:
         for at in np.flatnonzero((misses > EPSILON).any(axis=1)):
             where = f"{shelf.labels[rows[at]]} in period {misses[at].argmax() + 1}"
@@ -47,6 +48,22 @@ def clause_misses(
         yield from _step_misses(clause, _falls(season, clause.rows, prices), since)
     else:
         yield (own - np.where(live, own, own.max()).min(axis=0)) * live, "price"
+
+
+def _shared_paths(
+    clauses: Sequence[PathClause], season: SeasonShelf, prices: Floats
+) -> tuple[SeasonShelf, Floats]:
+    """Tied rows have one path, so a row's rules on steps hold until the last of them leaves."""
+    ties = [
+        clause.rows
+        for clause in clauses
+        if isinstance(clause, EqualityGroup)
+        and next(clause_misses(clause, season, prices))[0].max() <= EPSILON
+    ]
+    group = linked(len(prices), ties)
+    shared = lowest_of(group, np.where(season.is_live, prices, np.inf))[group]
+    is_live = np.isfinite(shared)
+    return replace(season, is_live=is_live), np.where(is_live, shared, prices)
 
 
 def _falls(season: SeasonShelf, rows: Ints, prices: Floats) -> Floats:

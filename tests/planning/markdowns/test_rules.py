@@ -186,3 +186,25 @@ def test_the_command_writes_its_files_and_keeps_text_as_text(tmp_path):
     assert name not in (tmp_path / "plan/report.html").read_text(encoding="utf-8")
     rules.write_text(rules.read_text() + '[[rule]]\nkind = "sell_through"\nmin = 0.9\n')
     assert run(*command, "--out", tmp_path / "none") == 3
+
+
+def test_a_step_just_taken_bars_another_only_under_a_spacing_rule():
+    def plan(since, *rules):
+        cut = coats(
+            current_price=[80, 20], regular_price=[100, 20], since=[since, None], stock=[200, 20]
+        )
+        return shelfprice.markdown(*cut, [r.Ladder(changes=[-0.2, -0.5]), *rules])
+
+    assert path(plan(0)) == path(plan(9)) == [50] * 6
+    assert path(plan(0, r.Spacing(min=1)))[:2] == [80, 50]
+
+
+def test_a_tied_row_limits_the_steps_of_the_others_after_it_leaves():
+    level = {"current_price": 20, "regular_price": 20, "salvage": 0.0}
+    model, stock = coats(periods=[6, 1], stock=[20_000, 5], **level)
+    rules = [r.SamePrice(), r.Steps(max=0, where={"item": "scarf"}, name="no steps")]
+    plan = shelfprice.markdown(model, stock, rules)
+    assert path(plan) == [20] * 6
+    price = pl.when(pl.col("period") > 1).then(10.0).otherwise("price")
+    own = shelfprice.evaluate(model, plan.markdowns.with_columns(price=price), rules, stock=stock)
+    assert own.violations["rule"].to_list() == ["no steps"]

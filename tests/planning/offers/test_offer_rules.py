@@ -9,7 +9,8 @@ import pytest
 
 import shelfprice
 from shelfprice import InputError, RuleConflict
-from shelfprice.rules import Count, Duration, Ladder, Rules, SameOffer, Spacing
+from shelfprice.rules import Count, Duration, Ladder, Rules, SameOffer, SamePrice, Spacing
+from tests.planning.markdowns.cases import coats
 from tests.planning.offers.cases import random_case, stockpiling
 
 MONTH = Rules(periods=4)
@@ -140,3 +141,17 @@ def test_a_bad_table_of_offers_names_its_row(tmp_path, row, words):
     pl.DataFrame([{"vehicle": "display", "cost": 1}, row]).write_csv(tmp_path / "offers.csv")
     with pytest.raises(InputError, match=rf"(?s)offers\.csv.*row 3.*{words}"):
         shelfprice.promote(stockpiling()[1], MONTH, offers=tmp_path / "offers.csv")
+
+
+def test_a_tie_that_no_offer_can_meet_names_its_items():
+    with pytest.raises(RuleConflict) as conflict:
+        shelfprice.promote(coats()[0], Rules(periods=2, rules=[SamePrice(per="date")]))
+    assert {*conflict.value.items} == {"coat", "scarf"}
+
+
+def test_agreed_offers_that_touch_are_told_why_they_conflict():
+    _, model = stockpiling()
+    dates = [coming(model, 2), coming(model, 3)]
+    offers = pl.DataFrame({"item": "item 02", "date": dates, "discount": [0.1, 0.2]})
+    with pytest.raises(RuleConflict, match="a period must part two offers"):
+        shelfprice.promote(model, MONTH, offers=offers)

@@ -142,6 +142,7 @@ def _joint_conflict(
     lines = [f"Items: {context.shelf.names(rows)}."]
     if groups := dict.fromkeys(c.group for c in core if not isinstance(c, Bounds) and c.group):
         lines.append(f"First found in: {'; '.join(list(groups)[:4])}.")
+    lines += context.implied_rules
     lines.append("Smallest change that mends it, any one of:")
     mends = {}
     clauses = hard if len(hard) <= MOST_MENDED else core
@@ -185,7 +186,8 @@ def _rows_at_stake(builder: ProblemBuilder, core: Sequence[Clause]) -> Ints:
     allowed = grid.open_rungs(core)[grid.variable]
     stuck = ~allowed.any(axis=1)
     # In a calendar, rows that must be on offer can also be too near each other.
-    return np.flatnonzero(stuck if stuck.any() else ~allowed[:, 0])
+    rows = np.flatnonzero(stuck if stuck.any() else ~allowed[:, 0])
+    return rows if len(rows) else np.unique(np.concatenate([clause.rows for clause in core]))
 
 
 def _mend(

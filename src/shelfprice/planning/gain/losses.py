@@ -26,13 +26,18 @@ def losing_rows(
         return kept
     firm = [each for each in context.checks if each.rule not in context.policy.priority]
     asked = [*firm, *clauses, *_unspent(context, prices)]
-    for at in np.argsort([gain.expected for gain in gains]):
-        if gains[at].expected >= 0:
-            break
+    expected = np.array([gain.expected for gain in gains])
+    losers = np.argsort(expected)[: (expected < 0).sum()].tolist()
+    changed = set(range(len(gains)))
+    # A rule across categories may let them keep their prices only together.
+    for group in (losers, *([at] for at in losers), list(changed)):
+        if expected[list(changed.intersection(group))].sum() >= 0:
+            continue
         more = kept.copy()
-        more[context.categories[at][0]] = True
+        for at in group:
+            more[context.categories[at][0]] = True
         if context.violations(asked, np.where(more, context.shelf.current, prices)).is_empty():
-            kept = more
+            kept, changed = more, changed.difference(group)
     return kept
 
 

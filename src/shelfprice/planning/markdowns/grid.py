@@ -85,7 +85,7 @@ class PathGrid:
         (ladder, counts), variable, season = self._rungs, self.variable, self.context.season
         is_rung = np.arange(ladder.shape[1]) < counts[:, None]
         is_open = np.repeat(is_rung[:, None], len(season.dates), axis=1)
-        smallest, spacing = np.zeros(len(variable)), np.ones(len(variable))
+        smallest, spacing = np.zeros(len(variable)), np.zeros(len(variable))
         largest, most = np.full(len(variable), np.inf), np.full(len(variable), float(UNLIMITED))
         for clause in clauses:
             rows = clause.rows
@@ -104,7 +104,7 @@ class PathGrid:
         is_step, due = fall > EPSILON, (spacing - self.context.column("since"))[:, None]
         is_barred = (fall < smallest[:, None]) | (fall > largest[:, None]) | (due > 0)
         left = np.where(is_step & is_barred, -1, most[:, None] - is_step)
-        wait = np.where(is_step, spacing[:, None] - 1, np.maximum(due - 1, 0))
+        wait = np.maximum(np.where(is_step, spacing[:, None], due) - 1, 0)
 
         def highest(values: Floats) -> Floats:
             return -lowest_of(variable, -values)
@@ -115,7 +115,7 @@ class PathGrid:
             highest(season.is_live.sum(axis=1).astype(float)).astype(np.int64),
             highest(smallest),
             lowest_of(variable, largest),
-            highest(spacing).astype(np.int64),
+            highest(spacing).clip(1).astype(np.int64),
             lowest_of(variable, left).astype(np.int64),
             highest(wait).astype(np.int64),
         )

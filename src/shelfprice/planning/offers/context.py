@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +48,9 @@ class OfferContext(PlanningContext):
     terms: OfferTerms = field(kw_only=True)
     # `response` itself, unless the model's own is exact and has another form.
     multiplied: OfferResponse = field(kw_only=True)
+    implied_rules: ClassVar[tuple[str, ...]] = (
+        "An offer keeps one price and vehicle, and a period must part two offers.",
+    )
 
     @cached_property
     def _own_policy(self) -> Policy:
