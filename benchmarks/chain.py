@@ -1,7 +1,7 @@
 """Time and peak memory of pricing a simulated chain, from file to prices, with the defaults.
 
-The target is 250 categories (5,000 items x 40 zones x 104 weeks) in 15 minutes on two cores and
-under 4 GB: pass --categories 250. Memory is the sum over the command and all of its workers.
+--categories 250 makes 5,000 items x 40 zones x 104 weeks. Memory is the sum over the command and
+all of its workers.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Time and peak memory of zoning a simulated transaction log, in batches and in one piece.
 
-The target is 20 million lines in under 2 GB: pass --lines 20000000. Linux and macOS only.
+--lines sets the size of the log. Linux and macOS only.
 """
 
 import argparse
