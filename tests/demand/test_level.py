@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from shelfprice.demand.common.level import CONSTANT_VARIANCE, Drift, smooth, whiten
+from shelfprice.demand.common.cells import Cells
+from shelfprice.demand.common.level import CONSTANT_VARIANCE, Drift, LevelFilter, smooth
 
 
 def test_the_filters_equal_dense_gaussian_algebra():
@@ -12,9 +13,19 @@ def test_the_filters_equal_dense_gaussian_algebra():
     prior = CONSTANT_VARIANCE + 0.3 * 0.8 ** np.abs(steps[:, None] - steps[:12][seen])
     pull = np.linalg.solve(prior[:12][seen] + np.diag(1 / precision[seen]), values[seen])
 
-    level = smooth(values[None], precision[None], Drift(np.array([0.3]), np.array([0.8])))
+    drift = Drift(np.array([0.3]), np.array([0.8]))
+    level = smooth(values[None], precision[None], drift)
     assert level.at(steps)[0] == pytest.approx(prior @ pull)
 
-    column = values[:, None].copy()
-    whiten(column, precision, 0.3, 0.8)
-    assert (column**2).sum() == pytest.approx(values[seen] @ pull)
+    # The same from the rows that exist, as the second of two series.
+    cells = Cells.where(np.column_stack([np.ones(12, bool), seen]))
+    twice = Drift(np.array([0.1, 0.3]), np.array([0.5, 0.8]))
+    sparse = LevelFilter(cells, np.r_[np.ones(12), precision[seen]], twice)
+    both = np.r_[rng.normal(size=12), values[seen]]
+    again = sparse.smooth(both).level()
+    assert again.at(steps)[1] == pytest.approx(prior @ pull, abs=1e-5)
+    assert again.variance_at(steps)[1] == pytest.approx(level.variance_at(steps)[0])
+
+    column = both[:, None].astype(np.float32)
+    sparse.whiten(column)
+    assert (column[12:] ** 2).sum() == pytest.approx(values[seen] @ pull, rel=1e-5)

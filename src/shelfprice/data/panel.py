@@ -1,7 +1,9 @@
 """One category as dense arrays: periods down, series across."""
 
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,7 +16,11 @@ from shelfprice.support.limits import check_category
 
 PERIODS_A_YEAR: dict[Frequency, float] = {"daily": 365.25, "weekly": 365.25 / 7, "monthly": 12.0}
 RUN: dict[Frequency, int] = {"daily": 7, "weekly": 3, "monthly": 1}
+FIRST_RUN = np.datetime64("1970-01-05")  # A Monday.
 FEWEST_IN_A_HALF = 9
+
+Value = TypeVar("Value")
+_CODES: dict[int, dict[tuple[str, ...], Ints]] = {}  # By the id of a frame, while that lives.
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,14 @@ class Panel:
     tested: Bools | None = None  # The price was set at random.
     price_level: Floats | None = None  # (periods,) the user's index of general prices.
     stock: Floats | None = None  # Units on hand, at the start or the end of the period.
+    _cache: dict[type, tuple[object, Any]] = field(default_factory=dict, init=False, repr=False)
+
+    def cached(self, kind: type, owner: object, compute: Callable[[], Value]) -> Value:
+        """Something that does not depend on the units. Each kind is kept for its last owner."""
+        if kind not in self._cache or self._cache[kind][0] is not owner:
+            self._cache.pop(kind, None)  # So that both are never in memory.
+            self._cache[kind] = owner, compute()
+        return self._cache[kind][1]
 
     @property
     def usable(self) -> Bools:
@@ -52,8 +66,9 @@ class Panel:
     def codes(self, *columns: str) -> Ints:
         return group_codes(self.shelf, *columns)
 
-    def series(self, kept: Bools) -> Self:
-        return replace(self._cut((slice(None), kept)), shelf=self.shelf.filter(kept))
+    def series(self, kept: Bools | slice) -> Self:
+        shelf = self.shelf[kept] if isinstance(kept, slice) else self.shelf.filter(kept)
+        return replace(self._cut((slice(None), kept)), shelf=shelf)
 
     def periods(self, start: int, stop: int | None = None) -> Self:
         """A run of periods. The shelf is kept whole, so models must not learn from it."""
@@ -74,20 +89,26 @@ class Panel:
             stock=None if self.stock is None else self.stock[cut],
         )
 
-    def hiding(self, periods: Bools | slice = slice(None)) -> Self:
-        """The same prices and drivers, with the units of some periods unknown."""
+    def hiding(self, periods: Bools | slice | None = None) -> Self:
+        """The same prices and drivers, with the units of some periods unknown, or of all."""
+        if periods is None:
+            return self.with_units(np.broadcast_to(np.nan, self.units.shape))
         units = self.units.copy()
         units[periods] = np.nan
-        return replace(self, units=units)
+        return self.with_units(units)
+
+    def with_units(self, units: Floats) -> Self:
+        panel = replace(self, units=units)
+        object.__setattr__(panel, "_cache", self._cache)
+        return panel
 
     def halves(self) -> tuple[Self, ...]:
         """Two panels that see alternate runs of periods, or none if the history is too thin.
 
         Runs keep most of an offer and the dip after it together. Alternation gives each half
-        every season.
+        every season. The runs are fixed to the calendar, so one more period leaves them in place.
         """
-        run = RUN[self.frequency]
-        odd = np.arange(len(self.dates))[::-1] // run % 2 == 1
+        odd = count_steps(FIRST_RUN, self.dates, self.frequency) // RUN[self.frequency] % 2 == 1
         selling = np.count_nonzero(self.usable & (self.units > 0), axis=1) > 0
         if min(selling[odd].sum(), selling[~odd].sum()) < FEWEST_IN_A_HALF:
             return ()
@@ -98,9 +119,14 @@ def group_codes(frame: pl.DataFrame, *columns: str) -> Ints:
     """Number the distinct values of the columns from 0, in order of first appearance."""
     if not columns:
         return np.zeros(frame.height, dtype=np.int64)
-    numbered = frame.select(pl.struct(columns).alias("key")).with_row_index("row")
-    first = numbered.select(pl.col("row").min().over("key").rank("dense") - 1)
-    return first.to_series().to_numpy().astype(np.int64)
+    if id(frame) not in _CODES:  # A fit asks hundreds of times about one shelf.
+        _CODES[id(frame)] = {}
+        weakref.finalize(frame, _CODES.pop, id(frame), None)
+    if columns not in (known := _CODES[id(frame)]):
+        numbered = frame.select(pl.struct(columns).alias("key")).with_row_index("row")
+        first = numbered.select(pl.col("row").min().over("key").rank("dense") - 1)
+        known[columns] = first.to_series().to_numpy().astype(np.int64)
+    return known[columns].copy()
 
 
 def step_dates(origin: np.datetime64, steps: Ints, frequency: Frequency) -> Dates:
@@ -196,6 +222,7 @@ def locate(panel: Panel, rows: pl.DataFrame) -> tuple[Ints, Ints]:
 def overlay(panel: Panel, rows: pl.DataFrame) -> Panel:
     """Write a long table's known values into the panel, in place."""
     periods, series = locate(panel, rows)
+    panel._cache.clear()
     targets: dict[str, np.ndarray] = {
         "units": panel.units,
         "price": panel.price,

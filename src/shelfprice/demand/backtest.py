@@ -9,10 +9,11 @@ import polars as pl
 from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Demand, FitOptions
+from shelfprice.demand.common.cells import priced, usable
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.track_record import record_lines, stack_records, track_record
 from shelfprice.errors import Failure, InputError
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Bools, Floats
 
 SHORTEST_HISTORY = 6
 NO_RECORD = (
@@ -67,17 +68,17 @@ class BacktestResult:
 def hold_out(
     panel: Panel, periods: int, fit: Callable[[Panel, FitOptions], Demand], options: FitOptions
 ) -> tuple[Demand, Forecast] | None:
-    """Fit without the last periods, then forecast the whole panel. None if too little is left."""
+    """Fit without the last periods, and forecast all `priced` cells. None if too few are left."""
     if (early := before(panel, periods)) is None:
         return None
     demand = fit(early, options)
-    return demand, demand.forecast(panel.hiding())
+    return demand, demand.forecast_cells(panel.hiding())
 
 
 def before(panel: Panel, periods: int) -> Panel | None:
     """The history without its last periods. None if too little is left."""
     cut = len(panel.dates) - periods
-    if cut < SHORTEST_HISTORY or not np.nansum(panel.units[:cut] * panel.usable[:cut]):
+    if cut < SHORTEST_HISTORY or not ((panel.units[:cut] > 0) & panel.usable[:cut]).any():
         return None
     return panel.periods(0, cut)
 
@@ -102,22 +103,24 @@ def run_backtest(
     return BacktestResult(rows, (note,) if skipped else (), track_record=record)
 
 
-def scored_cells(panel: Panel, periods: int) -> np.ndarray:
-    """Held-out cells that show demand, of series that the fit had seen."""
-    cells = panel.usable & panel.usable[:-periods].any(axis=0)
-    cells[:-periods] = False
-    return cells
+def scored_cells(panel: Panel, periods: int) -> Bools:
+    """Of the `priced` cells: those held out that show demand, of series that the fit had seen."""
+    cells, seen = priced(panel), usable(panel)
+    is_late = cells.period >= cells.periods - periods
+    return seen & is_late & cells.of_series(cells.by_series(seen & ~is_late) > 0)
 
 
 def _held_out_rows(panel: Panel, periods: int, demand: Demand, forecast: Forecast) -> pl.DataFrame:
-    cells = scored_cells(panel, periods)
-    when, series = np.nonzero(cells)
+    cells, scored = priced(panel), np.flatnonzero(scored_cells(panel, periods))
+    scored = scored[np.argsort(cells.period[scored], kind="stable")]
+    when, series = cells.period[scored], cells.series[scored]
+    forecast = Forecast(forecast.mean[scored], forecast.variance[scored], forecast.whole)
     return panel.shelf.select("category", *KEYS)[series].with_columns(
         date=pl.Series(panel.dates[when]),
-        actual=panel.units[cells],
-        units=forecast.mean[cells],
-        units_low=forecast.quantile(0.1)[cells],
-        units_high=forecast.quantile(0.9)[cells],
+        actual=panel.units[when, series],
+        units=forecast.mean,
+        units_low=forecast.quantile(0.1),
+        units_high=forecast.quantile(0.9),
         naive=_recent_average(panel.periods(0, -periods))[series],
         model=pl.lit(demand.title),
     )

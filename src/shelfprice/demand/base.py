@@ -1,4 +1,4 @@
-"""What every demand family offers. A family is one subclass and one line in `families.py`."""
+"""What every demand family offers. A family is one subclass and one line in `registry.py`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from scipy import sparse
 
 from shelfprice.data.panel import Panel
+from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.solvers.structures import Structure
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -150,7 +151,7 @@ class Demand(ABC):
     """One category's fitted demand.
 
     Subclasses are frozen dataclasses whose fields are arrays, JSON values, Polars frames, or
-    tuples, dicts and dataclasses of those, so that `storage` saves them without pickle.
+    tuples, dicts and dataclasses of those, so that `store/` saves them without pickle.
     """
 
     name: ClassVar[str]
@@ -169,13 +170,17 @@ class Demand(ABC):
         The dates may lie in the history, follow it after a gap, or both.
         """
 
+    def forecast_cells(self, future: Panel) -> Forecast:
+        """The same for the `priced` cells alone. Override it where that is faster."""
+        return self.forecast(future).of_cells(priced(future))
+
     @abstractmethod
     def response(self, outlook: Panel) -> Response:
         """Demand over the outlook's periods and drivers. It holds current prices."""
 
     @classmethod
     def summary(cls, history: Panel, options: FitOptions) -> CategorySummary | None:
-        """None, unless the family compares categories before it fits any. See `summary.py`."""
+        """None, unless the family compares categories before it fits any. See `prepass.py`."""
         return None
 
     def refit(self, history: Panel, options: FitOptions) -> "Demand":

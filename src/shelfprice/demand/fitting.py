@@ -5,7 +5,6 @@ from time import perf_counter
 
 import numpy as np
 import polars as pl
-from scipy import sparse
 
 from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
@@ -13,6 +12,7 @@ from shelfprice.demand.backtest import hold_out, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.clearance.seasonal import seasonal_sales
 from shelfprice.demand.clearance.standing import standing_of
+from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
 from shelfprice.demand.offers.past import past_offers
@@ -39,22 +39,23 @@ def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) ->
 
 
 def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> CategoryModel:
-    demand = family.fit(panel, options)
-    forecast, cells, error = demand.forecast(panel.hiding()).mean, panel.usable, None
-    offers = past_offers(panel, demand, forecast)
+    demand, cells = family.fit(panel, options), priced(panel)
+    forecast, shown, error = demand.forecast_cells(panel.hiding()).mean, usable(panel), None
+    offers, halves = past_offers(panel, demand, forecast), demand.halves(panel, options)
     held_out = np.zeros(len(panel.dates), dtype=bool)
     periods = min(HELD_OUT, len(panel.dates) // 4)
     if periods and (trial := hold_out(panel, periods, demand.refit, options)):
         held_out[-periods:] = True
-        scored = scored_cells(panel, periods)
-        forecast = np.where(held_out[:, None], trial[1].mean, forecast)
-        cells = np.where(held_out[:, None], scored, cells)
-        if sold := panel.units[scored].sum():
-            error = float(np.abs(forecast - panel.units)[scored].sum() / sold)
-    history = _history(panel, forecast, cells, held_out)
-    name, halves = panel.shelf["category"][0], demand.halves(panel, options)
+        scored, is_late = scored_cells(panel, periods), held_out[cells.period]
+        forecast, shown = (
+            np.where(is_late, trial[1].mean, forecast),
+            np.where(is_late, scored, shown),
+        )
+        if (units := cells.read(panel.units)[scored]).sum():
+            error = float(np.abs(forecast[scored] - units).sum() / units.sum())
+    history = _history(panel, cells[shown], forecast[shown], held_out)
     return CategoryModel(
-        name,
+        panel.shelf["category"][0],
         panel.shelf,
         demand,
         history,
@@ -76,15 +77,14 @@ def _assumed_costs(sales: CheckedSales) -> Bools | None:
     return np.isclose(ratio, 1 - sales.options.margin)
 
 
-def _history(panel: Panel, forecast: Floats, cells: Bools, held_out: Bools) -> pl.DataFrame:
-    codes = panel.codes("item")
-    by_item = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-    item, when = np.nonzero(by_item @ cells.T)
+def _history(panel: Panel, cells: Cells, forecast: Floats, held_out: Bools) -> pl.DataFrame:
+    cells = cells.grouped(panel.codes("item"))
+    item, when = np.nonzero(cells.by_period(np.ones(len(cells))))
     columns = {
         "item": panel.shelf["item"].unique(maintain_order=True)[item],
         "date": panel.dates[when],
-        "actual": (by_item @ np.where(cells, panel.units, 0).T)[item, when],
-        "forecast": (by_item @ np.where(cells, forecast, 0).T)[item, when],
+        "actual": cells.by_period(cells.read(panel.units))[item, when],
+        "forecast": cells.by_period(forecast)[item, when],
         "held_out": held_out[when],
     }
     return pl.DataFrame(columns).cast(HISTORY)

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from shelfprice.data.io.roles import squash
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.data.sales import KEYS, PRICE_FAMILY, PRICE_ZONE, Layout
+from shelfprice.demand.common.cells import Cells
 from shelfprice.demand.model import CategoryModel
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 # These are set by judgement.
 # Log prices this close are one price. Regular prices that are estimated from takings wobble, which
@@ -29,10 +29,14 @@ COMPARISONS, FEWEST_CELLS = 100_000_000, 100  # A larger category is compared on
 def with_price_groups(category: CategoryModel, history: Panel, layout: Layout) -> CategoryModel:
     """With both attributes on its shelf. A column of the user's that has such a name wins."""
     shelf = category.shelf
-    prices = np.log(history.regular_price[-round(YEARS * PERIODS_A_YEAR[history.frequency]) :])
-    steps = np.abs(np.diff(prices, axis=0))
-    small = ((steps > 0) & (steps < WOBBLING)).sum()
-    tolerance = WOBBLING if small > OFTEN * np.isfinite(steps).sum() else STEADY
+    recent = history.regular_price[-round(YEARS * PERIODS_A_YEAR[history.frequency]) :]
+    cells = Cells.where(np.isfinite(recent))
+    prices = np.log(cells.read(recent))
+    steps = np.abs(np.diff(prices))[cells.follows]
+    tolerance = (
+        WOBBLING if ((steps > 0) & (steps < WOBBLING)).sum() > OFTEN * len(steps) else STEADY
+    )
+    has_moved = np.log(np.fmax.reduce(recent) / np.fmin.reduce(recent)) > tolerance
     roles = {squash(layout.headers.get(key, key)): key for key in (*KEYS, "category")}
     for name, member, across in ((PRICE_ZONE, "zone", "item"), (PRICE_FAMILY, "item", "zone")):
         if name in shelf.columns:
@@ -43,35 +47,43 @@ def with_price_groups(category: CategoryModel, history: Panel, layout: Layout) -
         # Stores are compared within a channel. A family is the same in all channels.
         is_zone = name == PRICE_ZONE
         members = history.codes(member, "channel") if is_zone else history.codes(member)
-        places = history.codes(across, "channel")
-        table = np.full((members.max() + 1, places.max() + 1, len(prices)), np.nan)
-        table[members, places] = prices.T
+        table = _sampled(cells.grouped(history.codes(across, "channel")), members, prices)
         # Two items may have one price by chance. Two stores with one price list do not.
-        groups = _clusters(table, tolerance, must_move=not is_zone)[members]
+        groups = _clusters(table, tolerance, (np.bincount(members, has_moved) > 0) | is_zone)[
+            members
+        ]
         shelf = shelf.with_columns(_labels(shelf, groups, member, across).alias(name))
     return replace(category, shelf=shelf)
 
 
-def _clusters(table: Floats, tolerance: float, must_move: bool) -> Ints:
-    """Labels for the members of a (members, places, periods) table of log prices."""
-    count = len(table)
+def _sampled(cells: Cells, members: Ints, prices: Floats) -> Floats:
+    """Each member's prices, in some of the places and periods where several members have one."""
+    count, sharing = members.max() + 1, cells.by_period(np.ones(len(cells))).ravel()
+    chosen = np.random.default_rng(0).permutation(np.flatnonzero(sharing > 1))
+    chosen = chosen[: max(COMPARISONS // count**2, FEWEST_CELLS)]
+    column = np.full(len(sharing), len(chosen))  # The last column takes all the others.
+    column[chosen] = np.arange(len(chosen))
+    table = np.full((count, len(chosen) + 1), np.nan)
+    table[cells.of_series(members), column[cells.place]] = prices
+    return table[:, :-1]
+
+
+def _clusters(prices: Floats, tolerance: float, is_telling: Bools) -> Ints:
+    """Labels for the rows of a table of log prices. Only the telling ones are compared."""
+    count, distances = len(prices), []
     if count == 1:
         return np.zeros(1, dtype=np.int64)
-    spread = np.fmax.reduce(table, axis=2) - np.fmin.reduce(table, axis=2)
-    prices, has_moved = table.reshape(count, -1), (spread > tolerance).any(axis=1)
-    cells = np.flatnonzero(np.isfinite(prices).sum(axis=0) > 1)
-    most = max(COMPARISONS // count**2, FEWEST_CELLS)
-    cells = np.random.default_rng(0).permutation(cells)[:most]
-    prices, distances = prices[:, cells], []
     for at in range(count - 1):
         gaps = np.abs(prices[at + 1 :] - prices[at])
         shared = np.isfinite(gaps).sum(axis=1)
-        is_comparable = shared >= FEWEST_SHARED
-        if must_move:
-            is_comparable &= has_moved[at] & has_moved[at + 1 :]
+        is_comparable = (shared >= FEWEST_SHARED) & is_telling[at] & is_telling[at + 1 :]
         differing = (gaps > tolerance).sum(axis=1) / np.maximum(shared, 1)
         distances.append(np.where(is_comparable, differing, 1.0))
-    tree = linkage(np.concatenate(distances), "average")
+    if (pairs := np.concatenate(distances)).min() > 1 - MOSTLY:
+        return np.arange(count)
+    from scipy.cluster.hierarchy import fcluster, linkage  # Slow to import.
+
+    tree = linkage(pairs, "average")
     return np.asarray(fcluster(tree, 1 - MOSTLY, "distance"), dtype=np.int64)
 
 

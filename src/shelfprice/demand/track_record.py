@@ -14,6 +14,7 @@ import polars as pl
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand
+from shelfprice.demand.common.cells import priced, usable
 from shelfprice.demand.common.confounding import filled
 from shelfprice.errors import plural
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -52,15 +53,25 @@ def track_record(panel: Panel, fit: Callable[[Panel], Demand]) -> pl.DataFrame:
     Without enough changes there are no rows, and nothing is fitted.
     """
     start, window = round(len(panel.dates) * (1 - UNSEEN)), WINDOW[panel.frequency]
-    early, regular = panel.periods(0, start), np.log(filled(panel.regular_price.T).T)
-    plain = panel.usable & (np.log(panel.price) > regular - STEADY) & early.usable.any(axis=0)
-    changes = list(_changes(regular, plain, panel.codes("item", "channel"), start, window))
-    if len(changes) < FEWEST or not np.nansum(early.units):
+    first, early, cells = max(start - window, 0), panel.periods(0, start), priced(panel)
+    seen, is_late = usable(panel), cells.period >= first
+    # Only the series with enough rows on both sides of some change can count.
+    kept = 3 * cells.by_series(seen & is_late) >= 2 * window
+    kept &= cells.by_series(seen & (cells.period < start)) > 0
+    late = panel.periods(first).series(kept)
+    regular = np.log(filled(panel.regular_price[:, kept].T).T[first:])
+    plain, product = (
+        late.usable & (np.log(late.price) > regular - STEADY),
+        panel.codes("item", "channel")[kept],
+    )
+    changes = list(_changes(regular, plain, product, start - first, window))
+    if len(changes) < FEWEST or not (early.units > 0).any():
         return SCHEMA.to_frame()
-    forecast = fit(early).forecast(panel.hiding()).mean
-    figures = np.where(plain, [panel.units, forecast, forecast * regular], 0.0)
+    forecast = fit(early).forecast_cells(panel.hiding()).mean[is_late & cells.of_series(kept)]
+    forecast = priced(late).table(forecast)
+    figures = np.where(plain, [late.units, forecast, forecast * regular], 0.0)
     rows = [
-        (panel.shelf["item"][int(each.changed[0])], panel.dates[each.period].item(), *found)
+        (late.shelf["item"][int(each.changed[0])], late.dates[each.period].item(), *found)
         for each in changes
         if (found := _measure(each, figures, plain, window))
     ]
@@ -94,10 +105,10 @@ def _measure(
     for series in (change.changed, change.unchanged):
         cells = figures[:, periods][:, :, series].reshape(3, 2, window, -1).sum(axis=2)
         counts = plain[periods][:, series].reshape(2, window, -1).sum(axis=1)
-        units, forecast, priced = (cells / counts).sum(axis=2)
+        units, forecast, weighted = (cells / counts).sum(axis=2)
         if not (units > 0).all() or not (forecast > 0).all():
             return None
-        logs.append(np.diff([priced / forecast, np.log(forecast), np.log(units)])[:, 0])
+        logs.append(np.diff([weighted / forecast, np.log(forecast), np.log(units)])[:, 0])
         # Counting noise, and as much again at 25 units a row from shocks.
         variance += (1 / cells[0].sum(axis=1) + 0.04 / counts.sum(axis=1)).sum()
     price, predicted, actual = np.expm1(logs[0] - logs[1])

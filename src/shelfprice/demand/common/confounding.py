@@ -6,11 +6,10 @@ the kind is believed beside cleaner evidence: one store against another, a chang
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand import judgement
+from shelfprice.demand.common.cells import Cells
 from shelfprice.support.arrays import Floats, Ints
 
 SMOOTHING = 0.25  # Years, for the path of inflation.
@@ -39,24 +38,22 @@ def price_level(history: Panel) -> Floats:
     if len(none) < SHORTEST * year:
         return none
     product = history.codes("item", "channel")
-    prices, rate = _drift(_untested_prices(history), product, year)
+    prices, rate = _drift(_moves(_untested_prices(history), product), year)
     if history.cost is not None:
-        costs, of_costs = _drift(filled(np.log(history.cost.T)), product, year, smoothed=True)
+        costs, of_costs = _drift(_moves(history.cost, product), year, smoothed=True)
         if rate > 0 < of_costs:
             prices = costs * min(rate / of_costs, 1)
         rate = min(rate, of_costs)
     return prices - prices[-1] if rate >= judgement.LEAST_INFLATION else none
 
 
-def _drift(
-    logs: Floats, product: Ints, year: float, smoothed: bool = False
-) -> tuple[Floats, float]:
+def _drift(moves: Floats, year: float, smoothed: bool = False) -> tuple[Floats, float]:
     """The smooth path that the products share and its yearly rate.
 
     Both are 0 if they share none.
     """
-    paths = _by_product(np.nan_to_num(logs - logs[:, :1]), product)
-    years = (np.arange(logs.shape[1]) - (logs.shape[1] - 1) / 2) / year
+    paths = moves.cumsum(axis=1)
+    years = (np.arange(paths.shape[1]) - (paths.shape[1] - 1) / 2) / year
     rates = paths @ years / (years @ years)
     if np.mean(rates > 0) < judgement.TOGETHER or rates.mean() < 3 * _rate_error(
         paths, rates, years
@@ -65,6 +62,8 @@ def _drift(
     trend = float(np.median(rates)) * years
     if not smoothed:  # Prices have seasons of their own, so only their trend is taken.
         return trend, float(np.median(rates))
+    from scipy.ndimage import gaussian_filter1d  # Slow to import, and seldom needed.
+
     rest = np.median(paths - paths.mean(axis=1, keepdims=True), axis=0) - trend
     return trend + gaussian_filter1d(rest, SMOOTHING * year), float(np.median(rates))
 
@@ -84,11 +83,12 @@ def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
     history bias: every change that was not a test, where there are tests to compare with.
     """
     product, nominal = history.codes("item", "channel"), _untested_prices(history)
-    moves = _by_product(_changes(nominal), product)
+    moves = _moves(nominal, product)
     real = moves - np.diff(level, prepend=level[0])
     if history.cost is not None:
-        of_costs = _by_product(_changes(filled(np.log(history.cost.T))), product)
-        rose, fell = (maximum_filter1d(way * of_costs, 3, axis=1) > MOVE for way in (1, -1))
+        of_costs = np.pad(_moves(history.cost, product), ((0, 0), (1, 1)))
+        nearby = np.stack([of_costs[:, :-2], of_costs[:, 1:-1], of_costs[:, 2:]])
+        rose, fell = nearby.max(axis=0) > MOVE, nearby.min(axis=0) < -MOVE
         real = np.where((rose & (moves > MOVE)) | (fell & (moves < -MOVE)), 0, real)
     columns = {"chain bias": real.cumsum(axis=1)}
     together = np.maximum((moves > MOVE).mean(axis=0), (moves < -MOVE).mean(axis=0))
@@ -97,27 +97,27 @@ def bias_columns(history: Panel, level: Floats) -> dict[str, Floats]:
         steps = np.sign(moves.mean(axis=0)) * at_once
         columns["category step"] = steps.cumsum()[None] * np.abs(moves.mean(axis=0)[at_once]).mean()
     if history.tested is not None:
-        columns["history bias"] = np.nan_to_num(nominal - level)
+        columns["history bias"] = np.nan_to_num(filled(np.log(nominal.T)) - level)
     return {name: (path - path[:, -1:]).astype(np.float32) for name, path in columns.items()}
 
 
 def is_well_tested(history: Panel) -> bool:
     """Whether enough prices were set at random to vouch for the whole category's response."""
-    tested = 0 if history.tested is None else (history.tested & history.usable).sum()
+    if history.tested is None:
+        return False
+    tested = (history.tested & history.usable).sum()
     return bool(tested > judgement.LEAST_TESTED * history.usable.sum())
 
 
 def _untested_prices(history: Panel) -> Floats:
-    """(series, periods) log regular prices as the retailer set them."""
+    """Regular prices as the retailer set them."""
     regular = history.regular_price
-    regular = regular if history.tested is None else np.where(history.tested, np.nan, regular)
-    return filled(np.log(regular.T))
+    return regular if history.tested is None else np.where(history.tested, np.nan, regular)
 
 
-def _changes(logs: Floats) -> Floats:
-    return np.nan_to_num(np.diff(logs, axis=1, prepend=logs[:, :1]))
-
-
-def _by_product(values: Floats, product: Ints) -> Floats:
-    weights = 1 / np.bincount(product)[product]
-    return sparse.csr_array((weights, (product, np.arange(len(product))))) @ values
+def _moves(table: Floats, product: Ints) -> Floats:
+    """(products, periods) the mean over a product's series of each change in a log value."""
+    cells = Cells.where(~np.isnan(table)).grouped(product)
+    changes = np.diff(np.log(cells.read(table)), prepend=0)
+    changes[np.diff(cells.series, prepend=-1) != 0] = 0
+    return cells.by_period(changes) / np.bincount(product)[:, None]

@@ -1,13 +1,22 @@
 """Steps that the count models share in their fit by penalised quasi-likelihood."""
 
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
-from shelfprice.demand.common.level import Drift, smooth
+from shelfprice.demand.common.cells import Cells
+from shelfprice.demand.common.level import LevelFilter
 from shelfprice.demand.common.pooling import revise
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 OUTLIER = 8.0  # Standard deviations beyond which a sale counts no more.
 ZONE_SPREAD = 0.15  # Of a zone's price slope around its product's, before any data.
+
+# Root mean square changes in fitted log units at which the rounds stop. A fit from a warm start has
+# no variances left to learn, and a Newton step leaves an error of about half its own square.
+SETTLED, SETTLED_WARM = 0.03, 0.1
+FEWEST_ROUNDS = 4  # From a cold start. Each revises the variances of the priors once.
 
 
 def count_unit(units: Floats) -> tuple[bool, float]:
@@ -16,16 +25,40 @@ def count_unit(units: Floats) -> tuple[bool, float]:
     return whole, 1.0 if whole else min(1.0, float(units.mean()) / 10)
 
 
-def starting_levels(units: Floats, seen: Bools, unit: float, product: Ints, zone: Ints) -> Floats:
-    """Log mean units of (series, periods). An unseen series takes its product's and zone's."""
-    periods = seen.sum(axis=1)
+def starting_levels(
+    sold: Floats, periods: Floats, unit: float, product: Ints, zone: Ints
+) -> Floats:
+    """Each series' log mean units. An unseen one takes its product's and zone's."""
     known = periods > 0
-    own = np.log((units.sum(axis=1) + unit / 2) / np.maximum(periods, 1))
+    own = np.log((sold + unit / 2) / np.maximum(periods, 1))
     guess = np.full(len(own), own[known].mean())
     for group in (product, zone):
         total = np.bincount(group, known * (own - guess))
         guess += (total / np.maximum(np.bincount(group, known), 1))[group]
     return np.where(known, own, guess)
+
+
+def matched(cells: Cells, mean: Floats, units: Floats, seen: Bools | bool, unit: float) -> Floats:
+    """The means, scaled so that each series' total is about what it sold."""
+    ratio = (cells.by_series(units) + unit / 2) / (cells.by_series(mean * seen) + unit / 2)
+    return mean * cells.of_series(ratio)
+
+
+def carry_over(
+    coefficients: Floats, names: Sequence[Hashable], into: Floats, wanted: Sequence[Hashable]
+) -> None:
+    """Copy (members, columns) coefficients to the columns of the same name, in order."""
+
+    def numbered(each: Sequence[Hashable]) -> dict[tuple[Hashable, int], int]:
+        seen, places = Counter[Hashable](), {}
+        for place, name in enumerate(each):
+            seen[name] += 1
+            places[name, seen[name]] = place
+        return places
+
+    old, new = numbered(names), numbered(wanted)
+    shared = old.keys() & new.keys()
+    into[:, [new[key] for key in shared]] = coefficients[:, [old[key] for key in shared]]
 
 
 def working_residual(units: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -48,18 +81,15 @@ class ZoneSlopes:
         self.slope, self.variance = np.zeros((2, len(product)))
         self.of_zones, self.of_series = spreads[0] ** 2, spreads[1] ** 2
 
-    def fit(
-        self, column: Floats, gaps: Floats, precision: Floats, apart: Floats, drift: Drift
-    ) -> None:
-        """Arrays are (series, periods). `column` is how log sales change with the slope.
+    def fit(self, column: Floats, gaps: Floats, apart: Floats, levels: LevelFilter) -> None:
+        """Arrays are over the filter's cells. `column` is how log sales change with the slope.
 
         `gaps` are residuals less their product's, and `apart` is the part of the noise left in
         them.
         """
-        level = smooth(column, precision, drift)
-        contrast = precision * (column - level.constant[:, None] - level.path)
-        information = np.maximum(np.einsum("st,st,st->s", contrast, column, apart), 0)
-        score = np.einsum("st,st->s", contrast, gaps) + information * self.slope
+        cells, contrast = levels.cells, levels.smooth(column).errors
+        information = np.maximum(cells.by_series(contrast * column * apart), 0)
+        score = cells.by_series(contrast * gaps) + information * self.slope
         for _ in range(self.rounds):
             damping = 1 / (1 + information * self.of_series)
             together = np.bincount(self.zone, information * damping)

@@ -1,6 +1,8 @@
-"""Features that several families build from a panel. Arrays here are (series, periods)."""
+"""Features that several families build from a panel. Their values are by cell."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ from scipy import sparse
 
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel, count_steps
-from shelfprice.demand.common.confounding import bias_columns, filled, price_level
+from shelfprice.demand.common.cells import Cells, last_known
+from shelfprice.demand.common.confounding import bias_columns, price_level
 from shelfprice.demand.common.outlook import Scenarios
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.pooling import CoefficientPrior
@@ -46,22 +49,24 @@ class Remembered:
     def fields_of(history: Panel, perception: Perception | None) -> dict[str, Any]:
         memory, level = DIPS[history.frequency][1], price_level(history)
         last = history.periods(-memory)
+        cells = Cells.every(*last.price.shape[::-1])
+        cut = cuts(last, cells)
 
         def padded(values: Floats) -> Floats:
-            return np.pad(values, ((0, 0), (memory, 0)))[:, -memory:]
+            return np.pad(values.reshape(-1, cells.periods), ((0, 0), (memory - cells.periods, 0)))
 
         response = perception.offer_response if perception else 0.0
         return {
-            "last_lifts": padded(_lifts(last, cuts(last), response)) if response else None,
+            "last_lifts": padded(_lifts(last, cells, cut, response)) if response else None,
             "perception": perception,
             "price_level": level,
             "is_level_given": history.price_level is not None,
             "biases": bias_columns(history, level) if perception else {},
             "drivers": {name: _scale(values) for name, values in history.drivers.items()},
             "competitors": {
-                name: np.log(filled(seen.T)[:, -1]) for name, seen in history.competitors.items()
+                name: np.log(last_known(seen)) for name, seen in history.competitors.items()
             },
-            "last_cuts": padded(cuts(last)),
+            "last_cuts": padded(cut),
             "first_date": str(history.dates[0]),
             "periods": len(history.dates),
         }
@@ -82,63 +87,85 @@ class Remembered:
         """The panel's periods, counted from the history's first."""
         return count_steps(np.datetime64(self.first_date), panel.dates, panel.frequency)
 
-    def shared_feature(self, feature: Feature, panel: Panel, cut: Floats) -> Floats:
-        """The values of a feature that means the same in every family."""
+    def log_prices(self, panel: Panel, cells: Cells, reference: Floats) -> Floats:
+        """The effective price in real terms, over each series' `reference` price."""
+        # A series with no row is taken to stand at its nearest known regular price.
+        regular, price = cells.carried(panel.regular_price), cells.read(panel.price)
+        price, reference = np.where(np.isnan(price), regular, price), cells.of_series(reference)
+        if self.perception:
+            price = self.perception.effective(price, regular, reference)
+        if self.price_level is not None and self.price_level.any():
+            price = price / np.exp(self.price_level[self.in_history(panel)])[cells.period]
+        return _finite(np.log(price / reference))
+
+    def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
+        return self.perception.priors(priors) if self.perception else priors
+
+    def in_history(self, panel: Panel) -> Ints:
+        """The history's period that is nearest to each: beyond it, a path stays where it ended."""
+        return np.clip(self.steps(panel), 0, self.periods - 1)
+
+
+@dataclass(frozen=True)
+class SharedFeatures:
+    """The features that mean the same in every family. `cells` hold all that have a price."""
+
+    design: Remembered
+    panel: Panel
+    cells: Cells
+
+    def __call__(self, feature: Feature) -> Floats:
+        design, panel, cells, cut = self.design, self.panel, self.cells, self.cut
         match feature:
             case ("cut",):
                 return cut
             case ("cut squared",):
                 return cut**2
             case ("on offer",):
-                return np.clip(cut / REAL_CUT, 0, 1)
+                return np.minimum(cut / REAL_CUT, 1)
             case ("dip" | "later dip" as kind,):
-                return self._earlier(panel, self.last_cuts, cut, kind == "later dip")
+                return self._earlier(design.last_cuts, cut, kind == "later dip")
             case ("borrowed" | "later borrowed" as kind,):
                 # A number of units was borrowed, which is a smaller share of an offer's sales.
-                assert self.perception and self.last_lifts is not None
-                lift = _lifts(panel, cut, self.perception.offer_response)
-                return self._earlier(panel, self.last_lifts, lift, kind != "borrowed") / (1 + lift)
+                assert design.last_lifts is not None
+                borrowed = self._earlier(design.last_lifts, self._lift, kind != "borrowed")
+                return borrowed / (1 + self._lift)
             case ("chain bias" | "category bias" | "category step" | "history bias" as kind,):
-                path = self._in_history(self.biases[kind], panel)
-                by_product = 1 < len(path) < len(cut)
-                return path[panel.codes("item", "channel")] if by_product else path + 0 * cut
+                paths, series = design.biases[kind], np.arange(len(cells.group))
+                by_product = 1 < len(paths) < len(series)
+                path = panel.codes("item", "channel") if by_product else series % len(paths)
+                return paths[cells.of_series(path), design.in_history(panel)[cells.period]]
             case ("driver", name):
-                return self.driver(panel, name)
+                return cells.read(panel.drivers[name]) / design.drivers[name]
             case ("driver and cut", name):
-                return self.driver(panel, name) * cut
+                return self(("driver", name)) * cut
             case ("competitor", name):
-                return relative(filled(panel.competitors[name].T), self.competitors[name])
+                price = cells.carried(panel.competitors[name])
+                return _finite(np.log(price) - cells.of_series(design.competitors[name]))
         raise LookupError(f"there is no feature {feature}")
 
-    def log_prices(self, panel: Panel, reference: Floats) -> Floats:
-        """The effective price in real terms, over each series' `reference` price."""
-        # A series with no row is taken to stand at its nearest known regular price.
-        regular = filled(panel.regular_price.T)
-        price = np.where(np.isnan(panel.price.T), regular, panel.price.T)
-        if self.perception:
-            price = self.perception.effective(price, regular, reference[:, None])
-        if self.price_level is not None and self.price_level.any():
-            price = price / np.exp(self._in_history(self.price_level[None], panel))
-        return relative(price, np.log(reference))
+    @cached_property
+    def cut(self) -> Floats:
+        return cuts(self.panel, self.cells)
 
-    def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
-        return self.perception.priors(priors) if self.perception else priors
+    @cached_property
+    def _lift(self) -> Floats:
+        assert self.design.perception
+        return _lifts(self.panel, self.cells, self.cut, self.design.perception.offer_response)
 
-    def _in_history(self, paths: Floats, panel: Panel) -> Floats:
-        """At the panel's periods. Beyond the history, a path stays where it ended."""
-        return paths[:, np.clip(self.steps(panel), 0, self.periods - 1)]
-
-    def driver(self, panel: Panel, name: str) -> Floats:
-        return panel.drivers[name].T / self.drivers[name]
-
-    def _earlier(self, panel: Panel, last: Floats, values: Floats, is_later: bool) -> Floats:
+    def _earlier(self, last: Floats, values: Floats, is_later: bool) -> Floats:
         """Their mean over the periods of a dip: shoppers who stocked up buy less."""
-        if isinstance(panel, Scenarios):
+        if isinstance(self.panel, Scenarios):
             return np.zeros_like(values)
-        first, memory, length = DIPS[panel.frequency][0], last.shape[1], values.shape[1]
-        joined = np.hstack([last * (self.steps(panel)[0] == self.periods), values])
-        starts = range(memory - first) if is_later else range(memory - first, memory)
-        return sum((joined[:, at : at + length] for at in starts), np.zeros(1)) / len(starts)
+        cells, memory = self.cells, last.shape[1]
+        weights = (np.arange(memory) >= DIPS[self.panel.frequency][0]) == is_later
+        weights = weights / weights.sum()
+        total = cells.earlier(values, np.trim_zeros(weights, "b"))
+        if self.design.steps(self.panel)[0] == self.design.periods:  # It follows the history.
+            lag = np.arange(memory, 0, -1)[:, None] + np.arange(memory + 1)
+            carried = last @ np.append(weights, np.zeros(memory))[lag - 1]
+            total += carried[cells.series, np.minimum(cells.period, memory)]
+        return total
 
 
 def further_kinds(fields: dict[str, Any]) -> list[str]:
@@ -146,9 +173,9 @@ def further_kinds(fields: dict[str, Any]) -> list[str]:
     return [*fields["biases"], *(() if fields["last_lifts"] is None else BORROWED)]
 
 
-def _lifts(panel: Panel, cut: Floats, response: float) -> Floats:
+def _lifts(panel: Panel, cells: Cells, cut: Floats, response: float) -> Floats:
     """Roughly what each offer sells beyond the usual, as a multiple of that."""
-    flags = [panel.drivers[name].T > 0 for name in KNOWN_DRIVERS if name in panel.drivers]
+    flags = [cells.read(on) > 0 for name, on in panel.drivers.items() if name in KNOWN_DRIVERS]
     supported = np.any(flags, axis=0) * np.clip(cut / REAL_CUT, 0, 1)
     return np.minimum(np.expm1(response * cut + SUPPORT * supported), MOST_LIFT)
 
@@ -158,13 +185,27 @@ def membership(product: Ints) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(product)), (product, np.arange(len(product)))))
 
 
-def cuts(panel: Panel) -> Floats:
-    return np.ascontiguousarray(np.fmax(np.log(panel.regular_price / panel.price), 0).T)
+def cuts(panel: Panel, cells: Cells) -> Floats:
+    """How far each price lies below the regular one, in logs."""
+    return np.fmax(np.log(cells.read(panel.regular_price) / cells.read(panel.price)), 0)
 
 
-def relative(price: Floats, reference: Floats) -> Floats:
-    change = np.log(price) - reference[:, None]
-    return np.ascontiguousarray(np.where(np.isfinite(change), change, 0))
+def as_columns(features: Iterable[Floats], cells: int, width: int) -> np.ndarray:
+    """(cells, width) in single precision. Any columns beyond the features are zero."""
+    columns = np.zeros((width, cells), np.float32)
+    for position, values in enumerate(features):
+        columns[position] = values
+    return np.ascontiguousarray(columns.T)
+
+
+def reference_prices(history: Panel) -> Floats:
+    """Each series' last regular price."""
+    last = last_known(history.regular_price)
+    return np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _scale(driver: Floats) -> float:

@@ -1,10 +1,12 @@
 """A forecast of units: its mean, and how far sales may stray from it."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import gammaincinv
 
+from shelfprice.demand.common.cells import Cells
 from shelfprice.errors import InputError
 from shelfprice.support.arrays import Floats
 
@@ -18,6 +20,14 @@ class Forecast:
     mean: Floats
     variance: Floats
     whole: bool = True  # Units are counted, not weighed.
+
+    def of_cells(self, cells: Cells) -> Self:
+        """With an entry for each cell."""
+        return type(self)(cells.read(self.mean), cells.read(self.variance), self.whole)
+
+    def as_table(self, cells: Cells) -> Self:
+        """The reverse of `of_cells`."""
+        return type(self)(cells.table(self.mean), cells.table(self.variance), self.whole)
 
     def quantile(self, q: float) -> Floats:
         """Of a negative binomial with this mean and variance, or a gamma for weighed units."""

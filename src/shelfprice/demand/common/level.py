@@ -1,6 +1,7 @@
 """A moving level: a constant plus a drift that fades, seen through noise.
 
-Arrays are (series, periods). A precision of zero marks a period that was not seen.
+Tables are (series, periods). A precision of zero marks a period that was not seen. The kernels fill
+arrays that they are given, because code that allocates takes twice as long to compile.
 """
 
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from shelfprice.support.arrays import Floats
+from shelfprice.demand.common.cells import Cells
+from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
 CONSTANT_VARIANCE = 4.0  # Wide on a log scale, yet it keeps a series of zeros finite.
@@ -16,6 +18,10 @@ CONSTANT_VARIANCE = 4.0  # Wide on a log scale, yet it keeps a series of zeros f
 SHOCKS = (0.004, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.6, 0.9, 1.4)
 DRIFTS = (0.004, 0.03, 0.07, 0.13, 0.22, 0.4, 0.8)
 HALF_LIVES = (0.06, 0.25, 1.0)  # Years.
+
+# The filter's figures for a cell: the gains of constant and drift, the innovation's precision, and
+# the part of the drift that is left since the series' previous cell.
+TO_CONSTANT, TO_DRIFT, WEIGHT, DECAY = range(4)
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,91 @@ class Level:
         kept = self.drift.persistence[:, None] ** (2 * beyond)
         return self.last_variance[:, None] + self.drift.variance[:, None] * (1 - kept)
 
+    def at_cells(self, steps: np.ndarray, cells: Cells) -> Floats:
+        """As `at`, where a cell's period is its place in `steps`."""
+        inside = np.clip(steps, 0, self.path.shape[1] - 1)[cells.period]
+        return cells.of_series(self.constant) + self.path[cells.series, inside] * self._left(
+            steps, cells
+        )
+
+    def variance_at_cells(self, steps: np.ndarray, cells: Cells) -> Floats:
+        grown = cells.of_series(self.drift.variance) * (1 - self._left(steps, cells) ** 2)
+        return cells.of_series(self.last_variance) + grown
+
+    def _left(self, steps: np.ndarray, cells: Cells) -> Floats:
+        beyond = np.abs(steps - np.clip(steps, 0, self.path.shape[1] - 1))
+        if not beyond.any():
+            return np.ones(1)
+        return np.exp(cells.of_series(np.log(self.drift.persistence)) * beyond[cells.period])
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """The best estimate of the level in each cell, from the cells before and after it."""
+
+    source: "LevelFilter"
+    constant: Floats  # (series,)
+    path: Floats  # (cells,)
+    errors: Floats  # (cells,) the values, times the inverse of their covariance.
+
+    def level(self) -> Level:
+        """In every period, with or without a cell."""
+        cells, drift = self.source.cells, self.source.drift
+        if len(cells) == len(cells.group) * cells.periods:
+            path = cells.table(self.path)
+        else:  # Each error reaches the other periods as a departure would.
+            path, kept = cells.table(self.errors.astype(np.float32), 0), drift.persistence
+            for t in range(1, len(path)):
+                path[t] += kept * path[t - 1]
+            path[-1] *= drift.variance
+            fresh = (1 - kept**2) * drift.variance
+            for t in range(len(path) - 2, -1, -1):
+                path[t] = kept * path[t + 1] + fresh * path[t]
+        return Level(self.constant, path.T, self.source.last_variance, drift)
+
+
+class LevelFilter:
+    """The Kalman filter of each series. Its gains depend on the precisions alone."""
+
+    def __init__(self, cells: Cells, precision: Floats, drift: Drift) -> None:
+        self.cells, self.drift, self.gains = cells, drift, np.empty((len(cells), 4))
+        self.last_variance = CONSTANT_VARIANCE + drift.variance
+        _gains(
+            self.gains,
+            self.last_variance,
+            (cells.series, cells.period, cells.periods - 1),
+            precision,
+            drift.variance,
+            drift.persistence,
+        )
+
+    def smooth(self, values: Floats) -> Smoothed:
+        constant, path, errors = (
+            np.zeros(len(self.cells.group)),
+            np.empty(len(values)),
+            values.copy(),
+        )
+        _smooth(constant, path, errors, self.cells.series, self.gains, self.drift.variance)
+        return Smoothed(self, constant, path, errors)
+
+    def whiten(self, columns: np.ndarray, less: Floats | None = None) -> Floats:
+        """Turn single-precision (cells, columns) into standardised innovations, in place.
+
+        Least squares on the result is generalised least squares under the moving level. `less` is
+        a (groups · periods, columns) table to subtract first. Returns the root of each precision.
+        """
+        width, root = columns.shape[1], np.sqrt(self.gains[:, WEIGHT])
+        place = np.zeros(len(columns), np.int64) if less is None else self.cells.place
+        less = np.zeros((1, width)) if less is None else less
+        _whiten(columns, less, place, self.cells.series, self.gains, root, *np.zeros((2, width)))
+        return root
+
 
 def smooth(values: Floats, precision: Floats, drift: Drift) -> Level:
-    """The best estimate of the level in every period, from the periods before and after it."""
-    return Level(*_smooth(values, precision, drift.variance, drift.persistence), drift)
+    """The level of a whole table."""
+    whole = LevelFilter(Cells.every(*values.shape), precision.ravel(), drift)
+    found = whole.smooth(values.ravel())
+    return Level(found.constant, found.path.reshape(values.shape), whole.last_variance, drift)
 
 
 def learn_drift(values: Floats, precision: Floats, periods_a_year: float) -> tuple[Drift, Floats]:
@@ -59,7 +146,8 @@ def learn_drift(values: Floats, precision: Floats, periods_a_year: float) -> tup
     """
     shock, spread, half_life = np.array(list(product(SHOCKS, DRIFTS, HALF_LIVES))).T
     persistence = 0.5 ** (1 / (half_life * periods_a_year))
-    scores = _log_likelihoods(values, precision, shock**2, spread**2, persistence)
+    scores, state = np.zeros((len(values), len(shock))), np.empty((6, len(shock)))
+    _log_likelihoods(scores, state, values, precision, np.stack([shock**2, spread**2, persistence]))
     likelihood = np.exp(scores - scores.max(axis=1, keepdims=True))
     start = np.exp(-shock / 0.5 - spread / 0.3)
     weights = likelihood * start
@@ -73,135 +161,119 @@ def learn_drift(values: Floats, precision: Floats, periods_a_year: float) -> tup
 
 
 @njit(error_model="numpy")
-def kalman_gains(precision: Floats, variance: float, persistence: float) -> Floats:
-    """For each period: the gains of constant and drift, an innovation's precision, the variance."""
-    gains = np.empty((len(precision), 4))
-    constant, both, drift = CONSTANT_VARIANCE, 0.0, variance
-    for t in range(len(precision)):
+def _gains(
+    gains: Floats,
+    last_variance: Floats,
+    cells: tuple[Ints, Ints, int],
+    precision: Floats,
+    variance: Floats,
+    persistence: Floats,
+) -> None:
+    series, period, last_period = cells
+    constant = both = drift = 0.0  # The variances of the two parts, and their covariance.
+    for i in range(len(series)):
+        s, decay = series[i], 0.0
+        if i == 0 or s != series[i - 1]:
+            constant = CONSTANT_VARIANCE
+        else:
+            decay = persistence[s]
+            for _ in range(period[i] - period[i - 1] - 1):
+                decay *= persistence[s]
+        both *= decay
+        drift = variance[s] + (drift - variance[s]) * decay * decay
         with_constant, with_drift = constant + both, both + drift
-        weight = precision[t] / (1 + precision[t] * (with_constant + with_drift))
-        gains[t, 0], gains[t, 1], gains[t, 2] = with_constant * weight, with_drift * weight, weight
+        weight = precision[i] / (1 + precision[i] * (with_constant + with_drift))
+        gains[i, TO_CONSTANT], gains[i, TO_DRIFT] = with_constant * weight, with_drift * weight
+        gains[i, WEIGHT], gains[i, DECAY] = weight, decay
         constant -= with_constant * with_constant * weight
         both -= with_constant * with_drift * weight
         drift -= with_drift * with_drift * weight
-        gains[t, 3] = constant + 2 * both + drift
-        both *= persistence
-        drift = variance + (drift - variance) * persistence * persistence
-    return gains
+        if i + 1 == len(series) or s != series[i + 1]:
+            left = persistence[s] ** float(last_period - period[i])
+            faded = variance[s] + (drift - variance[s]) * left * left
+            last_variance[s] = constant + 2 * both * left + faded
 
 
 @njit(error_model="numpy", fastmath=True)
-def whiten(columns: Floats, precision: Floats, variance: float, persistence: float) -> Floats:
-    """Turn (periods, columns) into standardised innovations in place, and return their precision.
-
-    Least squares on the result is generalised least squares under the moving level.
-    """
-    gains = kalman_gains(precision, variance, persistence)
-    constant, drift = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
-    for t in range(columns.shape[0]):
-        to_constant, to_drift, scale = gains[t, 0], gains[t, 1], np.sqrt(gains[t, 2])
-        for c in range(columns.shape[1]):
-            innovation = columns[t, c] - constant[c] - drift[c]
-            constant[c] += to_constant * innovation
-            drift[c] = (drift[c] + to_drift * innovation) * persistence
-            columns[t, c] = innovation * scale
-    return gains[:, 2]
-
-
-@njit(error_model="numpy", fastmath=True)
-def centre_zones(block: Floats, precision: Floats, first: int) -> Floats:
-    """Centre each zone of (zones, periods, columns) in place, from column `first` on.
-
-    Returns the (periods, columns) means over zones.
-    """
-    zones, length, width = block.shape
-    means, total = np.zeros((length, width)), np.zeros(length) + 1e-300
-    for z in range(zones):
-        centre, weight = np.zeros(width), 1e-300
-        for t in range(length):
-            weight += precision[z, t]
-            for c in range(first, width):
-                centre[c] += precision[z, t] * block[z, t, c]
-        for c in range(width):
-            centre[c] /= weight
-        for t in range(length):
-            total[t] += precision[z, t]
-            for c in range(width):
-                block[z, t, c] -= centre[c]
-                means[t, c] += precision[z, t] * block[z, t, c]
-    for t in range(length):
-        for c in range(width):
-            means[t, c] /= total[t]
-    return means
-
-
-@njit(error_model="numpy", fastmath=True)
-def whiten_gaps(
-    block: Floats, precision: Floats, means: Floats, variance: Floats, persistence: Floats
-) -> Floats:
-    """Whiten each zone's gap from the `means`, in place. Returns the root of each precision."""
-    root = np.empty(precision.shape)
-    for z in range(len(block)):
-        for t in range(means.shape[0]):
-            for c in range(means.shape[1]):
-                block[z, t, c] -= means[t, c]
-        weight = whiten(block[z], precision[z], variance[z], persistence[z])
-        for t in range(len(weight)):
-            root[z, t] = np.sqrt(weight[t])
-    return root
+def _whiten(
+    columns: np.ndarray,
+    less: Floats,
+    place: Ints,
+    series: Ints,
+    gains: Floats,
+    root: Floats,
+    constant: Floats,
+    drift: Floats,
+) -> None:
+    for i in range(len(series)):
+        same, at, scale = 1.0 if i and series[i] == series[i - 1] else 0.0, place[i], root[i]
+        to_constant, to_drift, decay = gains[i, TO_CONSTANT], gains[i, TO_DRIFT], gains[i, DECAY]
+        row, mean = columns[i], less[at]
+        for c in range(len(row)):
+            lasting, fading = same * constant[c], decay * drift[c]
+            innovation = row[c] - mean[c] - lasting - fading
+            constant[c] = lasting + to_constant * innovation
+            drift[c] = fading + to_drift * innovation
+            row[c] = innovation * scale
 
 
 @njit(error_model="numpy")
 def _smooth(
-    values: Floats, precision: Floats, variance: Floats, persistence: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Durbin and Koopman's fast state smoother."""
-    count, length = values.shape
-    constants, path, last_variance = np.zeros(count), np.zeros((count, length)), np.zeros(count)
-    for s in range(count):
-        kept, row = persistence[s], path[s]
-        gains = kalman_gains(precision[s], variance[s], kept)
-        constant = drift = 0.0
-        for t in range(length):
-            row[t] = values[s, t] - constant - drift
-            constant += gains[t, 0] * row[t]
-            drift = (drift + gains[t, 1] * row[t]) * kept
-        on_constant = on_drift = 0.0
-        for t in range(length - 1, -1, -1):
-            on_drift *= kept
-            innovation = row[t] * gains[t, 2] - gains[t, 0] * on_constant - gains[t, 1] * on_drift
-            on_constant += innovation
-            on_drift += innovation
-            row[t] = on_drift * variance[s]
-        for t in range(1, length):
-            row[t] = kept * row[t - 1] + (1 - kept * kept) * row[t]
-        constants[s], last_variance[s] = constant, gains[length - 1, 3]
-    return constants, path, last_variance
+    constants: Floats, path: Floats, errors: Floats, series: Ints, gains: Floats, variance: Floats
+) -> None:
+    """Durbin and Koopman's fast state smoother. `errors` starts as the values."""
+    drift = on_constant = on_drift = 0.0
+    for i in range(len(series)):
+        drift *= gains[i, DECAY]
+        errors[i] -= constants[series[i]] + drift
+        constants[series[i]] += gains[i, TO_CONSTANT] * errors[i]
+        drift += gains[i, TO_DRIFT] * errors[i]
+    for i in range(len(series) - 1, -1, -1):
+        errors[i] *= gains[i, WEIGHT]
+        errors[i] -= gains[i, TO_CONSTANT] * on_constant + gains[i, TO_DRIFT] * on_drift
+        on_constant += errors[i]
+        on_drift += errors[i]
+        path[i] = on_drift * variance[series[i]]
+        on_drift *= gains[i, DECAY]
+        if i and series[i] != series[i - 1]:
+            on_constant = 0.0
+    for i in range(1, len(series)):
+        path[i] = gains[i, DECAY] * path[i - 1] + (1 - gains[i, DECAY] * gains[i, DECAY]) * path[i]
 
 
 @njit(error_model="numpy", fastmath=True)
 def _log_likelihoods(
-    values: Floats, precision: Floats, shock: Floats, variance: Floats, persistence: Floats
-) -> Floats:
-    """(series, settings). The filter of `kalman_gains`, run for all settings side by side."""
-    settings = len(shock)
-    scores = np.zeros((len(values), settings))
+    scores: Floats, state: Floats, values: Floats, precision: Floats, settings: Floats
+) -> None:
+    """Fill (series, settings) `scores`. It is the filter of `_gains`, for all settings at once."""
+    shock, variance, persistence = settings[0], settings[1], settings[2]
+    constant, drift, both, of_constant = state[0], state[1], state[2], state[3]
+    of_drift, weights = state[4], state[5]
     for s in range(len(values)):
-        constant, drift, both = np.zeros(settings), np.zeros(settings), np.zeros(settings)
-        of_constant, of_drift = np.zeros(settings) + CONSTANT_VARIANCE, variance.copy()
+        score = scores[s]
+        for g in range(len(shock)):
+            constant[g] = drift[g] = both[g] = 0.0
+            of_constant[g], of_drift[g], weights[g] = CONSTANT_VARIANCE, variance[g], 1.0
         for t in range(values.shape[1]):
-            for g in range(settings):
-                if precision[s, t] > 0:
+            if precision[s, t] > 0:
+                value, noise = values[s, t], 1 / precision[s, t]
+                for g in range(len(shock)):
                     with_constant, with_drift = of_constant[g] + both[g], both[g] + of_drift[g]
-                    weight = 1 / (with_constant + with_drift + shock[g] + 1 / precision[s, t])
-                    innovation = values[s, t] - constant[g] - drift[g]
-                    scores[s, g] += (np.log(weight) - innovation * innovation * weight) / 2
+                    weight = 1 / (with_constant + with_drift + shock[g] + noise)
+                    innovation = value - constant[g] - drift[g]
+                    score[g] -= innovation * innovation * weight / 2
+                    weights[g] *= weight
                     constant[g] += with_constant * weight * innovation
                     drift[g] += with_drift * weight * innovation
                     of_constant[g] -= with_constant * with_constant * weight
                     both[g] -= with_constant * with_drift * weight
                     of_drift[g] -= with_drift * with_drift * weight
+            for g in range(len(shock)):
                 drift[g] *= persistence[g]
                 both[g] *= persistence[g]
-                of_drift[g] = variance[g] + (of_drift[g] - variance[g]) * persistence[g] ** 2
-    return scores
+                of_drift[g] += (variance[g] - of_drift[g]) * (1 - persistence[g] * persistence[g])
+            # Logarithms are slow, so one serves a run of periods whose product cannot overflow.
+            if t % 16 == 15 or t + 1 == values.shape[1]:
+                for g in range(len(shock)):
+                    score[g] += np.log(weights[g]) / 2
+                    weights[g] = 1.0

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from shelfprice.demand.common.cells import Cells
 from shelfprice.demand.common.level import Drift, learn_drift
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -31,34 +32,41 @@ class Noise:
         drift, zone_drift = Drift(0.02 * ones, kept * ones), Drift(0.01 * zones, kept * zones)
         return cls(dispersion, 0.05 * ones, 0.02 * ones, drift, zone_drift)
 
+    def regrouped(self, before: Ints, after: Ints) -> Self:
+        """For other series of the same products. Each argument has every series' product."""
+        source = np.unique(before, return_index=True)[1][after]
+        own = self.zone_drift
+        return replace(self, zone_drift=Drift(own.variance[source], own.persistence[source]))
+
     def revised(
         self,
+        cells: Cells,
         between: tuple[Floats, Floats],
         within: tuple[Floats, Floats, Floats],
         counting: Floats,
-        product: Ints,
         periods_a_year: float,
     ) -> Self:
         """With new variances, from the residuals of products and of their series.
 
-        `between` has each product's residual and its precision. `within` has each series' gap from
-        its product, its precision, and the part of the cell's noise that the gap holds. `counting`
-        is each cell's variance from counting alone.
+        `between` has each product's residual and its precision, by period. `within` has each cell's
+        gap from its product, its precision, and the part of its noise that the gap holds.
+        `counting` is each cell's variance from counting alone.
         """
         gaps, precision, apart = within
         scatter, lasting = _learn_zone_noise(
             gaps / np.sqrt(np.maximum(apart, 1e-6)),
             counting,
             precision * apart * (apart > 1e-6),
-            product,
+            cells,
             self.zone_drift.persistence[0],
         )
         drift, shock = learn_drift(*between, periods_a_year)
-        zone_drift = replace(self.zone_drift, variance=lasting[product])
+        zone_drift = replace(self.zone_drift, variance=lasting[cells.group])
         return replace(self, scatter=scatter, shock=shock, drift=drift, zone_drift=zone_drift)
 
 
 def learn_dispersion(
+    cells: Cells,
     residual: Floats,
     within: tuple[Floats, Floats],
     mean: Floats,
@@ -76,12 +84,12 @@ def learn_dispersion(
         residual, seen = gaps / np.sqrt(np.maximum(apart, 1e-6)), compared
     # A series that sells nothing has no residual to speak of, and would pass for noiseless.
     seen = seen & (mean > unit / 5)
-    both = seen[:, 1:] & seen[:, :-1]
+    both = seen[1:] & seen[:-1] & cells.follows
     if both.sum() < POOLING:
         return current
     squares = np.diff(residual)[both] ** 2 / 2
     inverse = 1 / mean
-    rarity = (inverse[:, 1:] + inverse[:, :-1])[both] / 2
+    rarity = (inverse[1:] + inverse[:-1])[both] / 2
     ceiling = squares.sum() / rarity.sum()
     weight = 1 / (current * rarity + np.median(squares) + LEAST_VARIANCE) ** 2
     weight /= weight.sum()
@@ -93,31 +101,26 @@ def learn_dispersion(
 
 
 def _learn_zone_noise(
-    gaps: Floats, counting: Floats, weight: Floats, product: Ints, persistence: float
+    gaps: Floats, counting: Floats, weight: Floats, cells: Cells, persistence: float
 ) -> tuple[Floats, Floats]:
     """Each product's scatter and its zones' drift, by moments.
 
     `gaps` are the zones' residuals less their product's, rescaled to a whole cell's variance, of
     which `counting` is the part that dispersion explains.
     """
-    weighted = gaps * weight
-    lasting, pairs = np.zeros((2, len(gaps)))
-    for lag in range(1, LAGS + 1):
-        lasting += _dot(weighted[:, lag:], weighted[:, :-lag])
-        pairs += _dot(weight[:, lag:], weight[:, :-lag]) * persistence**lag
-    drift = _pooled_ratio(lasting, pairs, weight, product)
-    squared = weight**2
-    whole = _pooled_ratio(_dot(squared, gaps**2 - counting), squared.sum(axis=1), weight, product)
+    counts = np.bincount(cells.group, cells.by_series(weight > 0))
+
+    def pooled_ratio(above: Floats, below: Floats) -> Floats:
+        """Each product's ratio of sums, pulled toward the category's where it has few cells."""
+        top, bottom = (np.bincount(cells.group, cells.by_series(each)) for each in (above, below))
+        ratio = top / np.maximum(bottom, 1e-300)
+        typical = counts @ ratio / max(counts.sum(), 1)
+        return np.maximum((counts * ratio + POOLING * typical) / (counts + POOLING), LEAST_VARIANCE)
+
+    weighted, squared = gaps * weight, weight**2
+    fading: Floats = np.power(persistence, np.arange(1, LAGS + 1))
+    drift = pooled_ratio(
+        weighted * cells.earlier(weighted, np.ones(LAGS)), weight * cells.earlier(weight, fading)
+    )
+    whole = pooled_ratio(squared * (gaps**2 - counting), squared)
     return np.maximum(whole - drift, np.maximum(whole / 10, LEAST_VARIANCE)), drift
-
-
-def _dot(first: Floats, second: Floats) -> Floats:
-    return np.einsum("st,st->s", first, second)
-
-
-def _pooled_ratio(above: Floats, below: Floats, weight: Floats, product: Ints) -> Floats:
-    """Each product's ratio of sums, pulled toward the category's where it has few cells."""
-    cells = np.bincount(product, (weight > 0).sum(axis=1))
-    ratio = np.bincount(product, above) / np.maximum(np.bincount(product, below), 1e-300)
-    typical = cells @ ratio / max(cells.sum(), 1)
-    return np.maximum((cells * ratio + POOLING * typical) / (cells + POOLING), LEAST_VARIANCE)

@@ -1,6 +1,7 @@
 """Panels of the periods to come."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,10 @@ from shelfprice.data.sales import Layout
 @dataclass(frozen=True)
 class Scenarios(Panel):
     """Periods that do not follow each other, so that no offer has a dip. Dates may repeat."""
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        return cls(**{each.name: getattr(panel, each.name) for each in fields(Panel) if each.init})
 
 
 def steady_outlook(shelf: pl.DataFrame, layout: Layout, last: np.datetime64, periods: int) -> Panel:

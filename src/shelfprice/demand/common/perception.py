@@ -24,9 +24,11 @@ class Perception:
 
     def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
         """The effective price, which is the price itself at the regular price `reference`."""
-        felt, usual = (without_cents(p, self.left_digit, reference) for p in (price, regular))
-        is_offer = np.clip((np.log(regular / price) - SLIGHT) / (REAL - SLIGHT), 0, 1)
-        return felt * np.nan_to_num((felt / usual) ** (is_offer * (self.offer_strength - 1)), nan=1)
+        felt, cut = without_cents(price, self.left_digit, reference).copy(), price < regular
+        usual = without_cents(regular[cut], self.left_digit, reference[cut])
+        is_offer = np.clip((np.log(regular[cut] / price[cut]) - SLIGHT) / (REAL - SLIGHT), 0, 1)
+        felt[cut] *= (felt[cut] / usual) ** (is_offer * (self.offer_strength - 1))
+        return felt
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -83,6 +83,15 @@ class HierarchicalPrior:
         mean = group_covariance @ (weighted + group_precision * self.expected[first])
         return Pooled(alone + shrinkage @ mean, covariance, shrinkage, mean, group_covariance)
 
+    def learnt(
+        self, gram: Floats, moment: Floats, steps: int, penalty: Floats | float = 0.0
+    ) -> Self:
+        """After several steps of `revised` on the same equations."""
+        prior = self
+        for _ in range(steps):
+            prior = prior.revised(prior.pool(gram, moment, penalty))
+        return prior
+
     def revised(self, pooled: Pooled) -> Self:
         """One step toward the variances that make the data most likely."""
         freedom = np.eye(len(pooled.group_mean))[self.mean] - pooled.shrinkage
@@ -141,9 +150,10 @@ def revise(squares: Floats, measured: Floats, spread: float) -> float:
 
 def invert(matrices: Floats, diagonals: Floats) -> Floats:
     """Inverses of symmetric matrices, made positive definite by adding the diagonals."""
-    inverses = np.empty_like(matrices)
-    for index, (matrix, diagonal) in enumerate(zip(matrices, diagonals, strict=True)):
-        factor = np.linalg.cholesky(matrix + np.diag(diagonal))
-        root = lapack.dtrtri(factor.T)[0]
-        inverses[index] = root @ root.T
-    return inverses
+    inverses, each = matrices.copy(), np.arange(matrices.shape[1])
+    inverses[:, each, each] += diagonals
+    for matrix in inverses.transpose(0, 2, 1):  # LAPACK works in place on this layout.
+        if lapack.dpotrf(matrix, overwrite_a=True)[1] or lapack.dpotri(matrix, overwrite_c=True)[1]:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+    inverses[:, each, each] /= 2
+    return inverses + inverses.mT

@@ -8,6 +8,7 @@ import polars as pl
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand
+from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.features import DIPS, cuts
 from shelfprice.demand.common.outlook import Scenarios
 from shelfprice.demand.common.perception import SLIGHT
@@ -28,35 +29,33 @@ class PastOffers:
 
 
 def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
-    """`fitted` is the model's forecast of the history."""
-    is_offer = cuts(history) > SLIGHT
-    since = np.where(is_offer.any(axis=1), is_offer[:, ::-1].argmax(axis=1), NEVER)
-    is_offer &= np.isfinite(history.units.T)
+    """`fitted` is the model's forecast of the history's `priced` cells."""
+    cells = priced(history).grouped(history.codes("zone"))
+    is_offer, since = cuts(history, cells) > SLIGHT, np.full(len(cells.group), NEVER)
+    np.minimum.at(since, cells.series[is_offer], cells.periods - 1 - cells.period[is_offer])
+    sold, price, regular = map(cells.read, (history.units, history.price, history.regular_price))
+    is_offer &= np.isfinite(sold)
     if not demand.has_offers or not is_offer.any():
         return PastOffers(since, None)
-    asked = Scenarios(**vars(history.hiding()))
+    asked, offered = Scenarios.of(history.hiding()), cells.table(is_offer, False)
     steady = replace(
         asked,
-        price=np.where(is_offer.T, asked.regular_price, asked.price),
+        price=np.where(offered, asked.regular_price, asked.price),
         drivers={
-            name: values * ~(is_offer.T & (name in KNOWN_DRIVERS))
+            name: values * ~offered if name in KNOWN_DRIVERS else values
             for name, values in asked.drivers.items()
         },
     )
-    forecasts = [demand.forecast(steady).mean, demand.forecast(asked).mean, fitted]
-    without, undipped, dipped, sold, price, regular = (
-        np.nan_to_num(each.T)
-        for each in (*forecasts, history.units, history.price, history.regular_price)
-    )
-    split = LiftSplit(
-        is_offer, history.codes("zone"), without, undipped, dipped, DIPS[history.frequency][1]
-    )
+    without = demand.forecast_cells(steady).mean
+    del steady  # A thinly filled table is large.
+    forecasts = without, demand.forecast_cells(asked).mean, fitted
+    without, undipped, dipped, sold, regular = map(np.nan_to_num, (*forecasts, sold, regular))
+    split = LiftSplit(cells, is_offer, without, undipped, dipped, DIPS[history.frequency][1])
     # What an offer really sold counts, and only the rest rests on the model.
     lift = split.lift + sold - dipped
-    cost = history.shelf["cost"].cast(pl.Float64).to_numpy()[:, None] + 0 * sold
-    cost = (
-        cost if history.cost is None else np.where(np.isnan(history.cost.T), cost, history.cost.T)
-    )
+    cost = cells.of_series(history.shelf["cost"].cast(pl.Float64).to_numpy())
+    if history.cost is not None:
+        cost = np.where(np.isnan(known := cells.read(history.cost)), cost, known)
 
     def new(worth: Floats) -> Floats:
         return lift * worth - split.taken(worth) - split.borrowed(worth)
@@ -71,7 +70,7 @@ def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
         "new_value": new(regular),
         "new_cost": new(np.nan_to_num(cost)) + 0 * cost,
     }
-    series, period = np.nonzero(is_offer)
+    series, period = cells.series[is_offer], cells.period[is_offer]
     rows = history.shelf.select("item", "channel")[series].with_columns(
         date=history.dates[period], **{name: each[is_offer] for name, each in figures.items()}
     )

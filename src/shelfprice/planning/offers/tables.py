@@ -5,6 +5,7 @@ import polars as pl
 
 from shelfprice.data.panel import group_codes
 from shelfprice.data.sales import KEYS
+from shelfprice.demand.common.cells import Cells
 from shelfprice.demand.offers.lift import LiftSplit
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.planning.offers.reasons import describe_offer
@@ -31,14 +32,12 @@ def calendar_table(context: OfferContext, offers: Floats) -> pl.DataFrame:
     prices, vehicle = price_of(offers, regular), vehicle_of(offers, regular)
     is_offer, shape = prices < regular - EPSILON, (-1, shelf.periods)
     undipped = context.multiplied.undipped.units(offers) if shelf.after else units
-    steady, undipped, sold = (each.reshape(shape) for each in (shelf.units, undipped, units))
     market = group_codes(shelf.frame[:: shelf.periods], "category", "zone")
-    split = LiftSplit(is_offer.reshape(shape), market, steady, undipped, sold, shelf.after)
-    lift, taken, borrowed = (
-        each.ravel() for each in (split.lift, split.taken(np.ones(1)), split.borrowed(np.ones(1)))
-    )
+    cells = Cells.every(len(market), shelf.periods).grouped(market)
+    split = LiftSplit(cells, is_offer, shelf.units, undipped, units, shelf.after)
+    lift, taken, borrowed = split.lift, split.taken(np.ones(1)), split.borrowed(np.ones(1))
     worth = shelf.worth(context.rule_set.objective, context.rows, regular)
-    lost = (split.taken(worth.reshape(shape)) + split.borrowed(worth.reshape(shape))).ravel()
+    lost = split.taken(worth) + split.borrowed(worth)
     # An offer's own terms: its discount and funding on all its units, and its vehicle.
     own = context.objective.terms(offers, units) - context.objective.terms(regular, units)
     revenue, profit = (context.total(goal).terms(offers, units) for goal in ("revenue", "profit"))

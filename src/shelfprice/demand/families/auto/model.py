@@ -9,6 +9,7 @@ import polars as pl
 from shelfprice.data.panel import Panel, step_dates
 from shelfprice.demand import judgement
 from shelfprice.demand.base import CandidateModel, Demand, FitOptions, Flag, Response
+from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.common.perception import Perception, without_cents
 from shelfprice.demand.families.auto.blend import blended, scaled
@@ -16,6 +17,7 @@ from shelfprice.demand.families.auto.price_prior import Anchor, Anchored
 from shelfprice.demand.families.auto.selection import FormWeights, weigh_forms
 from shelfprice.demand.families.auto.steps import Stepped
 from shelfprice.demand.families.loglog import LogLog
+from shelfprice.demand.families.loglog.fitting import LogLogStart
 from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.demand.families.share import Share, ShareOptions
@@ -23,9 +25,10 @@ from shelfprice.demand.families.share.grid import channels_compete
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
-FORMS = (LogLog, Share)
+FORMS = (LogLog.name, Share.name)
 CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
 LARGE, SAMPLE = 2_000_000, 400_000  # Cells. A large category's model selection is held on a sample.
+BATCH = 500_000  # Prices evaluated at once.
 TINY = 1e-200
 
 
@@ -71,27 +74,31 @@ class Auto(Demand):
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
         sample = _fullest_zones(history)
-        perception = learn_perception(sample or history, options.holidays, left_digit=True)
+        perception, warm = learn_perception(sample or history, options.holidays, left_digit=True)
         crowded = history.codes("item", "channel").max() >= CROWDED
         if crowded and not channels_compete(history, AutoOptions.of(options)):
-            demand = LogLog.fit_under(perception, history, options)
+            demand = _fit_form(LogLog.name, perception, history, options, None if sample else warm)
             return cls((WeightedForm.of(demand, history, options),), perception)
+        chosen = cls._selected(perception, sample or history, options, warm)
         if sample is None:
-            return cls._selected(perception, history, options)
-        chosen = cls._selected(perception, sample, options)._used
-        forms = (replace(f, weights=f.weights.among_weighted) for f in chosen)
-        return cls(tuple(form.refit(history, options) for form in forms), perception)
+            return chosen
+        forms = []
+        for form in chosen._used:  # The sample may lack products, so its fit is no start.
+            demand = _fit_form(form.demand.name, perception, history, options, None)
+            weights = form.weights.among_weighted
+            forms.append(replace(WeightedForm.of(demand, history, options), weights=weights))
+        return cls(tuple(forms), perception)
 
     @classmethod
-    def _selected(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
-        whole = [
-            WeightedForm.of(kind.fit_under(perception, history, options), history, options)
-            for kind in FORMS
-        ]
+    def _selected(
+        cls, perception: Perception, history: Panel, options: FitOptions, warm: LogLogStart | None
+    ) -> Self:
+        def fitted(name: str) -> tuple[WeightedForm, tuple[Demand, ...]]:
+            demand = _fit_form(name, perception, history, options, warm)
+            return WeightedForm.of(demand, history, options), demand.halves(history, options)
+
+        whole, fits = zip(*map(fitted, FORMS), strict=True)
         halves = history.halves()
-        fits: list[tuple[Demand, ...]] = [
-            tuple(kind.fit_under(perception, half, options) for half in halves) for kind in FORMS
-        ]
         first, second = (form.anchor for form in whole)
         form_weights = weigh_forms(
             history, fits, second.evidence - first.evidence if first and second else 0
@@ -117,34 +124,50 @@ class Auto(Demand):
         return self.trials
 
     def forecast(self, future: Panel) -> Forecast:
+        return self.forecast_cells(future).as_table(priced(future))
+
+    def forecast_cells(self, future: Panel) -> Forecast:
         """Every form has a forecast weight on season, level and offers.
 
         Regular prices act as in a plan.
         """
-        ordinary = _ordinary_period(future, after=0)
-        effects = np.ones((1 + len(self.forms), *future.price.shape))
-        if (active := future.shelf["active"].to_numpy()).any():
-            current = future.shelf["current_price"].to_numpy()[active]
-            regular = future.regular_price[:, active]
-            prices = np.vstack([current, np.where(np.isnan(regular), current, regular)])
-            if self.perception:
-                prices = without_cents(prices, self.perception.left_digit, current)
-            plain = [form.demand.response(ordinary) for form in self.forms]
-            for effect, response in zip(
-                effects, [self._combined(plain, current), *plain], strict=True
-            ):
-                units = response.units(prices)
-                effect[:, active] = (units[1:] + TINY) / (units[0] + TINY)
-        forecasts = [form.demand.forecast(future) for form in self.forms]
-        forecast_weights = np.array([form.weights.forecast_weight for form in self.forms])[
-            :, None, None
-        ]
-        weights = forecast_weights * effects[0] / effects[1:]
+        effects = self._regular_effects(future)
+        forecasts = [form.demand.forecast_cells(future) for form in self.forms]
+        weights = np.array([[form.weights.forecast_weight] for form in self.forms])
+        weights = weights * effects[0] / effects[1:]
         return Forecast(
             (weights * [each.mean for each in forecasts]).sum(axis=0),
             (weights * [each.variance for each in forecasts]).sum(axis=0),
             forecasts[0].whole,
         )
+
+    def _regular_effects(self, future: Panel) -> Floats:
+        """What regular prices multiply each cell's units by: in a plan, and then in each form."""
+        cells, active = priced(future), future.shelf["active"].to_numpy()
+        effects = np.ones((1 + len(self.forms), len(cells)))
+        current = future.shelf["current_price"].to_numpy()[active]
+        regular = future.regular_price
+        if not (np.abs(regular[:, active] - current) > 0).any():
+            return effects
+        plain = [form.demand.response(_ordinary_period(future, after=0)) for form in self.forms]
+        responses = [self._combined(plain, current), *plain]
+        row, size = (
+            cells.of_series(np.where(active, np.cumsum(active) - 1, -1)),
+            BATCH // len(current) + 1,
+        )
+        for start in range(0, len(regular), size):
+            prices = regular[start : start + size, active]
+            prices = np.vstack([current, np.where(np.isnan(prices), current, prices)])
+            if self.perception:
+                prices = without_cents(prices, self.perception.left_digit, current)
+            now = np.flatnonzero(
+                (row >= 0) & (cells.period >= start) & (cells.period < start + size)
+            )
+            at = (cells.period[now] - start) * len(current) + row[now]
+            for effect, response in zip(effects, responses, strict=True):
+                units = response.units(prices)
+                effect[now] = ((units[1:] + TINY) / (units[0] + TINY)).take(at)
+        return effects
 
     def response(self, outlook: Panel) -> Response:
         current = outlook.shelf.filter("active")["current_price"].to_numpy()
@@ -218,6 +241,14 @@ class Auto(Demand):
     @property
     def _used(self) -> list[WeightedForm]:
         return [form for form in self.forms if form.weights.weight]
+
+
+def _fit_form(
+    name: str, perception: Perception, history: Panel, options: FitOptions, warm: LogLogStart | None
+) -> Demand:
+    if name == LogLog.name:
+        return LogLog.fit_under(perception, history, options, warm)
+    return Share.fit_under(perception, history, options)
 
 
 def _fullest_zones(history: Panel) -> Panel | None:

@@ -5,6 +5,7 @@ price does to the category, which is what decides profit. So two things are test
 forecast-encompassing regression: the category's total, and the sales of rows whose own price moved.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,9 +15,9 @@ from scipy.special import expit
 from shelfprice.data.panel import Panel
 from shelfprice.demand import judgement
 from shelfprice.demand.base import Demand
-from shelfprice.demand.common.features import membership
+from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.demand.common.truncation import untruncated
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, Ints
 
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
 TINY = 1e-9
@@ -45,20 +46,16 @@ class CrossForecast:
     steady: Floats  # Had every price stood at its usual level.
 
     @classmethod
-    def of(cls, history: Panel, halves: tuple[Panel, ...], fits: tuple[Demand, ...]) -> Self:
-        asked = history.hiding()
-        usual = np.where(np.isnan(asked.price), np.nan, _usual_prices(history))
-        calm = replace(asked, price=usual, regular_price=usual)
-
+    def of(cls, asked: Panel, calm: Panel, first_half: Panel, fits: tuple[Demand, ...]) -> Self:
         def guess(fit: Demand) -> Floats:
-            forecast = fit.forecast(asked)
-            return np.stack([forecast.mean, forecast.variance, fit.forecast(calm).mean])
+            forecast = fit.forecast_cells(asked)
+            return np.stack([forecast.mean, forecast.variance, fit.forecast_cells(calm).mean])
 
-        return cls(*np.where(halves[0].usable, guess(fits[1]), guess(fits[0])))
+        return cls(*np.where(usable(first_half), guess(fits[1]), guess(fits[0])))
 
 
 def weigh_forms(
-    history: Panel, fits: list[tuple[Demand, ...]], by_prices: float
+    history: Panel, fits: Sequence[tuple[Demand, ...]], by_prices: float
 ) -> list[FormWeights]:
     """The weights of two forms, from their fits to each half of the history, if it has halves.
 
@@ -69,16 +66,19 @@ def weigh_forms(
         0.5,
     )
     if halves := history.halves():
-        first, second = (CrossForecast.of(history, halves, each) for each in fits)
-        cells = history.usable & np.all([half.usable.any(axis=0) for half in halves], axis=0)
-        figures = np.stack(
-            [untruncated(history).units, *vars(first).values(), *vars(second).values()]
-        )
-        figures = np.where(cells & np.isfinite(figures).all(axis=0), figures, 0.0)
-        moved = np.abs(np.log(history.price / _usual_prices(history))) > judgement.MOVED
-        for tested in (_market_totals(history, figures), figures * moved):
+        cells, asked, usual = priced(history), history.hiding(), _usual_prices(history)
+        steady = cells.table(usual)
+        calm = replace(asked, price=steady, regular_price=steady)
+        first, second = (CrossForecast.of(asked, calm, halves[0], each) for each in fits)
+        in_both = np.all([cells.by_series(usable(half)) for half in halves], axis=0)
+        units = cells.read(untruncated(history).units)
+        figures = np.stack([units, *vars(first).values(), *vars(second).values()])
+        figures[:, ~(usable(history) & cells.of_series(in_both) & np.isfinite(figures.sum(0)))] = 0
+        moved = np.abs(np.log(cells.read(history.price) / usual)) > judgement.MOVED
+        of_rows = cells.period[moved], figures[:, moved]
+        for period, tested in (_market_totals(history, cells, figures), of_rows):
             coefficient, error = _encompassing(
-                tested[0], CrossForecast(*tested[1:4]), CrossForecast(*tested[4:])
+                period, tested[0], CrossForecast(*tested[1:4]), CrossForecast(*tested[4:])
             )
             odds += (coefficient - 0.5) / (error**2 + judgement.LEAST_ENCOMPASSING_ERROR**2)
         forecast_weight = _forecast_weight(
@@ -91,11 +91,12 @@ def weigh_forms(
     ]
 
 
-def _market_totals(history: Panel, figures: Floats) -> Floats:
-    """Of each zone; or of each item in it, where an item's channels compete."""
+def _market_totals(history: Panel, cells: Cells, figures: Floats) -> tuple[Ints, Floats]:
+    """Of each zone; or of each item in it, where an item's channels compete. Periods come first."""
     several = history.codes("item", "channel").max() > history.codes("item").max()
-    market = membership(history.codes("zone", "item") if several else history.codes("zone"))
-    return np.stack([(market @ each.T).T for each in figures])
+    markets = cells.grouped(history.codes("zone", "item") if several else history.codes("zone"))
+    places, market = np.unique(markets.place, return_inverse=True)
+    return places % cells.periods, np.stack([np.bincount(market, each) for each in figures])
 
 
 def _forecast_weight(units: Floats, first: CrossForecast, second: CrossForecast) -> float:
@@ -106,12 +107,15 @@ def _forecast_weight(units: Floats, first: CrossForecast, second: CrossForecast)
 
 
 def _usual_prices(history: Panel) -> Floats:
-    known = np.isfinite(history.regular_price)
-    return np.nansum(history.regular_price, axis=0) / np.maximum(known.sum(axis=0), 1) + TINY
+    """For each cell, its series' mean regular price."""
+    cells = priced(history)
+    regular = cells.read(history.regular_price)
+    total, known = cells.by_series(np.nan_to_num(regular)), cells.by_series(np.isfinite(regular))
+    return cells.of_series(total / np.maximum(known, 1) + TINY)
 
 
 def _encompassing(
-    units: Floats, first: CrossForecast, second: CrossForecast
+    period: Ints, units: Floats, first: CrossForecast, second: CrossForecast
 ) -> tuple[float, float]:
     """How far sales follow the second form's price response (1) and not the first's (0).
 
@@ -125,7 +129,8 @@ def _encompassing(
     scored = np.minimum(first.mean, second.mean) > TINY
     columns = np.stack([miss, two[0] - one[0] - level, level]) * scored / (spread + TINY)
     columns[0] = np.clip(columns[0], -OUTLIER, OUTLIER)
-    by_period = np.einsum("its,jts->tij", columns, columns)
+    sums = [[np.bincount(period, a * b, 1) for a in columns] for b in columns]
+    by_period = np.transpose(sums).astype(float)
     inverse = np.linalg.inv(by_period[:, 1:, 1:].sum(axis=0) + TINY * np.eye(2))
     fit = inverse @ by_period[:, 1:, 0].sum(axis=0)
     scores = (by_period[:, 1:, 0] - by_period[:, 1:, 1:] @ fit) @ inverse[0]

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.common.level import Level, smooth
+from shelfprice.demand.common.level import Level, LevelFilter
 from shelfprice.demand.families.bsts.kalman import TURN
 from shelfprice.demand.families.bsts.options import BstsOptions
 from shelfprice.demand.families.bsts.priors import describe_columns, typical_spreads
@@ -35,11 +35,11 @@ class Observations:
         fit.run()
         self.about = describe_columns(fit.design)
         self.kind = self.about["kind"].to_numpy()
-        self.precision = fit.by_product @ fit.precision
-        residual = fit.working - fit.explained - fit.zone_level.constant[:, None]
+        self.precision = fit.cells.by_period(fit.precision)
+        residual = fit.working - fit.explained - fit.cells.of_series(fit.zone_level.constant)
         shared = self._over_zones(residual)
-        gaps = residual - shared[fit.product]
-        equations = normal_equations(fit.design, fit.columns, gaps, fit.precision, fit.noise)
+        gaps = residual - fit.cells.of_periods(shared)
+        equations = normal_equations(fit.columns, gaps, fit.precision, fit.noise)
         self.gram = equations.gram - equations.between
         self.moment = equations.moment + np.einsum("mij,mj->mi", self.gram, fit.coefficients)
         self.values = shared + self.explained(fit.coefficients)
@@ -50,8 +50,8 @@ class Observations:
 
     @cached_property
     def revenue(self) -> Floats:
-        takings = np.where(self.history.usable, self.history.units * self.history.price, 0)
-        return self.fit.by_product @ takings.sum(axis=0)
+        cells, history = self.fit.cells, self.history
+        return cells.by_period(cells.read(history.units) * cells.read(history.price)).sum(axis=1)
 
     def explained(self, coefficients: Floats) -> Floats:
         """What (products, columns) coefficients add to each product's values."""
@@ -90,11 +90,11 @@ class Observations:
 
     def zone_level(self, coefficients: Floats) -> Level:
         """Each series' level around its product's, once the coefficients have changed."""
-        fit = self.fit
-        rest = fit.working - fit.start[:, None] - fit.design.effects(fit.columns, coefficients)
-        rest -= fit.zones.slope[:, None] * fit.columns.log_price
-        rest -= (self.values - self.explained(coefficients))[fit.product]
-        level = smooth(rest, fit.precision, fit.noise.zone_drift)
+        fit, cells = self.fit, self.fit.cells
+        rest = fit.working - cells.of_series(fit.start) - fit.columns.effects(coefficients)
+        rest -= cells.of_series(fit.zones.slope) * fit.columns.log_price
+        rest -= cells.of_periods(self.values - self.explained(coefficients))
+        level = LevelFilter(cells, fit.precision, fit.noise.zone_drift).smooth(rest).level()
         return replace(level, constant=level.constant + fit.start)
 
     def _allowed(self, structure: str) -> Bools:
@@ -115,19 +115,13 @@ class Observations:
     @cached_property
     def _varying(self) -> Floats:
         """(products, periods, columns): the columns that differ by zone, centred by series."""
-        fit = self.fit
-        prices = np.vstack([fit.columns.log_price, np.zeros(len(self.history.dates))])
-        means = [self._centred_mean(each) for each in fit.columns.cells.transpose(1, 0, 2)]
-        means += [
-            self._centred_mean(prices[substitutes])
-            for substitutes in fit.design.substitutes.series.T
-        ]
-        return np.stack(means, axis=2)
+        columns = self.fit.columns.varying.T[:-1]
+        return np.stack([self._centred_mean(each) for each in columns], axis=2)
 
-    def _centred_mean(self, cells: Floats) -> Floats:
-        precision = self.fit.precision
-        centre = np.einsum("st,st->s", cells, precision) / (precision.sum(axis=1) + TINY)
-        return self._over_zones(cells - centre[:, None])
+    def _centred_mean(self, values: Floats) -> Floats:
+        cells, precision = self.fit.cells, self.fit.precision
+        centre = cells.by_series(values * precision) / (cells.by_series(precision) + TINY)
+        return self._over_zones(values - cells.of_series(centre))
 
-    def _over_zones(self, cells: Floats) -> Floats:
-        return self.fit.by_product @ (self.fit.precision * cells) / (self.precision + TINY)
+    def _over_zones(self, values: Floats) -> Floats:
+        return self.fit.cells.by_period(self.fit.precision * values) / (self.precision + TINY)

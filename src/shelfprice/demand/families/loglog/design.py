@@ -1,32 +1,33 @@
-"""From a panel to the model's columns. Arrays here are (series, periods): a series is contiguous.
+"""From a panel to the model's columns.
 
 A product is an item in one channel. Its series, one a zone, share coefficients.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.common.calendar import Calendar
+from shelfprice.demand.common.cells import Cells, priced
+from shelfprice.demand.common.evidence import effects
 from shelfprice.demand.common.features import (
     Feature,
     Remembered,
-    cuts,
-    filled,
+    SharedFeatures,
+    as_columns,
     further_kinds,
-    membership,
+    reference_prices,
 )
 from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.demand.families.loglog.response import curve
 from shelfprice.demand.families.loglog.substitutes import Substitutes
 from shelfprice.demand.judgement import PRIORS
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints
 
 PRICE, SUBSTITUTE_PRICES, OTHER_CHANNELS = range(3)  # The columns that a regular price moves.
 CURVE = 3  # So does this one, in a design that has it.
@@ -35,12 +36,26 @@ MOST_PAIRED_DRIVERS = 3
 
 @dataclass(frozen=True)
 class LogLogColumns:
-    """A panel's features. Coefficients are ordered alike: cells, single substitutes, calendar."""
+    """A panel's features. Coefficients are in the order of `varying`, then of `calendar`."""
 
-    cells: np.ndarray  # (series, features, periods), in single precision to halve the memory.
-    log_price: Floats  # Relative to the reference. Single substitutes' columns are read from it.
+    cells: Cells  # Grouped by product.
+    varying: np.ndarray  # (cells, features + single substitutes), and a spare column of zeros.
+    log_price: Floats  # Relative to the reference.
     calendar: Floats  # (periods, features)
     kinds: list[tuple[CoefficientPrior, int]]
+
+    def __getitem__(self, kept: Bools) -> Self:
+        if kept.all():
+            return self
+        varying, log_price = self.varying.compress(kept, axis=0), self.log_price[kept]
+        return replace(self, cells=self.cells[kept], varying=varying, log_price=log_price)
+
+    def effects(self, coefficients: Floats) -> Floats:
+        """What the (products, columns) coefficients add to log units."""
+        width = self.varying.shape[1]  # The spare column takes any coefficient.
+        padded = np.pad(coefficients, ((0, 0), (0, 1)))[:, :width]
+        by_date = self.cells.of_periods(coefficients[:, width - 1 :] @ self.calendar.T)
+        return effects(self.cells, self.varying, padded) + by_date
 
 
 @dataclass(frozen=True)
@@ -54,14 +69,12 @@ class LogLogDesign(Remembered):
     def of(cls, history: Panel, country: str | None, perception: Perception | None = None) -> Self:
         """Without a `perception` it is the plain design, for families with priors of their own."""
         product = history.codes("item", "channel")
-        last = filled(history.regular_price.T)[:, -1]
-        never_priced = history.shelf["current_price"].to_numpy()
         seen = np.flatnonzero(history.usable.any(axis=1))
         return cls(
             product=product,
             substitutes=Substitutes.of(history, product),
             calendar=Calendar.of(history.dates[seen[0] : seen[-1] + 1], history.frequency, country),
-            reference=np.log(np.where(np.isnan(last), never_priced, last)),
+            reference=np.log(reference_prices(history)),
             **(remembered := cls.fields_of(history, perception)),
             features=_feature_names(history, bool(perception), further_kinds(remembered)),
         )
@@ -77,71 +90,75 @@ class LogLogDesign(Remembered):
         return [*self.features, *[("rival",)] * self.substitutes.slots, *self.calendar.names]
 
     def columns(self, panel: Panel) -> LogLogColumns:
-        log_price = self.log_prices(panel, np.exp(self.reference))
-        blocks = self.calendar.features(panel.dates)
-        cells = np.empty((len(log_price), len(self.features), len(panel.dates)), dtype=np.float32)
-        for position, values in enumerate(self._cell_features(panel, log_price)):
-            cells[:, position] = values
-        widths = [(feature[0], 1) for feature in self.features] + [
-            ("rival", self.substitutes.slots)
-        ]
+        """At the `priced` cells."""
+        return panel.cached(LogLogColumns, self, lambda: self._columns(panel))
+
+    def _columns(self, panel: Panel) -> LogLogColumns:
+        cells, slots = priced(panel).grouped(self.product), self.substitutes.slots
+        log_price = self.log_prices(panel, cells, np.exp(self.reference))
+        blocks, priors = self.calendar.features(panel.dates), self.priors(PRIORS)
+        values = self._varying(SharedFeatures(self, panel, cells), log_price)
+        widths = [(feature[0], 1) for feature in self.features] + [("rival", slots)]
         widths += [(kind, block.shape[1]) for kind, block in blocks.items()]
-        priors = self.priors(PRIORS)
         return LogLogColumns(
             cells=cells,
+            varying=as_columns(values, len(cells), len(self.features) + slots + 1),
             log_price=log_price,
             calendar=np.hstack([np.empty((len(panel.dates), 0)), *blocks.values()]),
             kinds=[(priors[kind], width) for kind, width in widths],
         )
 
-    def effects(self, columns: LogLogColumns, coefficients: Floats) -> Floats:
-        """What the (products, columns) coefficients add to log units."""
-        width = columns.cells.shape[1]
-        own, single, calendar = np.split(
-            coefficients, [width, width + self.substitutes.slots], axis=1
-        )
-        total = self._over_substitutes(single) @ columns.log_price
-        total += (own[self.product, None].astype(np.float32) @ columns.cells)[:, 0]
-        total += (calendar @ columns.calendar.T)[self.product]
-        return total
+    def _varying(self, shared: SharedFeatures, log_price: Floats) -> Iterator[Floats]:
+        panel, cells, substitutes = shared.panel, shared.cells, self.substitutes
+        flat = cells.series * cells.periods + cells.period
 
-    def _over_substitutes(self, weights: Floats) -> sparse.csr_array:
-        return self.substitutes.matrix(weights[self.product])
+        def table(values: Floats) -> np.ndarray:
+            """(series, periods), and a last row of zeros for a slot without a substitute."""
+            whole = np.zeros((len(self.product) + 1, cells.periods), np.float32)
+            whole.reshape(-1)[flat] = values
+            return whole
 
-    def _cell_features(self, panel: Panel, log_price: Floats) -> Iterator[Floats]:
-        by_share, cut = self._over_substitutes(self.substitutes.share), cuts(panel)
+        def over(weights: Floats, values: np.ndarray) -> Floats:
+            if not weights.any():
+                return np.zeros(1)
+            return (substitutes.matrix(weights[self.product]) @ values[:-1]).take(flat)
+
+        def chain_wide(values: Floats) -> Floats:
+            """The mean over a product's zones: an offer in all of them tends to be advertised."""
+            several = np.bincount(self.product)[:, None] > 1
+            return cells.of_periods(several * cells.by_period(values) / np.maximum(on_sale, 1))
+
+        on_sale, prices = cells.by_period(np.ones(len(cells))), table(log_price)
+        is_substitute = np.isin(np.arange(len(self.product)), substitutes.series)
+        if len(gaps := Cells.where(np.isnan(panel.price) & is_substitute)):
+            prices[gaps.series, gaps.period] = self.log_prices(panel, gaps, np.exp(self.reference))
         for feature in self.features:
             match feature:
                 case ("price",):
                     yield log_price
                 case ("rival prices",):
-                    yield by_share @ log_price
+                    yield over(substitutes.share, prices)
                 case ("other channels",):
-                    yield self._over_substitutes(self.substitutes.same_item) @ log_price
+                    yield over(substitutes.same_item, prices)
                 case ("bend",):
                     yield curve(log_price)
                 case ("cents",):
-                    price, reference = filled(panel.price.T), np.exp(self.reference)[:, None]
-                    yield np.nan_to_num((cents(price) - cents(reference)) / price)
+                    price, usual = cells.read(panel.price), cents(np.exp(self.reference))
+                    yield np.nan_to_num((cents(price) - cells.of_series(usual)) / price)
                 case ("rival cuts",):
-                    yield by_share @ cut
+                    yield over(substitutes.share, table(shared.cut))
                 case ("chain cut",):
-                    yield self._chain_wide(cut, panel)
+                    yield chain_wide(shared.cut)
                 case ("rival driver", name):
-                    yield by_share @ self.driver(panel, name)
+                    yield over(substitutes.share, table(shared(("driver", name))))
                 case ("chain driver", name):
-                    yield self._chain_wide(self.driver(panel, name), panel)
+                    yield chain_wide(shared(("driver", name)))
                 case ("two drivers", first, second):
-                    yield self.driver(panel, first) * self.driver(panel, second)
+                    yield shared(("driver", first)) * shared(("driver", second))
                 case _:
-                    yield self.shared_feature(feature, panel, cut)
-
-    def _chain_wide(self, values: Floats, panel: Panel) -> Floats:
-        """The mean over a product's zones: an offer in all of them tends to be advertised."""
-        members = membership(self.product)
-        on_sale = members @ np.isfinite(panel.price.T).astype(float)
-        several = np.bincount(self.product)[:, None] > 1
-        return (several * (members @ values) / np.maximum(on_sale, 1))[self.product]
+                    yield shared(feature)
+        for slot in substitutes.series.T:
+            yield prices.take(cells.of_series(slot * cells.periods) + cells.period)
 
 
 def _feature_names(history: Panel, curvature: bool, further: Iterable[str]) -> tuple[Feature, ...]:

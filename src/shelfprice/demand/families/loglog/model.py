@@ -8,6 +8,7 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
@@ -22,7 +23,7 @@ from shelfprice.demand.families.loglog.design import (
     SUBSTITUTE_PRICES,
     LogLogDesign,
 )
-from shelfprice.demand.families.loglog.fitting import LogLogFit
+from shelfprice.demand.families.loglog.fitting import LogLogFit, LogLogStart
 from shelfprice.demand.families.loglog.pilot import learn_perception
 from shelfprice.demand.families.loglog.response import ConstantElasticities, Curvature
 from shelfprice.support.arrays import Floats, Ints
@@ -49,16 +50,34 @@ class LogLog(Demand):
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        return cls.fit_under(learn_perception(history, options.holidays, False), history, options)
+        perception, warm = learn_perception(history, options.holidays, False)
+        return cls.fit_under(perception, history, options, warm)
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
-        return self.fit_under(self.design.perception or Perception(), history, options)
+        return self.fit_under(self.design.perception or Perception(), history, options, self._warm)
+
+    def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
+        """They have the history's prices, so they share its design."""
+        return tuple(self._fitted(half, self.design, self._warm) for half in history.halves())
+
+    @property
+    def _warm(self) -> LogLogStart:
+        return LogLogStart(self.design, self.coefficients, self.noise)
 
     @classmethod
-    def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
+    def fit_under(
+        cls, perception: Perception, history: Panel, options: FitOptions, warm: LogLogStart | None
+    ) -> Self:
         history.require_sales()
-        fit = LogLogFit(history, LogLogDesign.of(history, options.holidays, perception))
+        model = cls._fitted(history, LogLogDesign.of(history, options.holidays, perception), warm)
+        return replace(model, findings=(*price_flags(history), *model.findings))
+
+    @classmethod
+    def _fitted(cls, history: Panel, design: LogLogDesign, warm: LogLogStart | None) -> Self:
+        fit = LogLogFit(history, design, warm)
         fit.run()
+        assert design.perception
+        zone_level = fit.zone_level.level()
         terms = elasticity_terms(fit)
         held = history.shelf["item"].filter(fit.held[fit.product]).unique(maintain_order=True)
         return cls(
@@ -67,11 +86,13 @@ class LogLog(Demand):
             elasticities=np.einsum("mij,mj->mi", terms, fit.coefficients),
             zone_slope=fit.zones.slope,
             level=fit.level,
-            zone_level=replace(fit.zone_level, constant=fit.zone_level.constant + fit.start),
+            zone_level=replace(zone_level, constant=zone_level.constant + fit.start),
             noise=fit.noise,
             whole=fit.whole,
-            posterior=_posterior(fit, terms, perception.evidence_error(is_well_tested(history))),
-            findings=(*price_flags(history), *(Flag(item, "sign", WRONG_SIGN) for item in held)),
+            posterior=_posterior(
+                fit, terms, design.perception.evidence_error(is_well_tested(history))
+            ),
+            findings=tuple(Flag(item, "sign", WRONG_SIGN) for item in held),
         )
 
     @property
@@ -83,22 +104,29 @@ class LogLog(Demand):
         return self.findings
 
     def forecast(self, future: Panel) -> Forecast:
-        product, steps = self.design.product, self.design.steps(future)
-        columns = self.design.columns(future)
-        log_mean = self.design.effects(columns, self.coefficients)
-        log_mean += self.zone_slope[:, None] * columns.log_price
-        log_mean += self.level.at(steps)[product] + self.zone_level.at(steps)
-        mean = np.where(np.isnan(future.price.T), np.nan, np.exp(log_mean))
-        relative = self.level.variance_at(steps)[product] + self.zone_level.variance_at(steps)
-        relative += (self.noise.scatter + self.noise.shock)[product, None]
-        relative += self._own_variance()[:, None] * columns.log_price**2
-        return Forecast(mean.T, (self.noise.dispersion * mean + relative * mean**2).T, self.whole)
+        return self.forecast_cells(future).as_table(priced(future))
+
+    def forecast_cells(self, future: Panel) -> Forecast:
+        columns, steps, noise = self.design.columns(future), self.design.steps(future), self.noise
+        cells, mean = columns.cells, self._mean(future)
+        shared = self.level.variance_at(steps) + (noise.scatter + noise.shock)[:, None]
+        relative = cells.of_periods(shared) + self.zone_level.variance_at_cells(steps, cells)
+        relative += cells.of_series(self._own_variance()) * columns.log_price**2
+        return Forecast(mean, noise.dispersion * mean + relative * mean**2, self.whole)
+
+    def _mean(self, future: Panel) -> Floats:
+        columns, steps = self.design.columns(future), self.design.steps(future)
+        cells, log_mean = columns.cells, columns.effects(self.coefficients)
+        log_mean += cells.of_series(self.zone_slope) * columns.log_price
+        log_mean += cells.of_periods(self.level.at(steps)) + self.zone_level.at_cells(steps, cells)
+        return np.exp(log_mean)
 
     def response(self, outlook: Panel) -> ConstantElasticities:
         active = outlook.shelf["active"].to_numpy()
         current = outlook.shelf["current_price"].to_numpy().astype(float)
         steady = np.where(active & ~np.isnan(outlook.price), current, np.nan)
-        mean = self.forecast(replace(outlook, price=steady, regular_price=steady)).mean
+        outlook = replace(outlook, price=steady, regular_price=steady)
+        base = priced(outlook).by_series(self._mean(outlook))
         series = np.flatnonzero(active)
         row_of = np.append(np.where(active, np.cumsum(active) - 1, -1), -1)
         sources = row_of[np.column_stack([series, self.design.substitutes.series[series]])]
@@ -110,7 +138,7 @@ class LogLog(Demand):
         kept = sources >= 0
         starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
         return ConstantElasticities(
-            base=np.nansum(mean, axis=0)[series],
+            base=base[series],
             reference=current[series],
             elasticities=sparse.csr_array(
                 (values[kept], sources[kept], starts), (len(series),) * 2
@@ -134,7 +162,7 @@ class LogLog(Demand):
 
 def elasticity_terms(fit: LogLogFit) -> Floats:
     """(products, terms, columns): how coefficients add up to own and cross elasticities."""
-    substitutes, first_substitute = fit.design.substitutes, fit.columns.cells.shape[1]
+    substitutes, first_substitute = fit.design.substitutes, len(fit.design.features)
     products, columns = fit.coefficients.shape
     terms = np.zeros((products, 1 + substitutes.slots, columns))
     terms[:, 0, PRICE] = 1

@@ -12,10 +12,11 @@ from scipy.special import softmax
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand import judgement
+from shelfprice.demand.common.cells import priced, usable
 from shelfprice.demand.common.features import REAL_CUT, cuts
 from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.families.loglog.design import LogLogDesign
-from shelfprice.demand.families.loglog.fitting import LogLogFit
+from shelfprice.demand.families.loglog.fitting import LogLogFit, LogLogStart
 from shelfprice.support.arrays import Floats
 
 Normal = tuple[float, float]  # A mean and a standard deviation.
@@ -24,12 +25,16 @@ WEAKEST = 0.3  # An offer elasticity nearer to zero than this gives no ratio wor
 STRENGTHS = (0.8, 4.0)
 
 
-def learn_perception(history: Panel, country: str | None, left_digit: bool) -> Perception:
-    depths = cuts(history).T[history.usable]
+def learn_perception(
+    history: Panel, country: str | None, left_digit: bool
+) -> tuple[Perception, LogLogStart | None]:
+    """Also a warm start from the pilot fit, if there was need of one."""
+    cells = priced(history)[usable(history)]
+    depths = cuts(history, cells)
     offers = depths[depths > REAL_CUT]
-    left_digit = left_digit and bool(cents(history.price[history.usable]).std() > 0.01)
+    left_digit = left_digit and bool(cents(cells.read(history.price)).std() > 0.01)
     if len(offers) < FEWEST_OFFERS and not left_digit:
-        return Perception(agreement=judgement.AGREEMENT)
+        return Perception(agreement=judgement.AGREEMENT), None
     design = LogLogDesign.of(history, country, Perception(agreement=0.0))
     fit = LogLogFit(
         history, replace(design, features=(*design.features, *[("cents",)] * left_digit))
@@ -40,7 +45,8 @@ def learn_perception(history: Panel, country: str | None, left_digit: bool) -> P
     if len(offers) >= FEWEST_OFFERS:
         depth = float(offers @ offers / offers.sum())
         found, response = _offers(pilot, depth, len(offers) / len(depths))
-    return _with_left_digit(found, pilot, response) if left_digit else found
+    found = _with_left_digit(found, pilot, response) if left_digit else found
+    return found, LogLogStart(fit.design, fit.coefficients, fit.noise)
 
 
 class _Pilot:

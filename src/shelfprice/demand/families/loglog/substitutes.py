@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.data.panel import Panel
+from shelfprice.demand.common.cells import priced, usable
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_SUBSTITUTES = 24
@@ -28,7 +29,8 @@ class Substitutes:
     def of(cls, history: Panel, product: Ints) -> Self:
         """The same item in other channels first, then the best sellers."""
         count, zone = product.max() + 1, history.codes("zone")
-        takings = np.where(history.usable, history.units * history.price, 0).sum(axis=0)
+        cells = priced(history)[usable(history)]
+        takings = cells.by_series(cells.read(history.units) * cells.read(history.price))
         revenue = np.bincount(product, takings)
         item = np.zeros(count, dtype=np.int64)
         item[product] = history.codes("item")
@@ -53,7 +55,8 @@ class Substitutes:
         return self.series.shape[1]
 
     def matrix(self, weights: Floats) -> sparse.csr_array:
-        """(series, series) from a weight for each series and slot."""
+        """(series, series) from a weight for each series and slot, in single precision."""
         kept = (self.series >= 0) & (weights != 0)
         starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
-        return sparse.csr_array((weights[kept], self.series[kept], starts), (len(kept), len(kept)))
+        entries = (weights[kept].astype(np.float32), self.series[kept], starts)
+        return sparse.csr_array(entries, (len(kept), len(kept)))

@@ -1,35 +1,33 @@
 """From a panel to the model's columns, and what is believed of their coefficients."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
+from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.demand.common.features import (
     BORROWED,
     Feature,
     Remembered,
-    cuts,
-    filled,
+    SharedFeatures,
+    as_columns,
     further_kinds,
+    reference_prices,
 )
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.share.grid import MarketGrid
+from shelfprice.demand.families.share.markets import MarketCells
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.response import AttractionFunction
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 # Coefficients that a choice set's alternatives have to themselves, or else only their slopes.
 MOST_OWN = 240
-COMMON = (
-    "dip",
-    "driver and cut",
-    "cut squared",
-    "on offer",
-)  # Alike for a choice set's alternatives.
+FIRST_COMMON = "dip"  # From this feature on, a choice set's alternatives share each coefficient.
 # The features that also move the size of the market. Format 1 models have the first three.
 OF_MARKETS = (
     "driver",
@@ -46,15 +44,31 @@ GRACE = 0.08  # Years without a row, at the end of a history, after which a seri
 
 @dataclass(frozen=True)
 class ShareColumns:
-    """A panel's features."""
+    """A panel's features, at the cells that are on sale and so compete, with or without a row."""
 
-    present: Bools  # Over cells: on sale, and so competing, whether or not it has a row.
-    move: Floats  # Over cells: of the price from its reference, in logs for mci.
-    cells: np.ndarray  # (choice sets, alternatives, features, zones, periods), in single precision.
-    markets: Floats  # (choice sets, features, zones, periods)
+    source: Cells  # By the panel's own series.
+    layout: MarketCells  # The same cells on the grid.
+    move: Floats  # Of the price from its reference, in logs for mci.
+    cells: np.ndarray  # (cells, features), in single precision.
+    markets: Floats  # (markets, features)
     calendar: Floats  # (periods, features)
     cell_kinds: list[str]
     size_kinds: list[str]  # Of `markets`, then of `calendar`.
+
+    def of_markets(self, kept: Bools) -> Self:
+        """Without the other markets and their cells."""
+        if kept.all():
+            return self
+        old, inside = self.layout, kept[self.layout.market]
+        market = (np.cumsum(kept) - 1)[old.market[inside]]
+        return replace(
+            self,
+            source=self.source[inside],
+            layout=MarketCells(old.cells[inside], old.shape, old.markets[kept], market),
+            move=self.move[inside],
+            cells=self.cells.compress(inside, axis=0),
+            markets=self.markets[kept],
+        )
 
 
 @dataclass(frozen=True)
@@ -65,21 +79,18 @@ class ShareDesign(Remembered):
     reference: Floats  # (series,) the last regular price.
     # (choice sets, alternatives, traits, zones) what a slope depends on: 1, price tier, channel.
     traits: Floats
-    weight: (
-        Floats  # (choice sets, alternatives, zones) each series' usual part of its market's sales.
-    )
+    weight: Floats  # On the grid: each series' usual part of its market's sales.
     span: Ints  # (2, series) the first and last period on sale.
 
     @classmethod
     def of(cls, history: Panel, options: ShareOptions, perception: Perception) -> Self:
-        grid, last = MarketGrid.of(history, options), filled(history.regular_price.T)[:, -1]
-        reference = np.where(np.isnan(last), history.shelf["current_price"].to_numpy(), last)
-        seen = np.flatnonzero(history.usable.any(axis=1))
-        sold = np.where(history.usable, history.units, 0).sum(axis=0)
-        sold = grid.spread(sold / np.maximum(history.usable.sum(axis=0), 1))
+        grid, reference = MarketGrid.of(history, options), reference_prices(history)
+        cells = priced(history)[usable(history)]
+        sold, periods = map(cells.by_series, (cells.read(history.units), np.ones(len(cells))))
+        sold = grid.spread(sold / np.maximum(periods, 1))
         span = _span(history)
         span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
-        dates = history.dates[seen[0] : seen[-1] + 1]
+        dates = history.dates[cells.period.min() : cells.period.max() + 1]
         calendar = Calendar.of(dates, history.frequency, options.holidays)
         remembered = cls.fields_of(history, perception)
         return cls(
@@ -95,28 +106,32 @@ class ShareDesign(Remembered):
         )
 
     def columns(self, panel: Panel) -> ShareColumns:
-        grid, steps = self.grid, self.steps(panel)
-        move = self.log_prices(panel, self.reference)
+        return panel.cached(ShareColumns, self, lambda: self._columns(panel))
+
+    def _columns(self, panel: Panel) -> ShareColumns:
+        grid, source = self.grid, Cells.where(self._present(panel).T)
+        series = np.ravel_multi_index((grid.choice_set, grid.alternative, grid.zone), grid.shape)
+        layout = MarketCells.of(source.of_series(series), source.period, source.periods, grid.shape)
+        move = self.log_prices(panel, source, self.reference)
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
-        choice_sets, alternatives, zones = grid.shape
-        cells = np.zeros(
-            (choice_sets, alternatives, len(kinds), zones, len(steps)), dtype=np.float32
-        )
-        for position, values in enumerate(self._cell_features(panel, blocks)):
-            cells[grid.choice_set, grid.alternative, position, grid.zone] = values
+        values = self._cell_features(SharedFeatures(self, panel, source), blocks)
+        cells = as_columns(values, len(source), len(kinds))
         of_markets = OF_MARKETS if self.perception else OF_MARKETS[:3]
         offers = [at for at, kind in enumerate(kinds) if kind in of_markets]
-        present = grid.spread(self._present(panel))
-        # Rows also come and go in the records alone. With a column of its own, that cannot bend
-        # the share that buys, which prices must show.
-        on_sale = np.einsum("ajz,ajzt->azt", self.weight, present)[:, None] - 1
-        offered = np.einsum("ajz,ajczt->aczt", self.weight.astype("f"), cells[:, :, offers])
+        weight, place = (
+            layout.of_grid(self.weight),
+            np.tile(np.arange(len(kinds)), (grid.shape[1], 1)),
+        )
+        offered = layout.side_by_side(cells, weight, place, len(kinds))[:, offers]
         return ShareColumns(
-            present=present,
-            move=grid.spread(move if self.form == "mci" else np.expm1(move)),
+            source=source,
+            layout=layout,
+            move=move if self.form == "mci" else np.expm1(move),
             cells=cells,
-            markets=np.concatenate([on_sale, offered], axis=1),
+            # Rows also come and go in the records alone. With a column of its own, that cannot
+            # bend the share that buys, which prices must show.
+            markets=np.column_stack([layout.total(weight) - 1, offered]),
             calendar=np.hstack(list(blocks.values())),
             cell_kinds=kinds,
             size_kinds=["range", *(f"market {kinds[at]}" for at in offers)]
@@ -143,18 +158,16 @@ class ShareDesign(Remembered):
         steps = np.clip(self.steps(panel), -year, self.periods + year)
         return (steps[:, None] - self.periods / 2) / year
 
-    def _cell_features(self, panel: Panel, blocks: dict[str, Floats]) -> Iterator[Floats]:
-        cut = cuts(panel)
+    def _cell_features(self, shared: SharedFeatures, blocks: dict[str, Floats]) -> Iterator[Floats]:
+        period, weekend = shared.cells.period, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]
         for feature in self.features:
             match feature:
                 case ("own season", "weekend"):
-                    yield blocks["weekday"][:, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]].sum(
-                        1
-                    )
+                    yield blocks["weekday"][:, weekend].sum(axis=1)[period]
                 case ("own season", curve):
-                    yield blocks["wave"][:, self.calendar.waves * (curve == "cosine")]
+                    yield blocks["wave"][period, self.calendar.waves * (curve == "cosine")]
                 case _:
-                    yield self.shared_feature(feature, panel, cut)
+                    yield shared(feature)
 
 
 def _feature_names(
@@ -196,7 +209,7 @@ class CoefficientIndex:
         alternatives, traits = design.traits.shape[1:3]
         kinds = ["price", *columns.cell_kinds, "price tier", *["channel"] * (traits - 2)]
         kinds += ["dissimilarity"] * (design.grid.nest is not None)
-        own = int(np.clip(MOST_OWN // alternatives, 1, kinds.index(COMMON[0])))
+        own = int(np.clip(MOST_OWN // alternatives, 1, kinds.index(FIRST_COMMON)))
         common = alternatives * own + np.arange(len(kinds) - own)
         cell = np.hstack(
             [

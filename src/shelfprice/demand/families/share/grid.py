@@ -1,4 +1,4 @@
-"""Who competes with whom. Arrays over cells are (choice sets, alternatives, zones, periods).
+"""Who competes with whom. The grid of series is (choice sets, alternatives, zones).
 
 A choice set is a whole category, whose alternatives are its items in each channel, or one item,
 whose alternatives are its channels. A choice set in one zone is a market.
@@ -71,12 +71,6 @@ class MarketGrid:
         """The reverse of `spread`. Axes of length 1 are repeated."""
         whole = np.broadcast_to(cells, (*self.shape, *cells.shape[3:]))
         return whole[self.choice_set, self.alternative, self.zone]
-
-    def nest_totals(self, cells: Floats) -> Floats:
-        totals = cells.copy()
-        for alternatives in self.nests:
-            totals[:, alternatives] = cells[:, alternatives].sum(axis=1, keepdims=True)
-        return totals
 
 
 def channels_compete(history: Panel, options: ShareOptions) -> bool:

@@ -1,4 +1,4 @@
-"""Levels that move, and shocks that zones share. Arrays are (groups, zones, periods).
+"""Levels that move, and shocks that zones share.
 
 The fit has two such layers: one for how a market's sales are split, whose groups are alternatives,
 and one for their total, whose groups are choice sets.
@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.common.level import Drift, Level, centre_zones, smooth, whiten, whiten_gaps
+from shelfprice.demand.common.cells import Cells
+from shelfprice.demand.common.level import Level, LevelFilter, smooth
 from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.support.arrays import Floats, Ints
@@ -20,102 +21,63 @@ class Levels:
     shared: Level  # Of each group.
     zones: Level  # Of each group in each zone.
 
-    def at(self, steps: Ints) -> Floats:
-        own = self.zones.at(steps).reshape(*self.start.shape, -1)
-        return self.start[..., None] + self.shared.at(steps)[:, None] + own
+    def at(self, steps: Ints, cells: Cells) -> Floats:
+        own = cells.of_series(self.start.ravel()) + self.zones.at_cells(steps, cells)
+        return own + cells.of_periods(self.shared.at(steps))
 
-    def variance_at(self, steps: Ints) -> Floats:
-        own = self.zones.variance_at(steps).reshape(*self.start.shape, -1)
-        return self.shared.variance_at(steps)[:, None] + np.minimum(own, 1)
+    def variance_at(self, steps: Ints, cells: Cells) -> Floats:
+        own = np.minimum(self.zones.variance_at_cells(steps, cells), 1)
+        return own + cells.of_periods(self.shared.variance_at(steps))
 
 
 @dataclass(frozen=True)
-class Innovations:
-    """Columns as standardised surprises, and the root of each surprise's precision."""
+class Residuals:
+    """What the moving levels must explain."""
 
-    columns: np.ndarray  # (groups, columns, zones, periods)
-    root: np.ndarray  # (groups, zones, periods)
+    precision: Floats  # (cells,)
+    total: Floats  # (groups, periods) of the precisions.
+    shared: Floats  # (groups, periods)
+    gaps: Floats  # (cells,) of each zone from its group.
+    constant: Floats  # (series,)
 
 
 class LevelModel:
-    def __init__(self, start: Floats, periods: int, periods_a_year: float) -> None:
-        self.start, self.periods_a_year = start, periods_a_year
-        self.group = np.repeat(np.arange(len(start)), start.shape[1])
-        self.noise = Noise.guess(self.group, periods_a_year, 1.0)
-        self.level = start[..., None] + np.zeros(periods)
-        self.path = np.zeros_like(self.level)  # The level less its constants.
+    def __init__(self, cells: Cells, start: Floats, periods_a_year: float) -> None:
+        """`start` is each series' level."""
+        self.cells, self.start, self.periods_a_year = cells, start, periods_a_year
+        self.noise = Noise.guess(cells.group, periods_a_year, 1.0)
+        self.constant = np.zeros(len(start))  # Beyond the start.
+        self.path = np.zeros(len(cells))
+        self.level = cells.of_series(start)
 
-    def evidence(
-        self, columns: np.ndarray, precision: Floats, calendar: Floats | None = None
-    ) -> tuple[Innovations, Innovations]:
-        """Of how zones differ within a period, and of their mean: one observation a period.
+    def split(self, residual: Floats, precision: Floats) -> Residuals:
+        cells = self.cells
+        weight, total = cells.by_series(precision), cells.by_period(precision)
+        constant = cells.by_series(residual * precision) / (weight + TINY)
+        moving = residual + self.path - cells.of_series(constant)
+        shared = cells.by_period(moving * precision) / (total + TINY)
+        constant = (constant + self.constant) * (weight > 0)
+        return Residuals(precision, total, shared, moving - cells.of_periods(shared), constant)
 
-        The first overwrites the columns. The calendar goes before the last column of the second.
-        """
-        noise = self.noise
-        means, root = _whiten_gaps(columns, precision, noise.zone_drift)
-        if calendar is not None:
-            repeated = np.broadcast_to(calendar, (len(means), *calendar.shape))
-            means = np.concatenate([means[..., :-1], repeated, means[..., -1:]], axis=2)
-        total = precision.sum(axis=1)
-        shared = total / (1 + total * noise.shock[:, None])
-        for group, block in enumerate(means):
-            drift = noise.drift.variance[group], noise.drift.persistence[group]
-            shared[group] = whiten(block, shared[group], *drift)
-        between = Innovations(means.transpose(0, 2, 1)[:, :, None], np.sqrt(shared)[:, None])
-        return Innovations(columns, root), between
+    def absorb(self, parts: Residuals) -> None:
+        cells, noise, total = self.cells, self.noise, parts.total
+        self._group = smooth(parts.shared, total / (1 + total * noise.shock[:, None]), noise.drift)
+        zones = LevelFilter(cells, parts.precision, noise.zone_drift)
+        self._zones = zones.smooth(parts.gaps + cells.of_series(parts.constant))
+        self.path = cells.of_periods(self._group.path) + self._zones.path
+        self.constant = self._group.constant[cells.group] + self._zones.constant
+        self.level = cells.of_series(self.start + self.constant) + self.path
 
-    def split(self, residual: Floats, precision: Floats) -> tuple[Floats, Floats, Floats]:
-        """What the moving levels must explain: each group's part, each zone's, and constants."""
-        weight = precision.sum(axis=2, keepdims=True) + TINY
-        constant = np.einsum("gzt,gzt->gz", residual, precision)[..., None] / weight
-        moving = residual + self.path - constant
-        shared = np.einsum("gzt,gzt->gt", moving, precision) / (precision.sum(axis=1) + TINY)
-        constant += (self.level[..., :1] - self.path[..., :1]) - self.start[..., None]
-        return shared, moving - shared[:, None], constant * (weight > TINY)
-
-    def absorb(self, parts: tuple[Floats, Floats, Floats], precision: Floats) -> None:
-        (shared, gaps, constant), noise, total = parts, self.noise, precision.sum(axis=1)
-        group = smooth(shared, total / (1 + total * noise.shock[:, None]), noise.drift)
-        zones = smooth(flat(gaps + constant), flat(precision), noise.zone_drift)
-        self.levels = Levels(self.start, group, zones)
-        self.path = group.path[:, None] + zones.path.reshape(gaps.shape)
-        constants = self.start + group.constant[:, None] + zones.constant.reshape(self.start.shape)
-        self.level = constants[..., None] + self.path
-
-    def learn(
-        self, shared: Floats, gaps: Floats, precision: Floats, apart: Floats, counting: Floats
-    ) -> None:
+    def learn(self, parts: Residuals, shared: Floats, apart: Floats, counting: Floats) -> None:
         """Revise the variances. `apart` is the part of each cell's noise that its gap holds."""
-        between, within = (
-            (shared, precision.sum(axis=1)),
-            (flat(gaps), flat(precision), flat(apart)),
-        )
-        self.noise = self.noise.revised(
-            between, within, flat(counting), self.group, self.periods_a_year
-        )
+        between, within = (shared, parts.total), (parts.gaps, parts.precision, apart)
+        self.noise = self.noise.revised(self.cells, between, within, counting, self.periods_a_year)
+
+    @property
+    def levels(self) -> Levels:
+        return Levels(self.start.reshape(self.cells.groups, -1), self._group, self._zones.level())
 
 
-def rest(precision: Floats, axis: int) -> Floats:
-    """The part of a cell's noise that is left once the mean along an axis is taken out."""
-    left = 1 - precision / (precision.sum(axis=axis, keepdims=True) + TINY)
-    return np.maximum(left, 0) * (precision > 0)
-
-
-def flat(values: np.ndarray) -> np.ndarray:
-    """As (series, periods)."""
-    return values.reshape(-1, values.shape[-1])
-
-
-def _whiten_gaps(columns: np.ndarray, precision: Floats, drift: Drift) -> tuple[Floats, np.ndarray]:
-    """In place. Returns the (groups, periods, columns) means over zones, and `Innovations.root`."""
-    groups, width, zones, length = columns.shape
-    means, root = np.zeros((groups, length, width)), np.zeros(precision.shape, np.float32)
-    block = np.empty((zones, length, width))
-    variance, persistence = (each.reshape(groups, zones) for each in vars(drift).values())
-    for g in range(groups):
-        block[:] = columns[g].transpose(1, 2, 0)
-        means[g] = centre_zones(block, precision[g], 0)
-        root[g] = whiten_gaps(block, precision[g], means[g], variance[g], persistence[g])
-        columns[g] = block.transpose(2, 0, 1)
-    return means, root
+def rest(cells: Cells, precision: Floats, total: Floats) -> Floats:
+    """The part of a cell's noise that is left once the mean over zones is taken out."""
+    return np.maximum(1 - precision / (cells.of_periods(total) + TINY), 0) * (precision > 0)

@@ -10,16 +10,18 @@ from scipy import sparse
 from shelfprice.data.panel import Panel, steady_panel, step_dates
 from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
+from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.common.posterior import Posterior, main_directions, with_evidence_error
 from shelfprice.demand.common.truncation import untruncated
 from shelfprice.demand.families.loglog.pilot import learn_perception
-from shelfprice.demand.families.share.design import ShareColumns
+from shelfprice.demand.families.share.design import ShareColumns, ShareDesign
 from shelfprice.demand.families.share.exhibits import channel_elasticities
-from shelfprice.demand.families.share.fitting import ShareFit
+from shelfprice.demand.families.share.fitting import ShareFit, ShareStart
 from shelfprice.demand.families.share.grid import MarketGrid
 from shelfprice.demand.families.share.layer import Levels
 from shelfprice.demand.families.share.options import ShareOptions
@@ -47,36 +49,64 @@ class Share(Demand):
     surface: Surface
     splits: Levels  # Of each alternative's attraction.
     totals: Levels  # Of each market's size.
-    usual_attraction: Floats  # Of each market.
+    usual_attraction: Floats  # (choice sets, 1, zones, 1)
     dispersion: float
     passing: Floats  # (choice sets, alternatives) relative variance of shocks and scatter.
     whole: bool
     posterior: Posterior
     findings: tuple[Flag, ...]
+    noise: tuple[Noise, Noise] | None = None  # Of the splits and the totals. Format 1 has none.
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        return cls.fit_under(learn_perception(history, options.holidays, False), history, options)
+        perception, _ = learn_perception(history, options.holidays, False)
+        return cls.fit_under(perception, history, options)
 
     def refit(self, history: Panel, options: FitOptions) -> Self:
-        return self.fit_under(self.surface.design.perception or Perception(), history, options)
+        history.require_sales()
+        design, options = self.surface.design, ShareOptions.of(options)
+        if design.grid.nest is not None and options.nests.lower() == "auto":
+            options = options.model_copy(update={"nests": "brand"})
+        fit = _run(history, options, design.perception or Perception(), self._warm)
+        return self._fitted(fit, history, price_flags(history))
+
+    def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
+        """They have the history's prices, so they share its design."""
+        fitted = []
+        for half in history.halves():
+            fit = ShareFit(
+                untruncated(half), self.surface.design, ShareOptions.of(options), self._warm
+            )
+            fit.run()
+            fitted.append(self._fitted(fit, half, ()))
+        return tuple(fitted)
+
+    @property
+    def _warm(self) -> ShareStart | None:
+        return ShareStart(self.surface, self.dispersion, *self.noise) if self.noise else None
 
     @classmethod
     def fit_under(cls, perception: Perception, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
-        fit = _best_fit(untruncated(history), ShareOptions.of(options), perception)
-        posterior = _posterior(fit, perception.evidence_error(is_well_tested(history)))
+        fit = _best_fit(history, ShareOptions.of(options), perception)
+        return cls._fitted(fit, history, price_flags(history))
+
+    @classmethod
+    def _fitted(cls, fit: ShareFit, history: Panel, flags: tuple[Flag, ...]) -> Self:
+        assert fit.design.perception
+        posterior = _posterior(fit, fit.design.perception.evidence_error(is_well_tested(history)))
         return cls(
             surface=fit.surface,
             splits=fit.splits.levels,
             totals=fit.totals.levels,
-            usual_attraction=fit.usual_attraction,
+            usual_attraction=fit.usual_attraction[:, None, :, None],
             dispersion=fit.dispersion,
             passing=_passing(fit),
             whole=fit.whole,
             posterior=posterior,
-            findings=(*price_flags(history), *_flags(fit, posterior, history.shelf["item"])),
+            findings=(*flags, *_flags(fit, posterior, history.shelf["item"])),
+            noise=(fit.splits.noise, fit.totals.noise),
         )
 
     @property
@@ -88,16 +118,18 @@ class Share(Demand):
         return self.findings
 
     def forecast(self, future: Panel) -> Forecast:
+        return self.forecast_cells(future).as_table(priced(future))
+
+    def forecast_cells(self, future: Panel) -> Forecast:
         design = self.surface.design
-        grid, steps, columns = design.grid, design.steps(future), design.columns(future)
-        mean = grid.gather(self._choices(columns, steps).mean)
-        mean[np.isnan(future.price.T)] = np.nan
-        relative = self.splits.variance_at(steps).reshape(columns.move.shape)
-        relative *= 1 - design.weight[..., None]
-        relative += self.totals.variance_at(steps)[:, None] + self.passing[..., None, None]
-        relative = grid.gather(relative)
-        relative += self._slope_variance()[:, None] * grid.gather(columns.move) ** 2
-        return Forecast(mean.T, (self.dispersion * mean + relative * mean**2).T, self.whole)
+        steps, columns = design.steps(future), design.columns(future)
+        layout, mean = columns.layout, self._choices(columns, steps).mean
+        relative = self.splits.variance_at(steps, layout.cells) * layout.of_grid(1 - design.weight)
+        relative += self.totals.variance_at(steps, layout.markets)[layout.market]
+        relative += layout.of_grid(self.passing[..., None])
+        relative += columns.source.of_series(self._slope_variance()) * columns.move**2
+        kept = np.isfinite(columns.source.read(future.price))
+        return Forecast(mean[kept], (self.dispersion * mean + relative * mean**2)[kept], self.whole)
 
     def response(self, outlook: Panel) -> FittedAttraction:
         surface, design, grid = self.surface, self.surface.design, self.surface.design.grid
@@ -105,11 +137,13 @@ class Share(Demand):
         current = outlook.shelf["current_price"].to_numpy().astype(float)
         steady = np.where(active & ~np.isnan(outlook.price), current, np.nan)
         columns = design.columns(replace(outlook, price=steady, regular_price=steady))
-        columns = replace(columns, present=grid.spread(np.isfinite(steady).T))
-        choices = self._choices(columns, design.steps(outlook))
+        is_on_sale = np.isfinite(columns.source.read(steady))
+        choices = self._choices(columns, design.steps(outlook), is_on_sale)
         market, markets = _labels(grid.choice_set[active], grid.zone[active])
-        size = grid.gather(choices.size)[active].T
-        shares = _evened(grid.gather(choices.shares)[active].T, size, outlook, np.isnan(steady))
+        size = columns.layout.markets.table(choices.size, 0)
+        size = size[:, (grid.choice_set * grid.shape[2] + grid.zone)[active]]
+        shares = columns.source.table(choices.shares, 0)[:, active]
+        shares = _evened(shares, size, outlook, np.isnan(steady))
         nest = dissimilarity = None
         if grid.nest is not None:
             nest, nests = _labels(market, grid.nest[grid.alternative[active]])
@@ -120,7 +154,7 @@ class Share(Demand):
             choice_set=grid.choice_set[active],
             prices=current[active],
             sensitivity=self._sensitivity(current)[active],
-            share=grid.gather(surface.share)[active, 0],
+            share=grid.gather(surface.share[:, None])[active],
         )
         blank = FittedAttraction(
             design.form,
@@ -149,13 +183,13 @@ class Share(Demand):
             channel_elasticities(active, self.response(steady_panel(shelf, dates, layout)).sure),
         )
 
-    def _choices(self, columns: ShareColumns, steps: Ints) -> Choices:
-        factor, size_factor = self.surface.effects(columns)
-        plain = np.exp(self.splits.at(steps)).reshape(factor.shape) * columns.present
-        bought = self.usual_attraction * size_factor * np.exp(self.totals.at(steps))[:, None]
-        return self.surface.choices(
-            plain, factor, self.usual_attraction, bought, self.surface.dips(columns)
-        )
+    def _choices(
+        self, columns: ShareColumns, steps: Ints, is_on_sale: Bools | bool = True
+    ) -> Choices:
+        layout, factors = columns.layout, self.surface.factors(columns)
+        plain = np.exp(self.splits.at(steps, layout.cells)) * is_on_sale
+        usual, level = self.usual_attraction[:, 0, :, 0], self.totals.at(steps, layout.markets)
+        return self.surface.choices(layout, plain, factors, usual, level)
 
     def _sensitivity(self, prices: Floats) -> Floats:
         design = self.surface.design
@@ -183,15 +217,22 @@ class Share(Demand):
 
 
 def _best_fit(history: Panel, options: ShareOptions, perception: Perception) -> ShareFit:
-    fit = ShareFit(history, options, perception)
-    fit.run()
+    fit = _run(history, options, perception, None)
     if options.nests.lower() != "auto" or fit.design.grid.shape[0] > 1 or not _branded(history):
         return fit
     nested = options.model_copy(update={"nests": "brand"})
     grid = MarketGrid.of(history, nested)
-    return (
-        _best_fit(history, nested, perception) if len(grid.nests) > 1 and fit.favours(grid) else fit
-    )
+    is_nested = grid.nest is not None and grid.nest.any() and fit.favours(grid.nest)
+    return _run(history, nested, perception, None) if is_nested else fit
+
+
+def _run(
+    history: Panel, options: ShareOptions, perception: Perception, warm: ShareStart | None
+) -> ShareFit:
+    history = untruncated(history)
+    fit = ShareFit(history, ShareDesign.of(history, options, perception), options, warm)
+    fit.run()
+    return fit
 
 
 def _branded(history: Panel) -> bool:
@@ -249,8 +290,9 @@ def _variances(posterior: Posterior) -> Floats:
 
 def _passing(fit: ShareFit) -> Floats:
     """A market's shocks already hold the mean of its alternatives' shocks."""
-    splits, totals, shape = fit.splits.noise, fit.totals.noise, fit.seen.shape[:2]
-    weight = fit.weight.sum(axis=(2, 3)) / np.maximum(fit.seen.sum(axis=(2, 3)), 1)
+    splits, totals, shape = fit.splits.noise, fit.totals.noise, fit.layout.shape[:2]
+    weight, seen = (fit.cells.by_period(each).sum(axis=1) for each in (fit.weight, fit.seen))
+    weight = (weight / np.maximum(seen, 1)).reshape(shape)
     own = splits.scatter.reshape(shape) + splits.shock.reshape(shape) * (1 - weight)
     return own + (totals.scatter + totals.shock)[:, None]
 

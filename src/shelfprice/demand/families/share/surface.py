@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shelfprice.demand.common.evidence import effects
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
+from shelfprice.demand.families.share.markets import MarketCells
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.demand.judgement import FLATTEST
 from shelfprice.support.arrays import Bools, Floats
@@ -15,17 +17,23 @@ FURTHEST = 12.0  # In log attraction, that columns may move a cell.
 
 @dataclass(frozen=True)
 class Choices:
-    """Arrays over cells. Those of markets have one alternative."""
+    """Arrays are over cells, unless they are said to be of markets."""
 
     shares: Floats
-    size: Floats
+    size: Floats  # Of each market.
+    mean: Floats
     total_attraction: Floats  # Of each market, relative to its usual value.
     in_nest: Floats | None  # Each cell's part of its nest's sales.
     nest_gain: Floats | None  # The log of how far the columns have raised the nest's attractions.
 
-    @property
-    def mean(self) -> Floats:
-        return self.size * self.shares
+
+@dataclass(frozen=True)
+class Factors:
+    """What the columns multiply by."""
+
+    attraction: Floats
+    size: Floats  # Of each market.
+    dips: Floats  # On each cell's sales, which leaves the other alternatives alone.
 
 
 @dataclass(frozen=True)
@@ -54,68 +62,67 @@ class Surface:
 
     @property
     def share(self) -> Floats:
-        """Of each market, the part that usually buys. It broadcasts over cells."""
+        """Of each market, the part that usually buys. It broadcasts to (choice sets, zones)."""
         if self.given_share is not None:
-            return self.given_share[:, None, :, None]
-        return self.coefficients[:, self.places.share, None, None, None]
+            return self.given_share
+        return self.coefficients[:, self.places.share, None]
 
     @property
     def dissimilarity(self) -> Floats:
+        """(choice sets, 1, 1)."""
         if self.design.grid.nest is None:
-            return np.ones((len(self.coefficients), 1, 1, 1))
-        return self.coefficients[:, self.places.cell[0, -1], None, None, None]
+            return np.ones((len(self.coefficients), 1, 1))
+        return self.coefficients[:, self.places.cell[0, -1], None, None]
 
-    def price_column(self, move: Floats) -> Floats:
+    def price_column(self, columns: ShareColumns) -> Floats:
         """How log attraction changes with the slope."""
         if self.design.form != "linear":
-            return move
-        attraction = 1 + self.slope[..., None] * move
-        return np.where(attraction > WEAKEST, move / np.maximum(attraction, WEAKEST), 0)
+            return columns.move
+        attraction = 1 + columns.layout.of_grid(self.slope) * columns.move
+        return np.where(attraction > WEAKEST, columns.move / np.maximum(attraction, WEAKEST), 0)
 
-    def effects(self, columns: ShareColumns) -> tuple[Floats, Floats]:
-        """The factors by which the columns multiply attractions, and market sizes."""
-        effect = self.slope[..., None] * columns.move
+    def factors(self, columns: ShareColumns) -> Factors:
+        markets, is_dip = columns.layout.markets, self.design.is_dip
+        effect = columns.layout.of_grid(self.slope) * columns.move
         if self.design.form == "linear":
             effect = np.log(np.maximum(1 + effect, WEAKEST))
-        effect += self._of_features(columns, ~self.design.is_dip)
+        effect += self._of_features(columns, ~is_dip)
         of_markets, of_calendar = np.split(
             self.coefficients[:, self.places.share + 1 :], [columns.markets.shape[1]], axis=1
         )
-        size = np.einsum("ac,aczt->azt", of_markets, columns.markets)
-        size += (of_calendar @ columns.calendar.T)[:, None]
-        attraction, size = (np.exp(np.clip(each, -FURTHEST, FURTHEST)) for each in (effect, size))
-        return attraction, size[:, None]
-
-    def dips(self, columns: ShareColumns) -> Floats:
-        """The factor on each cell's sales, which leaves the other alternatives alone."""
-        if not self.design.is_dip.any():
-            return np.ones(1)
-        return np.exp(np.clip(self._of_features(columns, self.design.is_dip), -FURTHEST, FURTHEST))
+        size = np.einsum("mc,mc->m", markets.of_groups(of_markets), columns.markets)
+        size += markets.of_periods(of_calendar @ columns.calendar.T)
+        dips = self._of_features(columns, is_dip) if is_dip.any() else np.zeros(1)
+        return Factors(
+            *(np.exp(np.clip(each, -FURTHEST, FURTHEST)) for each in (effect, size, dips))
+        )
 
     def _of_features(self, columns: ShareColumns, chosen: Bools) -> Floats:
         weights = self.coefficients[:, self.places.cell[:, 1 : 1 + self.places.features]] * chosen
-        flat = columns.cells.reshape(*weights.shape, -1)
-        return (weights[:, :, None].astype(np.float32) @ flat).reshape(columns.move.shape)
+        return effects(columns.layout.cells, columns.cells, weights.reshape(-1, len(chosen)))
 
     def attractions(
-        self, plain: Floats, factor: Floats
+        self, layout: MarketCells, plain: Floats, factor: Floats
     ) -> tuple[Floats, Floats | None, Floats | None]:
         """From the attractions before any effect.
 
         Also gives `in_nest` and `nest_gain` of `Choices`.
         """
-        attraction, grid = plain * factor, self.design.grid
-        if grid.nest is None:
+        attraction, nest = plain * factor, self.design.grid.nest
+        if nest is None:
             return attraction, None, None
-        totals = grid.nest_totals(attraction) + TINY
-        gain = np.log(totals / (grid.nest_totals(plain) + TINY))
-        return attraction * np.exp((self.dissimilarity - 1) * gain), attraction / totals, gain
+        totals = layout.nest_totals(attraction, nest) + TINY
+        gain = np.log(totals / (layout.nest_totals(plain, nest) + TINY))
+        damping = np.exp(layout.of_grid(self.dissimilarity - 1) * gain)
+        return attraction * damping, attraction / totals, gain
 
     def choices(
-        self, plain: Floats, factor: Floats, usual_attraction: Floats, bought: Floats, dips: Floats
+        self, layout: MarketCells, plain: Floats, factors: Factors, usual: Floats, level: Floats
     ) -> Choices:
-        """`bought` is what each market would sell at its usual attraction."""
-        attraction, in_nest, gain = self.attractions(plain, factor)
-        total, share = attraction.sum(axis=1, keepdims=True) / usual_attraction, self.share
-        shares = attraction * (share / usual_attraction / (1 - share + share * total))
-        return Choices(shares * dips, bought / share, total, in_nest, gain)
+        """`usual` is the (choice sets, zones) attraction, and `level` is of each market's size."""
+        attraction, in_nest, gain = self.attractions(layout, plain, factors.attraction)
+        usual, share = layout.of_markets(usual), layout.of_markets(self.share)
+        total, size = layout.total(attraction) / usual, usual * factors.size * np.exp(level) / share
+        shares = attraction * (share / usual / (1 - share + share * total))[layout.market]
+        shares *= factors.dips
+        return Choices(shares, size, shares * size[layout.market], total, in_nest, gain)
