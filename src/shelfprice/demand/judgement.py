@@ -1,7 +1,7 @@
 """Every constant of the default model and of a plan's gain that was set by judgement.
 
 None is a measured fact. They encode what published studies and simulated markets suggest, and the
-data revise each as far as they can. docs/lift.md says how well the results are calibrated.
+data revise each as far as they can. docs/benchmarks.md says how well the results are calibrated.
 """
 
 import numpy as np
