@@ -187,6 +187,13 @@ def test_joined_prices_end_and_must_match():
         read_sales(sold, join=pl.concat([prices, prices.with_columns(price=3.0)]))
 
 
+@pytest.mark.parametrize(("header", "second"), [("calendar_date", 2), ("week_ending", 3)])
+def test_a_joined_price_holds_from_its_date_unless_that_ends_a_period(header, second):
+    prices = pl.DataFrame({"sku": "a", "price": [2, 3], header: [MONDAY, MONDAY + timedelta(14)]})
+    sales = read_sales(series([1.0] * 3).drop("price"), join=prices)
+    assert sales.frame["price"].to_list() == [2, second, 3]
+
+
 def test_a_saved_layout_reads_the_next_export_and_yields_to_flags(tmp_path):
     text = "Day,Thing,Qty,Paid €\n{}/01/2024,a,3,2\n"
     columns, file = {"item": "Thing", "price": "Paid €"}, tmp_path / "layout.toml"

@@ -132,7 +132,8 @@ def _with_figures(sales: Table, table: Table) -> Table:
         f"is listed again with other figures. Keep one row for each {', '.join(on)}",
     )
     if date:
-        found = _as_of(left, right, table, sales, list(keys), "end" in snake(date).lower())
+        ends = "end" in squash(date).replace("calendar", "")
+        found = _as_of(left, right, table, sales, list(keys), ends)
     else:
         found = left.join(right.unique(on), on=on, how="left", maintain_order="left")
     added = found.select(column.name for column in figures)
