@@ -1,14 +1,14 @@
 """Tables of periods to come: prices to forecast at, or planned drivers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from shelfprice.data.io.dates import DateColumn
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
-from shelfprice.data.prepare.figures import positive
 from shelfprice.data.prepare.periods import period_start
 from shelfprice.data.sales import ALL, KEYS, Layout
 
@@ -58,8 +58,8 @@ def read_future(
         levels = table.levels(name, blanks=True) if table.find(name) else pl.lit(0.0)
         frame = frame.with_columns(levels.fill_null(0).alias(name))
     for name in layout.competitors:
-        rival = positive(table.numbers(name, blanks=True)) if table.find(name) else pl.lit(None)
-        frame = frame.with_columns(rival.cast(pl.Float64).alias(name))
+        prices = positive(table.numbers(name, blanks=True)) if table.find(name) else pl.lit(None)
+        frame = frame.with_columns(prices.cast(pl.Float64).alias(name))
     return Future(table, frame)
 
 
@@ -79,18 +79,12 @@ def _period_starts(dates: pl.Series, layout: Layout) -> pl.Series:
 
 
 def under_fitted_headers(table: Table, layout: Layout) -> Table:
-    for role, header in table.options.columns.items():
-        if header:
-            table.named(header, f"--col {role}")
+    table.require_named()
     fitted = {role: header for role, header in layout.headers.items() if table.header(header)}
-    return replace(
-        table, options=replace(table.options, columns={**fitted, **table.options.columns})
-    )
+    return table.with_roles(**{**fitted, **table.options.columns})
 
 
 def _prices(table: Table, needed: bool) -> pl.Series | pl.Expr:
     if not needed and not table.find("price"):
         return pl.lit(None, dtype=pl.Float64).alias("price")
-    prices = table.numbers("price", blanks=not needed)
-    table.refuse("price", prices <= 0, "is not a price. Give one above zero")
-    return prices
+    return table.prices(blanks=not needed)

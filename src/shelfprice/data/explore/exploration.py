@@ -13,7 +13,7 @@ from scipy.linalg import solve_toeplitz
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import category_panel, count_steps
 from shelfprice.data.sales import KEYS, CheckedSales
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, members_of
 
 MOST_ITEMS = 200  # The best sellers that are drawn.
 MOST_RIVALS = 30  # Of one category, in its matrix of elasticities.
@@ -171,7 +171,7 @@ class Exploration:
         item = np.array([items.index(name) for name in panel.shelf["item"]])
         place = panel.codes("zone", "channel")
         together, moved, counted = np.zeros((3, len(items), len(items)))
-        for series in np.split(np.argsort(place), np.cumsum(np.bincount(place))[:-1]):
+        for series in members_of(place):
             seen = np.isfinite(panel.units[:, series]).astype(float)
             units, price = (np.nan_to_num(each[:, series]) for each in (panel.units, panel.price))
             # Each pair is centred on the periods in which both were on sale.

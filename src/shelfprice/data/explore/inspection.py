@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import KEYS, CheckedSales
-from shelfprice.errors import plural
+from shelfprice.errors import count_categories, plural
 
 _MOVE = 0.02  # A price this far from its series' median has moved.
 _FEWEST_MOVES = 4
@@ -72,11 +72,10 @@ def _summary(sales: CheckedSales) -> str:
     dates = sales.frame["date"]
     span = plural(dates.n_unique(), PERIOD_NOUN[sales.layout.frequency])
     counts = [plural(sales.shelf[key].n_unique(), key) for key in KEYS]
-    categories = sales.shelf["category"].n_unique()
+    counts.append(count_categories(sales.shelf["category"].n_unique()))
     return (
         f"{plural(sales.frame.height, sales.layout.frequency + ' row')}: {span} from "
-        f"{dates.min()!s} to {dates.max()!s}\n{', '.join(counts)}, "
-        f"{categories:,} {'category' if categories == 1 else 'categories'}"
+        f"{dates.min()!s} to {dates.max()!s}\n{', '.join(counts)}"
     )
 
 

@@ -6,6 +6,7 @@ from shelfprice.data.exports.discounts import as_fractions
 from shelfprice.data.exports.evidence import (
     agree,
     figures_of,
+    has_percent_sign,
     is_line_total,
     is_open,
     items_of,
@@ -72,7 +73,7 @@ def choose_profit(table: Table, units: pl.Series, remarks: Remarks) -> dict[str,
         values = table.percentages(header, blanks=True)
     except InputError:
         return unused
-    if "%" in header or table.text(header, blanks=True).str.ends_with("%").any():
+    if has_percent_sign(table, header):
         role = "margin_percent"
     elif role == "profit":
         paid = per_unit(figures_of(table, "paid"), units)

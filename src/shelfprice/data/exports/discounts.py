@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import agree, figures, is_open, share
+from shelfprice.data.exports.evidence import agree, figures_of, has_percent_sign, is_open, share
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import squash
 from shelfprice.data.io.tables import Table
@@ -44,7 +44,7 @@ def choose_discount(
         return unused
     if values.is_in([0.0, 1.0]).all() or _is_taken_off(table, values != 0, price):
         return unused
-    if "%" in header or table.text(header, blanks=True).str.ends_with("%").any():
+    if has_percent_sign(table, header):
         role = "discount_percent"
     elif role == "discount":
         role = _likeliest(header, values, units, price, remarks)
@@ -61,7 +61,7 @@ def _is_net(table: Table) -> bool:
 
 def _is_taken_off(table: Table, discounted: pl.Series, price: pl.Series) -> bool:
     """Whether rows with a discount are priced below their item's rows without one."""
-    if (regular := figures(table, table.find("regular_price"))) is None or not table.find("price"):
+    if (regular := figures_of(table, "regular_price")) is None or not table.find("price"):
         series = [table.text(key, blanks=True) for key in KEYS if table.find(key)]
         rows = pl.DataFrame([*series, price.set(discounted, None).alias("full")])
         nearby = pl.col("full").forward_fill().backward_fill().over(rows.columns[:-1])

@@ -66,6 +66,10 @@ def holds_dates(table: Table, header: str) -> bool:
     return cells.dtype == pl.String and share(cells.str.contains(rf"(?i)\b(?:{LABEL})")) > 0.5
 
 
+def has_percent_sign(table: Table, header: str) -> bool:
+    return "%" in header or table.text(header, blanks=True).str.ends_with("%").any()
+
+
 def is_line_total(items: pl.Series, units: pl.Series, money: pl.Series) -> bool | None:
     """Whether the money grows with the units of a row, or stays the same. None if unclear.
 

@@ -5,7 +5,7 @@ import shlex
 
 from shelfprice.data.exports.evidence import figures, holds_dates, sample_of, share
 from shelfprice.data.io.roles import SALES_ROLES, snake
-from shelfprice.data.io.tables import Table
+from shelfprice.data.io.tables import UNNAMED, Table
 from shelfprice.errors import InputError, some
 
 _HINTS = {
@@ -39,13 +39,11 @@ def require_roles(table: Table) -> None:
                 free = [each for each in free if each != header]
                 break
     listed = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
-    advice = [
-        f"{table.name} has no {listed} column. Its headers are: {some(table.frame.columns, 20)}."
-    ]
+    advice = [f"{table.name} has no {listed} column. {table.list_headers()}"]
     if guesses:
         named = {**table.options.columns, **guesses}
         flags = " ".join(f"--col {role}={_quoted(h)}" for role, h in named.items())
-        source = "SALES" if table.name == "The table" else _quoted(table.name)
+        source = "SALES" if table.name == UNNAMED else _quoted(table.name)
         advice.append(f"If these guesses are right, run `shelfprice inspect {source} {flags}`.")
     for role in (
         r for r in missing if r not in guesses and not (r == "price" and "revenue" in guesses)

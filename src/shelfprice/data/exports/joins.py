@@ -12,7 +12,7 @@ from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake, squash
 from shelfprice.data.io.tables import Table, clean_ids, read_table
 from shelfprice.data.sales import KEYS
-from shelfprice.errors import InputError, some
+from shelfprice.errors import InputError
 
 _MONEY = ("price", "regular_price", "cost")
 _FROM = ("effective_date", "effective_from", "valid_from", "start_date", "from_date", "from")
@@ -81,7 +81,7 @@ def _with_calendar(sales: Table, calendar: Table, wanted: set[str]) -> Table:
     if not dated or not cover[key]:
         raise InputError(
             f"{calendar.name} (--join) has no item column, and is no calendar for '{own}' of "
-            f"{sales.name}. Its headers are: {some(calendar.frame.columns, 20)}."
+            f"{sales.name}. {calendar.list_headers()}"
         )
     wanted = wanted | set(map(squash, sales.options.drivers))
     added = [h for h in calendar.frame.columns if squash(h) in wanted and not sales.header(h)]
@@ -124,13 +124,9 @@ def _with_figures(sales: Table, table: Table) -> Table:
             right = right.with_columns(table.text(header, blanks=True))
     on = right.columns
     right = right.with_columns(figures)
-    table.refuse(
-        keys["item"],
-        right.select(pl.struct(pl.all()).is_first_distinct() & ~pl.struct(on).is_first_distinct())[
-            :, 0
-        ],
-        f"is listed again with other figures. Keep one row for each {', '.join(on)}",
-    )
+    differs = pl.struct(pl.all()).is_first_distinct() & ~pl.struct(on).is_first_distinct()
+    problem = f"is listed again with other figures. Keep one row for each {', '.join(on)}"
+    table.refuse(keys["item"], right.select(differs).to_series(), problem)
     if date:
         ends = "end" in squash(date).replace("calendar", "")
         found = _as_of(left, right, table, sales, list(keys), ends)
@@ -147,8 +143,7 @@ def _with_figures(sales: Table, table: Table) -> Table:
     if "price" not in added.columns or not sales.find("units"):
         return sales
     unlisted = added["price"].is_null() & (sales.numbers("units", blanks=True).fill_null(0) == 0)
-    sales.remarks.count("Left out as not on sale, with no price and no units", unlisted.sum())
-    return sales.filter(~unlisted)
+    return sales.without(unlisted, "Left out as not on sale, with no price and no units")
 
 
 def _figures(sales: Table, table: Table) -> list[pl.Series]:
@@ -169,8 +164,8 @@ def _figures(sales: Table, table: Table) -> list[pl.Series]:
             found.append(table.text(header, blanks=True))
     if not found:
         raise InputError(
-            f"{table.name} has no price, cost or driver that {sales.name} lacks. Its headers are: "
-            f"{some(table.frame.columns, 20)}. Name one with --col price=HEADER, or leave it out."
+            f"{table.name} has no price, cost or driver that {sales.name} lacks. "
+            f"{table.list_headers()} Name one with --col price=HEADER, or leave it out."
         )
     return found
 

@@ -160,9 +160,9 @@ def _splits(table: Table, whole: str, part: str) -> bool:
 
 
 def _prices_differ(table: Table, whole: str, part: str) -> bool:
-    prices = figures(table, table.find("price"))
+    prices = figures_of(table, "price")
     if prices is None:
-        revenue, units = (figures(table, table.find(role)) for role in ("revenue", "units"))
+        revenue, units = (figures_of(table, role) for role in ("revenue", "units"))
         if revenue is None or units is None:
             return False
         prices = revenue / units

@@ -21,6 +21,7 @@ from shelfprice.data.exports.evidence import (
     share,
     unit_price,
 )
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import squash
 from shelfprice.data.io.tables import Table
@@ -100,7 +101,7 @@ def _two_prices(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, s
         return {}
     usual, *others = candidates(table, "price")
     paid = per_unit(figures_of(table, "revenue"), units)
-    price = price.set(price.fill_null(0) <= 0, None)
+    price = positive(price)
 
     def is_offer(low: pl.Series, high: pl.Series) -> bool:
         rests = share(agree(low, high).fill_null(True))
@@ -109,7 +110,7 @@ def _two_prices(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, s
     for other in others:
         if (values := figures(table, other)) is None:
             continue
-        values = values.set(values.fill_null(0) <= 0, None)
+        values = positive(values)
         has_regular = table.find("regular_price") or not is_open(table, "regular_price")
         if price.null_count() > values.null_count() and is_offer(price, values):
             return {} if has_regular else {"regular_price": other}

@@ -82,12 +82,6 @@ def _with_item_names(table: Table) -> Table:
     return table.with_columns(names.alias(item))
 
 
-def _leave_out(table: Table, wrong: pl.Series, what: str) -> Table:
-    wrong = wrong.fill_null(False)
-    table.remarks.count(what, wrong.sum())
-    return table.filter(~wrong) if wrong.any() else table
-
-
 def _without_cancelled(table: Table) -> Table:
     """A column that --where names is left to the user."""
     chosen = {table.find(name) or table.header(name) for name in table.options.where}
@@ -101,7 +95,7 @@ def _without_cancelled(table: Table) -> Table:
             if wrong[role].any() and (units := figures_of(table, "units")) is not None:
                 wrong[role] &= units.fill_null(0) >= 0  # A return is left to undo its sale.
             what = f"Left out as no sale by '{header}' (--col {role}= keeps them)"
-            table = _leave_out(table, wrong[role], what)
+            table = table.without(wrong[role], what)
     return table
 
 
@@ -116,7 +110,7 @@ def _without_long_periods(table: Table) -> Table:
         return table
     shortest = weeks.drop_nulls().sort()[0]
     longer = labels.filter(weeks > (5 if shortest == 4 else shortest))
-    return _leave_out(table, table.frame[date].is_in(longer.implode()), "Left out as subtotals")
+    return table.without(table.frame[date].is_in(longer.implode()), "Left out as subtotals")
 
 
 def _without_blanks(table: Table, role: str, header: str) -> Table:
@@ -129,7 +123,7 @@ def _without_blanks(table: Table, role: str, header: str) -> Table:
             f"{blank.sum():,} of {len(table):,} rows have no '{header}' and were left out (see "
             f"{table.place(table.rows.filter(blank)[0])}). Fill them in if they are sales."
         )
-    return _leave_out(table, blank, f"Left out for a blank {role}")
+    return table.without(blank, f"Left out for a blank {role}")
 
 
 def refuse_currencies(table: Table) -> None:

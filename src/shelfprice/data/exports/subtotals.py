@@ -5,7 +5,8 @@ A label alone seldom proves it, since Total is also a cereal. The units must add
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import FEWEST_ROWS, figures, share
+from shelfprice.data.exports.evidence import FEWEST_ROWS, figures_of, share
+from shelfprice.data.io.options import where_values
 from shelfprice.data.io.tables import Table
 from shelfprice.errors import some
 
@@ -30,13 +31,13 @@ def without_subtotals(table: Table) -> Table:
         blank = pl.any_horizontal(pl.col("date", "item").is_null())
         wrong |= _labelled(rows[key], _PARTLY) & rows.select(blank).to_series()
     asked = {
-        str(value).casefold() for each in table.options.where.values() for value in _list(each)
+        value.casefold() for each in table.options.where.values() for value in where_values(each)
     }
     # An invoice line is one purchase, so it adds up nothing unless it says so.
     if table.find("invoice"):
         unnumbered = table.text("invoice", blanks=True).is_null()
         wrong |= _labelled(rows["item"], _ONLY) | (_labelled(rows["item"], _PARTLY) & unnumbered)
-    elif (units := figures(table, table.find("units"))) is not None:
+    elif (units := figures_of(table, "units")) is not None:
         rows = rows.with_columns(units.fill_null(0).alias("units"))
         for key in (key for key in ("zone", "channel", "item") if key in keys):
             ids = [i for i in _totals(rows.filter(~wrong), key) if str(i).casefold() not in asked]
@@ -45,12 +46,7 @@ def without_subtotals(table: Table) -> Table:
             if named := [i for i in ids if i is not None]:
                 note = f"These {key}s are sums of others: {some(named)}. --where can ask for one."
                 table.remarks.notes += [note] * (note not in table.remarks.notes)
-    table.remarks.count("Left out as subtotals", wrong.sum())
-    return table.filter(~wrong) if wrong.any() else table
-
-
-def _list(values: object) -> list[object]:
-    return list(values) if isinstance(values, list | tuple | set) else [values]
+    return table.without(wrong, "Left out as subtotals")
 
 
 def _labelled(texts: pl.Series, pattern: str) -> pl.Series:

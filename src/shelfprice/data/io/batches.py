@@ -13,8 +13,8 @@ from pathlib import Path
 import polars as pl
 
 from shelfprice.data.io.options import ReadOptions, Source
-from shelfprice.data.io.sources import unpack
-from shelfprice.data.io.tables import Table, read_table
+from shelfprice.data.io.sources import GZIP_MAGIC, PARQUET_MAGIC, WORKBOOK_MAGIC, unpack
+from shelfprice.data.io.tables import UNNAMED, Table, read_table
 from shelfprice.errors import InputError
 from shelfprice.support.limits import check_unpacked
 
@@ -22,20 +22,19 @@ BATCH_BYTES = 16_000_000
 BATCH_ROWS = 300_000
 LARGE_BYTES = 100_000_000  # Of text. Less is read in one piece.
 LARGE_ROWS = 2_000_000
-_USUAL_PACKING = 5
-_GZIP, _PARQUET, _WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_USUAL_PACKING = 5  # How many times its size a packed file unpacks to.
 
 
 def batches(source: Source, options: ReadOptions, scratch: Path) -> Iterator[Table]:
     """Rows keep the numbers that they have in the whole."""
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return _slices(source.lazy(), "The table", options)
+        return _slices(source.lazy(), UNNAMED, options)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         start = _first_bytes(path)
-        if start == _PARQUET:
+        if start == PARQUET_MAGIC:
             return _slices(pl.scan_parquet(path, glob=False), path.name, options)
-        if start and start not in _WORKBOOKS:
+        if start and start not in WORKBOOK_MAGIC:
             return _text_batches(path, options, scratch / path.name)
     return iter([read_table(source, options)])
 
@@ -48,12 +47,12 @@ def is_large(source: Source) -> bool:
         return False
     path = Path(source).expanduser()
     start = _first_bytes(path)
-    if start == _PARQUET:
+    if start == PARQUET_MAGIC:
         try:
             return pl.scan_parquet(path, glob=False).select(pl.len()).collect().item() > LARGE_ROWS
         except (pl.exceptions.PolarsError, OSError):
             return False
-    return bool(start) and start not in _WORKBOOKS and are_large([path])
+    return bool(start) and start not in WORKBOOK_MAGIC and are_large([path])
 
 
 def are_large(paths: list[Path]) -> bool:
@@ -64,11 +63,11 @@ def are_large(paths: list[Path]) -> bool:
 def _unpacked_size(path: Path) -> int:
     start = _first_bytes(path)
     size = path.stat().st_size
-    if start.startswith(_GZIP) and size >= 4:
+    if start.startswith(GZIP_MAGIC) and size >= 4:
         with path.open("rb") as stream:
             stream.seek(-4, os.SEEK_END)  # The unpacked size, modulo 4 GB.
             size = max(_USUAL_PACKING * size, int.from_bytes(stream.read(), "little"))
-    return size * _USUAL_PACKING if start in _WORKBOOKS else size
+    return size * _USUAL_PACKING if start in WORKBOOK_MAGIC else size
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -116,7 +115,7 @@ def _renumbered(message: str, skipped: int) -> str:
 
 def _blocks(path: Path) -> Iterator[bytes]:
     """The file's bytes, unzipped. UTF-16 becomes UTF-8, which can be cut at any line end."""
-    opener = gzip.open if _first_bytes(path).startswith(_GZIP) else open
+    opener = gzip.open if _first_bytes(path).startswith(GZIP_MAGIC) else open
     packed = path.stat().st_size
     try:
         with opener(path, "rb") as stream:
@@ -125,17 +124,19 @@ def _blocks(path: Path) -> Iterator[bytes]:
                 while stream.read(BATCH_BYTES):
                     check_unpacked(path.name, packed, stream.tell(), whole=False)
                 stream.seek(0)
-            wide = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-            wide &= stream.read(2) != b"\0\0"
+            is_utf16 = stream.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            is_utf16 &= stream.read(2) != b"\0\0"
             stream.seek(0)
             start = stream.read(200)
-            if not wide and (b"\0" in start or start.startswith((_PARQUET, *_WORKBOOKS))):
+            if not is_utf16 and (
+                b"\0" in start or start.startswith((PARQUET_MAGIC, *WORKBOOK_MAGIC))
+            ):
                 stream.seek(0)
                 yield unpack(stream, path.name, packed)  # No safe place to cut is known.
                 return
             stream.seek(0)
             blocks = iter(partial(stream.read, BATCH_BYTES), b"")
-            if wide:
+            if is_utf16:
                 yield codecs.BOM_UTF8
                 blocks = (text.encode() for text in codecs.iterdecode(blocks, "utf-16"))
             yield from blocks

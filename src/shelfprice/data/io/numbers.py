@@ -75,6 +75,11 @@ def to_numbers(texts: pl.Series, mark: str) -> pl.Series:
     return pl.select(pl.when(valid).then(plain.cast(pl.Float64, strict=False))).to_series()
 
 
+def positive(prices: pl.Series) -> pl.Series:
+    """Null for a price of zero or less: exports write 0 for a price that they do not know."""
+    return prices.set(prices.fill_null(0) <= 0, None)
+
+
 def pack_sizes(texts: pl.Series) -> pl.Series:
     """Sizes such as '15 OZ' or '6 x 330 ml', in the measure most used. Null where unreadable."""
     found = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
@@ -58,6 +58,9 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if isinstance(self.drivers, str):
             object.__setattr__(self, "drivers", (self.drivers,))
+        # An iterator is kept as a list, since `where` is read more than once.
+        where = {k: list(v) if isinstance(v, Iterator) else v for k, v in self.where.items()}
+        object.__setattr__(self, "where", where)
         if not isinstance(self.join, list | tuple):
             object.__setattr__(self, "join", () if self.join is None else (self.join,))
         if self.fiscal_start is not None:
@@ -82,3 +85,10 @@ class ReadOptions:
             except LookupError:
                 hint = suggest(self.encoding, ["utf-8", "utf-16", "cp1252", "cp1250", "cp1251"])
                 raise InputError(f"--encoding '{self.encoding}' is not known. {hint}") from None
+
+
+def where_values(wanted: object) -> list[str]:
+    """The values that `where` asks of one column, as text."""
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        return [str(value) for value in wanted]
+    return [str(wanted)]

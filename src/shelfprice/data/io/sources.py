@@ -24,6 +24,9 @@ from shelfprice.errors import InputError, some, suggest
 from shelfprice.support.limits import check_unpacked
 
 ROW = "\0row"  # No header can clash with this one.
+# The first bytes of each format. A workbook is a zip archive, or in the older format of xls.
+GZIP_MAGIC, PARQUET_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PAR1", b"PK\x03\x04"
+WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 _TOP = 60  # The header is looked for in this many lines.
 _TOTAL = r"(?i)^((grand|sub) ?)?(totals?|sum|summe|gesamt):?$"
 _Cells = Sequence[Sequence[str | None]]
@@ -44,12 +47,12 @@ def open_sheets(
 ) -> tuple[dict[str, pl.DataFrame], str]:
     """The sheets that look most like tables, by name. Any other file is one sheet with no name."""
     data = _read_bytes(path)
-    if data.startswith(b"PAR1"):
+    if data.startswith(PARQUET_MAGIC):
         try:
             return {"": open_frame(pl.read_parquet(data))}, ""
         except (pl.exceptions.PolarsError, OSError) as error:
             raise InputError(f"{path.name} is a damaged Parquet file. Export it again.") from error
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(WORKBOOK_MAGIC):
         sheets = _sheets(data, path.name, options, remarks).items()
         return {name: _under_header(c, path.name, options, remarks) for name, c in sheets}, ""
     text = decode(data, path.name, options.encoding, remarks)
@@ -111,10 +114,10 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} is a folder. Only sales are read from one: give a file here.")
     try:
         data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
+        if data.startswith(GZIP_MAGIC):
             with gzip.open(io.BytesIO(data)) as stream:
                 return unpack(stream, path.name, len(data))
-        if data.startswith(b"PK\x03\x04"):
+        if data.startswith(ZIP_MAGIC):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 names = archive.namelist()
                 check_unpacked(path.name, len(data), sum(e.file_size for e in archive.infolist()))

@@ -17,6 +17,8 @@ from shelfprice.data.io.roles import NAMED_ONLY, ROLES, SALES_ROLES, squash, wit
 from shelfprice.data.io.sources import ROW, open_file, open_frame
 from shelfprice.errors import InputError, plural, some, suggest
 
+UNNAMED = "The table"  # What messages call a frame, which has no file name.
+
 
 @dataclass(frozen=True)
 class Table:
@@ -32,14 +34,26 @@ class Table:
     options: ReadOptions = field(default_factory=ReadOptions)
     separator: str = ""
     remarks: Remarks = field(default_factory=Remarks)
-    marks: Mapping[str, str] = field(default_factory=dict)  # Of the whole, if this is a part.
-    files: tuple[tuple[int, str], ...] = ()  # If several: what each adds to `rows`, and its name.
+    # The decimal mark of each column in the whole table, if this is a part of one.
+    marks: Mapping[str, str] = field(default_factory=dict)
+    # If it was stacked from several files: the offset of each in `rows`, and its name.
+    files: tuple[tuple[int, str], ...] = ()
 
     def __len__(self) -> int:
         return self.frame.height
 
     def filter(self, keep: pl.Series) -> Self:
         return replace(self, frame=self.frame.filter(keep), rows=self.rows.filter(keep))
+
+    def without(self, wrong: pl.Series, what: str) -> Self:
+        """Leave out the wrong rows, and note their count after the words `what`."""
+        wrong = wrong.fill_null(False)
+        self.remarks.count(what, wrong.sum())
+        return self.filter(~wrong) if wrong.any() else self
+
+    def with_default_name(self, name: str) -> Self:
+        """A frame gets this name in messages. A file keeps its own."""
+        return replace(self, name=name) if self.name == UNNAMED else self
 
     def with_roles(self, **headers: str) -> Self:
         """The table as if --col had named these. An empty header leaves a role empty."""
@@ -53,6 +67,10 @@ class Table:
         """Where the owner finds a row, such as 'sales.csv, row 7'."""
         before, name = max((each for each in self.files if each[0] < row), default=(0, self.name))
         return f"{name}, row {row - before}"
+
+    def list_headers(self) -> str:
+        """A sentence for a message about a column that was not found."""
+        return f"Its headers are: {some(self.frame.columns, 20)}."
 
     def header(self, name: str) -> str | None:
         """The header that is spelt so, give or take case and punctuation."""
@@ -81,8 +99,7 @@ class Table:
         if header is None:
             flag = f", or point to it with --col {role}=HEADER" if role in ROLES else ""
             raise InputError(
-                f"{self.name} has no {role} column. Its headers are: "
-                f"{some(self.frame.columns, 20)}. Name one '{role}'{flag}."
+                f"{self.name} has no {role} column. {self.list_headers()} Name one '{role}'{flag}."
             )
         return header
 
@@ -92,6 +109,12 @@ class Table:
             return found
         hint = suggest(header, self.frame.columns)
         raise InputError(f"{self.name} has no column '{header}' ({flag}). {hint}")
+
+    def require_named(self, flag: str = "--col") -> None:
+        """Raise if a header that was named for a role is not in the table."""
+        for role, header in self.options.columns.items():
+            if header:
+                self.named(header, f"{flag} {role}")
 
     def refuse(self, column: str, wrong: pl.Series, problem: str) -> None:
         """Raise for the first wrong row, if any. `problem` follows the value and gives a remedy."""
@@ -130,6 +153,12 @@ class Table:
 
     def numbers(self, column: str, *, blanks: bool = False) -> pl.Series:
         return self._filled(column, self._numbers(column, self._cells(column)), blanks)
+
+    def prices(self, column: str = "price", *, blanks: bool = False) -> pl.Series:
+        """Numbers above zero."""
+        values = self.numbers(column, blanks=blanks)
+        self.refuse(column, values <= 0, "is not a price. Give one above zero")
+        return values
 
     def percentages(self, column: str, *, blanks: bool = False) -> pl.Series:
         """Fractions, from 0.95 or 95%."""
@@ -216,8 +245,8 @@ class Table:
     def _cells(self, column: str) -> pl.Series:
         is_header = column in self.frame.columns and not self.options.columns.get(column)
         header = column if is_header else self.require(column)
-        twin = self.frame.get_column(f"{header}#2", default=None)
-        if twin is not None and not twin.equals(self.frame[header]):
+        repeat = self.frame.get_column(f"{header}#2", default=None)
+        if repeat is not None and not repeat.equals(self.frame[header]):
             raise InputError(f"{self.name} has two columns named '{header}'. Rename or remove one.")
         return self.frame[header]
 
@@ -291,15 +320,20 @@ def clean_ids(texts: pl.Series, distinct: pl.Series | None = None) -> pl.Series:
     return texts if clean.equals(distinct) else texts.replace(distinct, clean)
 
 
+def loose_ids(ids: pl.Series) -> pl.Series:
+    """Without case and leading zeros, in which two systems often differ."""
+    return ids.str.to_lowercase().str.strip_chars_start("0")
+
+
 def stack(tables: list[Table], name: str) -> Table:
     """Tables as one, in which each row still knows its file and number."""
     files: list[tuple[int, str]] = []
     rows, reached = [], 0
     for table in tables:
         own = table.files or ((0, table.name),)
-        is_sequel = bool(files) and own == ((0, files[-1][1]),)
-        before = files[-1][0] if is_sequel else reached
-        files += [] if is_sequel else [(before + start, file) for start, file in own]
+        is_same_file = bool(files) and own == ((0, files[-1][1]),)
+        before = files[-1][0] if is_same_file else reached
+        files += [] if is_same_file else [(before + start, file) for start, file in own]
         rows.append(table.rows.cast(pl.Int64) + before)
         reached = max(reached, rows[-1].max())  # type: ignore[type-var,assignment]
     frame = pl.concat([table.frame for table in tables], how="diagonal_relaxed", rechunk=True)
@@ -314,7 +348,7 @@ def read_table(source: Source, options: ReadOptions | None = None) -> Table:
         path = Path(source).expanduser()
         name, (cells, separator) = path.name, open_file(path, options, remarks)
     else:
-        name, cells, separator = "The table", open_frame(source), ""
+        name, cells, separator = UNNAMED, open_frame(source), ""
     return table_of(name, cells, options, separator, remarks)
 
 

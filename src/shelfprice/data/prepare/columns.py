@@ -86,8 +86,7 @@ def check_named(table: Table) -> None:
             raise InputError(
                 f"--col {role}={header}: there is no such role. {suggest(role, SALES_ROLES)}"
             )
-        if header:
-            table.named(header, f"--col {role}")
+    table.require_named()
 
 
 def competitor_columns(table: Table) -> dict[str, str]:

@@ -7,6 +7,7 @@ import polars as pl
 from shelfprice.data.exports.costs import PROFITS, implied_cost
 from shelfprice.data.exports.discounts import MEANINGS, depth
 from shelfprice.data.exports.evidence import share
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import ColumnRoles
@@ -61,11 +62,6 @@ def read_figures(table: Table, columns: ColumnRoles) -> list[pl.Series]:
         *(_evidence(table, name, columns.headers[name]) for name in columns.evidence),
         _stockouts(table).fill_null(False).alias("stockout"),
     ]
-
-
-def positive(prices: pl.Series) -> pl.Series:
-    """Exports write 0 for a price that they do not know."""
-    return prices.set(prices.fill_null(0) <= 0, None)
 
 
 def _listed_price(table: Table) -> pl.Series:

@@ -13,7 +13,8 @@ import polars as pl
 
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import step_dates
-from shelfprice.data.sales import KEYS, Frequency
+from shelfprice.data.prepare.cleaning import CELL
+from shelfprice.data.sales import Frequency
 
 _ORIGIN = np.datetime64(date(2001, 1, 1))
 
@@ -58,9 +59,8 @@ class FiscalPeriods:
         remarks.notes.append(f"Rows cover periods of 4 or 5 weeks. Each is restated as {how}.")
         rows = rows.with_columns(date=dates, units=pl.col("units") * days / found["days"])
         # Thirteen periods make twelve months, so once a year two of them share one.
-        cell = ["date", *KEYS]
         return (
             rows.drop_nulls("date")
-            .with_columns(pl.col("units", "price").mean().over(cell))
-            .unique(cell, keep="last", maintain_order=True)
+            .with_columns(pl.col("units", "price").mean().over(CELL))
+            .unique(CELL, keep="last", maintain_order=True)
         )

@@ -1,14 +1,13 @@
 """Item and store tables joined to the sales, and the --where filter that spans all three."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import polars as pl
 
 from shelfprice.data.exports.joins import is_dated, open_beside
-from shelfprice.data.io.options import Source
+from shelfprice.data.io.options import Source, where_values
 from shelfprice.data.io.roles import snake, squash
-from shelfprice.data.io.tables import Table
+from shelfprice.data.io.tables import Table, loose_ids
 from shelfprice.data.prepare.columns import RESERVED
 from shelfprice.errors import InputError, plural, some, suggest
 
@@ -48,7 +47,7 @@ def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
     key_header = table.header(sold_under) or table.find(key, "id")
     if key_header is None:
         raise InputError(
-            f"{table.name} has no {key} column. Its headers are: {some(table.frame.columns, 20)}. "
+            f"{table.name} has no {key} column. {table.list_headers()} "
             f"Name the column of ids '{sold_under}', as in {sales.name}."
         )
     roles = ("category", "cost", "size") if key == "item" else ()
@@ -67,10 +66,8 @@ def _read_lookup(source: Source, sales: Table, ids: pl.Series) -> Lookup:
     if key == "item" and is_dated(table):  # Its prices and costs are joined by date.
         listed = listed.unique(key, keep="last", maintain_order=True)
         varying = [name for name, h in headers.items() if h in map(table.find, ("date", "price"))]
-        listed, headers = (
-            listed.drop(varying),
-            {n: h for n, h in headers.items() if n not in varying},
-        )
+        listed = listed.drop(varying)
+        headers = {name: h for name, h in headers.items() if name not in varying}
     frame = _match(_once_each(listed, table.name, sales), ids, table.name, sales)
     names = {squash(word): name for name, header in headers.items() for word in (header, name)}
     return Lookup(key, frame, names)
@@ -96,9 +93,12 @@ def _match(listed: pl.DataFrame, ids: pl.Series, name: str, sales: Table) -> pl.
     key = ids.name
     places = {text: place for place, text in enumerate(listed[key])}
     alike: dict[str, int | None] = {}
-    for text, place in places.items():
-        alike[_loose(text)] = None if _loose(text) in alike else place
-    found = pl.Series([places.get(text, alike.get(_loose(text))) for text in ids], dtype=pl.UInt32)
+    for place, loose in enumerate(loose_ids(listed[key])):
+        alike[loose] = None if loose in alike else place
+    pairs = zip(ids, loose_ids(ids), strict=True)
+    found = pl.Series(
+        [places.get(text, alike.get(loose)) for text, loose in pairs], dtype=pl.UInt32
+    )
     missing = ids.filter(found.is_null())
     if len(missing) == len(ids):
         raise InputError(
@@ -112,10 +112,6 @@ def _match(listed: pl.DataFrame, ids: pl.Series, name: str, sales: Table) -> pl.
             f"{name} lacks {plural(len(missing), key)}, kept without attributes: {some(missing)}."
         )
     return listed.select(pl.all().gather(found)).with_columns(ids)
-
-
-def _loose(text: str) -> str:
-    return text.lstrip("0").casefold()
 
 
 def chosen_rows(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> pl.Series:
@@ -147,10 +143,7 @@ def wanted_values(table: Table, keys: pl.DataFrame, lookups: list[Lookup]) -> di
     for column, wanted in table.options.where.items():
         cells = _where_column(column, table, keys, lookups)
         present = cells.drop_nulls().unique(maintain_order=True).to_list()
-        values = (
-            wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-        )
-        for value in map(str, values):
+        for value in where_values(wanted):
             found = [text for text in present if text.casefold() == value.strip().casefold()]
             if not found:
                 raise InputError(

@@ -15,14 +15,15 @@ from shelfprice.data.exports.opening import open_sales
 from shelfprice.data.exports.rows import refuse_currencies, tidy
 from shelfprice.data.exports.subtotals import without_subtotals
 from shelfprice.data.io.dates import DateColumn
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import ROLES
-from shelfprice.data.io.tables import Table
+from shelfprice.data.io.tables import Table, loose_ids
 from shelfprice.data.prepare.attributes import describe_series
 from shelfprice.data.prepare.cleaning import CELL, mend, without_duplicates
 from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, check_named, is_outcome
-from shelfprice.data.prepare.figures import positive, read_figures
+from shelfprice.data.prepare.figures import read_figures
 from shelfprice.data.prepare.lookups import Lookup, chosen_rows, read_lookups
 from shelfprice.data.prepare.periods import Grain, find_grain, period_start, to_periods
 from shelfprice.data.sales import ALL, KEYS, CheckedSales, Layout
@@ -200,10 +201,11 @@ def _remark_on(rows: pl.DataFrame, shelf: pl.DataFrame, layout: Layout, remarks:
                 "hide the effect of price and is not known in advance: leave out that --driver."
             )
     for key in KEYS:
-        ids = shelf[key].unique().sort()
-        alike = ids.filter(ids.str.to_lowercase().str.strip_chars_start("0").is_duplicated())
+        ids = shelf[key].unique()
+        loose = pl.DataFrame({"id": ids, "loose": loose_ids(ids)}).sort("loose", "id")
+        alike = loose.filter(pl.col("loose").is_duplicated())["id"]
         if len(alike):
             remarks.warnings.append(
                 f"Some {key} ids differ only in case or leading zeros, and were kept apart: "
-                f"{some(sorted(alike, key=lambda text: text.lower().lstrip('0')), 4)}."
+                f"{some(alike, 4)}."
             )

@@ -72,13 +72,13 @@ class TableProfile:
         return counts.group_by(pl.exclude(_COUNT)).sum()
 
 
-def loose_keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
+def unchecked_keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
     """Date, item, zone and channel, null where wrong: that is for the row's category to say."""
-    ids = [loose_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
+    ids = [unchecked_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
     return table.dates("date", calendar, blanks=True).to_frame().with_columns(ids)
 
 
-def loose_ids(table: Table, key: str) -> pl.Series:
+def unchecked_ids(table: Table, key: str) -> pl.Series:
     return clean_ids(table.text(key, blanks=True))
 
 

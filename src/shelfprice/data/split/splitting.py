@@ -49,7 +49,7 @@ from shelfprice.data.prepare.periods import find_grain
 from shelfprice.data.prepare.reading import Settled
 from shelfprice.data.sales import ALL
 from shelfprice.data.split.parts import CategoryOnDisk, Fragment, origins_of, with_headers
-from shelfprice.data.split.profile import TableProfile, loose_ids, loose_keys, parquet_bytes
+from shelfprice.data.split.profile import TableProfile, parquet_bytes, unchecked_ids, unchecked_keys
 from shelfprice.errors import Failure, InputError, plural, some
 from shelfprice.support.files import WriteError, explained, file_digest
 from shelfprice.support.progress import track
@@ -206,7 +206,7 @@ class _Splitter:
         remarks, headers = sample.remarks, tuple(sample.frame.columns)
         remarks.notes.insert(0, f"Read from {self.name}: {plural(self.profile.rows, 'row')}.")
         check_named(sample)
-        keys = loose_keys(sample, calendar)
+        keys = unchecked_keys(sample, calendar)
         calendar.warnings.clear()  # They have been said once.
         if (days := keys["date"].drop_nulls().unique().sort()).is_empty():
             sample.dates("date", calendar)
@@ -225,7 +225,7 @@ class _Splitter:
         # Whether daily rows are invoice lines shows only in whole series, so one category tells.
         largest = self.sorted[max(self.sizes, key=self.sizes.__getitem__)]
         table = with_headers(stack([p.table(self.options) for p in largest], self.name), headers)
-        grain = find_grain(table, loose_keys(table, calendar), days, sample)
+        grain = find_grain(table, unchecked_keys(table, calendar), days, sample)
         grain = replace(grain, weekday=self.profile.usual_weekday(sample, calendar))
         options = replace(self.options, where={}, items=None, stores=None, join=())
         failures, parts = self._failures(), []
@@ -334,7 +334,7 @@ class _Filter:
             return table
         wide = with_headers(table, self.headers)
         return table.filter(
-            passing(wide, loose_keys(wide, self.calendar), self.lookups, self.wanted)
+            passing(wide, unchecked_keys(wide, self.calendar), self.lookups, self.wanted)
         )
 
 
@@ -343,7 +343,7 @@ def _labels(table: Table) -> pl.DataFrame:
     named = (
         table.text("category", blanks=True) if table.find("category") else pl.lit(None, pl.String)
     )
-    return loose_ids(table, "item").to_frame().with_columns(category=named)
+    return unchecked_ids(table, "item").to_frame().with_columns(category=named)
 
 
 def _categories(labels: pl.DataFrame, homes: pl.DataFrame) -> pl.Series:

@@ -5,29 +5,26 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from shelfprice.data.io.dates import TIME
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.columns import ColumnRoles, assign_roles, is_outcome
-from shelfprice.data.prepare.figures import positive
 from shelfprice.data.prepare.lookups import attribute_name
 from shelfprice.data.zoning.places import optional_ids
 from shelfprice.data.zoning.placing import Placer
 from shelfprice.data.zoning.status import LineStatus
-from shelfprice.errors import InputError, some
+from shelfprice.errors import InputError
 
 BY_UNITS = ("price", "regular_price", "cost")
 
 
 def log_columns(table: Table) -> ColumnRoles:
     """The roles that a log shares with a sales table."""
-    for role, header in table.options.columns.items():
-        if header:
-            table.named(header, f"--col {role}")
+    table.require_named()
     placing = Placer.headers(table)
     if not any(placing[role] for role in ("store", "pickup_store", "postcode", "latitude")):
         raise InputError(
-            f"{table.name} has no store, postcode or coordinates. Its headers are: "
-            f"{some(table.frame.columns, 20)}. Point to one with --col store=HEADER or "
-            "--col postcode=HEADER."
+            f"{table.name} has no store, postcode or coordinates. {table.list_headers()} "
+            "Point to one with --col store=HEADER or --col postcode=HEADER."
         )
     named = {role: h for role, h in table.options.columns.items() if role not in placing}
     columns = assign_roles(replace(table, options=replace(table.options, columns=named)))

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import ROLES
-from shelfprice.data.io.tables import Table
+from shelfprice.data.io.tables import Table, loose_ids
 from shelfprice.data.zoning import places
 from shelfprice.data.zoning.places import POINT, Postcodes, on_globe, optional_ids
 from shelfprice.errors import InputError, plural, some
@@ -59,11 +59,11 @@ class Network:
     def by_store(self, ids: pl.Series) -> pl.DataFrame:
         """zone, and whether the store is listed, by its id or else without case and zeros."""
         exact = dict(self.stores.select("store", "zone").rows())
-        loose = self.stores.select(pl.col("store").str.to_lowercase().str.strip_chars_start("0"))
-        alike = dict(loose.hstack([self.stores["zone"]]).unique("store", keep="none").rows())
+        loose = self.stores.select(loose_ids(self.stores["store"]), "zone")
+        alike = dict(loose.unique("store", keep="none").rows())
         found = [
             (exact[id], True) if id in exact else (alike.get(bare), bare in alike)
-            for id, bare in zip(ids, ids.str.to_lowercase().str.strip_chars_start("0"), strict=True)
+            for id, bare in zip(ids, loose_ids(ids), strict=True)
         ]
         return pl.DataFrame(found, {"zone": pl.String, "listed": pl.Boolean}, orient="row")
 
@@ -98,7 +98,7 @@ def _read_stores(table: Table) -> pl.DataFrame:
     header = table.find("store", *STORE_WORDS, "id")
     if header is None:
         raise InputError(
-            f"{table.name} has no store column. Its headers are: {some(table.frame.columns, 20)}. "
+            f"{table.name} has no store column. {table.list_headers()} "
             "Point to it with --store-col store=HEADER."
         )
     stores = places.read_points(table, "store").select(
@@ -107,8 +107,7 @@ def _read_stores(table: Table) -> pl.DataFrame:
         *POINT,
         postcode=optional_ids(table, places.place_header(table, "postcode", "store")),
     )
-    torn = stores.select(pl.col("zone").drop_nulls().n_unique().over("store") > 1).to_series()
-    table.refuse(header, torn, "is listed in two zones. Keep one")
+    places.refuse_two_zones(table, header, stores, "store")
     once = stores.group_by("store").agg(pl.all().drop_nulls().first()).sort("store")
     table.remarks.count(f"Doubled in {table.name}, so the first was used", len(stores) - len(once))
     return once

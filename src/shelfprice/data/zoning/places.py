@@ -8,7 +8,7 @@ import polars as pl
 
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
-from shelfprice.errors import InputError, some
+from shelfprice.errors import InputError
 from shelfprice.support.arrays import Floats
 
 EARTH_KM = 6371.0
@@ -42,6 +42,12 @@ def optional_ids(table: Table, header: str | None) -> pl.Series:
     if header is None:
         return pl.repeat(None, len(table), dtype=pl.String, eager=True)
     return table.ids(header, blanks=True)
+
+
+def refuse_two_zones(table: Table, header: str, rows: pl.DataFrame, key: str) -> None:
+    """`rows` lines up with the table, and has a zone for each `key`."""
+    in_two = rows.select(pl.col("zone").drop_nulls().n_unique().over(key) > 1).to_series()
+    table.refuse(header, in_two, "is listed in two zones. Keep one")
 
 
 def read_points(table: Table, *prefixes: str) -> pl.DataFrame:
@@ -113,14 +119,13 @@ def read_postcodes(source: Source, options: ReadOptions) -> Postcodes:
     header, zones = place_header(table, "postcode"), zone_header(table)
     if header is None or not (zones or place_header(table, "latitude")):
         raise InputError(
-            f"{table.name} needs a postcode column, and latitude and longitude or else zone. Its "
-            f"headers are: {some(table.frame.columns, 20)}."
+            f"{table.name} needs a postcode column, and latitude and longitude or else zone. "
+            f"{table.list_headers()}"
         )
     listed = read_points(table).select(
         _key(pl.lit(table.ids(header))).alias("key"), *POINT, zone=optional_ids(table, zones)
     )
-    torn = listed.select(pl.col("zone").drop_nulls().n_unique().over("key") > 1).to_series()
-    table.refuse(header, torn, "is listed in two zones. Keep one")
+    refuse_two_zones(table, header, listed, "key")
     # Public tables list a postcode once for each village in it.
     once = listed.group_by("key", maintain_order=True)
     return Postcodes(once.agg(pl.col(POINT).mean(), pl.col("zone").drop_nulls().first()))
