@@ -11,7 +11,8 @@ Frequency = Literal["daily", "weekly", "monthly"]
 
 KEYS = ["item", "zone", "channel"]
 ALL = "all"  # The zone, channel or category of data that has no such column.
-# Columns of `CheckedSales.frame` that say how to read prices and sales, and do not move demand.
+# Optional columns of `CheckedSales.frame` that are not drivers: whether a price was set at random,
+# the general price level, and the units on hand.
 TESTED, CPI, STOCK = EVIDENCE = ("tested", "cpi", "stock")
 ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
 # Attributes: the stores, and the items, that share a price.

@@ -87,8 +87,8 @@ def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:
 def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
     """The top level of the last few periods, as it was last charged.
 
-    The look back outlasts a promotion, and reaches further while one is flagged. A lone high is
-    a blip, unless it comes last and follows steady prices: then it is a rise.
+    Those periods outlast the longest promotion, and reach further back while one is flagged. A
+    single high price is an outlier, unless it comes last and follows steady prices.
     """
     price, age, day = pl.col("price"), pl.col(_AGE), pl.col("date")
     days_a_period = 365.25 / PERIODS_A_YEAR[layout.frequency]

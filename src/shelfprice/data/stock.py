@@ -61,7 +61,7 @@ def read_stock(table: Table, layout: Layout) -> StockTable:
     if "stock" not in headers:  # In this table, a quantity can mean nothing else.
         headers["stock"] = table.find("units") or table.require("stock")
     if squash(headers["stock"]).endswith(("sold", "sales")):
-        table.require("stock")
+        table.require("stock")  # Units sold are no stock, so this asks for the right column.
     keys = pl.DataFrame(table.ids(headers[key]).alias(key) for key in KEYS if key in headers)
     keys = keys.select(c for c in keys if c.name == "item" or not (c == ALL).all())
     figures = [_figures(table, name, headers.get(name), layout) for name in SPELLINGS]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.data.explore.exploration import MOST_ITEMS, MOST_RIVALS, Exploration
+from shelfprice.data.explore.exploration import MOST_DRAWN, MOST_IN_MATRIX, Exploration
 from shelfprice.data.explore.inspection import SalesInspection
 from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import CheckedSales
@@ -42,8 +42,8 @@ class ExplorationReport(Reported):
             "items with too little price movement": int(inspection.items["too_steady"].sum()),
         }
         notes = [*inspection.notes, "Sold-out rows are left out of every figure."]
-        if counts["items"] > MOST_ITEMS:
-            notes.append(f"Charts of single items cover the {MOST_ITEMS} best sellers by revenue.")
+        if counts["items"] > MOST_DRAWN:
+            notes.append(f"Charts of single items cover the {MOST_DRAWN} best sellers by revenue.")
         titles = dict(zip(shelf["item"], Shelf(shelf, np.zeros(shelf.height)).titles, strict=True))
         return Findings(
             title="Sales explored",
@@ -170,7 +170,7 @@ def _prices(found: Exploration, period: str) -> list[Exhibit]:
             "cross_elasticities",
             "Cross elasticities",
             "The slope of each item's log units on one price at a time, for up to "
-            f"{MOST_RIVALS} best sellers of a category. Above zero suggests substitutes. Items "
+            f"{MOST_IN_MATRIX} best sellers of a category. Above zero suggests substitutes. Items "
             "that are promoted together look like complements, whether they are or not.",
             found.cross_elasticities(),
             Chart("heatmap", "price_of", ("item",), value="elasticity", picker="category"),

@@ -15,13 +15,13 @@ from shelfprice.data.panel import category_panel, count_steps
 from shelfprice.data.sales import KEYS, CheckedSales
 from shelfprice.support.arrays import Floats, members_of
 
-MOST_ITEMS = 200  # The best sellers that are drawn.
-MOST_RIVALS = 30  # Of one category, in its matrix of elasticities.
+MOST_DRAWN = 200  # The best sellers that are drawn.
+MOST_IN_MATRIX = 30  # Items of one category, in its matrix of elasticities.
 BINS = 24
 LAGS = {"daily": 35, "weekly": 56, "monthly": 24}
 DISCOUNT = 0.02  # A smaller cut is rounding.
-STILL = 0.005  # The spread of log price below which no slope is shown.
-PLAIN = "no promotion"
+LEAST_SPREAD = 0.005  # The spread of log price below which no slope is shown.
+NO_PROMOTION = "no promotion"
 Z80, Z95 = 1.2816, 1.96
 _UNITS, _DEPTH = pl.col("units"), pl.col("depth")
 
@@ -49,7 +49,7 @@ class Exploration:
             .with_columns(pl.col(*logs) - pl.col(*logs).mean().over("series"))
             .sort("revenue", "item", descending=[True, False], maintain_order=True)
         )
-        drawn = self.every_row["item"].unique(maintain_order=True).head(MOST_ITEMS)
+        drawn = self.every_row["item"].unique(maintain_order=True).head(MOST_DRAWN)
         self.rows = self.every_row.filter(pl.col("item").is_in(drawn.to_list()))
         self.promotions = [name for name in sales.layout.drivers if name in KNOWN_DRIVERS]
 
@@ -109,10 +109,10 @@ class Exploration:
             series = np.bincount(count_steps(dates.min(), dates, frequency), values - values.mean())
             lags = min(LAGS[frequency], len(values) // 2)
             if series.std() > 1e-9:
-                whole, partial = _correlations(series.astype(float), lags)
+                acf, partial = _correlations(series.astype(float), lags)
                 # Bartlett's formula: the bound widens with the correlations at shorter lags.
-                bound = Z95 * np.sqrt((2 * np.cumsum(whole[:-1] ** 2) - 1) / len(values))
-                figures = zip(whole[1:], partial, -bound, bound, strict=True)
+                bound = Z95 * np.sqrt((2 * np.cumsum(acf[:-1] ** 2) - 1) / len(values))
+                figures = zip(acf[1:], partial, -bound, bound, strict=True)
                 records += [(item, lag, *each) for lag, each in enumerate(figures, 1)]
         numbers = dict.fromkeys(["autocorrelation", "partial", "low", "high"], pl.Float64)
         return pl.DataFrame(records, {"item": pl.String, "lag": pl.Int64, **numbers}, orient="row")
@@ -121,8 +121,8 @@ class Exploration:
         """Units under each kind of promotion, against the same series' rows with none."""
         parts = {"discount": _DEPTH >= DISCOUNT} | {n: pl.col(n) > 0 for n in self.promotions}
         named = (pl.when(on).then(pl.lit(name)) for name, on in parts.items())
-        kind = pl.concat_str(named, separator="+", ignore_nulls=True).replace("", PLAIN)
-        plain = pl.col("promotion") == PLAIN
+        kind = pl.concat_str(named, separator="+", ignore_nulls=True).replace("", NO_PROMOTION)
+        plain = pl.col("promotion") == NO_PROMOTION
         return (
             self.rows.with_columns(promotion=kind)
             .with_columns(usual=_UNITS.filter(plain).mean().over("series"))
@@ -138,17 +138,21 @@ class Exploration:
         )
 
     def own_elasticities(self) -> pl.DataFrame:
-        """Slopes of log units on log price, with 80% intervals in which a period counts once."""
-        price, moved, together = pl.col("log_price"), pl.col("moved"), pl.col("together")
-        slope, telling = together.sum() / moved.sum(), (moved > 0).sum()
-        scatter = ((together - slope * moved) ** 2).sum() * telling / (telling - 2)
-        error = pl.when(telling > 2).then(Z80 * scatter.sqrt() / moved.sum())
+        """Slopes of log units on log price, with 80% intervals from errors clustered by period."""
+        price, squares, products = pl.col("log_price"), pl.col("squares"), pl.col("products")
+        slope, periods = products.sum() / squares.sum(), (squares > 0).sum()
+        residual = ((products - slope * squares) ** 2).sum() * periods / (periods - 2)
+        error = pl.when(periods > 2).then(Z80 * residual.sqrt() / squares.sum())
         return (
             self.every_row.group_by("category", "item", "date", maintain_order=True)
             .agg(
-                moved=(price**2).sum(), together=(price * pl.col("log_units")).sum(), rows=pl.len()
+                squares=(price**2).sum(),
+                products=(price * pl.col("log_units")).sum(),
+                rows=pl.len(),
             )
-            .filter(moved.sum().over("item") > STILL**2 * pl.col("rows").sum().over("item"))
+            .filter(
+                squares.sum().over("item") > LEAST_SPREAD**2 * pl.col("rows").sum().over("item")
+            )
             .group_by("category", "item", maintain_order=True)
             .agg(elasticity=slope, low=slope - error, high=slope + error)
         )
@@ -158,7 +162,7 @@ class Exploration:
         names = dict.fromkeys(["category", "item", "price_of"], pl.String)
         records = []
         for (category,), rows in self.rows.group_by("category", maintain_order=True):
-            items = rows["item"].unique(maintain_order=True).head(MOST_RIVALS).to_list()
+            items = rows["item"].unique(maintain_order=True).head(MOST_IN_MATRIX).to_list()
             slopes = self._slopes(category, rows.filter(pl.col("item").is_in(items)), items)
             records += [(category, items[i], items[j], at) for (i, j), at in np.ndenumerate(slopes)]
         table = pl.DataFrame(records, names | {"elasticity": pl.Float64}, orient="row")
@@ -170,21 +174,21 @@ class Exploration:
         panel = category_panel(replace(self.sales, frame=logs, shelf=shelf), category)
         item = np.array([items.index(name) for name in panel.shelf["item"]])
         place = panel.codes("zone", "channel")
-        together, moved, counted = np.zeros((3, len(items), len(items)))
+        products, squares, counted = np.zeros((3, len(items), len(items)))
         for series in members_of(place):
             seen = np.isfinite(panel.units[:, series]).astype(float)
             units, price = (np.nan_to_num(each[:, series]) for each in (panel.units, panel.price))
             # Each pair is centred on the periods in which both were on sale.
             both, prices = seen.T @ seen, seen.T @ price
             mean_price, pairs = prices / np.maximum(both, 1), np.ix_(item[series], item[series])
-            together[pairs] += units.T @ price - units.T @ seen * mean_price
-            moved[pairs] += seen.T @ price**2 - prices * mean_price
+            products[pairs] += units.T @ price - units.T @ seen * mean_price
+            squares[pairs] += seen.T @ price**2 - prices * mean_price
             counted[pairs] += both
-        return together / np.where(moved > STILL**2 * counted, moved, np.nan)
+        return products / np.where(squares > LEAST_SPREAD**2 * counted, squares, np.nan)
 
 
 def _correlations(series: Floats, lags: int) -> tuple[Floats, list[float]]:
     """Autocorrelations from lag 0, and partial ones from lag 1. A missing period holds zero."""
-    whole = np.array([series[lag:] @ series[: len(series) - lag] for lag in range(lags + 1)])
-    whole /= whole[0]
-    return whole, [solve_toeplitz(whole[:k], whole[1 : k + 1])[-1] for k in range(1, lags + 1)]
+    acf = np.array([series[lag:] @ series[: len(series) - lag] for lag in range(lags + 1)])
+    acf /= acf[0]
+    return acf, [solve_toeplitz(acf[:k], acf[1 : k + 1])[-1] for k in range(1, lags + 1)]

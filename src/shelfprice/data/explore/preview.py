@@ -4,8 +4,8 @@ from typing import Literal
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import holds_dates
 from shelfprice.data.exports.opening import open_sales
+from shelfprice.data.exports.values import holds_dates
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.roles import SALES_ROLES
 from shelfprice.data.io.tables import Table

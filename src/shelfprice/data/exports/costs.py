@@ -3,14 +3,14 @@
 import polars as pl
 
 from shelfprice.data.exports.discounts import as_fractions
-from shelfprice.data.exports.evidence import (
+from shelfprice.data.exports.values import (
     agree,
+    distance_from_median,
     figures_of,
     has_percent_sign,
     is_line_total,
     is_open,
     items_of,
-    off_usual,
     per_unit,
     share,
     unit_price,
@@ -81,7 +81,7 @@ def choose_profit(table: Table, units: pl.Series, remarks: Remarks) -> dict[str,
             r: implied_cost(r, values, units, price if paid is None else paid) for r in PROFITS
         }
         spread = {
-            r: float(off_usual(table, cost).sum())
+            r: float(distance_from_median(table, cost).sum())
             for r, cost in costs.items()
             if share((cost > 0.02 * price) & (cost < 2 * price)) > 0.9
         }

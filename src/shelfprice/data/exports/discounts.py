@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import agree, figures_of, has_percent_sign, is_open, share
+from shelfprice.data.exports.values import agree, figures_of, has_percent_sign, is_open, share
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import squash
 from shelfprice.data.io.tables import Table
@@ -82,13 +82,13 @@ def _likeliest(
     if "amount" in squash(header):
         depths.pop("discount_percent", None)
     ranked = sorted(depths, key=lambda role: depths[role].n_unique())
-    doubted = [
+    close_calls = [
         role
         for role in ranked[1:]
         if depths[role].n_unique() < 2 * depths[ranked[0]].n_unique()
         and not depths[role].equals(depths[ranked[0]])
     ]
-    if not ranked or doubted:
+    if not ranked or close_calls:
         ways = ", or ".join(f"--col {r}='{header}' for {MEANINGS[r]}" for r in ranked or MEANINGS)
         used = f"read as {MEANINGS[ranked[0]]}" if ranked else "not used"
         remarks.warnings.append(

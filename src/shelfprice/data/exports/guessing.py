@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from shelfprice.data.exports.evidence import figures, holds_dates, sample_of, share
+from shelfprice.data.exports.values import figures, holds_dates, sample_of, share
 from shelfprice.data.io.roles import SALES_ROLES, snake
 from shelfprice.data.io.tables import UNNAMED, Table
 from shelfprice.errors import InputError, some
@@ -60,7 +60,7 @@ def _quoted(text: str) -> str:
 
 
 def _likeliest(table: Table, role: str, headers: list[str]) -> str | None:
-    def merit(header: str) -> float:
+    def score(header: str) -> float:
         values = figures(table, header)
         whole = values is not None and share(values == values.round()) > 0.9
         words = _HINTS[role].split("|")
@@ -77,8 +77,8 @@ def _likeliest(table: Table, role: str, headers: list[str]) -> str | None:
             return 0
         return hint + 0.6 * (whole == (role == "units"))
 
-    best = max(headers, key=merit, default=None)
-    return best if best and merit(best) > 0.5 else None
+    best = max(headers, key=score, default=None)
+    return best if best and score(best) > 0.5 else None
 
 
 def note_unused_promotions(table: Table, unused: tuple[str, ...]) -> None:

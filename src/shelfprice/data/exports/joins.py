@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import holds_dates
+from shelfprice.data.exports.values import holds_dates
 from shelfprice.data.exports.wide import to_long
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.remarks import Remarks

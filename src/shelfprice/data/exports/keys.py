@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import (
+from shelfprice.data.exports.systems import with_system_roles
+from shelfprice.data.exports.values import (
     FEWEST_ROWS,
     candidates,
     figures,
@@ -12,7 +13,6 @@ from shelfprice.data.exports.evidence import (
     sample_of,
     share,
 )
-from shelfprice.data.exports.systems import with_system_roles
 from shelfprice.data.io.dates import TIME
 from shelfprice.data.io.roles import SALES_ROLES, squash
 from shelfprice.data.io.tables import Table

@@ -7,15 +7,15 @@ import polars as pl
 
 from shelfprice.data.exports.costs import choose_cost, choose_profit
 from shelfprice.data.exports.discounts import choose_discount
-from shelfprice.data.exports.evidence import (
+from shelfprice.data.exports.values import (
     agree,
     candidates,
+    distance_from_median,
     figures,
     figures_of,
     is_line_total,
     is_open,
     items_of,
-    off_usual,
     per_unit,
     sample_of,
     share,
@@ -66,9 +66,9 @@ def _units(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, str]:
         values = figures(table, other)
         if values is None or matches(units) or share(values != units) < 0.2:
             continue
-        if share(off_usual(table, values / units) < 0.01) > 0.9:
+        if share(distance_from_median(table, values / units) < 0.01) > 0.9:
             continue  # The same sales in litres or cases.
-        steady = [share(off_usual(table, each) == 0) > 0.6 for each in (units, values)]
+        steady = [share(distance_from_median(table, each) == 0) > 0.6 for each in (units, values)]
         if matches(values) or steady == [True, False]:
             remarks.notes.append(f"Took the units from '{other}', since '{usual}' fits no sales.")
             return {"units": other} | _bundle(table, usual, units, remarks)
@@ -104,8 +104,8 @@ def _two_prices(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, s
     price = positive(price)
 
     def is_offer(low: pl.Series, high: pl.Series) -> bool:
-        rests = share(agree(low, high).fill_null(True))
-        return 0.2 < rests < 1 and share(low <= 1.005 * high) > 0.98
+        same = share(agree(low, high).fill_null(True))
+        return 0.2 < same < 1 and share(low <= 1.005 * high) > 0.98
 
     for other in others:
         if (values := figures(table, other)) is None:
@@ -166,7 +166,7 @@ def _paid(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, str]:
     differs = ~agree(paid, listed)
     if share(differs) < 0.02:
         return {}
-    if share(differs) > 0.5 and share(off_usual(table, paid / listed) < 0.01) > 0.98:
+    if share(differs) > 0.5 and share(distance_from_median(table, paid / listed) < 0.01) > 0.98:
         remarks.notes.append(f"'{revenue}' is a fixed share of price times units, as tax would be.")
         return {}
     lower = share((paid < listed).filter(differs.fill_null(False))) > 0.9

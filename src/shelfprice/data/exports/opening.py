@@ -8,8 +8,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import holds_dates
 from shelfprice.data.exports.systems import with_system_roles
+from shelfprice.data.exports.values import holds_dates
 from shelfprice.data.exports.wide import to_long
 from shelfprice.data.io.dates import LABEL
 from shelfprice.data.io.options import ReadOptions, Source

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import figures_of
 from shelfprice.data.exports.keys import IMPLIED, ONE
 from shelfprice.data.exports.subtotals import without_subtotals
+from shelfprice.data.exports.values import figures_of
 from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import WEEKS_ENDING
 from shelfprice.data.io.roles import SALES_ROLES, squash

@@ -5,7 +5,7 @@ A label alone seldom proves it, since Total is also a cereal. The units must add
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import FEWEST_ROWS, figures_of, share
+from shelfprice.data.exports.values import FEWEST_ROWS, figures_of, share
 from shelfprice.data.io.options import where_values
 from shelfprice.data.io.tables import Table
 from shelfprice.errors import some

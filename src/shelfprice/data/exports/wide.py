@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import holds_dates
+from shelfprice.data.exports.values import holds_dates
 from shelfprice.data.io.dates import LABEL, MONTH_NAME, TIME, WEEKS_ENDING
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import KNOWN_HEADERS, ROLES, squash, without_unit

@@ -53,7 +53,7 @@ class DateColumn:
     fiscal_start: str | None = None  # As `FiscalYear.parse` takes it.
     pattern: str | None = None  # Of the weeks in numbered periods.
     is_fiscal: bool = False  # The headers say so.
-    known: dict[str, date | None] = field(default_factory=dict)  # Read before, and kept to.
+    known: dict[str, date | None] = field(default_factory=dict)  # Texts that were read before.
 
 
 class AmbiguousDateError(ValueError):
@@ -238,17 +238,19 @@ def _year_month_day(text: str, order: str) -> Sequence[str]:
 def _settle_order(
     texts: Sequence[str], readings: dict[str, list[date | None]], calendar: DateColumn
 ) -> str:
-    """Day first or month first: the one that gives real dates, else the one with a rhythm."""
+    """Day first or month first: the one that gives real dates, else evenly spaced ones."""
     failures = {order: days.count(None) for order, days in readings.items()}
     if failures["dmy"] != failures["mdy"]:
         return min(failures, key=failures.__getitem__)
     if all(re.match(r"\d\d?\.\d\d?\.", text) for text in texts):
         return "dmy"  # No country writes the month first with dots.
-    rhythms = {order: _rhythm(sorted(set(filter(None, days)))) for order, days in readings.items()}
+    frequencies = {
+        order: _frequency(sorted(set(filter(None, days)))) for order, days in readings.items()
+    }
     wanted = [calendar.period] if calendar.period else ["weekly", "monthly"]
-    fitting = [order for order, rhythm in rhythms.items() if rhythm in wanted]
+    fitting = [order for order, frequency in frequencies.items() if frequency in wanted]
     if len(fitting) == 1:
-        if "daily" in rhythms.values() and not calendar.period:
+        if "daily" in frequencies.values() and not calendar.period:
             calendar.warnings.append(
                 f"Dates such as '{texts[-1]}' were read as months. If they are days of January, "
                 "pass --period daily."
@@ -260,7 +262,7 @@ def _settle_order(
     )
 
 
-def _rhythm(days: list[date]) -> str | None:
+def _frequency(days: list[date]) -> str | None:
     gaps = {(later - earlier).days for earlier, later in pairwise(days)}
     if gaps and all(day.day == 1 for day in days):
         return "monthly"

@@ -57,10 +57,10 @@ def is_ambiguous(texts: pl.Series) -> pl.Series:
 
 
 def decimal_mark(texts: pl.Series) -> str | None:
-    """The mark that most of the telling numbers use."""
-    telling = texts.filter(~is_ambiguous(texts))
-    points = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
-    commas = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
+    """The mark that most of the unambiguous numbers use."""
+    clear = texts.filter(~is_ambiguous(texts))
+    points = clear.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
+    commas = clear.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
     if not points and not commas:
         return None
     return "," if commas > points else "."

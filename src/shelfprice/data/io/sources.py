@@ -184,12 +184,12 @@ def _separator(text: str, options: ReadOptions) -> str:
     if declared := re.match(r'"?sep=([^"\n])"?\n', text):
         return declared[1]
 
-    def merit(separator: str) -> tuple[int, int]:
+    def score(separator: str) -> tuple[int, int]:
         rows = _top_rows(text, separator)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return _most_known(rows, options), max(widths.values(), default=0)
 
-    return max(",\t;|", key=merit)
+    return max(",\t;|", key=score)
 
 
 def _split(text: str, separator: str, name: str) -> pl.DataFrame:

@@ -5,7 +5,7 @@ import polars as pl
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import KEYS
-from shelfprice.data.zeros.gaps import BREAK
+from shelfprice.data.zeros.gaps import BREAK_CHANCE
 from shelfprice.errors import plural
 
 CELL = ["date", *KEYS]
@@ -82,7 +82,7 @@ def _is_off_the_shelf(rows: pl.DataFrame, unsold: pl.Expr) -> pl.Expr:
     blank, length = pl.col("unsold"), pl.col("length")
     chance = (((blank / length).sum() + 1) / ((~blank).sum() + 2)).over(KEYS)
     return pl.lit(
-        runs.select(blank & (length > 1) & (chance.pow(length) < BREAK / length**2))[:, 0]
+        runs.select(blank & (length > 1) & (chance.pow(length) < BREAK_CHANCE / length**2))[:, 0]
     )
 
 

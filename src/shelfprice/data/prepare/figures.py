@@ -6,7 +6,7 @@ import polars as pl
 
 from shelfprice.data.exports.costs import PROFITS, implied_cost
 from shelfprice.data.exports.discounts import MEANINGS, depth
-from shelfprice.data.exports.evidence import share
+from shelfprice.data.exports.values import share
 from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.roles import KNOWN_DRIVERS, snake
 from shelfprice.data.io.tables import Table

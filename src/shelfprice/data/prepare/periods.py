@@ -180,7 +180,7 @@ def _warn_of_wide_gaps(rows: pl.DataFrame, frequency: Frequency, remarks: Remark
 
 def _add_up(rows: pl.DataFrame, cell: pl.Series, layout: Layout) -> pl.DataFrame:
     weighted = ["price", "regular_price", "cost"]
-    # The sliver of weight gives a plain mean where nothing was sold.
+    # The tiny extra weight gives a plain mean where nothing was sold.
     weight = pl.col("units") + 1e-12
     parts = rows.with_columns(
         *(pl.col(name) * weight for name in weighted),
@@ -190,7 +190,7 @@ def _add_up(rows: pl.DataFrame, cell: pl.Series, layout: Layout) -> pl.DataFrame
         pl.col(*CELL, "row").last(),
         pl.col("units", PURCHASES, *weighted, *(f"{name} weight" for name in weighted)).sum(),
         pl.col("stockout").any(),
-        # Not weighted by units, or a driver would carry news of the sales it is to explain.
+        # Not weighted by units, or the sales would leak into a driver that is to explain them.
         *(pl.col(name).mean() for name in (*layout.drivers, *layout.competitors)),
     )
     means = [(pl.col(name) / pl.col(f"{name} weight")).round(8).fill_nan(None) for name in weighted]

@@ -33,7 +33,7 @@ from shelfprice.errors import InputError, some
 
 
 @dataclass(frozen=True)
-class Settled:
+class TableDecisions:
     """What is decided for a table as a whole, so that its parts are all read alike."""
 
     columns: ColumnRoles
@@ -66,23 +66,29 @@ def read_sales(source: Source, options: ReadOptions | None = None) -> CheckedSal
     table = tidy(choose_keys(table))
     if not len(table):
         raise InputError(f"{table.name} has no sales. {' '.join(table.remarks.notes)}")
-    table, keys, settled = _settle(with_joined(table, [*beside, *tables_to_join(table)]))
-    sales, as_read = _checked(table, keys, settled), _as_read(table, settled, options)
+    table, keys, decisions = _decide(with_joined(table, [*beside, *tables_to_join(table)]))
+    sales, as_read = _checked(table, keys, decisions), _as_read(table, decisions, options)
     return replace(sales, options=as_read, seconds=time.perf_counter() - started)
 
 
-def sales_from_part(table: Table, settled: Settled) -> CheckedSales:
+def sales_from_part(table: Table, decisions: TableDecisions) -> CheckedSales:
     """One category of a large table, whose rows are tidy and whose columns are chosen."""
     table = replace(table, remarks=Remarks())
     table.remarks.count(f"Read from {table.name}", len(table))
     table = without_subtotals(table)  # Their rows may have come in another batch than the rest.
     refuse_currencies(table)
-    return _checked(table, _keys(table, settled.calendar), settled)
+    return _checked(table, _keys(table, decisions.calendar), decisions)
 
 
-def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales:
-    columns, grain, layout, remarks = settled.columns, settled.grain, settled.layout, table.remarks
-    layout = replace(layout, drivers=(*layout.drivers, *columns.evidence))  # Summed alike.
+def _checked(table: Table, keys: pl.DataFrame, decisions: TableDecisions) -> CheckedSales:
+    columns, grain, layout, remarks = (
+        decisions.columns,
+        decisions.grain,
+        decisions.layout,
+        table.remarks,
+    )
+    # The columns tested, cpi and stock are summed to periods as drivers are.
+    layout = replace(layout, drivers=(*layout.drivers, *columns.evidence))
     rows = keys.with_columns(table.rows, *read_figures(table, columns))
     rows = without_duplicates(rows, table, grain.anonymous)
     if fiscal := grain.fiscal:
@@ -95,31 +101,32 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
             f"{table.name} has no row with both units and a price above zero. "
             f"{' '.join(remarks.notes)} Check the columns, or name them with --col."
         )
-    described, ignored = describe_series(table, keys, columns, settled.lookups)
+    described, ignored = describe_series(table, keys, columns, decisions.lookups)
     note_unused_promotions(table, ignored)
-    if settled.category is not None:
-        described = described.with_columns(category=pl.lit(settled.category))
+    if decisions.category is not None:
+        described = described.with_columns(category=pl.lit(decisions.category))
     rows = to_periods(rows, grain, layout, table)
     rows = rows.join(described.select(*KEYS, "category"), on=KEYS, maintain_order="left")
     rows = with_zeros(rows, unknown, layout, table.options.missing or "auto", remarks)
-    if columns.has_list_prices:  # They may hold offers too, but no coupons or other till discounts.
+    if columns.has_list_prices:
+        # List prices show offers but no discounts at the till, so regular prices come from them.
         unset = pl.lit(None, pl.Float64)
         listed = rows.with_columns(price=pl.coalesce("regular_price", "price"), regular_price=unset)
         rows = with_regular_prices(listed, layout).with_columns(rows["price"])
     else:
         rows = with_regular_prices(rows, layout)
-    shelf = with_attributes(summarise(rows, layout, settled.decimals, remarks), described)
+    shelf = with_attributes(summarise(rows, layout, decisions.decimals, remarks), described)
     assumed = table.options.margin is not None and shelf["cost"].has_nulls()
     shelf = assume_margin(shelf, table.options.margin, remarks)
-    _remark_on(rows, shelf, settled.layout, remarks)
+    _remark_on(rows, shelf, decisions.layout, remarks)
     if fiscal:
-        rows = fiscal.restated(rows, settled.grain.frequency, remarks)
+        rows = fiscal.restated(rows, decisions.grain.frequency, remarks)
     numbers = ["units", "price", "regular_price", "stockout", *layout.drivers, *layout.competitors]
     numbers.append("cost")
     return CheckedSales(
         frame=rows.select(*CELL, "category", *numbers).sort("category", maintain_order=True),
         shelf=shelf.sort("category", *KEYS),
-        layout=settled.layout,
+        layout=decisions.layout,
         notes=tuple(remarks.notes),
         warnings=tuple(dict.fromkeys(remarks.warnings)),
         source=table.name,
@@ -128,22 +135,22 @@ def _checked(table: Table, keys: pl.DataFrame, settled: Settled) -> CheckedSales
     )
 
 
-def _as_read(table: Table, settled: Settled, given: ReadOptions) -> ReadOptions:
+def _as_read(table: Table, decisions: TableDecisions, given: ReadOptions) -> ReadOptions:
     """The options that would read the table again with nothing left to work out."""
     used = {
         role: header
-        for role, header in settled.columns.headers.items()
+        for role, header in decisions.columns.headers.items()
         if role in ROLES and header == table.find(role) and header != role
     }
-    # A column of discounts that is idle today may matter in the next export.
-    idle = {*MEANINGS, *PROFITS, "variant"} - {*given.columns, *given.saved_columns}
-    chosen = {role: h for role, h in table.options.columns.items() if h or role not in idle}
+    # A column of discounts that is unused today may matter in the next export.
+    unused = {*MEANINGS, *PROFITS, "variant"} - {*given.columns, *given.saved_columns}
+    chosen = {role: h for role, h in table.options.columns.items() if h or role not in unused}
     return replace(
         table.options,
         columns=used | chosen,
-        date_format=settled.calendar.format,
-        fiscal_start=settled.calendar.fiscal_start,
-        fiscal_pattern=settled.calendar.pattern,
+        date_format=decisions.calendar.format,
+        fiscal_start=decisions.calendar.fiscal_start,
+        fiscal_pattern=decisions.calendar.pattern,
     )
 
 
@@ -155,7 +162,7 @@ def _unknown_cells(rows: pl.DataFrame, grain: Grain) -> pl.DataFrame:
     return blank.select(dates, *KEYS)
 
 
-def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
+def _decide(table: Table) -> tuple[Table, pl.DataFrame, TableDecisions]:
     """The rows that --where keeps, their keys, and how to read them."""
     check_named(table)
     if not all(map(table.find, ("date", "item", "units"))):
@@ -172,7 +179,11 @@ def _settle(table: Table) -> tuple[Table, pl.DataFrame, Settled]:
     table = choose_money(table)
     columns = assign_roles(table)
     grain = find_grain(table, keys, days)
-    return table, keys, Settled(columns, calendar, grain, lookups, None, money_decimals(table))
+    return (
+        table,
+        keys,
+        TableDecisions(columns, calendar, grain, lookups, None, money_decimals(table)),
+    )
 
 
 def _keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
@@ -193,8 +204,8 @@ def _remark_on(rows: pl.DataFrame, shelf: pl.DataFrame, layout: Layout, remarks:
     if gone := (~shelf["active"]).sum():
         remarks.notes.append(f"No longer on sale: {gone:,} of {shelf.height:,} series.")
     for name in layout.drivers:
-        likeness = rows.select(pl.corr(name, "units").fill_nan(0)).item() or 0
-        tracks_units = likeness > 0.95 and rows[name].n_unique() > 20
+        correlation = rows.select(pl.corr(name, "units").fill_nan(0)).item() or 0
+        tracks_units = correlation > 0.95 and rows[name].n_unique() > 20
         if is_outcome(layout.headers[name]) or tracks_units:
             remarks.warnings.append(
                 f"The driver '{layout.headers[name]}' looks like an outcome of sales. It would "

@@ -10,7 +10,7 @@ import polars as pl
 from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.sources import ROW, open_frame
 from shelfprice.data.io.tables import Table, stack
-from shelfprice.data.prepare.reading import Settled, sales_from_part
+from shelfprice.data.prepare.reading import TableDecisions, sales_from_part
 from shelfprice.data.sales import CheckedSales
 from shelfprice.errors import InputError
 
@@ -59,7 +59,7 @@ class CategoryOnDisk:
     headers: tuple[str, ...]  # Of the whole table.
     marks: dict[str, str]
     options: ReadOptions
-    settled: Settled
+    decisions: TableDecisions
 
     def read(self) -> CheckedSales:
         tables = [piece.table(self.options) for piece in self.pieces]
@@ -68,10 +68,10 @@ class CategoryOnDisk:
         origins = origins_of(self.pieces)
         table = stack(tables, origins.pop() if len(origins) == 1 else self.source)
         table = replace(with_headers(table, self.headers), marks=self.marks)
-        return sales_from_part(table, self.settled)
+        return sales_from_part(table, self.decisions)
 
     def _check_headers(self, table: Table) -> None:
-        headers = self.settled.columns.headers
+        headers = self.decisions.columns.headers
         money = "revenue" if headers.get("revenue") in table.frame.columns else "price"
         for role in ("date", "item", "zone", "channel", "units", money):
             if role in headers and headers[role] not in table.frame.columns:

@@ -1,7 +1,7 @@
 """What a table that is too large to hold has in it, gathered a batch at a time.
 
-The sample keeps one row for each distinct date, item, zone and value that --where may name. The
-reader's usual decisions come out on it as they would on the whole.
+It keeps one row for each distinct date, item, zone and value that --where may name, and a sample of
+all rows. The reader's decisions come out on these as they would on the whole.
 """
 
 from collections import Counter, defaultdict
@@ -10,7 +10,7 @@ from io import BytesIO
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import sample_of
+from shelfprice.data.exports.values import sample_of
 from shelfprice.data.io import numbers
 from shelfprice.data.io.dates import DateColumn
 from shelfprice.data.io.remarks import Remarks
@@ -20,8 +20,8 @@ from shelfprice.data.sales import ALL, KEYS
 
 _FIGURES = ("price", "revenue", "regular_price", "cost", "units", *KNOWN_DRIVERS)
 _COUNT = "\0count"  # No header can clash with this one.
-_EVIDENCE = 5_000  # Rows of each batch.
-_HELD = 32  # Batches whose samples are kept apart before they are merged.
+_SAMPLE_ROWS = 5_000  # Rows of each batch.
+_MOST_BATCHES = 32  # Beyond this many, what was kept of each batch is merged.
 
 
 class TableProfile:
@@ -30,39 +30,39 @@ class TableProfile:
     def __init__(self) -> None:
         self.rows = 0
         self.remarks = Remarks()
+        self._distinct: list[Table] = []
         self._samples: list[Table] = []
-        self._evidence: list[Table] = []
         self._dates: list[pl.DataFrame] = []
         self._votes: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def add(self, table: Table) -> None:
-        self._evidence.append(_detached(sample_of(table, _EVIDENCE)))
-        self._samples.append(_sampled(table))
+        self._samples.append(_detached(sample_of(table, _SAMPLE_ROWS)))
+        self._distinct.append(_distinct_rows(table))
         self._dates.append(table.frame.group_by(_date_headers(table)).len(_COUNT))
-        if len(self._samples) > _HELD:
-            self._samples, self._dates = [self.sample(table.name)], [self._date_counts()]
-            self._evidence = [_detached(sample_of(self.evidence(table.name), 10 * _EVIDENCE))]
+        if len(self._distinct) > _MOST_BATCHES:
+            self._distinct, self._dates = [self.distinct_rows(table.name)], [self._date_counts()]
+            self._samples = [_detached(sample_of(self.sample(table.name), 10 * _SAMPLE_ROWS))]
         for header in _figure_headers(table):
             if table.frame[header].dtype == pl.String and (
                 mark := numbers.decimal_mark(numbers.bare(table.frame[header].unique()))
             ):
                 self._votes[header][mark] += len(table)
 
-    def sample(self, name: str) -> Table:
-        return replace(_sampled(stack(self._samples, name)), remarks=self.remarks)
+    def distinct_rows(self, name: str) -> Table:
+        return replace(_distinct_rows(stack(self._distinct, name)), remarks=self.remarks)
 
-    def evidence(self, name: str) -> Table:
+    def sample(self, name: str) -> Table:
         """Ordinary rows from every batch, by which to check the columns against each other."""
-        return replace(stack(self._evidence, name), remarks=self.remarks, marks=self.marks)
+        return replace(stack(self._samples, name), remarks=self.remarks, marks=self.marks)
 
     @property
     def marks(self) -> dict[str, str]:
         """The decimal mark of each column of text that shows one."""
         return {header: votes.most_common(1)[0][0] for header, votes in self._votes.items()}
 
-    def usual_weekday(self, sample: Table, calendar: DateColumn) -> int | None:
+    def usual_weekday(self, whole: Table, calendar: DateColumn) -> int | None:
         counts = self._date_counts()
-        table = replace(sample, frame=counts, remarks=Remarks())
+        table = replace(whole, frame=counts, remarks=Remarks())
         days = counts.select(_COUNT, day=table.dates("date", calendar, blanks=True).dt.weekday())
         totals = days.drop_nulls().group_by("day").sum().sort(-pl.col(_COUNT).cast(int), "day")
         return totals["day"][0] if totals.height else None
@@ -73,7 +73,7 @@ class TableProfile:
 
 
 def unchecked_keys(table: Table, calendar: DateColumn) -> pl.DataFrame:
-    """Date, item, zone and channel, null where wrong: that is for the row's category to say."""
+    """Date, item, zone and channel, null where wrong. A fault is reported with its category."""
     ids = [unchecked_ids(table, key) if table.find(key) else pl.lit(ALL).alias(key) for key in KEYS]
     return table.dates("date", calendar, blanks=True).to_frame().with_columns(ids)
 
@@ -82,16 +82,16 @@ def unchecked_ids(table: Table, key: str) -> pl.Series:
     return clean_ids(table.text(key, blanks=True))
 
 
-def _sampled(table: Table) -> Table:
+def _distinct_rows(table: Table) -> Table:
     named = [table.find(snake(name)) or table.header(name) for name in table.options.where]
-    single = [*(table.find(key) for key in KEYS), *named, *_rivals(table)]
+    single = [*(table.find(key) for key in KEYS), *named, *_competitor_headers(table)]
     sets = [_date_headers(table), *([header] for header in single if header)]
     firsts = pl.any_horizontal(pl.struct(each).is_first_distinct() for each in sets)
     return _detached(table.filter(table.frame.select(firsts).to_series()))
 
 
 def _detached(sample: Table) -> Table:
-    """Filtered text would keep the whole batch alive."""
+    """A copy, since filtered text would keep the whole batch in memory."""
     return replace(sample, frame=pl.read_parquet(parquet_bytes(sample.frame)))
 
 
@@ -105,11 +105,15 @@ def _date_headers(table: Table) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _rivals(table: Table) -> list[str]:
+def _competitor_headers(table: Table) -> list[str]:
     return [header for header in table.frame.columns if snake(header).startswith("competitor")]
 
 
 def _figure_headers(table: Table) -> list[str]:
     roles = [*_FIGURES, *(role for role in table.options.columns if role.startswith("competitor"))]
-    found = [*map(table.find, roles), *map(table.header, table.options.drivers), *_rivals(table)]
+    found = [
+        *map(table.find, roles),
+        *map(table.header, table.options.drivers),
+        *_competitor_headers(table),
+    ]
     return list(dict.fromkeys(filter(None, found)))

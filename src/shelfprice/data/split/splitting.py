@@ -13,7 +13,6 @@ from pathlib import Path
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import sample_of
 from shelfprice.data.exports.guessing import require_roles
 from shelfprice.data.exports.joins import open_beside, tables_to_join, with_joined
 from shelfprice.data.exports.keys import choose_keys
@@ -29,6 +28,7 @@ from shelfprice.data.exports.opening import (
     with_origin,
 )
 from shelfprice.data.exports.rows import refuse_currencies, tidy
+from shelfprice.data.exports.values import sample_of
 from shelfprice.data.exports.wide import to_long
 from shelfprice.data.io.batches import LARGE_ROWS, are_large, batches, is_large
 from shelfprice.data.io.dates import DateColumn
@@ -46,7 +46,7 @@ from shelfprice.data.prepare.lookups import (
     wanted_values,
 )
 from shelfprice.data.prepare.periods import find_grain
-from shelfprice.data.prepare.reading import Settled
+from shelfprice.data.prepare.reading import TableDecisions
 from shelfprice.data.sales import ALL
 from shelfprice.data.split.parts import CategoryOnDisk, Fragment, origins_of, with_headers
 from shelfprice.data.split.profile import TableProfile, parquet_bytes, unchecked_ids, unchecked_keys
@@ -80,9 +80,9 @@ def split(source: Source, options: ReadOptions, scratch: Path) -> Split:
         scratch.mkdir(parents=True, exist_ok=True)
         splitter = _Splitter(options, options, scratch)
         if folder := folder_of(source):
-            splitter.count_folder(folder)
+            splitter.scan_folder(folder)
         else:
-            splitter.count_file(source)
+            splitter.scan_file(source)
         return splitter.split()
 
 
@@ -97,20 +97,21 @@ class _Splitter:
     profile: TableProfile = field(default_factory=TableProfile)
     pieces: list[tuple[Fragment, pl.DataFrame]] = field(default_factory=list)  # With `_labels`.
     unread: list[tuple[Fragment, InputError]] = field(default_factory=list)
-    sorted: defaultdict[str, list[Fragment]] = field(default_factory=lambda: defaultdict(list))
+    by_category: defaultdict[str, list[Fragment]] = field(default_factory=lambda: defaultdict(list))
     sizes: Counter[str] = field(default_factory=Counter)
     numbers: Iterator[int] = field(default_factory=count)
 
-    def count_folder(self, folder: Path) -> None:
+    def scan_folder(self, folder: Path) -> None:
         self.name = folder.name
         files = table_files(folder)
         if files[0].suffix.lower() not in PARQUET:
-            return self._count_others(folder, files)
+            self._scan_others(folder, files)
+            return
         for path in track(files, "Reading"):
             place = path.relative_to(folder)
             piece = Fragment(place.as_posix(), path, "", folder_constants(place))
             try:
-                self._count_parquet(replace(piece, digest=file_digest(path)))
+                self._scan_parquet(replace(piece, digest=file_digest(path)))
             except WriteError:
                 raise
             except InputError as error:
@@ -119,10 +120,9 @@ class _Splitter:
                 self.unread.append((piece, InputError(f"Cannot read {path}: {error.strerror}.")))
         if not self.pieces and self.unread:
             raise self.unread[0][1]
-        return None
 
-    def _count_others(self, folder: Path, files: list[Path]) -> None:
-        """Count CSV and Excel files, of which some may hold prices or a calendar."""
+    def _scan_others(self, folder: Path, files: list[Path]) -> None:
+        """Scan CSV and Excel files, of which some may hold prices or a calendar."""
 
         def tables(file: Path) -> Iterator[Table]:
             if not is_large(file):
@@ -138,9 +138,9 @@ class _Splitter:
         self.beside = [open_beside(named[table.name], self.given) for table in beside]
         for head in track(sales, "Reading"):
             for table in tables(named[head.name]):
-                self._keep(under_headers_of(sales[0], table))
+                self._scan_batch(under_headers_of(sales[0], table))
 
-    def _count_parquet(self, piece: Fragment) -> None:
+    def _scan_parquet(self, piece: Fragment) -> None:
         try:
             rows = pl.scan_parquet(piece.path, glob=False).select(pl.len()).collect().item()
         except (pl.exceptions.PolarsError, OSError):
@@ -150,23 +150,23 @@ class _Splitter:
         tables = map(piece.with_constants, batches(piece.path, self.options, self.scratch))
         if rows > LARGE_ROWS:
             for table in tables:
-                self._keep(to_long(table))
+                self._scan_batch(to_long(table))
         elif rows:
             raw = list(tables)
             tidied = [self._tidied(to_long(table)) for table in raw]
             if all(new.frame.equals(old.frame) for new, old in zip(tidied, raw, strict=True)):
-                self.pieces.append((piece, pl.concat(map(self._count, tidied)).unique()))
+                self.pieces.append((piece, pl.concat(map(self._add_to_profile, tidied)).unique()))
             else:
-                self.pieces += [(self._spill(t), self._count(t)) for t in tidied if len(t)]
+                self.pieces += [(self._spill(t), self._add_to_profile(t)) for t in tidied if len(t)]
 
-    def count_file(self, source: Source) -> None:
+    def scan_file(self, source: Source) -> None:
         for table in track(batches(source, self.given, self.scratch), "Reading"):
             self.name = table.name
-            self._keep(to_long(table))
+            self._scan_batch(to_long(table))
 
-    def _keep(self, table: Table) -> None:
+    def _scan_batch(self, table: Table) -> None:
         if len(table := self._tidied(table)):
-            self.pieces.append((self._spill(table), self._count(table)))
+            self.pieces.append((self._spill(table), self._add_to_profile(table)))
 
     def _tidied(self, table: Table) -> Table:
         """The first batch settles which columns are the date, item, zone and channel."""
@@ -185,7 +185,7 @@ class _Splitter:
         self.profile.rows += rows
         return table
 
-    def _count(self, table: Table) -> pl.DataFrame:
+    def _add_to_profile(self, table: Table) -> pl.DataFrame:
         self.profile.add(table)
         return _labels(table).unique()
 
@@ -202,46 +202,49 @@ class _Splitter:
             raise InputError(
                 f"{self.name} has no rows of sales. {' '.join(self.profile.remarks.notes)}"
             )
-        sample, calendar = self.profile.sample(self.name), DateColumn(self.options.date_format)
-        remarks, headers = sample.remarks, tuple(sample.frame.columns)
+        distinct, calendar = (
+            self.profile.distinct_rows(self.name),
+            DateColumn(self.options.date_format),
+        )
+        remarks, headers = distinct.remarks, tuple(distinct.frame.columns)
         remarks.notes.insert(0, f"Read from {self.name}: {plural(self.profile.rows, 'row')}.")
-        check_named(sample)
-        keys = unchecked_keys(sample, calendar)
+        check_named(distinct)
+        keys = unchecked_keys(distinct, calendar)
         calendar.warnings.clear()  # They have been said once.
         if (days := keys["date"].drop_nulls().unique().sort()).is_empty():
-            sample.dates("date", calendar)
-        lookups = read_lookups(sample, keys)
-        wanted = wanted_values(sample, keys, lookups)
+            distinct.dates("date", calendar)
+        lookups = read_lookups(distinct, keys)
+        wanted = wanted_values(distinct, keys, lookups)
         where = _Filter(headers, calendar, lookups, wanted)
-        if len(evidence := where.apply(self.profile.evidence(self.name))):
-            refuse_currencies(evidence)
-            self.options = choose_money(evidence).options
-        columns = assign_roles(replace(sample, options=self.options))
-        decimals = money_decimals(replace(evidence, options=self.options))
-        homes = self._homes(lookups, calendar)
-        self._sort(homes, where)
-        if not self.sorted:
-            raise nothing_passes(sample)
+        if len(sample := where.apply(self.profile.sample(self.name))):
+            refuse_currencies(sample)
+            self.options = choose_money(sample).options
+        columns = assign_roles(replace(distinct, options=self.options))
+        decimals = money_decimals(replace(sample, options=self.options))
+        categories = self._item_categories(lookups, calendar)
+        self._sort(categories, where)
+        if not self.by_category:
+            raise nothing_passes(distinct)
         # Whether daily rows are invoice lines shows only in whole series, so one category tells.
-        largest = self.sorted[max(self.sizes, key=self.sizes.__getitem__)]
+        largest = self.by_category[max(self.sizes, key=self.sizes.__getitem__)]
         table = with_headers(stack([p.table(self.options) for p in largest], self.name), headers)
-        grain = find_grain(table, unchecked_keys(table, calendar), days, sample)
-        grain = replace(grain, weekday=self.profile.usual_weekday(sample, calendar))
+        grain = find_grain(table, unchecked_keys(table, calendar), days, distinct)
+        grain = replace(grain, weekday=self.profile.usual_weekday(distinct, calendar))
         options = replace(self.options, where={}, items=None, stores=None, join=())
         failures, parts = self._failures(), []
-        for name in sorted(self.sorted.keys() - {failure.category for failure in failures}):
-            own = [_of_category(lookup, homes, name) for lookup in lookups]
-            settled = Settled(columns, calendar, grain, own, name, decimals)
-            pieces = tuple(self.sorted[name])
+        for name in sorted(self.by_category.keys() - {failure.category for failure in failures}):
+            own = [_of_category(lookup, categories, name) for lookup in lookups]
+            decisions = TableDecisions(columns, calendar, grain, own, name, decimals)
+            pieces = tuple(self.by_category[name])
             parts.append(
                 CategoryOnDisk(
-                    name, pieces, self.name, headers, self.profile.marks, options, settled
+                    name, pieces, self.name, headers, self.profile.marks, options, decisions
                 )
             )
         once = (list(dict.fromkeys(each)) for each in (remarks.notes, remarks.warnings))
         return Split(parts, failures, Remarks(*once))
 
-    def _homes(self, lookups: list[Lookup], calendar: DateColumn) -> pl.DataFrame:
+    def _item_categories(self, lookups: list[Lookup], calendar: DateColumn) -> pl.DataFrame:
         """Each item's category: its latest in the sales, else the one in --items."""
         labels = pl.concat(each for _, each in self.pieces).unique().drop_nulls("item")
         known = labels.drop_nulls()
@@ -251,13 +254,13 @@ class _Splitter:
                 " If they are different products, give them different ids."
             )
             known = pl.concat([known, self._latest(moved, calendar)]).unique("item", keep="last")
-        homes = labels.select("item").unique().join(known, on="item", how="left")
+        categories = labels.select("item").unique().join(known, on="item", how="left")
         for lookup in lookups:
             if lookup.key == "item" and "category" in lookup.frame.columns:
-                listed = lookup.along(homes, "category")
-                homes = homes.with_columns(pl.col("category").fill_null(listed))
-        lacking = UNCATEGORISED if homes["category"].count() else ALL
-        return homes.with_columns(pl.col("category").fill_null(lacking))
+                listed = lookup.along(categories, "category")
+                categories = categories.with_columns(pl.col("category").fill_null(listed))
+        lacking = UNCATEGORISED if categories["category"].count() else ALL
+        return categories.with_columns(pl.col("category").fill_null(lacking))
 
     def _latest(self, items: pl.Series, calendar: DateColumn) -> pl.DataFrame:
         def last(rows: pl.DataFrame) -> pl.DataFrame:
@@ -271,14 +274,14 @@ class _Splitter:
                 found.append(last(rows.filter(is_moved).drop_nulls("category")))
         return last(pl.concat(found)).drop("date")
 
-    def _sort(self, homes: pl.DataFrame, where: "_Filter") -> None:
+    def _sort(self, categories: pl.DataFrame, where: "_Filter") -> None:
         held: defaultdict[_Kind, list[Table]] = defaultdict(list)
         waiting = left_out = 0
         for piece, labels in track(self.pieces, "Sorting by category"):
-            names = _categories(labels, homes).unique()
+            names = _row_categories(labels, categories).unique()
             if len(names) == 1 and not where.wanted:
                 self._write(held)  # A category's rows stay in the order of the table.
-                self.sorted[names[0]].append(piece)
+                self.by_category[names[0]].append(piece)
                 self.sizes[names[0]] += labels.height
                 continue
             whole = piece.table(self.options)
@@ -286,13 +289,13 @@ class _Splitter:
             waiting, left_out = waiting + len(table), left_out + len(whole) - len(table)
             labels = _labels(table)
             cells = table.frame.with_columns(table.rows.alias(ROW))
-            key = _categories(labels, homes).alias("\0category")
+            key = _row_categories(labels, categories).alias("\0category")
             for (name,), rows in (
                 cells.with_columns(key).partition_by(key.name, as_dict=True).items()
             ):
                 own = replace(table, frame=rows.drop(ROW, key.name), rows=rows[ROW])
                 held[name, tuple(table.frame.columns)].append(own)
-            self.sizes.update(_categories(labels.unique(), homes))
+            self.sizes.update(_row_categories(labels.unique(), categories))
             if piece.path.parent == self.scratch:
                 piece.path.unlink()
             if waiting >= HELD_ROWS:
@@ -303,12 +306,12 @@ class _Splitter:
 
     def _write(self, held: dict[_Kind, list[Table]]) -> None:
         for (name, _), tables in held.items():
-            self.sorted[name].append(self._spill(stack(tables, tables[0].name)))
+            self.by_category[name].append(self._spill(stack(tables, tables[0].name)))
         held.clear()
 
     def _failures(self) -> list[Failure]:
         """A file that cannot be read may leave categories partial, unless each has its own."""
-        origins = [origins_of(pieces) for pieces in self.sorted.values()]
+        origins = [origins_of(pieces) for pieces in self.by_category.values()]
         one_each = all(len(each) == 1 for each in origins) and (
             len(set().union(*origins)) == len(origins)
         )
@@ -346,15 +349,17 @@ def _labels(table: Table) -> pl.DataFrame:
     return unchecked_ids(table, "item").to_frame().with_columns(category=named)
 
 
-def _categories(labels: pl.DataFrame, homes: pl.DataFrame) -> pl.Series:
+def _row_categories(labels: pl.DataFrame, categories: pl.DataFrame) -> pl.Series:
     """The category of each row's item, or else the one that the row names."""
-    joined = labels.join(homes, on="item", how="left", maintain_order="left", suffix=" of item")
-    lacking = ALL if (homes["category"] == ALL).all() else UNCATEGORISED
+    joined = labels.join(
+        categories, on="item", how="left", maintain_order="left", suffix=" of item"
+    )
+    lacking = ALL if (categories["category"] == ALL).all() else UNCATEGORISED
     return joined["category of item"].fill_null(joined["category"]).fill_null(lacking)
 
 
-def _of_category(lookup: Lookup, homes: pl.DataFrame, name: str) -> Lookup:
+def _of_category(lookup: Lookup, categories: pl.DataFrame, name: str) -> Lookup:
     if lookup.key != "item":
         return lookup
-    items = homes.filter(pl.col("category") == name)["item"]
+    items = categories.filter(pl.col("category") == name)["item"]
     return replace(lookup, frame=lookup.frame.filter(pl.col("item").is_in(items.implode())))

@@ -19,13 +19,13 @@ _RECORDED = 0.25  # With this many zeros written for each one absent, the export
 
 
 def with_zeros(
-    rows: pl.DataFrame, unknown: pl.DataFrame, layout: Layout, reading: str, remarks: Remarks
+    rows: pl.DataFrame, unknown: pl.DataFrame, layout: Layout, missing: str, remarks: Remarks
 ) -> pl.DataFrame:
     """Rows come and go in order of series and date. `unknown` has cells that are not to be filled.
 
     Each category is judged alone, so that a table gives the same zeros whole or in parts.
     """
-    if reading == "unknown":
+    if missing == "unknown":
         return rows
     counts: Counter[str] = Counter()
     added, too_thin = [], []
@@ -34,12 +34,12 @@ def with_zeros(
         part = part.with_columns(
             pl.Series(PERIOD, count_steps(origin, part["date"].to_numpy(), layout.frequency))
         )
-        if (gaps := _gaps(part, layout, reading)) is None:
+        if (gaps := _gaps(part, layout, missing)) is None:
             continue
         counts.update(closed=gaps.closed, unexplained=gaps.unexplained)
-        if reading == "auto" and (part["units"] == 0).sum() > _RECORDED * gaps.size:
+        if missing == "auto" and (part["units"] == 0).sum() > _RECORDED * gaps.size:
             counts.update(unexplained=gaps.size)
-        elif reading == "auto" and gaps.size > max(MOST_ZEROS, part.height):
+        elif missing == "auto" and gaps.size > max(MOST_ZEROS, part.height):
             too_thin.append(str(name))
             counts.update(unfilled=gaps.size)
         elif gaps.size:
@@ -50,11 +50,11 @@ def with_zeros(
     return pl.concat([rows, *added]).sort(*KEYS, "date") if added else rows
 
 
-def _gaps(part: pl.DataFrame, layout: Layout, reading: str) -> UnsoldRuns | None:
+def _gaps(part: pl.DataFrame, layout: Layout, missing: str) -> UnsoldRuns | None:
     series = part.select(pl.struct(KEYS).rle_id()).to_series().to_numpy().astype(np.int64)
     period = part[PERIOD].to_numpy()
     count, length = int(series[-1]) + 1, int(period.max()) + 1
-    if reading != "auto":
+    if missing != "auto":
         check_category(part["category"][0], 1, count, length)
     if count * length == part.height:
         return None
@@ -62,7 +62,7 @@ def _gaps(part: pl.DataFrame, layout: Layout, reading: str) -> UnsoldRuns | None
     if (place.max() + 1) * length > MOST_CELLS:  # No model would be fitted to it.
         return None
     rows = Presence(series, period, place, part[PURCHASES].to_numpy(), part["stockout"].to_numpy())
-    return find_gaps(rows, reading, _LONGEST_TAIL[layout.frequency], layout.frequency == "daily")
+    return find_gaps(rows, missing, _LONGEST_TAIL[layout.frequency], layout.frequency == "daily")
 
 
 def _zeros(

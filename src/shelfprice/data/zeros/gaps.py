@@ -13,8 +13,8 @@ from scipy.special import lambertw
 
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-BREAK = 0.01  # The prior chance that a break in the record starts in any one period.
-_FAST = 10  # Purchases a period.
+BREAK_CHANCE = 0.01  # The prior chance that a break in the record starts in any one period.
+_FAST = 10  # Purchases a period, of a fast seller.
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,11 @@ class UnsoldRuns:
         return self.series[run][kept], period[kept]
 
 
-def find_gaps(rows: Presence, reading: str, longest_tail: int, daily: bool) -> UnsoldRuns:
-    """`reading` is auto, zero or zero-throughout. A longer silence at the end is a delisting."""
+def find_gaps(rows: Presence, missing: str, longest_tail: int, daily: bool) -> UnsoldRuns:
+    """`missing` is auto, zero or zero-throughout.
+
+    A gap at the end of a series that is longer than `longest_tail` is a delisting.
+    """
     length = int(rows.period.max()) + 1
     first = np.flatnonzero(np.diff(rows.series, prepend=-1))
     last = np.append(first[1:], len(rows.series)) - 1
@@ -69,24 +72,24 @@ def find_gaps(rows: Presence, reading: str, longest_tail: int, daily: bool) -> U
 
     expected = _chance_of_zero(rows)
     is_open = np.ones((rows.place.max() + 1, length), dtype=bool)
-    if reading == "auto":
+    if missing == "auto":
         is_open = _open_periods(rows, first, last, expected, daily)
     periods = open_periods(is_open)
     breaks = _break_rate(rows, expected, series[inner & (periods > 0)])
-    slow = (expected > breaks) | (reading != "auto")
+    slow = (expected > breaks) | (missing != "auto")
     observed = _absence_rate(rows, is_open)
     chance = np.where(slow, observed, 0.0)[series] ** periods
     # Long breaks are rarer than short ones, but by far less than long runs of zeros are.
-    unsold = chance > np.where(inner, BREAK / np.maximum(periods, 1) ** 2, BREAK)
+    unsold = chance > np.where(inner, BREAK_CHANCE / np.maximum(periods, 1) ** 2, BREAK_CHANCE)
     unsold &= (kind < 1) | (stop - start <= longest_tail)
-    if reading == "auto":
+    if missing == "auto":
         unsold &= (kind < 0) | ~rows.stockout[beside]
         # A fast seller has zeros only in a slow spell, such as its off season.
         mean = np.bincount(rows.series, rows.purchases) / np.bincount(rows.series)
         nearby = np.minimum(rows.purchases[beside], rows.purchases[beside + inner])
         unsold &= (mean[series] < _FAST) | (nearby < _FAST / 2)
     else:
-        unsold |= inner | (reading == "zero-throughout")
+        unsold |= inner | (missing == "zero-throughout")
     return UnsoldRuns(
         series[unsold],
         place[unsold],
@@ -112,9 +115,9 @@ def _chance_of_zero(rows: Presence) -> Floats:
 
 
 def _break_rate(rows: Presence, expected: Floats, broken: Ints) -> float:
-    """How often fast sellers lack a row. For them that is no zero, so it measures the record."""
-    fast = expected < BREAK / 10
-    return max(BREAK, fast[broken].sum() / (fast[rows.series].sum() + 1 / BREAK))
+    """How often fast sellers lack a row. They always sell, so that is a break in the record."""
+    fast = expected < BREAK_CHANCE / 10
+    return max(BREAK_CHANCE, fast[broken].sum() / (fast[rows.series].sum() + 1 / BREAK_CHANCE))
 
 
 def _absence_rate(rows: Presence, is_open: Bools) -> Floats:
@@ -136,25 +139,29 @@ def _open_periods(rows: Presence, first: Ints, last: Ints, expected: Floats, dai
     sold = np.zeros(shape, dtype=bool)
     sold[rows.place, rows.period] = True
     # Lumpy sales have more zeros than their sizes suggest, which shows where the place did trade.
-    seen = _absence_rate(rows, sold) * (expected > BREAK)
+    seen = _absence_rate(rows, sold) * (expected > BREAK_CHANCE)
     log_chance = np.log(np.maximum(expected, seen))
     steps = np.zeros((shape[0], shape[1] + 1))
     np.add.at(steps, (rows.place[first], rows.period[first]), log_chance)
     np.add.at(steps, (rows.place[first], rows.period[last] + 1), -log_chance)
-    silence = steps.cumsum(axis=1)[:, :-1]  # The log of the chance that a place sells nothing.
-    closed = _unlikely_runs(sold, silence)
-    closed |= _unlikely_runs(np.atleast_2d(sold.any(axis=0)), silence.sum(axis=0, keepdims=True))
+    log_no_sale = steps.cumsum(axis=1)[:, :-1]  # Of the chance that a place sells nothing.
+    closed = _unlikely_runs(sold, log_no_sale)
+    closed |= _unlikely_runs(
+        np.atleast_2d(sold.any(axis=0)), log_no_sale.sum(axis=0, keepdims=True)
+    )
     for weekday in range(7 * daily):
         days = np.s_[:, weekday::7]
-        never = ~sold[days].any(axis=1) & (silence[days].sum(axis=1) < np.log(BREAK / 10))
+        never = ~sold[days].any(axis=1) & (
+            log_no_sale[days].sum(axis=1) < np.log(BREAK_CHANCE / 10)
+        )
         closed[days] |= never[:, None]
     return ~closed
 
 
-def _unlikely_runs(sold: Bools, silence: Floats) -> Bools:
+def _unlikely_runs(sold: Bools, log_no_sale: Floats) -> Bools:
     """The cells of each run without sales whose chance is below that of a break so long."""
     run = np.cumsum(np.pad(sold, ((0, 0), (1, 0)), constant_values=True)).reshape(len(sold), -1)
     run = run[:, 1:]
     periods = np.bincount(run.ravel(), ~sold.ravel())
-    log_chance = np.bincount(run.ravel(), (silence * ~sold).ravel())
-    return ~sold & (log_chance < np.log(BREAK / 2 / np.maximum(periods, 1) ** 2))[run]
+    log_chance = np.bincount(run.ravel(), (log_no_sale * ~sold).ravel())
+    return ~sold & (log_chance < np.log(BREAK_CHANCE / 2 / np.maximum(periods, 1) ** 2))[run]

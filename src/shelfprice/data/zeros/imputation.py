@@ -110,7 +110,7 @@ def _shared(
     )
     # Groups agree trivially on the usual value, so only departures from it are evidence.
     usual = value.median().over("item") if "item" in level else value.median()
-    telling = found.filter(pl.col("rows") > 1).filter(~pl.col("agree") | (value != usual))["agree"]
-    if len(telling) < _FEWEST_GROUPS or telling.sum() < _AGREEMENT * len(telling):
+    agrees = found.filter(pl.col("rows") > 1).filter(~pl.col("agree") | (value != usual))["agree"]
+    if len(agrees) < _FEWEST_GROUPS or agrees.sum() < _AGREEMENT * len(agrees):
         return None
     return zeros.select(level).join(found, on=level, how="left", maintain_order="left")[_SHARED]

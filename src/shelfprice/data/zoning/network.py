@@ -90,7 +90,7 @@ def read_network(
             f"{plural(len(lost), 'store')}: {some(lost)}."
         )
     network = Network(stores, postcodes)
-    _warn_of_strays(network.located, remarks)
+    _warn_of_outliers(network.located, remarks)
     return network
 
 
@@ -169,11 +169,11 @@ def _with_every_zone(stores: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
     return stores.with_columns(filled)
 
 
-def _warn_of_strays(stores: pl.DataFrame, remarks: Remarks) -> None:
+def _warn_of_outliers(stores: pl.DataFrame, remarks: Remarks) -> None:
     if stores.height < 10:
         return
     km = KDTree(on_globe(stores)).query(on_globe(stores), k=2)[0][:, 1]
-    if len(strays := stores["store"].filter(km > max(FAR_KM, 10 * np.quantile(km, 0.75)))):
+    if len(outliers := stores["store"].filter(km > max(FAR_KM, 10 * np.quantile(km, 0.75)))):
         remarks.warnings.append(
-            f"Over {FAR_KM:g} km from any other store, so check the coordinates: {some(strays)}."
+            f"Over {FAR_KM:g} km from any other store, so check the coordinates: {some(outliers)}."
         )

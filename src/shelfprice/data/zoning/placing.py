@@ -24,7 +24,7 @@ _SHIPPED = ("ship", "deliver", "home", "sfs", "courier", "post", "mail", "wareho
 _AMERICAN = r"(?i)^(u\.?s\.?a?\.?|united states.*|840|pr|puerto rico)$"
 
 
-def _handover(text: str) -> str | None:
+def _fulfilment(text: str) -> str | None:
     """'collected' at a store, 'shipped' to an address, or None where the text does not say."""
     for how, words in (("collected", _COLLECTED), ("shipped", _SHIPPED)):
         if any(word in squash(text) for word in words):
@@ -39,7 +39,7 @@ def _channel(text: str) -> str:
         return "store"
     if word in ONLINE:
         return word
-    return "online" if word in _ON_LINE.split() or _handover(text) else snake(text)
+    return "online" if word in _ON_LINE.split() or _fulfilment(text) else snake(text)
 
 
 def _each_once(values: pl.Series, find: Callable[[pl.Series], pl.DataFrame]) -> pl.DataFrame:
@@ -75,7 +75,7 @@ class Placer:
     def place(self, table: Table) -> pl.DataFrame:
         """channel, zone, status, km (from an address to its nearest store), store and postcode."""
         facts = self._facts(table)
-        in_store, how = pl.col("channel") == "store", pl.col("handover")
+        in_store, how = pl.col("channel") == "store", pl.col("fulfilment")
         address = pl.col("point_zone").is_not_null() | pl.col("postcode").is_not_null()
         unsaid = how.is_null() & (in_store | (~address & pl.col("store").is_not_null()))
         # A till sale that is shipped to no stated address is most likely near its store.
@@ -103,15 +103,15 @@ class Placer:
         headers = self.headers(table)
         said = {r: optional_ids(table, h) for r, h in headers.items() if r not in places.POINT}
         store, postcode = said["pickup_store"].fill_null(said["store"]), said["postcode"]
-        handover = pl.coalesce(
-            _read_as(said["fulfilment"], lambda text: _heeded(text, table)),
+        fulfilment = pl.coalesce(
+            _read_as(said["fulfilment"], lambda text: _fulfilment_or_warning(text, table)),
             pl.when(said["pickup_store"].is_not_null()).then(pl.lit("collected")),
-            _read_as(said["channel"], lambda text: _handover(text) if _is_remote(text) else None),
+            _read_as(said["channel"], lambda text: _fulfilment(text) if _is_remote(text) else None),
         )
         channel = pl.lit(_read_as(said["channel"], _channel))
         if headers["channel"] is None:
-            tilled = said["store"].is_not_null()
-            channel = pl.when(tilled).then(pl.lit("store")).otherwise(pl.lit("online"))
+            has_store = said["store"].is_not_null()
+            channel = pl.when(has_store).then(pl.lit("store")).otherwise(pl.lit("online"))
         if self.network.postcodes and self.network.postcodes.american:
             postcode = postcode.set(~said["country"].str.contains(_AMERICAN).fill_null(True), None)
         stores = _each_once(store, self.network.by_store)
@@ -120,7 +120,7 @@ class Placer:
         return stores.rename({"zone": "store_zone"}).with_columns(
             store=store,
             channel=channel,
-            handover=handover,
+            fulfilment=fulfilment,
             postcode=said["postcode"],
             point_zone=points["zone"],
             postcode_zone=codes["zone"],
@@ -132,8 +132,8 @@ def _is_remote(text: str) -> bool:
     return _channel(text) != "store"
 
 
-def _heeded(text: str, table: Table) -> str | None:
-    if (how := _handover(text)) is None:
+def _fulfilment_or_warning(text: str, table: Table) -> str | None:
+    if (how := _fulfilment(text)) is None:
         table.remarks.warnings.append(
             f"The fulfilment '{text[:40]}' is not understood, and was taken as blank. Write "
             "'pickup' or 'delivery'."

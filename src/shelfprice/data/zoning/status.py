@@ -35,8 +35,10 @@ class LineStatus(Enum):
 
 
 REASONS = pl.Enum([status.value[1] for status in LineStatus])
-OUTCOMES = {reason: outcome for outcome, reason in (status.value for status in LineStatus)}
+OUTCOME_OF = {reason: outcome for outcome, reason in (status.value for status in LineStatus)}
 
 
 def ends_as(outcome: str) -> pl.Expr:
-    return pl.col("status").is_in([reason for reason, each in OUTCOMES.items() if each == outcome])
+    return pl.col("status").is_in(
+        [reason for reason, each in OUTCOME_OF.items() if each == outcome]
+    )

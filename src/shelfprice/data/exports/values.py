@@ -17,7 +17,7 @@ FEWEST_ROWS = 6  # Fewer that bear on a question settle nothing.
 def sample_of(table: Table, most: int = 50_000) -> Table:
     """Rows from all over the table. Reading them leaves no remark on it."""
     if len(table) > most:
-        # Steps of the golden ratio never fall in with a rhythm of the rows, as even steps would.
+        # Even steps could keep hitting one store or item. Steps of the golden ratio never do.
         places = pl.int_range(most, eager=True) * (math.sqrt(5) - 1) / 2 % 1 * len(table)
         places = places.cast(pl.Int64).unique().sort()
         table = replace(table, frame=table.frame[places], rows=table.rows[places])
@@ -50,7 +50,7 @@ def figures(table: Table, header: str | None) -> pl.Series | None:
 
 
 def share(holds: pl.Series) -> float:
-    """Of the rows where it can be told."""
+    """The share of true values among those that are not null."""
     return float(holds.sum()) / max(holds.count(), 1)
 
 
@@ -81,16 +81,16 @@ def is_line_total(items: pl.Series, units: pl.Series, money: pl.Series) -> bool 
     def departure(values: pl.Expr) -> pl.Expr:
         return (values.log() - values.log().median().over("item")).abs()
 
-    telling = rows.select(
+    unusual = rows.select(
         units=departure(pl.col("units")),
         whole=departure(pl.col("money")),
         each=departure(pl.col("money") / pl.col("units")),
     ).filter(pl.col("units") > 0.1)
-    if telling.height < FEWEST_ROWS:
+    if unusual.height < FEWEST_ROWS:
         return None
-    if float(telling["each"].sum()) < 0.6 * float(telling["whole"].sum()):
+    if float(unusual["each"].sum()) < 0.6 * float(unusual["whole"].sum()):
         return True
-    return False if share(telling["whole"] < 1e-6) > 0.5 else None
+    return False if share(unusual["whole"] < 1e-6) > 0.5 else None
 
 
 def figures_of(table: Table, role: str) -> pl.Series | None:
@@ -114,7 +114,7 @@ def unit_price(table: Table, units: pl.Series) -> pl.Series | None:
     return per_unit(price, units * 0 + 1 if bundle is None else bundle.fill_null(1).clip(1))
 
 
-def off_usual(table: Table, values: pl.Series) -> pl.Series:
+def distance_from_median(table: Table, values: pl.Series) -> pl.Series:
     """How far each value is from the median of its item, in logs."""
     rows = pl.DataFrame({"item": items_of(table), "value": values}).with_columns(
         pl.when(pl.col("value") > 0).then(pl.col("value").log())
