@@ -6,7 +6,7 @@ import shelfprice
 from shelfprice import InputError
 from shelfprice.rules import AveragePrice, Ladder, Price, Rules
 from shelfprice.rules.currency import ticks
-from shelfprice.rules.ladder import cautious_rungs
+from shelfprice.rules.ladder import default_rungs
 
 
 def test_changes_round_to_the_cent_with_halves_up():
@@ -30,13 +30,13 @@ def test_the_default_ladder_is_cautious():
     rng = np.random.default_rng(0)
     for current in np.round(np.exp(rng.uniform(-1, 7, 200)), 2):
         cost, lowest, highest = current * rng.uniform([0.8, 0.8, 1], [1.05, 1, 1.2])
-        rungs = cautious_rungs(current, cost, lowest, highest)
+        rungs = default_rungs(current, cost, lowest, highest)
         moves = rungs[rungs != current]
         assert current in rungs
         assert current < 1 or (np.round(moves * 100) % 10 == round(current * 100) % 10).all()
         assert (np.abs(moves / current - 1) <= 0.1 + 1e-9).all()
         assert ((moves > cost) & (moves >= 0.95 * lowest) & (moves <= 1.05 * highest)).all()
-    assert cautious_rungs(24.99, *[np.nan] * 3).tolist() == [22.99, 23.99, 24.99, 25.99, 26.99]
+    assert default_rungs(24.99, *[np.nan] * 3).tolist() == [22.99, 23.99, 24.99, 25.99, 26.99]
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_the_default_ladder_is_cautious():
     [(0.49, (0.45, 0.53)), (0.79, (0.72, 0.86)), (2.99, (2.79, 3.19)), (9.99, (9.99, 9.99))],
 )
 def test_the_reach_of_the_default_ladder(current, ends):
-    assert tuple(cautious_rungs(current, *[np.nan] * 3)[[0, -1]]) == ends
+    assert tuple(default_rungs(current, *[np.nan] * 3)[[0, -1]]) == ends
 
 
 @pytest.mark.parametrize(

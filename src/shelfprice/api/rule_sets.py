@@ -13,9 +13,9 @@ from shelfprice.planning.review.reach import rule_reach, shelf_for
 from shelfprice.rules.base import Rule
 from shelfprice.rules.holds import Holds, hold_names, with_holds
 from shelfprice.rules.kinds import KINDS
-from shelfprice.rules.rule_set import Rules, RulesSource, as_rules
+from shelfprice.rules.rule_set import Rules, RulesSource, as_rules, from_table
 from shelfprice.rules.shelf import Job, Shelf
-from shelfprice.rules.writing import as_table, as_toml, from_table
+from shelfprice.rules.writing import as_table, as_toml
 from shelfprice.runner.executor import Executor
 
 __all__ = [

@@ -17,6 +17,15 @@ TESTED, CPI, STOCK = EVIDENCE = ("tested", "cpi", "stock")
 ONLINE = ("online", "web", "mobile", "app")  # Channels that have one price across zones.
 # Attributes: the stores, and the items, that share a price.
 PRICE_ZONE, PRICE_FAMILY = "price_zone", "price_family"
+_DESCRIPTIONS = ("description", "item_name", "product_name", "name")
+
+
+def item_titles(rows: pl.DataFrame) -> pl.Series:
+    """Each row's item, followed by its description if the rows have one."""
+    described = [name for name in _DESCRIPTIONS if name in rows.columns][:1]
+    return rows.select(
+        pl.concat_str("item", *described, separator=" ", ignore_nulls=True)
+    ).to_series()
 
 
 @dataclass(frozen=True)

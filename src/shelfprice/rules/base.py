@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from shelfprice.errors import InputError
 from shelfprice.rules.clauses import Bounds, Clause
-from shelfprice.rules.shelf import Job, Shelf, Value
+from shelfprice.rules.shelf import TIME_COLUMNS, Job, Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.checked import Checked, Many
 
@@ -65,14 +65,14 @@ class Rule(Checked):
 
     def undated(self) -> Self:
         """The rule over all periods at once. It joins the same categories."""
-        times, changes = ("date", "period"), {}
+        changes: dict[str, object] = {}
         for name, value in self:
             if name in ("where", "than"):
                 changes[name] = {
-                    key: each for key, each in value.items() if key.lower() not in times
+                    key: each for key, each in value.items() if key.lower() not in TIME_COLUMNS
                 }
             elif name == "per":
-                changes[name] = tuple(key for key in value if key.lower() not in times)  # type: ignore[assignment]
+                changes[name] = tuple(key for key in value if key.lower() not in TIME_COLUMNS)
         return self.model_copy(update=changes | {"name": self.label})
 
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:

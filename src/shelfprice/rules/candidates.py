@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfprice.errors import InputError
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup
-from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, cautious_rungs
+from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, default_rungs
 from shelfprice.rules.rule_set import blaming
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
@@ -20,7 +20,7 @@ OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no 
 class Candidates:
     prices: Floats  # (R, K), sorted, filled out with NaN.
     source: list[str]  # Each row's ladder, by label.
-    endings: list[tuple[float, ...]]  # Of each row's ladder, where it has no end of its own.
+    endings: list[tuple[float, ...]]  # Of each row's ladder, if that is one of endings.
     clauses: list[Bounds]  # Being on the ladder, for checks and for ladders that may bend.
     warnings: list[str]
 
@@ -62,10 +62,10 @@ def build_candidates(
     ties = [clause for clause in clauses if isinstance(clause, EqualityGroup)]
     hard = [tie for tie in ties if tie.rule not in soft]
     relative = np.array([*(bool(ladder.changes) for ladder, _ in ladders), False])[chosen]
-    sharing = _Sharing(shelf, rungs, chosen >= 0, np.isin(np.arange(len(shelf)), locked))
-    borrowed = sharing.meet(hard, may_leave=relative)
+    tied = _TiedLadders(shelf, rungs, chosen >= 0, np.isin(np.arange(len(shelf)), locked))
+    borrowed = tied.add_shared_rungs(hard, may_leave=relative)
     if len(hard) < len(ties):
-        sharing.meet(ties, may_leave=np.zeros_like(relative))
+        tied.add_shared_rungs(ties, may_leave=np.zeros_like(relative))
     edges = edge_prices(shelf, clauses)
     on_ladder = []
     for number, (ladder, _) in enumerate(ladders):
@@ -86,7 +86,8 @@ def build_candidates(
     return Candidates(padded(rungs), source, endings, on_ladder, warnings)
 
 
-def _cautious_terms(shelf: Shelf) -> Floats:
+def _default_inputs(shelf: Shelf) -> Floats:
+    """(R, 5): the arguments of `default_rungs` for each row."""
     rows = np.arange(len(shelf))
     seen = [shelf.numbers(name, rows) for name in ("lowest_seen", "highest_seen")]
     if shelf.distrusted is not None:
@@ -106,7 +107,7 @@ def _own_rungs(
 
     def rungs_of(row: int) -> Floats:
         if chosen[row] < 0:
-            return cautious_rungs(*terms[row])
+            return default_rungs(*inputs[row])
         ladder, current = ladders[chosen[row]], shelf.current[row]
         with blaming(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
             for margin in (0, 1):
@@ -117,9 +118,9 @@ def _own_rungs(
                 f"no price near {current:.2f} has those endings. Write cents as a fraction: 0.99."
             )
 
-    # Zones mostly repeat each other's terms, so each distinct ladder is built once.
-    terms = _cautious_terms(shelf)
-    own = terms * (chosen < 0)[:, None]
+    # Zones mostly have the same prices and limits, so each distinct ladder is built once.
+    inputs = _default_inputs(shelf)
+    own = inputs * (chosen < 0)[:, None]
     keys = np.column_stack([chosen, start, stop, shelf.current, shelf.tick, own])
     _, first, kind = np.unique(np.nan_to_num(keys, nan=-1), True, True, axis=0)
     kind = kind.ravel()  # NumPy 2.0.0 gives a column.
@@ -128,29 +129,29 @@ def _own_rungs(
 
 
 @dataclass(frozen=True)
-class _Sharing:
+class _TiedLadders:
     shelf: Shelf
     rungs: list[Floats]  # Extended in place.
-    ruled: Bools  # The row has a ladder of the user's.
+    has_ladder: Bools  # The row has a ladder of the user's.
     locked: Bools
 
-    def meet(self, ties: Sequence[EqualityGroup], may_leave: Bools) -> Ints:
-        """Let tied rows meet on a price. Returns the rows that had to leave a user's ladder."""
-        terms, rungs, left = _cautious_terms(self.shelf), self.rungs, []
+    def add_shared_rungs(self, ties: Sequence[EqualityGroup], may_leave: Bools) -> Ints:
+        """Give tied rows a price in common. Returns the rows that had to leave a user's ladder."""
+        inputs, rungs, left = _default_inputs(self.shelf), self.rungs, []
         labels = linked(len(self.shelf), [tie.rows for tie in ties])
         for rows in members_of(labels) if ties else []:
             if len(rows) == 1:
                 continue
-            ruled = rows[self.ruled[rows]]
+            with_ladder = rows[self.has_ladder[rows]]
             if self.locked[rows].any():
                 shared = np.unique(self.shelf.current[rows[self.locked[rows]]])
-                leaving = [row for row in ruled if not np.isin(shared, rungs[row]).all()]
-            elif not len(ruled):
-                shared, leaving = _cautious_group(terms[rows]), []
-            elif len(shared := reduce(np.intersect1d, [rungs[row] for row in ruled])):
+                leaving = [row for row in with_ladder if not np.isin(shared, rungs[row]).all()]
+            elif not len(with_ladder):
+                shared, leaving = _shared_default_rungs(inputs[rows]), []
+            elif len(shared := reduce(np.intersect1d, [rungs[row] for row in with_ladder])):
                 leaving = []
             else:
-                shared, leaving = _overlap([rungs[row] for row in ruled]), list(ruled)
+                shared, leaving = _overlap([rungs[row] for row in with_ladder]), list(with_ladder)
             if not len(shared) or not may_leave[leaving].all():
                 continue  # The tie then bends, or is named in a conflict.
             left += leaving
@@ -159,16 +160,16 @@ class _Sharing:
         return np.array(left, dtype=np.int64)
 
 
-def _cautious_group(terms: Floats) -> Floats:
+def _shared_default_rungs(inputs: Floats) -> Floats:
     """The default ladder around the middle price, within every row's own reach if it can be."""
-    current = terms[:, 0]
+    current = inputs[:, 0]
     middle = np.sort(current)[len(current) // 2]
-    rungs = cautious_rungs(
+    rungs = default_rungs(
         middle,
-        np.fmax.reduce(terms[:, 1]),
-        np.fmin.reduce(terms[:, 2]),
-        np.fmax.reduce(terms[:, 3]),
-        terms[:, 4].max(),
+        np.fmax.reduce(inputs[:, 1]),
+        np.fmin.reduce(inputs[:, 2]),
+        np.fmax.reduce(inputs[:, 3]),
+        inputs[:, 4].max(),
     )
     near = (np.abs(rungs / current[:, None] - 1) <= DEFAULT_REACH + EPSILON).all(axis=0)
     return rungs[near] if near.any() else rungs

@@ -49,7 +49,7 @@ class Bounds:
     high: Floats
     holes: Floats | None = None  # (n, holes, 2) open intervals.
     rungs: Floats | None = None  # (n, K), filled out with NaN.
-    endings: tuple[float, ...] = ()  # Such as 0.99: a ladder without end.
+    endings: tuple[float, ...] = ()  # Such as 0.99: a ladder with no first or last rung.
     slack: Floats | float = 0.0  # How far a soft rule has given way.
     exempt: Floats | None = None  # (n, any) prices that comply whatever the rest says.
 
@@ -59,10 +59,8 @@ class Bounds:
 
     def misses(self, prices: Floats) -> Floats:
         """How far each of (n, K) prices would have to move to comply."""
-        miss, each = (
-            np.maximum(self.low[:, None] - prices, prices - self.high[:, None]),
-            prices[..., None],
-        )
+        miss = np.maximum(self.low[:, None] - prices, prices - self.high[:, None])
+        each = prices[..., None]
         if self.holes is not None:
             start, end = self.holes[:, None, :, 0], self.holes[:, None, :, 1]
             miss = np.maximum(miss, np.minimum(each - start, end - each).max(axis=-1))
@@ -185,7 +183,7 @@ class EqualityGroup:
         return spread if spread > EPSILON else 0.0
 
     def loosened(self) -> list[PairGap]:
-        """The same demand as differences from the first row, which can give way one by one."""
+        """The same tie as differences from the first row, which can give way one by one."""
         pairs = (np.array([row, self.rows[0]]) for row in self.rows[1:])
         return [PairGap.between(self.rule, pair, 1.0, (0.0, 0.0), self.group) for pair in pairs]
 
@@ -195,6 +193,11 @@ class EqualityGroup:
         if not len(known) or not len(free) or np.ptp(known) > EPSILON:
             return None
         return Bounds(self.rule, free, *np.full((2, len(free)), known[0]))
+
+
+def equality_groups(rule: str, groups: dict[str, Ints]) -> list[EqualityGroup]:
+    """A tie for each named group that has more than one row."""
+    return [EqualityGroup(rule, rows, name) for name, rows in groups.items() if len(rows) > 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,9 +229,8 @@ def depth_range(prices: Floats, regular: Floats, tick: Floats) -> tuple[Floats, 
     """The least and the most depth that round to each price. No offer has only the depth 0."""
     cut, rounding = regular - prices, tick / 2 + EPSILON
     is_offer = cut > EPSILON
-    return np.maximum(cut - rounding, EPSILON) / regular * is_offer, (
-        cut + rounding
-    ) / regular * is_offer
+    least, most = np.maximum(cut - rounding, EPSILON), cut + rounding
+    return least / regular * is_offer, most / regular * is_offer
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,13 +282,13 @@ class Runs:
                 for at in range(len(self.cells))
             ]
         periods = self.cells.shape[1]
-        is_spent = (
+        binds_nothing = (
             self.gap.max() <= 0 and self.shortest.max() <= 1 and self.longest.min() >= periods
         )
         wider = replace(
             self, gap=self.gap - 1, shortest=self.shortest - 1, longest=self.longest + 1
         )
-        return [] if is_spent else [wider]
+        return [] if binds_nothing else [wider]
 
 
 Clause = Bounds | Sum | EqualityGroup | OfferGroup | Runs

@@ -31,11 +31,11 @@ def hold_names(hold: Holds) -> list[str]:
 def with_holds(
     rule_set: Rules, names: Sequence[str], columns: Collection[str]
 ) -> tuple[Rules, list[str]]:
-    """The rules with these holds, for a shelf with these columns, and warnings of any stand-in."""
+    """The rules with these holds, and a warning for each whose column the shelf lacks."""
     rules, warnings = {name: HOLDS[name] for name in names}, []
     brand = ["brand"] if "brand" in columns else []
     alike = " and ".join(["category", *brand])
-    stand_ins = {
+    fallbacks = {
         "zones": (PRICE_ZONE, ["item", "channel"], "stores that charge one price for an item"),
         "families": (
             PRICE_FAMILY,
@@ -43,7 +43,7 @@ def with_holds(
             f"items of one {alike} that have one price in a store",
         ),
     }
-    for name, (column, per, tied) in stand_ins.items():
+    for name, (column, per, tied) in fallbacks.items():
         if name in rules and column not in columns:
             rules[name] = SamePrice(name=HOLDS[name].name, per=(*per, "current_price"))
             warnings.append(

@@ -19,8 +19,8 @@ from shelfprice.support.limits import LONGEST_LADDER
 DEFAULT_LADDER = "default ladder"
 DEFAULT_REACH = 0.10
 PAST_SEEN = 0.05  # How far the default ladder goes beyond the prices ever seen.
-# From here up, a price keeps its .99. Below, the next such price is well out of reach, so many
-# of a grocer's prices could never move: they keep their final 9.
+# From here up, a price that ends in .99 moves in whole units. Below, one unit is more than
+# DEFAULT_REACH, so the price could never move: it keeps only its final 9.
 KEEPS_99 = 9.99
 
 
@@ -88,7 +88,7 @@ def _refuse_long(length: int) -> None:
         )
 
 
-def cautious_rungs(
+def default_rungs(
     current: float, floor: float, lowest: float, highest: float, tick: float = CENT
 ) -> Floats:
     """The default ladder. `floor` is the break-even price; it and the seen range may be NaN."""

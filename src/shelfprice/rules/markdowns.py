@@ -50,13 +50,12 @@ class SellThrough(SumRule):
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
         self.check_job(shelf.job)  # A chain asks what joins its categories before any other check.
         firsts = np.unique(rows // shelf.periods) * shelf.periods
-        received, stock = (shelf.frame[name][firsts].to_numpy().sum() for name in _UNITS)
+        received, stock = (
+            shelf.frame[name][firsts].to_numpy().sum() for name in ("received", "stock")
+        )
         low, high = (share * received - (received - stock) for share in (self.low, self.high))
         share = self.ratio_to(received, rows)  # So that a miss is told as a share too.
         return replace(share, low=low, high=high, weight=Affine(0.0, 1.0), of="units")
-
-
-_UNITS = ("received", "stock")
 
 
 @dataclass(frozen=True, eq=False)

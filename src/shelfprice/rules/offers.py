@@ -120,7 +120,7 @@ class Agreed(Rule):
 
     price: float | None = None
     discount: float = 0.0  # Where there is no price.
-    vehicle: tuple[float, ...] = ()  # 1 for its own among all, or empty for none to be fixed.
+    vehicle: tuple[float, ...] = ()  # 1 for the agreed one and 0 for the others. Empty if any.
 
     def prices(self, shelf: Shelf, rows: Ints) -> Floats:
         if self.price is not None:

@@ -9,25 +9,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
-from shelfprice.errors import InputError, plural
-from shelfprice.rules.base import Grouped, Rule
+from shelfprice.errors import InputError
+from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change
 from shelfprice.rules.candidates import build_candidates, price_limits
-from shelfprice.rules.clauses import EPSILON, Bounds, EqualityGroup, Sum
+from shelfprice.rules.clauses import EPSILON, Bounds, EqualityGroup, Sum, equality_groups
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
 from shelfprice.rules.markdowns import StepLimits, step_limits
-from shelfprice.rules.policy import ONE_ONLINE_PRICE, online_rows, with_distinct_labels
+from shelfprice.rules.policy import (
+    ONE_ONLINE_PRICE,
+    AppliedRules,
+    online_rows,
+    skipped_warnings,
+    with_distinct_labels,
+)
 from shelfprice.rules.relations import Gap, SamePrice
 from shelfprice.rules.rule_set import Rules, blaming
-from shelfprice.rules.shelf import Shelf
+from shelfprice.rules.shelf import TIME_COLUMNS, Shelf, time_columns
 from shelfprice.rules.totals import Budget, Count, SumRule
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints, linked
 
 DEPTHS = Ladder(name=DEFAULT_LADDER, changes=(0, -0.1, -0.2, -0.3, -0.4, -0.5, -0.6, -0.7))
 SLIGHTEST = 0.02  # The default ladder has no rung this near the price in force.
-_TIMES = ("date", "period")
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,14 @@ class SeasonShelf:
 
     @cached_property
     def cells(self) -> Shelf:
+        """The shelf with a row for each series and period."""
         return replace(self.shelf, others=None).over(self.dates, self.units, "markdown")
 
     def select(self, rule: Rule) -> tuple[Ints, Bools]:
         """The series and the periods that a rule picks. A date that has passed picks nothing."""
-        timed = {k.lower(): value for k, value in rule.where.items() if k.lower() in _TIMES}
-        others = {k: value for k, value in rule.where.items() if k.lower() not in _TIMES}
-        times = {"date": self.dates.astype(str), "period": np.arange(1, len(self.dates) + 1)}
-        calendar = Shelf(pl.DataFrame(times), self.units[0], is_forgiving=True)
+        timed = {k.lower(): value for k, value in rule.where.items() if k.lower() in TIME_COLUMNS}
+        others = {k: value for k, value in rule.where.items() if k.lower() not in TIME_COLUMNS}
+        calendar = Shelf(time_columns(self.dates), self.units[0], is_forgiving=True)
         periods = np.isin(np.arange(len(self.dates)), calendar.select(timed))
         return self.shelf.select(others), periods
 
@@ -78,11 +82,14 @@ class PathBounds:
         return misses * (np.abs(prices[:, :, None] - self.exempt[:, None]).min(axis=2) > EPSILON)
 
 
-PathClause = PathBounds | StepLimits | EqualityGroup | Sum  # Only a sum's rows are cells.
+# A sum's rows are those of `SeasonShelf.cells`. The other clauses have a row for each series.
+PathClause = PathBounds | StepLimits | EqualityGroup | Sum
 
 
 @dataclass(frozen=True)
-class PathPolicy:
+class PathPolicy(AppliedRules[PathClause]):
+    """A rule set as it applies to one season."""
+
     candidates: Floats  # (N, K) filled out with NaN.
     ladder: list[str]  # Each series', by label.
     clauses: list[PathClause]  # What the solver must respect, beyond picking candidates.
@@ -90,29 +97,15 @@ class PathPolicy:
     rules: list[Rule]  # Each with a label of its own.
     warnings: list[str]
 
-    @cached_property
-    def priority(self) -> dict[str, int]:
-        return {rule.label: rule.priority for rule in self.rules if rule.priority is not None}
-
-    @property
-    def hard(self) -> list[PathClause]:
-        return [clause for clause in self.clauses if clause.rule not in self.priority]
-
     @property
     def checks(self) -> list[PathClause]:
         return list(dict.fromkeys([*self.clauses, *self.on_ladders]))
 
-    @property
-    def ladder_rules(self) -> list[str]:
-        return [rule.label for rule in self.rules if isinstance(rule, Ladder)]
-
 
 def apply_path_rules(rule_set: Rules, season: SeasonShelf) -> PathPolicy:
     shelf, rules, warnings = season.shelf, with_distinct_labels(rule_set.rules), []
-    online = shelf.groups(online_rows(rule_set, shelf), ["item", "channel"]).items()
-    clauses: list[PathClause] = [
-        EqualityGroup(ONE_ONLINE_PRICE, rows, name) for name, rows in online if len(rows) > 1
-    ]
+    online = shelf.groups(online_rows(rule_set, shelf), ["item", "channel"])
+    clauses: list[PathClause] = [*equality_groups(ONE_ONLINE_PRICE, online)]
     ladders: list[tuple[Ladder, Ints]] = []
     for rule in rules:
         with blaming(rule_set.source, f"rule '{rule.label}'"):
@@ -128,19 +121,9 @@ def apply_path_rules(rule_set: Rules, season: SeasonShelf) -> PathPolicy:
             )
         elif not len(rows):
             warnings.append(f"Rule '{rule.label}' matches only rows that have no stock.")
-        elif len(skipped := _by_series(rule).skipped(shelf, rows)):
-            warnings.append(
-                f"Rule '{rule.label}' has nothing to compare with, and so does not apply, for "
-                f"{plural(len(skipped), 'row')}: {shelf.names(skipped)}."
-            )
+        else:
+            warnings += skipped_warnings(rule.undated(), shelf, rows)
     return _with_ladders(PathPolicy(np.empty(0), [], clauses, [], rules, warnings), season, ladders)
-
-
-def _by_series(rule: Rule) -> Rule:
-    if not isinstance(rule, Grouped):
-        return rule
-    per = tuple(name for name in rule.per if name.lower() not in _TIMES)
-    return rule.model_copy(update={"per": per, "name": rule.label})
 
 
 def _at_regular_prices(shelf: Shelf) -> Shelf:
@@ -158,14 +141,14 @@ def _clauses(rule: Rule, season: SeasonShelf, rows: Ints, periods: Bools) -> Seq
         shelf = season.cells
         if isinstance(rule, Gap):
             shelf = replace(shelf, is_forgiving=True)
-            season.shelf.select(rule.than)
+            season.shelf.select(rule.than)  # Raises if `than` names something unknown.
         shelf = _at_regular_prices(shelf) if isinstance(rule, Budget) else shelf
         found = rule.clauses(shelf, cells)
         live = season.is_live.ravel()
         return [each for each in found if isinstance(each, Sum) and live[each.rows].all()]
     limits = step_limits(rule, season.shelf, rows)
     if (limits or isinstance(rule, Ladder | SamePrice)) and any(
-        name.lower() in _TIMES for name in rule.where
+        name.lower() in TIME_COLUMNS for name in rule.where
     ):
         raise InputError(
             f"the kind '{rule.kind}' holds for the whole of a markdown, so `where` cannot name a "
@@ -176,7 +159,7 @@ def _clauses(rule: Rule, season: SeasonShelf, rows: Ints, periods: Bools) -> Seq
     shelf = _at_regular_prices(season.shelf) if isinstance(rule, Change) else season.shelf
     return [
         PathBounds(each, season.is_live[each.rows] & periods) if isinstance(each, Bounds) else each
-        for each in _by_series(rule).clauses(shelf, rows)
+        for each in rule.undated().clauses(shelf, rows)
         if isinstance(each, Bounds | EqualityGroup | Sum) and len(each.rows)
     ]
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from shelfprice.errors import plural
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.candidates import Candidates, build_candidates
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Runs, Sum
+from shelfprice.rules.clauses import Bounds, Clause, Runs, Sum, equality_groups
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
 from shelfprice.rules.offers import offer_groups
 from shelfprice.rules.rule_set import Rules, blaming
@@ -25,14 +26,19 @@ HELD = "store prices held"
 LIKELY_PERCENT = 2  # A rise of 200% or more was probably meant as one of 2% or more.
 
 
-@dataclass(frozen=True)
-class Policy:
-    """A rule set as it applies to one shelf."""
+class _OfRule(Protocol):
+    @property
+    def rule(self) -> str: ...
 
-    candidates: Candidates
-    clauses: list[Clause]  # What the solver must respect, beyond picking a candidate.
-    rules: list[Rule]  # Each with a label of its own.
-    warnings: list[str]
+
+AnyClause = TypeVar("AnyClause", bound=_OfRule)
+
+
+class AppliedRules(Generic[AnyClause]):
+    """Rules with the clauses that they reduce to, whether on prices or on paths."""
+
+    rules: list[Rule]
+    clauses: list[AnyClause]
 
     @cached_property
     def priority(self) -> dict[str, int]:
@@ -40,12 +46,22 @@ class Policy:
         return {rule.label: rule.priority for rule in self.rules if rule.priority is not None}
 
     @property
-    def hard(self) -> list[Clause]:
+    def hard(self) -> list[AnyClause]:
         return [clause for clause in self.clauses if clause.rule not in self.priority]
 
     @property
     def ladder_rules(self) -> list[str]:
         return [rule.label for rule in self.rules if isinstance(rule, Ladder)]
+
+
+@dataclass(frozen=True)
+class Policy(AppliedRules[Clause]):
+    """A rule set as it applies to one shelf."""
+
+    candidates: Candidates
+    clauses: list[Clause]  # What the solver must respect, beyond picking a candidate.
+    rules: list[Rule]  # Each with a label of its own.
+    warnings: list[str]
 
     @property
     def checks(self) -> list[Clause]:
@@ -64,11 +80,7 @@ def apply_rules(rule_set: Rules, shelf: Shelf, further: Sequence[Clause] = ()) -
             rule.check_job(shelf.job)
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
-        if len(skipped := rule.skipped(shelf, rows)):
-            warnings.append(
-                f"Rule '{rule.label}' has nothing to compare with, and so does not apply, for "
-                f"{plural(len(skipped), 'row')}: {shelf.names(skipped)}."
-            )
+        warnings += skipped_warnings(rule, shelf, rows)
         if not len(rows) and shelf.is_whole:
             warnings.append(f"Rule '{rule.label}' matches only rows that have stopped selling.")
         if (rise := rule.largest_rise) >= LIKELY_PERCENT:
@@ -86,6 +98,16 @@ def apply_rules(rule_set: Rules, shelf: Shelf, further: Sequence[Clause] = ()) -
     return Policy(candidates, clauses, rules, warnings + candidates.warnings)
 
 
+def skipped_warnings(rule: Rule, shelf: Shelf, rows: Ints) -> list[str]:
+    """A warning if the rule cannot bind some of the rows that it picked."""
+    if not len(skipped := rule.skipped(shelf, rows)):
+        return []
+    return [
+        f"Rule '{rule.label}' has nothing to compare with, and so does not apply, for "
+        f"{plural(len(skipped), 'row')}: {shelf.names(skipped)}."
+    ]
+
+
 @dataclass(frozen=True)
 class HeldPrices:
     """The prices in effect, and the rows that must keep them."""
@@ -96,7 +118,7 @@ class HeldPrices:
 
 def holding(policy: Policy, standing: HeldPrices) -> Policy:
     """Fix the held rows. Rules on those rows alone no longer apply."""
-    held, fixed = standing.prices, standing.held
+    prices, fixed = standing.prices, standing.held
 
     def on_free_rows(clause: Bounds) -> Bounds:
         return replace(clause, slack=np.where(fixed[clause.rows], np.inf, clause.slack))
@@ -107,9 +129,9 @@ def holding(policy: Policy, standing: HeldPrices) -> Policy:
         for each in policy.clauses
         if not fixed[each.rows].all()
     ]
-    clauses.append(Bounds(HELD, np.flatnonzero(fixed), held[fixed], held[fixed]))
+    clauses.append(Bounds(HELD, np.flatnonzero(fixed), prices[fixed], prices[fixed]))
     rungs = [ladder[np.isfinite(ladder)] for ladder in policy.candidates.prices]
-    for row, price in enumerate(held):
+    for row, price in enumerate(prices):
         if fixed[row]:
             rungs[row] = np.array([price])
         elif policy.candidates.source[row] == DEFAULT_LADDER:  # Only a rule may force a move.
@@ -145,11 +167,7 @@ def _online_ties(rule_set: Rules, shelf: Shelf) -> list[Clause]:
     groups = shelf.groups(online_rows(rule_set, shelf), ["item", "channel", *dated])
     if shelf.job == "promote":
         return [*offer_groups(ONE_ONLINE_PRICE, shelf, groups)]
-    return [
-        EqualityGroup(ONE_ONLINE_PRICE, rows, label)
-        for label, rows in groups.items()
-        if len(rows) > 1
-    ]
+    return [*equality_groups(ONE_ONLINE_PRICE, groups)]
 
 
 VIOLATIONS = pl.Schema({"rule": pl.String, "where": pl.String, "by": pl.Float64, "unit": pl.String})

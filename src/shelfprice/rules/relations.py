@@ -5,7 +5,7 @@ from pydantic import Field
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
-from shelfprice.rules.clauses import Clause, EqualityGroup, PairGap, Sum
+from shelfprice.rules.clauses import Clause, PairGap, Sum, equality_groups
 from shelfprice.rules.shelf import Shelf, Value
 from shelfprice.support.arrays import Floats, Ints
 
@@ -41,10 +41,7 @@ class SamePrice(Grouped):
     kind = "same_price"
 
     def clauses(self, shelf: Shelf, rows: Ints) -> list[Clause]:
-        groups = shelf.groups(rows, self.per, blanks=False).items()
-        return [
-            EqualityGroup(self.label, members, name) for name, members in groups if len(members) > 1
-        ]
+        return [*equality_groups(self.label, shelf.groups(rows, self.per, blanks=False))]
 
     def skipped(self, shelf: Shelf, rows: Ints) -> Ints:
         return shelf.blank(rows, self.per)

@@ -1,7 +1,7 @@
 """A whole set of rules with its settings, and its TOML form."""
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
@@ -68,14 +68,26 @@ def blaming(*places: str) -> Iterator[None]:
 
 def read_rules(path: PathLike) -> Rules:
     with blaming(str(path)):
-        settings = _parse(Path(path))
-        if stray := settings.keys() & {"rules", "source"}:
-            raise InputError(f"there is no field '{stray.pop()}'. Start each rule with [[rule]].")
-        tables = settings.pop("rule", [])
-        if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
-            raise InputError("start each rule with [[rule]], in double brackets.")
-        rules = [_rule(table, number) for number, table in enumerate(tables, 1)]
-        return Rules(rules=tuple(rules), source=str(path), **settings)
+        return from_table(_parse(Path(path)), str(path))
+
+
+def from_table(table: Mapping[str, Any], source: str = "") -> Rules:
+    """From plain data in the shape of a rules file. `source` is that file, if there is one."""
+    settings = dict(table)
+    remedy = "Start each rule with [[rule]]" if source else "List the rules under 'rule'"
+    if stray := settings.keys() & {"rules", "source"}:
+        raise InputError(f"there is no setting '{stray.pop()}'. {remedy}.")
+    tables = settings.pop("rule", [])
+    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
+        raise InputError(
+            "start each rule with [[rule]], in double brackets."
+            if source
+            else "'rule' must be a list, with a table of fields for each rule."
+        )
+    rules = [_rule(dict(each), number) for number, each in enumerate(tables, 1)]
+    if source:  # Otherwise it stays unset, and out of the rules' printed form.
+        settings["source"] = source
+    return Rules(rules=tuple(rules), **settings)
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -8,17 +8,24 @@ from typing import Literal, Self
 import numpy as np
 import polars as pl
 
+from shelfprice.data.io.roles import squash
 from shelfprice.data.panel import group_codes
-from shelfprice.data.sales import KEYS
+from shelfprice.data.sales import KEYS, item_titles
 from shelfprice.errors import InputError, some, suggest
 from shelfprice.rules.clauses import Affine, Sum
 from shelfprice.rules.currency import ticks
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of
 
 Goal = Literal["profit", "revenue", "units"]
 Job = Literal["optimize", "promote", "markdown"]  # What the prices are chosen for.
 Value = str | int | float | bool
 Where = Mapping[str, Value | Sequence[Value]]
+TIME_COLUMNS = ("date", "period")
+
+
+def time_columns(dates: np.ndarray) -> pl.DataFrame:
+    """The two ways in which a rule may name a period: by its date, or by its number from 1."""
+    return pl.DataFrame({"date": dates.astype(str), "period": np.arange(1, len(dates) + 1)})
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ class Shelf:
     distrusted: Bools | None = field(default=None, kw_only=True)
     job: Job = field(default="optimize", kw_only=True)
     periods: int = field(default=1, kw_only=True)  # Rows of each series. See `over`.
-    after: int = field(default=0, kw_only=True)  # The last of those, which only hold a dip.
+    after: int = field(default=0, kw_only=True)  # How many of those only hold the last dip.
     since: Ints | None = field(default=None, kw_only=True)  # See `Runs`.
 
     def __len__(self) -> int:
@@ -48,7 +55,7 @@ class Shelf:
 
         Row `series * periods + period` has the baseline `units[series, period]`.
         """
-        times = pl.DataFrame({"date": dates.astype(str), "period": np.arange(1, len(dates) + 1)})
+        times = time_columns(dates)
 
         def repeated(frame: pl.DataFrame) -> pl.DataFrame:
             rows = frame.drop(times.columns, strict=False)
@@ -84,7 +91,7 @@ class Shelf:
         return net if goal == "revenue" else (net.T - self.cost[rows]).T
 
     def unit_worth(self, goal: Goal, rows: Ints) -> Affine:
-        """`worth` as data."""
+        """`worth` as a slope and an intercept in the price, for a clause to hold."""
         if goal == "units":
             return Affine(0.0, 1.0)
         return Affine(1 / (1 + self.tax), -self.cost[rows, None] if goal == "profit" else 0.0)
@@ -113,9 +120,9 @@ class Shelf:
 
     def column(self, name: str) -> str:
         """The column that a rule means, by its role or the user's header, in any case."""
-        known = {_plain(header): role for role, header in self.headers.items()}
-        known |= {_plain(column): column for column in self.frame.columns}
-        found = known.get(_plain(name))
+        known = {squash(header): role for role, header in self.headers.items()}
+        known |= {squash(column): column for column in self.frame.columns}
+        found = known.get(squash(name))
         if found not in self.frame.columns:
             raise InputError(f"there is no column '{name}'. {suggest(name, self.frame.columns)}")
         return str(found)
@@ -161,8 +168,7 @@ class Shelf:
             return {"": rows} if len(rows) else {}
         rows = rows if blanks else np.setdiff1d(rows, self.blank(rows, per))
         keys = self.frame.select(columns)[rows]
-        codes = group_codes(keys, *columns)
-        members = np.split(rows[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+        members = (rows[each] for each in members_of(group_codes(keys, *columns)))
         labels = (
             ", ".join(
                 f"{column} {'(blank)' if value is None else value}"
@@ -186,19 +192,10 @@ class Shelf:
 
     @cached_property
     def titles(self) -> pl.Series:
-        """Each row's item, with its description where the id alone would say little."""
-        for name in ("description", "item_name", "product_name", "name"):
-            if name in self.frame.columns:
-                described = pl.concat_str("item", name, separator=" ", ignore_nulls=True)
-                return self.frame.select(described).to_series()
-        return self.frame["item"]
+        return item_titles(self.frame)
 
     def names(self, rows: Ints) -> str:
         return some(self.labels[row] for row in rows)
-
-
-def _plain(name: str) -> str:
-    return "".join(letter for letter in name.casefold() if letter.isalnum())
 
 
 def _loose(value: object) -> str:

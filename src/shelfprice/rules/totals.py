@@ -31,7 +31,8 @@ class SumRule(Grouped, Ranged):
         """The clause of one group."""
 
     def coupling(self, shelf: Shelf, rows: Ints) -> list[Clause]:
-        empty = self.summed(shelf, rows[:0])  # A figure that a row lacks is its category's error.
+        # No row's figures are read here, so that a missing one fails only its own category.
+        empty = self.summed(shelf, rows[:0])
         groups = {} if self.stays_within_category(shelf) else shelf.groups(rows, self.per)
         return [replace(empty, rows=members, group=name) for name, members in groups.items()]
 

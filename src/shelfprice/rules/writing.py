@@ -1,6 +1,5 @@
 """A set of rules as plain data and as TOML, in the shape of a rules file."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import tomli_w
@@ -8,11 +7,11 @@ import tomli_w
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Rule
 from shelfprice.rules.kinds import KINDS
-from shelfprice.rules.rule_set import Rules, _rule
+from shelfprice.rules.rule_set import Rules
 
 
 def as_table(rule_set: Rules) -> dict[str, Any]:
-    """Only what was set is written, since a rule without a name is called by that."""
+    """Only the fields that were set are written, since they make up an unnamed rule's label."""
     settings = rule_set.model_dump(
         mode="json", exclude={"rules", "source"}, exclude_unset=True, exclude_none=True
     )
@@ -26,17 +25,6 @@ def _rule_table(rule: Rule) -> dict[str, Any]:
         )
     fields = rule.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     return {"kind": rule.kind, **fields}
-
-
-def from_table(table: Mapping[str, Any]) -> Rules:
-    settings = dict(table)
-    tables = settings.pop("rule", [])
-    if stray := settings.keys() & {"rules", "source"}:
-        raise InputError(f"there is no setting '{stray.pop()}'. List the rules under 'rule'.")
-    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
-        raise InputError("'rule' must be a list, with a table of fields for each rule.")
-    rules = [_rule(dict(each), number) for number, each in enumerate(tables, 1)]
-    return Rules(rules=tuple(rules), **settings)
 
 
 def as_toml(rule_set: Rules) -> str:
