@@ -49,10 +49,8 @@ def reprice(
     `competitors` has item, the competitors' new prices, and optionally zone and channel.
     `options` describe those tables, and `margin` fills in unknown costs.
     """
-    search, spelling = (
-        SearchOptions(limits=SolverLimits(gap, time_limit), explain=False),
-        read_options(options),
-    )
+    search = SearchOptions(limits=SolverLimits(gap, time_limit), explain=False)
+    spelling = read_options(options)
     fitted = as_model(model, {"margin": options.get("margin")})
     if competitors is not None:
         fitted = repricing.with_competitors(fitted, read_table(competitors, spelling))

@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from shelfprice.api import markdowns, offers
-from shelfprice.api.markdowns import MarkdownPlan
-from shelfprice.api.offers import OfferPlan
+from shelfprice.api.markdowns import MarkdownPlan, open_markdown_context
+from shelfprice.api.offers import OfferPlan, offer_terms, promote
 from shelfprice.api.results import Model, public
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
@@ -43,7 +42,7 @@ class CalendarReview:
     ) -> None:
         self._model, self._rules, self._table = model.in_memory(), as_rules(rules), table
         read = None if table is None else read_table(table)
-        self._terms = offers._terms(read, self._model, self._rules)
+        self._terms = offer_terms(read, self._model, self._rules)
         self._shelf = calendar_shelf(self._model, self._rules, self._terms)
 
     @cached_property
@@ -70,7 +69,7 @@ class CalendarReview:
     ) -> OfferPlan:
         """The best calendar with these prices, which need not be on a ladder but obey the rest."""
         rules = self._rules.model_copy(update={"rules": (*self._rules.rules, *self._locks(locked))})
-        return offers.promote(self._model, rules, offers=self._table, time_limit=time_limit)
+        return promote(self._model, rules, offers=self._table, time_limit=time_limit)
 
     def mends(
         self,
@@ -99,7 +98,7 @@ class MarkdownReview:
 
     def __init__(self, model: Model, stock: Source, rules: RulesSource = None) -> None:
         with Executor() as executor:
-            self._context = markdowns._context(model, stock, rules, executor, {})
+            self._context = open_markdown_context(model, stock, rules, executor, {})
 
     @property
     def cells(self) -> pl.DataFrame:
@@ -150,10 +149,7 @@ def _dated(cells: Shelf) -> pl.DataFrame:
 def _by_cell(cells: Shelf, prices: pl.DataFrame) -> Floats:
     """The table's price for each series and period, or NaN."""
     table, keys = read_table(prices), [*KEYS, "date"]
-    given = pl.DataFrame(
-        [*map(table.ids, KEYS), table.dates().cast(pl.String), table.numbers("price")]
-    )
-    table.refuse("price", given["price"] <= 0, "is not a price. Give one above zero")
+    given = pl.DataFrame([*map(table.ids, KEYS), table.dates().cast(pl.String), table.prices()])
     table.refuse("item", given.select(keys).is_duplicated(), "is listed twice. Keep one row")
     rows = cells.frame.select(keys).with_row_index("cell")
     found = given.join(rows, keys, "left", maintain_order="left")["cell"]

@@ -1,6 +1,5 @@
 """Models from elasticities or coefficients."""
 
-from dataclasses import replace
 from typing import Unpack
 
 from shelfprice.api.options import Reading, read_options, refuse_options
@@ -21,8 +20,8 @@ def import_model(
     `linear-attraction` take one of item, zone, channel, price, cost, market_size, a and b.
     """
     options = read_options(reading)
-    idle = {name: reading.get(name) for name in ("drivers", "duplicates", "missing", "join")}
-    refuse_options(idle, "an imported model", "")
+    unused = {name: reading.get(name) for name in ("drivers", "duplicates", "missing", "join")}
+    refuse_options(unused, "an imported model", "")
     links = None if elasticities is None else open_beside(elasticities, options)
     if links is not None:
         links = _under_same_headers(links, options)
@@ -32,5 +31,4 @@ def import_model(
 def _under_same_headers(links: Table, options: ReadOptions) -> Table:
     """--col names the columns of the main table, and serves this one where they recur."""
     shared = {role: header for role, header in options.columns.items() if links.header(header)}
-    name = "The table of elasticities" if links.name == "The table" else links.name
-    return replace(links, name=name, options=replace(links.options, columns=shared))
+    return links.with_default_name("The table of elasticities").with_roles(**shared)

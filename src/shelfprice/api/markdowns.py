@@ -1,6 +1,5 @@
 """Choosing and judging the price paths of a clearance."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -9,18 +8,17 @@ import numpy as np
 from shelfprice.api.options import Reading, Settings, read_options, refuse_options
 from shelfprice.api.results import public
 from shelfprice.api.sales import Sales, read_sales
-from shelfprice.api.sources import ModelSource
+from shelfprice.api.sources import ModelSource, is_model_folder, seed_of
 from shelfprice.data.exports.joins import open_beside
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.sales import KEYS
 from shelfprice.data.split.splitting import needs_splitting
 from shelfprice.data.stock import SPELLINGS, read_stock, stock_items
-from shelfprice.demand.base import FitOptions
 from shelfprice.demand.clearance.category import ClearanceCategory
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.registry import DEFAULT_FAMILY, family, family_options
-from shelfprice.demand.store.folder import is_model, load_model
+from shelfprice.demand.store.folder import load_model
 from shelfprice.planning.markdowns.context import MarkdownContext, check_settings, markdown_context
 from shelfprice.planning.markdowns.demand import ClearanceModel
 from shelfprice.planning.markdowns.evaluate import evaluate_paths
@@ -36,6 +34,7 @@ from shelfprice.runner.markdowns import fit_clearance
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.files import PathLike
 
+_STOCK_TABLE = "The stock table"
 _SPELLING = ("columns", "date_format", "decimal", "encoding", "sheet", "layout")
 
 
@@ -71,7 +70,7 @@ def markdown(
     """
     search = SearchOptions(limits=SolverLimits(gap, time_limit), explain=explain)
     with Executor(workers, scheduler, scratch) as executor:
-        context = _context(source, stock, rules, executor, options, model, settings)
+        context = open_markdown_context(source, stock, rules, executor, options, model, settings)
     return public(MarkdownPlan, plan_markdowns(context, search))
 
 
@@ -88,12 +87,12 @@ def evaluate_markdowns(
     markdowns.csv will do. A price holds until the next one.
     """
     with Executor() as executor:
-        context = _context(model, stock, rules, executor, options)
+        context = open_markdown_context(model, stock, rules, executor, options)
     table = _beside(prices, read_options(options), "The table of prices")
     return public(MarkdownPlan, evaluate_paths(context, table))
 
 
-def _context(
+def open_markdown_context(
     source: ModelSource,
     stock: Source,
     rules: RulesSource,
@@ -102,22 +101,23 @@ def _context(
     model: str | None = None,
     settings: Settings | None = None,
 ) -> MarkdownContext:
+    """Open or fit a model for the items in stock, and apply the rules to them."""
     rule_set, reading = as_rules(rules), read_options(options)
     check_settings(rule_set)
-    seed = FitOptions(seed=(settings or {}).get("seed", 0)).seed
-    if isinstance(source, str | os.PathLike) and is_model(source):
-        source = load_model(source)  # type: ignore[assignment]
+    seed = seed_of(settings)
+    if is_model_folder(source):
+        source = load_model(source)  # type: ignore[assignment,arg-type]
     if isinstance(source, FittedModel):
-        idle = {
+        unused = {
             name: value for name, value in options.items() if name not in (*_SPELLING, "margin")
         }
         others = {name: value for name, value in (settings or {}).items() if name != "seed"}
-        refuse_options({**idle, "model": model, "settings": others}, "a fitted model")
-        table = _named(read_table(stock, replace(reading, margin=None)), "The stock table")
+        refuse_options({**unused, "model": model, "settings": others}, "a fitted model")
+        table = read_table(stock, replace(reading, margin=None)).with_default_name(_STOCK_TABLE)
         fitted = source if reading.margin is None else source.with_margin(reading.margin)
         found = _from_model(fitted, stock_items(table, fitted.layout))
     else:
-        table = _beside(stock, reading, "The stock table")
+        table = _beside(stock, reading, _STOCK_TABLE)
         # A column that is named for the stock table need not be in the sales.
         own = table.options.columns.keys() & SPELLINGS.keys()
         if columns := options.get("columns"):
@@ -132,13 +132,9 @@ def _context(
     return markdown_context(found, given, rule_set, seed, is_partial=bool(reading.where))
 
 
-def _named(table: Table, name: str) -> Table:
-    return replace(table, name=name) if table.name == "The table" else table
-
-
 def _beside(source: Source, options: ReadOptions, name: str) -> Table:
     """Flags that describe the sales serve another table, where it has such columns."""
-    table = _named(open_beside(source, options), name)
+    table = open_beside(source, options).with_default_name(name)
     roles = (*KEYS, *SPELLINGS, "price", "date")
     columns = {
         r: h for r, h in options.columns.items() if r in roles and (not h or table.header(h))

@@ -12,7 +12,7 @@ import polars as pl
 from shelfprice.api.options import Reading
 from shelfprice.api.results import LearningTest, Measurement, Plan, StoreTest, public
 from shelfprice.api.sales import Sales, read_sales
-from shelfprice.api.sources import ModelSource, as_model
+from shelfprice.api.sources import ModelSource, as_model, checked_limits
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import KEYS
@@ -29,7 +29,6 @@ from shelfprice.planning.experiments.learning import (
 from shelfprice.planning.experiments.outcome import assess
 from shelfprice.planning.experiments.proposal import StoreChoice, propose
 from shelfprice.planning.experiments.trial import PriceChange, Trial, checked_goal, chosen_stores
-from shelfprice.planning.optimize import SearchOptions
 from shelfprice.report.loading import is_plan
 from shelfprice.rules.holds import Holds, hold_names, with_holds
 from shelfprice.rules.rule_set import RulesSource, as_rules
@@ -62,7 +61,7 @@ def propose_test(
     stores = _chosen(change, test_stores, control_stores)
     if pairs is not None and (pairs < 2 or stores is not None):
         raise InputError("--pairs must be 2 or more, and cannot go with test stores of your own.")
-    return StoreTest(**vars(propose(change, history, StoreChoice(stores, pairs, seed), confidence)))
+    return public(StoreTest, propose(change, history, StoreChoice(stores, pairs, seed), confidence))
 
 
 def design_test(
@@ -85,8 +84,8 @@ def design_test(
     its goal and categories. The test's worth is counted over `horizon` weeks.
     """
     request, rule_set, holds = LearningRequest(weeks, horizon), as_rules(rules), hold_names(hold)
-    limits = SearchOptions(limits=SolverLimits(seconds=time_limit, seed=seed)).limits
-    model, plan = _learner(source, sales, options)
+    limits = checked_limits(SolverLimits(seconds=time_limit, seed=seed))
+    model, plan = _model_and_plan(source, sales, options)
     if plan and "objective" not in rule_set.model_fields_set:
         goal = goal or plan.goal
     if goal is not None:
@@ -96,7 +95,7 @@ def design_test(
     return public(LearningTest, replace(design, warnings=(*warnings, *design.warnings)))
 
 
-def _learner(
+def _model_and_plan(
     source: ModelSource | Plan, sales: Source | Sales | None, options: Reading
 ) -> tuple[FittedModel, PriceChange | None]:
     """The model to design a test by, and the plan if one was given."""
@@ -148,10 +147,10 @@ def measure(
     history = read_sales(sales, **options)
     folder, trial = _folder(test), None
     if isinstance(test, StoreTest | LearningTest):
-        trial, change = test.trial, _aimed(test.trial.change, goal, gain)
+        trial, change = test.trial, _with_goal(test.trial.change, goal, gain)
     elif folder and loading.is_trial(folder):
         trial = loading.saved_trial(folder)
-        change = _aimed(trial.change, goal, gain)
+        change = _with_goal(trial.change, goal, gain)
     else:
         change = _change(test, _before(history, first), goal, gain)
     stores = _chosen(change, test_stores, control_stores)
@@ -166,7 +165,7 @@ def measure(
     if confidence is None:
         confidence = trial.confidence if trial else CONFIDENCE
     trial = Trial(change, stores, confidence, trial.after if trial else None, is_drawn)
-    return Measurement(**vars(assess(trial, history, first, last)))
+    return public(Measurement, assess(trial, history, first, last))
 
 
 def _change(plan: Plan | Source, sales: Sales, goal: str | None, gain: float | None) -> PriceChange:
@@ -178,10 +177,10 @@ def _change(plan: Plan | Source, sales: Sales, goal: str | None, gain: float | N
         change = loading.saved_plan(folder)
     else:
         change = loading.listed_change(read_table(plan), sales, goal)
-    return _aimed(change, goal, gain)
+    return _with_goal(change, goal, gain)
 
 
-def _aimed(change: PriceChange, goal: str | None, gain: float | None) -> PriceChange:
+def _with_goal(change: PriceChange, goal: str | None, gain: float | None) -> PriceChange:
     """The change as stores can test it, under the user's goal and gain where they give one."""
     if goal is not None and goal != change.goal:
         change = replace(change, goal=goal, gain=None)

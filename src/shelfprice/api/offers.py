@@ -27,11 +27,8 @@ from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.files import PathLike
 from shelfprice.support.vehicles import price_of
 
-SPELLING = (
-    "date_format",
-    "decimal",
-    "encoding",
-)  # The options that also serve the table of offers.
+# The options of reading that also serve the table of offers.
+SPELLING = ("date_format", "decimal", "encoding")
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,7 +81,7 @@ def promote(
         )
         request = PlanRequest(rule_set, search, planned_table(planned, fitted))
         return public(
-            OfferPlan, plan_offers(fitted, request, _terms(table, fitted, rule_set), executor)
+            OfferPlan, plan_offers(fitted, request, offer_terms(table, fitted, rule_set), executor)
         )
 
 
@@ -92,7 +89,7 @@ def evaluate_offers(
     model: FittedModel, table: Table, rule_set: Rules, offers: Source | None, planned: Source | None
 ) -> OfferPlan:
     """What `evaluate` does with a calendar."""
-    terms = _terms(None if offers is None else read_table(offers), model, rule_set)
+    terms = offer_terms(None if offers is None else read_table(offers), model, rule_set)
     shelf = calendar_shelf(model, rule_set, terms, planned_table(planned, model))
     given = read_calendar(table, model, shelf.shelf, terms)
     return public(
@@ -100,7 +97,7 @@ def evaluate_offers(
     )
 
 
-def _terms(table: Table | None, model: FittedModel, rule_set: Rules) -> OfferTerms:
+def offer_terms(table: Table | None, model: FittedModel, rule_set: Rules) -> OfferTerms:
     return (
         OfferTerms()
         if table is None

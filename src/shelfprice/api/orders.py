@@ -6,12 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from shelfprice.api.options import Reading, read_options
-from shelfprice.api.results import OrderPlan
-from shelfprice.api.sources import ModelSource, as_model, context_of
+from shelfprice.api.results import OrderPlan, public
+from shelfprice.api.sources import ModelSource, as_model, checked_limits, context_of
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.errors import InputError
-from shelfprice.planning.optimize import SearchOptions
 from shelfprice.planning.orders.demand import Uncertainty
 from shelfprice.planning.orders.plan import OrderRequest, plan_orders
 from shelfprice.planning.orders.terms import read_terms
@@ -40,10 +39,7 @@ def order(
     `market` is gamma, lognormal, truncated-normal, uniform or a SciPy distribution, and `cv` its
     standard deviation over its mean. By default they come from the model's forecast errors.
     """
-    limits, uncertainty = (
-        SearchOptions(limits=SolverLimits(gap, time_limit)).limits,
-        Uncertainty(market, cv),
-    )
+    limits, uncertainty = checked_limits(SolverLimits(gap, time_limit)), Uncertainty(market, cv)
     if case_pack is not None and not 0 < case_pack < np.inf:
         raise InputError(f"--case-pack is {case_pack:g}. Give the units in a case, such as 12.")
     rule_set, table = as_rules(rules), read_table(terms, read_options(options))
@@ -52,6 +48,5 @@ def order(
     if case_pack is not None:
         given = replace(given, case_pack=np.nan_to_num(given.case_pack, nan=case_pack))
     context = context_of(given.costing(fitted), rule_set, planned)
-    return OrderPlan(
-        **vars(plan_orders(context, OrderRequest(given, uncertainty, exact_service, limits)))
-    )
+    request = OrderRequest(given, uncertainty, exact_service, limits)
+    return public(OrderPlan, plan_orders(context, request))

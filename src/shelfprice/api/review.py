@@ -7,7 +7,7 @@ import polars as pl
 
 from shelfprice.api.results import Model, Plan, public
 from shelfprice.api.sales import Sales
-from shelfprice.api.sources import ModelSource, as_model, context_of
+from shelfprice.api.sources import ModelSource, as_model, checked_limits, context_of
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.errors import InputError, RuleConflict
@@ -68,8 +68,8 @@ class Review:
 
         A plan may still differ: by `risk`, `continuous` or `avoid_losses`, or by more time.
         """
-        limits = SearchOptions(limits=SolverLimits(seconds=time_limit)).limits.share()
-        return self.check(pl.Series(choose(self._around(locked), "default", limits).prices))
+        limits = checked_limits(SolverLimits(seconds=time_limit)).share()
+        return self.check(pl.Series(choose(self._with_locked(locked), "default", limits).prices))
 
     def optimize(
         self, locked: Prices | None = None, *, time_limit: float = 60.0, explain: bool = True
@@ -79,7 +79,7 @@ class Review:
         Rows that are tied to a locked one take its price. Rules on those rows alone are waived.
         """
         search = SearchOptions(limits=SolverLimits(seconds=time_limit), explain=explain)
-        context, whole = self._around(locked), replace(search, limits=search.limits.share())
+        context, whole = self._with_locked(locked), replace(search, limits=search.limits.share())
         plan = optimize_prices(context, replace(search, limits=whole.limits.share(PLAN_SHARE)))
         return public(Plan, with_strategies(plan, context, whole) if explain else plan)
 
@@ -87,10 +87,10 @@ class Review:
         self, conflict: RuleConflict, locked: Prices | None = None, *, time_limit: float = 60.0
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
-        trial = ShelfTrial(self._around(locked), SolverLimits(seconds=time_limit).share())
+        trial = ShelfTrial(self._with_locked(locked), SolverLimits(seconds=time_limit).share())
         return [*mends_of(self._context.rule_set, conflict, trial), *wider_ladder(conflict, trial)]
 
-    def _around(self, locked: Prices | None) -> PlanningContext:
+    def _with_locked(self, locked: Prices | None) -> PlanningContext:
         if locked is None:
             return as_discount_plan(self._context)
         return with_locks(as_discount_plan(self._context, self._filled(locked)), self._read(locked))

@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from shelfprice.api import markdowns
+from shelfprice.api.markdowns import open_markdown_context
 from shelfprice.api.results import Model
 from shelfprice.data.io.options import Source
+from shelfprice.data.sales import PRICE_FAMILY, PRICE_ZONE
 from shelfprice.planning.review.reach import rule_reach, shelf_for
 from shelfprice.rules.base import Rule
 from shelfprice.rules.holds import Holds, hold_names, with_holds
@@ -36,7 +37,7 @@ def load_rules(rules: RulesSource = None, *, hold: Holds = (), model: Model | No
 
     The holds of zones and families need the `model`, whose attributes they name.
     """
-    columns = ("price_zone", "price_family") if model is None else model.shelf.columns
+    columns = (PRICE_ZONE, PRICE_FAMILY) if model is None else model.shelf.columns
     return with_holds(as_rules(rules), hold_names(hold), columns)[0]
 
 
@@ -79,5 +80,5 @@ def _shelf(model: Model, rule_set: Rules, job: Job, stock: Source | None) -> She
         return shelf_for(model, rule_set, job)
     settings = Rules(periods=rule_set.periods, tax=rule_set.tax)
     with Executor() as executor:
-        season = markdowns._context(model, stock, settings, executor, {}).season
+        season = open_markdown_context(model, stock, settings, executor, {}).season
     return season.shelf.over(season.dates, season.units, "markdown")

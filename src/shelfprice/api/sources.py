@@ -16,8 +16,10 @@ from shelfprice.demand.registry import DEFAULT_FAMILY
 from shelfprice.demand.store.folder import is_model, load_model
 from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext, make_context
+from shelfprice.planning.optimize import SearchOptions
 from shelfprice.rules.rule_set import Rules
 from shelfprice.runner.executor import Executor
+from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.files import PathLike
 
 ModelSource = Source | Sales | Model
@@ -27,7 +29,7 @@ def as_model(source: ModelSource, options: Reading) -> FittedModel:
     """Open a model, or fit one to sales, for a job that needs every category at once."""
     with Executor() as executor:
         fitted = opened(source, None, None, options, executor)
-    if fitted.failures and not (isinstance(source, FittedModel) or _is_model_folder(source)):
+    if fitted.failures and not (isinstance(source, FittedModel) or is_model_folder(source)):
         raise InputError(fitted.failures[0].message)
     return fitted.in_memory()
 
@@ -42,7 +44,7 @@ def opened(
     kept: Sequence[str] = (),
 ) -> FittedModel:
     """`kept` are the options of reading that another table has a use for."""
-    fitted = load_model(cast(PathLike, source)) if _is_model_folder(source) else source
+    fitted = load_model(cast(PathLike, source)) if is_model_folder(source) else source
     if not isinstance(fitted, FittedModel):
         return fit_with(executor, fitted, model or DEFAULT_FAMILY, settings, options, tests)
     margin = read_options(options).margin
@@ -55,11 +57,16 @@ def opened(
     return fitted if margin is None else fitted.with_margin(margin)
 
 
+def checked_limits(limits: SolverLimits) -> SolverLimits:
+    """Raise for a gap or a time limit that makes no sense."""
+    return SearchOptions(limits=limits).limits
+
+
 def seed_of(settings: Settings | None) -> int:
     return FitOptions(seed=(settings or {}).get("seed", 0)).seed
 
 
-def _is_model_folder(source: object) -> bool:
+def is_model_folder(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and is_model(source)
 
 

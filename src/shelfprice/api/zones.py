@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from shelfprice.api.options import Reading, read_options
-from shelfprice.api.results import Zones
+from shelfprice.api.results import Zones, public
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.zoning.log import sum_log
@@ -52,14 +52,13 @@ def zones(
     known = None if postcodes is None else read_postcodes(postcodes, beside)
     network = read_network(table, known, count, seed)
     summed = sum_log(log, options, Placer(network, max_km))
-    return Zones(**vars(zoning(summed, network, table.remarks)))
+    return public(Zones, zoning(summed, network, table.remarks))
 
 
 def _store_table(stores: Source, options: ReadOptions) -> Table:
     table = read_table(stores, options)
-    for role, header in options.columns.items():
+    for role in options.columns:
         if role not in _STORE_ROLES:
             raise InputError(f"--store-col has no role '{role}'. {suggest(role, _STORE_ROLES)}")
-        if header:
-            table.named(header, f"--store-col {role}")
+    table.require_named("--store-col")
     return table

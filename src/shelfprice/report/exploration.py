@@ -4,15 +4,13 @@ from calendar import month_abbr
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 import polars as pl
 
 from shelfprice.data.explore.exploration import MOST_DRAWN, MOST_IN_MATRIX, Exploration
 from shelfprice.data.explore.inspection import SalesInspection
 from shelfprice.data.prepare.periods import PERIOD_NOUN
-from shelfprice.data.sales import CheckedSales
+from shelfprice.data.sales import CheckedSales, item_titles
 from shelfprice.report.findings import Findings, Reported
-from shelfprice.rules.shelf import Shelf
 from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 MOST_POINTS = 300  # Of one item's scatter: its latest periods.
@@ -44,7 +42,7 @@ class ExplorationReport(Reported):
         notes = [*inspection.notes, "Sold-out rows are left out of every figure."]
         if counts["items"] > MOST_DRAWN:
             notes.append(f"Charts of single items cover the {MOST_DRAWN} best sellers by revenue.")
-        titles = dict(zip(shelf["item"], Shelf(shelf, np.zeros(shelf.height)).titles, strict=True))
+        titles = dict(zip(shelf["item"], item_titles(shelf), strict=True))
         return Findings(
             title="Sales explored",
             lead=inspection.summary.replace("\n", ". ") + ".",

@@ -60,3 +60,8 @@ class Reported:
 
     def _repr_html_(self) -> str:
         return notebook_view(repr(self), self._findings().exhibits)
+
+
+def varying(rows: pl.DataFrame, *columns: str) -> list[str]:
+    """Those of the columns that tell the rows apart, and so are worth showing."""
+    return [name for name in columns if rows[name].n_unique() > 1]

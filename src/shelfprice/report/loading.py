@@ -38,7 +38,7 @@ _TYPES = {
     "date": pl.Date,
     "text": pl.String,
 }
-_PLAIN = ("status", "goal", "objective", "bound", "gap", "horizon", "seconds")
+_UNNESTED = ("status", "goal", "objective", "bound", "gap", "horizon", "seconds")
 
 
 def is_plan(path: PathLike) -> bool:
@@ -88,7 +88,7 @@ def _read(folder: Path, with_evidence: bool) -> PlanResult:
         exhibits += joined_rolling_prices(chapters)
     plan = PlanResult(
         prices=joined_prices(chapters) if chapters else _prices(folder, data["prices"]),
-        **{name: facts.pop(name) for name in _PLAIN},
+        **{name: facts.pop(name) for name in _UNNESTED},
         baseline=Totals(**facts.pop("baseline")),
         plan=Totals(**facts.pop("plan")),
         lift=Lift(**facts.pop("lift")),

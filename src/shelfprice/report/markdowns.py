@@ -1,16 +1,14 @@
 """The words and exhibits of a markdown plan."""
 
-from dataclasses import asdict
-from typing import Any
-
 import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural
 from shelfprice.planning.feasibility.violations import violations_exhibit
 from shelfprice.planning.markdowns.result import MarkdownResult
-from shelfprice.report.findings import Findings
-from shelfprice.report.wording import amount, percent
+from shelfprice.report.findings import Findings, varying
+from shelfprice.report.outputs import main_facts
+from shelfprice.report.wording import CLEARANCE_GOAL, NO_RANGE, amount, percent
 from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 MOST_LISTED, MOST_DRAWN = 2_000, 200  # Paths on the page. The CSV files have them all.
@@ -36,7 +34,7 @@ def markdown_findings(plan: MarkdownResult) -> Findings:
         " ".join(filter(None, [_advice(plan), _gain(plan), _proof(plan)])),
         _figures(plan),
         exhibits,
-        _summary(plan) | {f"{verb}_rules": plan.violations.to_dicts()},
+        main_facts(plan, CLEARANCE_GOAL) | {f"{verb}_rules": plan.violations.to_dicts()},
         plan.warnings,
         plan.notes,
         {"markdowns": plan.markdowns, "items": plan.items, "periods": plan.periods},
@@ -62,7 +60,7 @@ def _gain(plan: MarkdownResult) -> str:
         "keeping the prices in force."
     )
     if lift.low is None or lift.high is None:
-        return f"{text} There is no range, because the model carries no measure of its own error."
+        return f"{text} {NO_RANGE}"
     loss = " A loss is possible." * (lift.low < 0 <= lift.expected)
     return f"{text} 80% range: {percent(lift.low)} to {percent(lift.high)}.{loss}"
 
@@ -100,7 +98,7 @@ def _largest(plan: MarkdownResult, most: int) -> tuple[pl.DataFrame, str]:
 
 
 def _keys(plan: MarkdownResult) -> list[str]:
-    return [key for key in KEYS if key == "item" or plan.items[key].n_unique() > 1]
+    return ["item", *varying(plan.items, "zone", "channel")]
 
 
 def _items(plan: MarkdownResult) -> Exhibit:
@@ -178,18 +176,3 @@ def _rule_costs(plan: MarkdownResult) -> Exhibit:
         "What the model would earn beyond this plan without each rule, and the rows that it binds."
     )
     return Exhibit("rule_costs", "What the rules cost", text, plan.rule_costs, formats=FORMATS)
-
-
-def _summary(plan: MarkdownResult) -> dict[str, Any]:
-    return {
-        "status": plan.status,
-        "goal": "revenue plus salvage",
-        "objective": plan.objective,
-        "bound": plan.bound,
-        "gap": plan.gap,
-        "horizon": plan.horizon,
-        "baseline": asdict(plan.baseline),
-        "plan": asdict(plan.plan),
-        "lift": asdict(plan.lift),
-        "seconds": plan.seconds,
-    }

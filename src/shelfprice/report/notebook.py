@@ -11,6 +11,7 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.demand.track_record import record_exhibit
 from shelfprice.planning.result import PlanResult
 from shelfprice.report.html import render
+from shelfprice.report.views import model_history
 from shelfprice.support.exhibits import Chart, Exhibit
 
 MOST_CHARTS = 2
@@ -55,7 +56,6 @@ def model_charts(model: FittedModel) -> list[Exhibit]:
         pl.col("channel") == pl.col("price_of_channel")
     )
     own = model.elasticities.filter(is_own).group_by("category", "item", maintain_order=True)
-    history = pl.concat(c.history.with_columns(category=pl.lit(c.name)) for c in model.on_sale)
     return [
         Exhibit(
             "elasticities",
@@ -64,7 +64,7 @@ def model_charts(model: FittedModel) -> list[Exhibit]:
             own.agg(pl.mean("elasticity")),
             Chart("bar", "item", ("elasticity",), picker="category"),
         ),
-        _against_actual(history),
+        _against_actual(model_history(model)),
     ]
 
 

@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import polars as pl
 
-from shelfprice.data.sales import KEYS
+from shelfprice.data.sales import KEYS, item_titles
 from shelfprice.errors import plural
 from shelfprice.planning.offers.calendar import OfferResult
 from shelfprice.planning.offers.tables import SPLIT
 from shelfprice.report import wording
-from shelfprice.report.findings import Findings
+from shelfprice.report.findings import Findings, varying
 from shelfprice.report.outputs import summary
 from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 MOST_CELLS, MOST_ROWS = 40_000, 5_000  # On the page. The CSV files have all.
-NAMES = ("description", "item_name", "product_name", "name")
 FORMATS: dict[str, Format] = {
     **dict.fromkeys(["regular_price", "price", "added", "added_revenue", "added_profit"], "money"),
     **dict.fromkeys(["discount", "lost_money"], "percent"),
@@ -76,16 +75,9 @@ def _figures(
 
 
 def _titles(calendar: pl.DataFrame) -> pl.Expr:
-    """The item, with its description where the id alone would say little."""
-    named = [name for name in NAMES if name in calendar.columns][:1]
-    items = calendar.unique("item").select(
-        "item", title=pl.concat_str("item", *named, separator=" ", ignore_nulls=True)
-    )
-    return pl.col("item").replace(items["item"], items["title"])
-
-
-def _varying(rows: pl.DataFrame, *keys: str) -> list[str]:
-    return [key for key in keys if rows[key].n_unique() > 1]
+    """The column item, with each id replaced by its title."""
+    items = calendar.unique("item")
+    return pl.col("item").replace(items["item"], item_titles(items))
 
 
 def _calendar(calendar: pl.DataFrame, titles: pl.Expr) -> Exhibit:
@@ -99,7 +91,7 @@ def _calendar(calendar: pl.DataFrame, titles: pl.Expr) -> Exhibit:
         & (pl.col("vehicle").n_unique() == 1)
         & ((pl.max("discount") - pl.min("discount")).fill_null(0) < 0.025)
     )
-    keys = _varying(cells, "category", *["zone"] * (not by_item["is_shared"].all()), "channel")
+    keys = varying(cells, "category", *["zone"] * (not by_item["is_shared"].all()), "channel")
     place = pl.concat_str(keys, separator=", ") if keys else pl.lit("")
     cells = cells.select(place.alias("place"), "item", "date", "discount", "vehicle")
     cells = cells.unique(["place", "item", "date"], keep="first", maintain_order=True)
@@ -132,7 +124,7 @@ def _sources(offers: pl.DataFrame, titles: pl.Expr) -> Exhibit:
 
 
 def _offers(offers: pl.DataFrame, titles: pl.Expr, goal: str) -> Exhibit:
-    shown: list[str | pl.Expr] = ["date", titles, *_varying(offers, *KEYS[1:]), "price", "discount"]
+    shown: list[str | pl.Expr] = ["date", titles, *varying(offers, *KEYS[1:]), "price", "discount"]
     shown += ["vehicle"] * offers["vehicle"].is_not_null().any()
     table = (
         offers.sort("added", descending=True)
@@ -166,7 +158,7 @@ def _past(past: pl.DataFrame, titles: pl.Expr) -> list[Exhibit]:
         "record, and do not count."
     )
     worst = past.head(MOST_ROWS).select(
-        "date", titles, *_varying(past, "channel"), "zones", "discount", "units", *SPLIT, added
+        "date", titles, *varying(past, "channel"), "zones", "discount", "units", *SPLIT, added
     )
     about = "What each really sold, less the forecast without it. The worst comes first."
     chart = Chart("bar", "item", (f"added_{goal}",))

@@ -4,10 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from shelfprice.data.sales import KEYS
 from shelfprice.errors import plural
 from shelfprice.planning.orders.plan import OrderResult
-from shelfprice.report.findings import Findings
+from shelfprice.report.findings import Findings, varying
 from shelfprice.support.exhibits import Chart, Exhibit, Format
 
 FORMATS: dict[str, Format] = {
@@ -69,7 +68,7 @@ def _figures(plan: OrderResult) -> list[tuple[str, str]]:
 
 def _shown(plan: OrderResult, *columns: str | pl.Expr) -> pl.DataFrame:
     """Without the keys and columns that say nothing."""
-    keys = [key for key in KEYS if key == "item" or plan.orders[key].n_unique() > 1]
+    keys = ["item", *varying(plan.orders, "zone", "channel")]
     table = plan.orders.with_columns(pl.col("caution").replace("", None)).select(*keys, *columns)
     return table.select(column for column in table if column.is_not_null().any())
 

@@ -15,6 +15,7 @@ import polars as pl
 from shelfprice.data.io.writing import write_csv_parts
 from shelfprice.data.sales import KEYS
 from shelfprice.planning.chain.combine import chapter_place
+from shelfprice.planning.markdowns.result import MarkdownResult
 from shelfprice.planning.result import PlanResult
 from shelfprice.report.chain import chain_page
 from shelfprice.report.html import plan_page
@@ -77,11 +78,11 @@ def _for_excel(plan: PlanResult) -> tuple[PlanResult, pl.DataFrame | None]:
     return replace(plan, notes=tuple(dict.fromkeys([note, *plan.notes]))), sheet
 
 
-def summary(plan: PlanResult) -> dict[str, Any]:
-    """The content of summary.json. A number that is unknown or infinite is None."""
-    fixed = {
+def main_facts(plan: PlanResult | MarkdownResult, goal: str) -> dict[str, Any]:
+    """What summary.json starts with."""
+    return {
         "status": plan.status,
-        "goal": plan.goal,
+        "goal": goal,
         "objective": plan.objective,
         "bound": plan.bound,
         "gap": plan.gap,
@@ -89,6 +90,13 @@ def summary(plan: PlanResult) -> dict[str, Any]:
         "baseline": asdict(plan.baseline),
         "plan": asdict(plan.plan),
         "lift": asdict(plan.lift),
+        "seconds": plan.seconds,
+    }
+
+
+def summary(plan: PlanResult) -> dict[str, Any]:
+    """The content of summary.json. A number that is unknown or infinite is None."""
+    fixed = main_facts(plan, plan.goal) | {
         "seconds": {"read": 0.0, "fit": 0.0, "solve": 0.0} | plan.seconds,
         "warnings": plan.warnings,
         "notes": plan.notes,

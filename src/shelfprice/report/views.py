@@ -10,9 +10,8 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.planning.markdowns.result import MarkdownResult, SeasonTotals
 from shelfprice.planning.result import NO_EVIDENCE, PlanResult
 from shelfprice.report import payload, wording
+from shelfprice.report.wording import CLEARANCE_GOAL
 from shelfprice.support.exhibits import Exhibit
-
-CLEARANCE_GOAL = "revenue plus salvage"
 
 
 def totals_data(prices: wording.PricesWithTotals) -> dict[str, Any]:
@@ -37,7 +36,7 @@ def totals_data(prices: wording.PricesWithTotals) -> dict[str, Any]:
 
 
 def markdown_headline(plan: MarkdownResult) -> dict[str, Any]:
-    """In the words of a plan whose revenue includes the salvage."""
+    """As `headline_data`, with the salvage counted in the revenue."""
     in_force = plan.items.select(*KEYS, "current_price")
     shared = ("status", "objective", "bound", "gap", "lift", "horizon", "warnings")
     as_plan = PlanResult(
@@ -104,7 +103,7 @@ def _exhibit(exhibit: Exhibit) -> dict[str, Any]:
 
 
 def _evidence(model: FittedModel) -> dict[str, Any]:
-    history = pl.concat(c.history.with_columns(category=pl.lit(c.name)) for c in model.on_sale)
+    history = model_history(model)
     sold = history.group_by("item").agg(sold=pl.col("actual").fill_nan(None).sum())
     items = model.shelf.unique("item", keep="first", maintain_order=True)
     # The report's scripts rank items by the revenue of a price list.
@@ -116,6 +115,11 @@ def _evidence(model: FittedModel) -> dict[str, Any]:
         "elasticities": payload.elasticity_data(mean_elasticities(model)),
         "history": payload.history_data(history) if history.height else None,
     }
+
+
+def model_history(model: FittedModel) -> pl.DataFrame:
+    """Forecast against actual, for every category that is on sale."""
+    return pl.concat(c.history.with_columns(category=pl.lit(c.name)) for c in model.on_sale)
 
 
 def mean_elasticities(model: FittedModel) -> pl.DataFrame:

@@ -10,6 +10,8 @@ from shelfprice.errors import plural
 from shelfprice.planning.result import PlanResult, Totals
 
 UNKNOWN = "–"
+CLEARANCE_GOAL = "revenue plus salvage"
+NO_RANGE = "There is no range, because the model carries no measure of its own error."
 
 
 class PricesWithTotals(Protocol):
@@ -116,7 +118,7 @@ def uncertainty(plan: PlanResult) -> str:
     if not any(count_moves(plan)):
         return ""
     if (ends := gain_range(plan)) is None:
-        return "There is no range, because the model carries no measure of its own error."
+        return NO_RANGE
     low, high = ends
     loss = " A loss is possible." if low.fraction < 0 <= plan.lift.expected else ""
     return (
@@ -193,12 +195,10 @@ def proof(plan: PlanResult) -> str:
     """What has been proved about the prices, and no more."""
     if plan.status == "evaluated":
         return "They were forecast as given, not optimised."
-    gap = known(plan.gap)
-    if gap is None or known(plan.bound) is None:
-        if plan.status == "optimal":
-            return "Under this model, no allowed prices do better."
+    gap = None if known(plan.bound) is None else known(plan.gap)
+    if gap is None and plan.status != "optimal":
         return "These are the best prices found. There is no bound on how far others may beat them."
-    if gap < 1e-9:
+    if gap is None or gap < 1e-9:
         return "Under this model, no allowed prices do better."
     # Rounded up, so that the sentence never claims more than the bound does.
     ceiling = math.ceil(round(gap * 1e4, 6)) / 100
