@@ -6,10 +6,16 @@ from typing import Annotated
 from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, MarginOption, ModelFolder, OutFolder, RulesFile
-from shelfprice.cli.prices import deliver
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    Keywords,
+    MarginOption,
+    ModelFolder,
+    OutFolder,
+    RulesFile,
+)
 
-TimeLimit = Annotated[float, Option(metavar="S", help="Seconds for each search.")]
+EachTimeLimit = Annotated[float, Option(metavar="S", help="Seconds for each search.")]
 
 
 def match(
@@ -20,7 +26,7 @@ def match(
     ] = 0.01,
     rules: RulesFile = None,
     margin: MarginOption = None,
-    time_limit: TimeLimit = 60.0,
+    time_limit: EachTimeLimit = 60.0,
 ) -> None:
     """Match store and online prices where that costs little."""
     plan = shelfprice.match_prices(
@@ -42,7 +48,7 @@ def reprice(
     ] = None,
     rules: RulesFile = None,
     margin: MarginOption = None,
-    time_limit: TimeLimit = 60.0,
+    time_limit: EachTimeLimit = 60.0,
 ) -> None:
     """Price online again, with store prices held."""
     plan = shelfprice.reprice(

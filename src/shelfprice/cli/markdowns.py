@@ -3,18 +3,24 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, OutFolder, RulesFile, given
-from shelfprice.cli.prices import deliver
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    GapOption,
+    Keywords,
+    OutFolder,
+    RulesFile,
+    SalesOrModel,
+    TimeLimit,
+    given,
+)
 from shelfprice.errors import InputError
 
 
 def markdown(
-    source: Annotated[
-        Path, Argument(metavar="SALES|MODEL", help="An export, a Parquet folder or a model.")
-    ],
+    source: SalesOrModel,
     stock: Annotated[
         Path, Option(metavar="FILE", help="item and stock; maybe zone, salvage and exit_date.")
     ],
@@ -24,8 +30,8 @@ def markdown(
     running: Keywords,
     spelling: Keywords,
     rules: RulesFile = None,
-    gap: Annotated[float, Option(metavar="G", help="Stop this close to the best.")] = 1e-4,
-    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
+    gap: GapOption = 1e-4,
+    time_limit: TimeLimit = 60.0,
     explain: Annotated[bool, Option(help="Plan without each rule, to find its cost.")] = True,
 ) -> None:
     """Choose falling prices that clear the stock for the most money."""

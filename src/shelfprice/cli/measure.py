@@ -6,7 +6,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import HoldOption, Keywords, OutFolder, RulesFile, given
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    HoldOption,
+    Keywords,
+    OutFolder,
+    RulesFile,
+    given,
+)
 from shelfprice.errors import InputError
 
 
@@ -77,8 +84,7 @@ def measure(
             if start is None
             else shelfprice.measure(plan, sales, start=start, end=end, **testing, **options)
         )
-    result.save(out)
-    print(f"{result}\n\nOpen {out / 'report.html'}")
+    deliver(result, out)
 
 
 def _refuse(flags: Keywords, why: str) -> None:

@@ -1,32 +1,38 @@
 """The `promote` command."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, OutFolder, RulesFile, given, resumable
-from shelfprice.cli.prices import Offers, Planned, deliver
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    ChainTimeLimit,
+    GapOption,
+    Keywords,
+    OffersFile,
+    OutFolder,
+    PlannedFile,
+    RulesFile,
+    SalesOrModel,
+    given,
+    resumable,
+)
 
 
 def promote(
-    source: Annotated[
-        Path, Argument(metavar="SALES|MODEL", help="An export, a Parquet folder or a model.")
-    ],
+    source: SalesOrModel,
     out: OutFolder,
     fitting: Keywords,
     reading: Keywords,
     running: Keywords,
     spelling: Keywords,
     rules: RulesFile = None,
-    offers: Offers = None,
+    offers: OffersFile = None,
     solver: Annotated[str, Option(metavar="NAME", help="default, milp or enumerate.")] = "default",
-    gap: Annotated[float, Option(metavar="G", help="This close to the bound is optimal.")] = 1e-4,
-    time_limit: Annotated[
-        float, Option(metavar="S", help="Seconds to search; in a chain, each category.")
-    ] = 60.0,
-    planned: Planned = None,
+    gap: GapOption = 1e-4,
+    time_limit: ChainTimeLimit = 60.0,
+    planned: PlannedFile = None,
 ) -> None:
     """Plan a calendar of offers: which items, when, how deep and with which vehicle."""
     search = given(offers=offers, solver=solver, gap=gap, time_limit=time_limit, planned=planned)

@@ -20,6 +20,9 @@ SalesFile = Annotated[
     Path, Argument(metavar="SALES", help="A CSV, TSV, gzip, xlsx or Parquet file, or a folder.")
 ]
 ModelFolder = Annotated[Path, Argument(metavar="MODEL", help="A folder from `fit` or `import`.")]
+SalesOrModel = Annotated[
+    Path, Argument(metavar="SALES|MODEL", help="An export, a Parquet folder or a model.")
+]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")]
 RulesFile = Annotated[Path | None, Option("--rules", metavar="FILE", help="Rules, in TOML.")]
 HoldOption = Annotated[
@@ -28,6 +31,19 @@ HoldOption = Annotated[
 ]
 MarginOption = Annotated[
     float | None, Option(help="Assume this margin, such as 0.3, where there is no cost.")
+]
+PlannedFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Drivers and competitor prices for the coming periods."),
+]
+OffersFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Vehicles, supplier funding and offers already agreed."),
+]
+GapOption = Annotated[float, Option(metavar="G", help="This close to the bound is optimal.")]
+TimeLimit = Annotated[float, Option(metavar="S", help="Seconds for the search.")]
+ChainTimeLimit = Annotated[
+    float, Option(metavar="S", help="Seconds to search; in a chain, each category.")
 ]
 
 
@@ -134,6 +150,7 @@ def running(
 
 
 def resumable(running: Keywords, out: Path | None) -> Keywords:
+    """The `running` keywords, with the scratch folder beside the output unless one was named."""
     from shelfprice.support.files import scratch_for
 
     return given(scratch=out and scratch_for(out)) | running

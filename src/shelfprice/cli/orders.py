@@ -6,8 +6,18 @@ from typing import Annotated
 from typer import Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, MarginOption, ModelFolder, OutFolder, RulesFile, given
-from shelfprice.cli.prices import Planned
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    GapOption,
+    Keywords,
+    MarginOption,
+    ModelFolder,
+    OutFolder,
+    PlannedFile,
+    RulesFile,
+    TimeLimit,
+    given,
+)
 
 
 def order(
@@ -33,16 +43,15 @@ def order(
         float | None, Option(metavar="N", help="Round orders up to cases of so many units.")
     ] = None,
     margin: MarginOption = None,
-    planned: Planned = None,
-    gap: Annotated[float, Option(metavar="G", help="This close to the bound is optimal.")] = 1e-4,
-    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the search.")] = 60.0,
+    planned: PlannedFile = None,
+    gap: GapOption = 1e-4,
+    time_limit: TimeLimit = 60.0,
 ) -> None:
     """Choose prices and order quantities together, under service levels."""
     demand = given(market=market, cv=cv, planned=planned, margin=margin)
     search = given(exact_service=exact_service, case_pack=case_pack, gap=gap, time_limit=time_limit)
     plan = shelfprice.order(model, terms, rules, **(demand | search | spelling))
-    plan.save(out)
-    print(f"{plan}\n\nOpen {out / 'report.html'}")
+    deliver(plan, out)
 
 
 COMMANDS = {"order": order}

@@ -1,40 +1,31 @@
-"""Commands that end in a plan."""
+"""The commands that choose prices, and that evaluate given ones."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 import shelfprice
+from shelfprice.cli.delivery import deliver
 from shelfprice.cli.options import (
+    ChainTimeLimit,
+    GapOption,
     HoldOption,
     Keywords,
     MarginOption,
     ModelFolder,
+    OffersFile,
     OutFolder,
+    PlannedFile,
     RulesFile,
+    SalesOrModel,
     given,
     resumable,
 )
-from shelfprice.errors import end_on
-
-if TYPE_CHECKING:
-    from shelfprice import MarkdownPlan, Plan
-
-Planned = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="Drivers and competitor prices for the coming periods."),
-]
-Offers = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="Vehicles, supplier funding and offers already agreed."),
-]
 
 
 def optimize(
-    source: Annotated[
-        Path, Argument(metavar="SALES|MODEL", help="An export, a Parquet folder or a model.")
-    ],
+    source: SalesOrModel,
     out: OutFolder,
     fitting: Keywords,
     reading: Keywords,
@@ -45,11 +36,9 @@ def optimize(
     solver: Annotated[
         str, Option(metavar="NAME", help="default, milp, sdp, decomposition or enumerate.")
     ] = "default",
-    gap: Annotated[float, Option(metavar="G", help="Stop this close to the best.")] = 1e-4,
-    time_limit: Annotated[
-        float, Option(metavar="S", help="Seconds to search; in a chain, each category.")
-    ] = 60.0,
-    planned: Planned = None,
+    gap: GapOption = 1e-4,
+    time_limit: ChainTimeLimit = 60.0,
+    planned: PlannedFile = None,
     explain: Annotated[
         bool, Option(help="Compare three plans, cost each rule and trace the frontier.")
     ] = True,
@@ -69,8 +58,8 @@ def evaluate(
     rules: RulesFile = None,
     hold: HoldOption = None,
     margin: MarginOption = None,
-    planned: Planned = None,
-    offers: Offers = None,
+    planned: PlannedFile = None,
+    offers: OffersFile = None,
     stock: Annotated[
         Path | None, Option(metavar="FILE", help="The stock, if the prices are markdowns.")
     ] = None,
@@ -78,12 +67,6 @@ def evaluate(
     """Forecast your own prices, calendar or markdowns, and list the rules that they break."""
     options = given(hold=hold, planned=planned, margin=margin, offers=offers, stock=stock)
     deliver(shelfprice.evaluate(model, prices, rules, **(options | spelling)), out)
-
-
-def deliver(plan: "Plan | MarkdownPlan", out: Path) -> None:
-    plan.save(out)
-    print(f"{plan}\n\nOpen {out / 'report.html'}")
-    end_on(getattr(plan, "failures", ()))
 
 
 COMMANDS = {"optimize": optimize, "evaluate": evaluate}

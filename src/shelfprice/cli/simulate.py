@@ -34,18 +34,20 @@ def simulate(
     """Write the sales of a simulated market whose truth is known."""
     from shelfprice.data.io.writing import write_table
 
-    public = shelfprice.simulate
-    given: Keywords = dict(pairs("--set", setting, "NAME=VALUE"))
-    conditions = public.Conditions(**public.habit(habit).model_dump(exclude_unset=True) | given)
+    simulator = shelfprice.simulate
+    settings: Keywords = dict(pairs("--set", setting, "NAME=VALUE"))
+    conditions = simulator.Conditions(
+        **simulator.habit(habit).model_dump(exclude_unset=True) | settings
+    )
 
     def make(number: int) -> "shelfprice.simulate.Market":
         size = {"items": items, "zones": zones, "weeks": weeks}
-        return public.market(kind, conditions=conditions, seed=seed + number, **size)
+        return simulator.market(kind, conditions=conditions, seed=seed + number, **size)
 
     if categories != 1:
         if score:
             raise InputError("--score takes one category. Leave out --categories.")
-        public.write_chain(out, categories, make)
+        simulator.write_chain(out, categories, make)
         print(f"Wrote {categories:,} simulated categories to {out}.")
         return
     market = make(0)

@@ -6,7 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 import shelfprice
-from shelfprice.cli.options import Keywords, OutFolder, given, pairs
+from shelfprice.cli.delivery import deliver
+from shelfprice.cli.options import (
+    Keywords,
+    OutFolder,
+    given,
+    pairs,
+)
 
 
 def zones(
@@ -39,8 +45,8 @@ def zones(
     options = given(count=count, postcodes=postcodes, max_km=max_km, store_columns=named)
     options |= given(drivers=driver, period=period, seed=seed)
     result = shelfprice.zones(log, stores, **options, **spelling)
-    result.save(out)
-    print(f"{result}\n\nOpen {out / 'report.html'}\nThe sales are in {out / 'sales.csv'}")
+    deliver(result, out)
+    print(f"The sales are in {out / 'sales.csv'}")
 
 
 COMMANDS = {"zones": zones}
