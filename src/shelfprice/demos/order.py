@@ -32,7 +32,7 @@ OUTLETS = pl.DataFrame(
         ("south", "store", 0.6, 0.35, 1.05),
         ("south", "online", 0.6, 0.30, 1.25),
     ],
-    ["zone", "channel", "traffic", "pull", "thrift"],
+    ["zone", "channel", "traffic", "attraction", "relative_sensitivity"],
     orient="row",
 )
 RULES = [
@@ -43,7 +43,10 @@ RULES = [
 
 
 def run(out: Path) -> OrderPlan:
-    rows, steep = RANGE.join(OUTLETS, how="cross"), pl.col("sensitivity") * pl.col("thrift")
+    rows, sensitivity = (
+        RANGE.join(OUTLETS, how="cross"),
+        pl.col("sensitivity") * pl.col("relative_sensitivity"),
+    )
     coefficients = rows.select(
         "item",
         "zone",
@@ -51,8 +54,8 @@ def run(out: Path) -> OrderPlan:
         "price",
         "cost",
         market_size=pl.col("shoppers") * pl.col("traffic"),
-        a=pl.col("pull").log() + steep,
-        b=steep / pl.col("price"),
+        a=pl.col("attraction").log() + sensitivity,
+        b=sensitivity / pl.col("price"),
     )
     in_store = pl.col("channel") == "store"
     terms = rows.filter(zone="north").select(

@@ -29,13 +29,13 @@ class ChannelChoice:
     """Logit choice of channel for each item. Arrays are (items, zones, channels)."""
 
     traffic: Floats
-    appeal: Floats  # The log pull at the current price.
+    appeal: Floats  # The log attraction at the current price.
     slope: Floats
     current: Floats
 
     def units(self, prices: Floats, boost: Floats | float = 0.0) -> Floats:
-        pull = np.exp(self.appeal + boost - self.slope * (prices - self.current))
-        return self.traffic * pull / (1 + pull.sum(axis=-1, keepdims=True))
+        attraction = np.exp(self.appeal + boost - self.slope * (prices - self.current))
+        return self.traffic * attraction / (1 + attraction.sum(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,20 +121,20 @@ def _history(
     depth = (random.random(shape) < 0.2) * random.choice([0.1, 0.15, 0.2, 0.25], shape)
     depth[..., 1] = depth[:, :, :1, 1]
     price, weekly = np.round(choice.current * (1 - depth), 2), (weeks, shape[1], 1, 1)
-    rival = 0.08 * random.standard_normal(weekly)
-    rival[-1] = 0
+    competitor = 0.08 * random.standard_normal(weekly)
+    competitor[-1] = 0
     season = 0.2 * np.cos(2 * np.pi * np.arange(weeks) / WEEKS_A_YEAR)[:, None, None, None]
-    busy = np.exp(season + 0.05 * random.standard_normal(weekly))
-    mean = busy * choice.units(price, rival * [0.5, 1.5]) * random.gamma(50, 1 / 50, shape)
+    traffic = np.exp(season + 0.05 * random.standard_normal(weekly))
+    mean = traffic * choice.units(price, competitor * [0.5, 1.5]) * random.gamma(50, 1 / 50, shape)
     week, row = np.indices((weeks, shelf.height)).reshape(2, -1)
-    rival_price = choice.current[..., 1:] * np.exp(rival) + np.zeros(shape)
+    competitor_price = choice.current[..., 1:] * np.exp(competitor) + np.zeros(shape)
     return (
         shelf[row]
         .with_columns(
             date=pl.Series(FIRST_WEEK + 7 * week),
             units=random.poisson(mean).ravel(),
             price=price.ravel(),
-            competitor_web=rival_price.round(2).ravel(),
+            competitor_web=competitor_price.round(2).ravel(),
         )
         .rename({"current_price": "regular_price"})
     )

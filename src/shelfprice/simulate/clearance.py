@@ -33,7 +33,7 @@ class _Season:
     elasticity: Floats  # (series,) at the regular price, below 0.
     exponential: Floats  # (series,) 0 for a constant elasticity, 1 for exponential demand.
     sizes: Floats  # (series, sizes) shares of the shoppers.
-    luck: Floats  # (weeks, series, sizes) uniform draws, so that policies meet the same shoppers.
+    draws: Floats  # (weeks, series, sizes) common random numbers, the same under any prices.
     stock: Floats  # (series, sizes)
     price: Floats
     week: int = 0
@@ -42,13 +42,15 @@ class _Season:
     def shoppers(self, prices: Floats) -> Floats:
         """(series, weeks, sizes) means, at (series, weeks) prices from this week on."""
         ratio = prices / self.shelf["regular_price"].to_numpy()[:, None]
-        bent = self.exponential[:, None]
-        lift = np.exp(self.elasticity[:, None] * ((1 - bent) * np.log(ratio) + bent * (ratio - 1)))
+        weight = self.exponential[:, None]
+        lift = np.exp(
+            self.elasticity[:, None] * ((1 - weight) * np.log(ratio) + weight * (ratio - 1))
+        )
         rate = self.rate[:, self.week : self.week + prices.shape[1]] * lift
         return rate[:, :, None] * self.sizes[:, None]
 
     def sell(self, price: Floats) -> Self:
-        wanted = poisson.ppf(self.luck[self.week], self.shoppers(price[:, None])[:, 0] + 1e-12)
+        wanted = poisson.ppf(self.draws[self.week], self.shoppers(price[:, None])[:, 0] + 1e-12)
         sold = np.minimum(wanted, self.stock)
         rows = self.shelf.select(
             pl.lit(FIRST_WEEK + timedelta(weeks=self.first_week + self.week)).alias("date"),

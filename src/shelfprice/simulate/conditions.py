@@ -26,21 +26,17 @@ class Conditions(Checked):
 
     # How shoppers take offers and prices.
     offer_strength: float = Field(default=1.0, ge=0.5, le=4)  # A cut of 1% acts like so many.
-    offer_expansion: float = Field(
-        default=0.0, ge=0, le=6
-    )  # Further elasticity, at no item's cost.
-    stockpiling: float = Field(
-        default=0.0, ge=0, le=1
-    )  # Of an offer's lift, from the next 4 weeks.
+    # A further elasticity of offers, whose sales come from no other item.
+    offer_expansion: float = Field(default=0.0, ge=0, le=6)
+    # The share of an offer's lift that is borrowed from the next 4 weeks.
+    stockpiling: float = Field(default=0.0, ge=0, le=1)
     left_digit: float = Field(default=0.0, ge=0, le=0.5)  # The part of the cents that is ignored.
     popularity: float = Field(default=0.0, ge=0, le=1)  # How far an item's appeal drifts in a year.
 
     # What the retailer does.
     following: float = Field(default=0.0, ge=0, le=1)  # Log price added for each unit of appeal.
     local_repricing: float = Field(default=0.0, ge=0, le=26)  # One zone's own changes in a year.
-    pass_through: float = Field(
-        default=0.0, ge=0, le=1
-    )  # The share of repricings that costs drive.
+    pass_through: float = Field(default=0.0, ge=0, le=1)  # The share of repricings due to costs.
     inflation: float = Field(default=0.0, ge=0, le=1)  # Of prices, costs and incomes, in a year.
     peak: float = Field(default=0.0, ge=0, le=2.5)  # Log traffic, in a season of higher prices.
     stockouts: float = Field(default=0.0, ge=0, le=0.3)  # The share of rows. None is flagged.
@@ -83,10 +79,8 @@ def random_conditions(random: np.random.Generator) -> Conditions:
         strength = float(random.uniform(low, high))
         return strength if random.random() < chance else otherwise
 
-    units, popularity = (
-        float(np.exp(random.uniform(np.log(2), np.log(80)))),
-        sometimes(0.6, 0.05, 0.25),
-    )
+    units = float(np.exp(random.uniform(np.log(2), np.log(80))))
+    popularity = sometimes(0.6, 0.05, 0.25)
     return Conditions(
         promotions=random.uniform(0.05, 0.25),
         chain_wide=random.uniform(0.2, 0.8),

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shelfprice.data.panel import PERIODS_A_YEAR
 from shelfprice.simulate.conditions import Conditions
 from shelfprice.simulate.shoppers import Random, Shoppers
 from shelfprice.support.arrays import Bools, Floats
 
-WEEKS_A_YEAR = 365.25 / 7
+WEEKS_A_YEAR = PERIODS_A_YEAR["weekly"]
 
 
 CATCH_UP = 13  # Weeks between the rises with which a price follows inflation.
@@ -27,7 +28,7 @@ class WeeksAhead:
     current: Floats  # (zones, items)
     phase: float  # Of the season in the first week, in years.
     display: Floats  # (items,) the log appeal that a display adds.
-    extra: Floats  # (items,) how much harder than a regular price an offer pulls.
+    extra: Floats  # (items,) each item's `offer_strength`, less 1.
     recent: tuple[Floats, Floats, Floats]  # The last weeks' prices, regular prices and log appeal.
 
     def __call__(self, price: Floats, shown: Bools) -> Floats:
@@ -58,7 +59,7 @@ class History:
     ahead: WeeksAhead
 
 
-def live_through(
+def simulate_history(
     shoppers: Shoppers,
     current: Floats,
     traffic: Floats,
@@ -67,7 +68,8 @@ def live_through(
     random: Random,
 ) -> History:
     """`current` is (zones, items), the last regular prices. `traffic` is (zones, 1)."""
-    shape, habits = (weeks, *current.shape), random.spawn(1)[0]  # Habits leave other draws alone.
+    shape = (weeks, *current.shape)
+    habit_draws = random.spawn(1)[0]  # Its own stream, so that a habit changes no other draw.
     phase = random.random()
     wave = np.cos(2 * np.pi * (np.arange(weeks) / WEEKS_A_YEAR + phase))[:, None, None]
     spells = _regular_prices(current, weeks, conditions, random)
@@ -77,27 +79,31 @@ def live_through(
     boost += conditions.shocks * random.standard_normal((weeks, 1, shape[2]))
     busy = conditions.season * wave + conditions.shocks * random.standard_normal((weeks, 1, 1))
 
-    appeal, peak = _popularity(shape, conditions, habits), _peak(weeks, conditions, habits)
-    index: Floats = (1 + conditions.inflation) ** ((np.arange(weeks) - weeks + 1) / WEEKS_A_YEAR)[
-        :, None, None
-    ]
+    appeal, peak = (
+        _popularity(shape, conditions, habit_draws),
+        _peak(weeks, conditions, habit_draws),
+    )
+    years = ((np.arange(weeks) - weeks + 1) / WEEKS_A_YEAR)[:, None, None]
+    index: Floats = (1 + conditions.inflation) ** years
     regular: Floats = spells * np.exp(conditions.following * _when_repriced(appeal, spells))
-    regular *= _local_changes(shape, conditions, habits) * _catching_up(index, shape, habits)
+    regular *= _local_changes(shape, conditions, habit_draws) * _catching_up(
+        index, shape, habit_draws
+    )
     regular *= 1 + PEAK_RISE * peak
     tested = (np.arange(weeks) >= weeks - conditions.tested_weeks)[:, None, None]
-    drawn = current * (1 + habits.choice(TEST_CHANGES, current.shape))
+    drawn = current * (1 + habit_draws.choice(TEST_CHANGES, current.shape))
     regular = np.where(tested, drawn, regular).round(2).astype(float)
     price = np.round(regular * (1 - depth * ~tested), 2)
 
-    boost += appeal + _advertising(price, regular, conditions, habits)
+    boost += appeal + _advertising(price, regular, conditions, habit_draws)
     mean = traffic * np.exp(busy + conditions.peak * peak)
-    extra = (conditions.offer_strength - 1) * np.exp(0.25 * habits.standard_normal(shape[2]))
+    extra = (conditions.offer_strength - 1) * np.exp(0.25 * habit_draws.standard_normal(shape[2]))
     mean = mean * _demand(shoppers, (price, regular), index, boost, extra, conditions)
     if conditions.noise:
         mean *= random.gamma(conditions.noise**-2, conditions.noise**2, shape)
-    sold_out = habits.random(shape) < conditions.stockouts * np.where(price < regular, 2, 1)
-    mean *= np.where(sold_out, habits.uniform(0, 0.5, shape), 1)
-    cost = index * _cost_changes(spells, conditions, habits)
+    sold_out = habit_draws.random(shape) < conditions.stockouts * np.where(price < regular, 2, 1)
+    mean *= np.where(sold_out, habit_draws.uniform(0, 0.5, shape), 1)
+    cost = index * _cost_changes(spells, conditions, habit_draws)
     recent = price[-len(DIP) :], regular[-len(DIP) :], boost[-len(DIP) :]
     phase += weeks / WEEKS_A_YEAR
     ahead = WeeksAhead(shoppers, conditions, traffic, current, phase, display, extra, recent)
@@ -105,7 +111,7 @@ def live_through(
 
 
 def perceived(prices: Floats, conditions: Conditions) -> Floats:
-    """Shoppers take a part of the cents for 50, whatever they are."""
+    """Left-digit bias: the cents that shoppers perceive are shrunk towards 50."""
     return prices - conditions.left_digit * (prices - np.floor(prices + 1e-9) - 0.5)
 
 
@@ -117,10 +123,10 @@ def _demand(
     extra: Floats,
     conditions: Conditions,
 ) -> Floats:
-    """For one shopper."""
+    """Mean units for one unit of traffic. `prices` are those paid and the regular ones."""
     price, regular = (perceived(each, conditions) / index for each in prices)
-    felt = price * (price / regular) ** extra
-    units = shoppers(felt, boost) * (regular / price) ** conditions.offer_expansion
+    effective = price * (price / regular) ** extra
+    units = shoppers(effective, boost) * (regular / price) ** conditions.offer_expansion
     if not conditions.stockpiling:
         return units
     lift = (price < regular) * np.maximum(units - shoppers(regular, boost), 0)
@@ -142,7 +148,7 @@ def _changed(spells: Floats) -> Bools:
 
 
 def _held(values: Floats, changed: Bools) -> Floats:
-    """The value at the last change, less that at the last of all."""
+    """In each week, the value at the latest change so far, less that at the final change."""
     weeks = np.arange(len(changed))[:, None, None]
     at = np.maximum.accumulate(np.where(changed, weeks, 0), axis=0)
     held = np.take_along_axis(np.broadcast_to(values, changed.shape), at, axis=0)

@@ -14,7 +14,7 @@ from shelfprice.data.sales import ALL
 from shelfprice.errors import InputError, suggest
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.simulate.conditions import Conditions, random_conditions
-from shelfprice.simulate.history import DIP, History, WeeksAhead, live_through, perceived
+from shelfprice.simulate.history import DIP, History, WeeksAhead, perceived, simulate_history
 from shelfprice.simulate.shoppers import BRAND_SIZE, KINDS, Shoppers
 from shelfprice.support.arrays import Bools, Floats
 
@@ -95,8 +95,8 @@ class Market:
 
     def _profit(self, prices: Floats) -> Floats:
         """Of each zone, in an ordinary week."""
-        felt = perceived(prices, self.conditions)
-        units = self._traffic * self._shoppers(felt, np.zeros(prices.shape[-2:]))
+        effective = perceived(prices, self.conditions)
+        units = self._traffic * self._shoppers(effective, np.zeros(prices.shape[-2:]))
         return (units * (prices - self._grid(self.shelf["cost"]))).sum(axis=-1)
 
 
@@ -158,7 +158,7 @@ def market(
     traffic = np.exp(0.4 * random.standard_normal((zones, 1)))
     traffic *= conditions.units / (traffic * shoppers(current, 0 * current)).mean()
     shelf = _shelf(current, _costs(shoppers, best, traffic))
-    history = live_through(shoppers, current, traffic, weeks, conditions, random)
+    history = simulate_history(shoppers, current, traffic, weeks, conditions, random)
     sales = _export(shelf, history, conditions)
     return Market(kind, sales, shelf, shoppers, traffic, conditions, history.ahead)
 

@@ -16,48 +16,48 @@ TYPES = 40  # Kinds of shopper in a mixed logit.
 BRAND_SIZE = 3
 
 
-def mixed_logit(usual: Floats, zones: int, random: Random, variety: float = 1.0) -> Shoppers:
-    """Shoppers differ in thrift and in taste for brands. No model of ours has this form."""
-    types = TYPES if variety else 1
-    thrift = random.uniform(3.2, 4.5) / usual.mean()
-    thrift *= np.exp(0.3 * variety * random.standard_normal((types, 1)))
-    slope = thrift * np.exp(0.08 * random.standard_normal((zones, 1, 1)))
+def mixed_logit(usual: Floats, zones: int, random: Random, heterogeneity: float = 1.0) -> Shoppers:
+    """Shoppers differ in price sensitivity and taste for brands. No fitted model has that."""
+    types = TYPES if heterogeneity else 1
+    sensitivity = random.uniform(3.2, 4.5) / usual.mean()
+    sensitivity *= np.exp(0.3 * heterogeneity * random.standard_normal((types, 1)))
+    slope = sensitivity * np.exp(0.08 * random.standard_normal((zones, 1, 1)))
     brand = np.arange(len(usual)) // BRAND_SIZE
     taste = 0.8 * random.standard_normal((types, brand.max() + 1))[:, brand]
     taste += 0.5 * random.standard_normal((types, 1))
-    # The thrifty lean to the cheaper items.
-    liking = variety * taste - (slope - slope.mean()) * (usual - usual.mean())
+    # Shoppers who mind prices more lean to the cheaper items.
+    liking = heterogeneity * taste - (slope - slope.mean()) * (usual - usual.mean())
     appeal = _appeal(usual, zones, random)[:, None, :] + liking
     appeal -= np.log(np.exp(liking).mean())
 
     def sales(prices: Floats, boost: Floats) -> Floats:
-        pull = np.exp(appeal + boost[..., None, :] - slope * (prices - usual)[..., None, :])
-        return (pull / (1 + pull.sum(axis=-1, keepdims=True))).mean(axis=-2)
+        attraction = np.exp(appeal + boost[..., None, :] - slope * (prices - usual)[..., None, :])
+        return (attraction / (1 + attraction.sum(axis=-1, keepdims=True))).mean(axis=-2)
 
     return sales
 
 
 def logit(usual: Floats, zones: int, random: Random) -> Shoppers:
-    return mixed_logit(usual, zones, random, variety=0.0)
+    return mixed_logit(usual, zones, random, heterogeneity=0.0)
 
 
 def nested_logit(usual: Floats, zones: int, random: Random) -> Shoppers:
-    """Items of one brand are closer rivals than items of two."""
+    """Items of one brand are closer substitutes than items of two."""
     brand = np.arange(len(usual)) // BRAND_SIZE
     together = (brand[:, None] == brand).astype(float)
     dissimilarity, appeal = random.uniform(0.5, 0.8), _appeal(usual, zones, random)
     slope = random.uniform(3.0, 4.0) / usual.mean()
 
     def sales(prices: Floats, boost: Floats) -> Floats:
-        pull = np.exp((appeal + boost - slope * (prices - usual)) / dissimilarity)
-        pull *= (pull @ together) ** (dissimilarity - 1)
-        return pull / (1 + pull.sum(axis=-1, keepdims=True))
+        attraction = np.exp((appeal + boost - slope * (prices - usual)) / dissimilarity)
+        attraction *= (attraction @ together) ** (dissimilarity - 1)
+        return attraction / (1 + attraction.sum(axis=-1, keepdims=True))
 
     return sales
 
 
 def constant_elasticity(usual: Floats, zones: int, random: Random) -> Shoppers:
-    """Each item has about two rivals, and now and then a complement."""
+    """Each item has about two substitutes, and now and then a complement."""
     level, matrix = np.exp(_appeal(usual, zones, random)), _elasticities(len(usual), zones, random)
 
     def sales(prices: Floats, boost: Floats) -> Floats:
@@ -67,7 +67,7 @@ def constant_elasticity(usual: Floats, zones: int, random: Random) -> Shoppers:
 
 
 def linear(usual: Floats, zones: int, random: Random) -> Shoppers:
-    """Sales fall along straight lines, with the same sparse rivals."""
+    """Sales fall along straight lines, with the same sparse substitutes."""
     level, matrix = np.exp(_appeal(usual, zones, random)), _elasticities(len(usual), zones, random)
 
     def sales(prices: Floats, boost: Floats) -> Floats:
@@ -78,7 +78,7 @@ def linear(usual: Floats, zones: int, random: Random) -> Shoppers:
 
 
 def _appeal(usual: Floats, zones: int, random: Random) -> Floats:
-    """(zones, items) log pulls, against 0 for buying nothing. A fifth to a half of traffic buys."""
+    """(zones, items) log attractions. Buying nothing has 0, and a fifth to a half of all buy."""
     appeal = 0.5 * random.standard_normal(len(usual))
     appeal = appeal + 0.2 * random.standard_normal((zones, len(usual)))
     return appeal + np.log(random.uniform(0.25, 1.0) / np.exp(appeal).sum(axis=1).mean())
