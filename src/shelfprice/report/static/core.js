@@ -24,12 +24,7 @@ function choice(label, options, onChange) {
     node.hidden = entries.length < 2;
   }
   offer(options);
-  return {
-    node,
-    offer,
-    get: () => values[select.selectedIndex],
-    set: (value) => (select.selectedIndex = Math.max(0, values.indexOf(value))),
-  };
+  return { node, offer, get: () => values[select.selectedIndex] };
 }
 
 const asOptions = (values) => distinct(values).map((value) => [value, String(value ?? "(blank)")]);

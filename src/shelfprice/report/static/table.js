@@ -1,16 +1,17 @@
 // A table that sorts, filters and holds only one page of rows in the document.
 
+const PAGE_SIZE = 10;
 const MOST_PRINTED = 500;
 
 /**
  * `columns`: { label, values, format, numeric, className?, cell?(row) }. `rows`: their first order.
  * Options: `filters`, each { label, options, keeps(choice, row) }; `searched`, arrays of text;
- * `onSelect(row, byReader)`, which makes rows selectable; `pageSize`.
+ * `onSelect(row, byReader)`, which makes rows selectable.
  */
-function dataTable(columns, rows, { filters = [], searched = [], onSelect, pageSize = 10 } = {}) {
+function dataTable(columns, rows, { filters = [], searched = [], onSelect } = {}) {
   const body = element("tbody");
-  const pages = pager("Rows", pageSize, () => draw());
-  const sizes = choice("Rows a page", asOptions([pageSize, 25, 100, MOST_PRINTED]), () => {
+  const pages = pager("Rows", PAGE_SIZE, () => draw());
+  const sizes = choice("Rows a page", asOptions([PAGE_SIZE, 25, 100, MOST_PRINTED]), () => {
     pages.size = sizes.get();
     refilter();
   });
@@ -65,7 +66,7 @@ function dataTable(columns, rows, { filters = [], searched = [], onSelect, pageS
   }
 
   draw();
-  const isLong = rows.length > pageSize;
+  const isLong = rows.length > PAGE_SIZE;
   const controls = choices.map((control) => control.node);
   if (searched.length && (isLong || onSelect)) controls.unshift(element("label", {}, span("label", "Search"), search));
   const table = element("table", { className: "data" }, element("thead", {}, element("tr", {}, ...headers)), body);

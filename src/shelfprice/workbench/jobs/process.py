@@ -21,7 +21,7 @@ class WorkerProcess:
         self._folder = folder
         self._job: int | None = None
         self._is_closed = False
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._process = self._start()
 
     def _start(self) -> "subprocess.Popen[str]":
@@ -34,8 +34,8 @@ class WorkerProcess:
         )
 
     def begin(self, job: Record) -> None:
-        with self._turn:
-            self._revive()
+        with self._lock:
+            self._restart_if_dead()
             self._job = job["id"]
             request = job["request"] | {"locks": job["locks"]}
             self._send({"id": job["id"], "kind": job["kind"], "request": request})
@@ -50,33 +50,33 @@ class WorkerProcess:
                 on_progress(message["progress"])
             else:
                 answer = message
-        with self._turn:
+        with self._lock:
             self._job = None
             if answer is None:
                 self._stop()
-                self._revive()
+                self._restart_if_dead()
         return answer or {"error": {"message": DIED}}
 
     def cancel(self, job: int) -> None:
-        def insist() -> None:
-            with self._turn:
+        def kill_if_running() -> None:
+            with self._lock:
                 if self._job == job:
                     self._process.kill()
 
-        with self._turn:
+        with self._lock:
             if self._job != job:
                 return
             self._send({"cancel": job})
-        timer = threading.Timer(GRACE, insist)
+        timer = threading.Timer(GRACE, kill_if_running)
         timer.daemon = True
         timer.start()
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._is_closed = True
             self._stop()
 
-    def _revive(self) -> None:
+    def _restart_if_dead(self) -> None:
         if self._process.poll() is not None and not self._is_closed:
             self._process = self._start()
 

@@ -61,12 +61,25 @@ class Pricing(ABC):
 
 
 # The columns that the grid adds to a row. An attribute of the same name gets "your_" in front.
-_OURS = """price recommended final change units revenue profit gain current_units current_profit
+_GRID_COLUMNS = """price recommended final change units revenue profit gain current_units current_profit
     reason caution breaks status note locked_price decision decided_price decided_model row"""
 
 
-def apart_from_ours(shelf: pl.DataFrame) -> pl.DataFrame:
-    return shelf.rename({name: f"your_{name}" for name in _OURS.split() if name in shelf.columns})
+def rename_clashes(shelf: pl.DataFrame) -> pl.DataFrame:
+    return shelf.rename(
+        {name: f"your_{name}" for name in _GRID_COLUMNS.split() if name in shelf.columns}
+    )
+
+
+_NAME_COLUMNS = {
+    "item": ("description", "item_name", "product_name", "name"),
+    "zone": ("store_name",),
+}
+
+
+def name_column(rows: pl.DataFrame, key: str) -> str | None:
+    """The attribute that says in words what the ids of a column stand for, if there is one."""
+    return next((name for name in _NAME_COLUMNS.get(key, ()) if name in rows.columns), None)
 
 
 def with_key(rows: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
@@ -74,7 +87,7 @@ def with_key(rows: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
 
 
 def raise_any_conflict(plan: Plan) -> None:
-    """A chain's plan leaves out a category whose rules conflict. Here its mends are offered."""
+    """A chain's plan leaves out a category whose rules conflict. Raise, so mends are offered."""
     for failure in plan.failures:
         if isinstance(failure.error, RuleConflict):
             raise failure.error

@@ -18,8 +18,8 @@ from shelfprice.workbench.kinds.base import (
     SERIES,
     Locks,
     Pricing,
-    apart_from_ours,
     raise_any_conflict,
+    rename_clashes,
     with_key,
 )
 
@@ -57,7 +57,7 @@ class DatedPricing(Pricing):
 
     def _rows(self, planned: pl.DataFrame) -> pl.DataFrame:
         """Item by item, so that a path can be read down the grid."""
-        cells = apart_from_ours(self.review.cells)
+        cells = rename_clashes(self.review.cells)
         cells = cells.drop(set(planned.columns) - {*CELL}, strict=False)
         rows = cells.join(planned, CELL, "left", maintain_order="left").with_columns(
             pl.col("price").fill_null(pl.col("current_price")),

@@ -7,9 +7,7 @@ from typing import Any
 
 from shelfprice import Model, load
 from shelfprice.api.rule_sets import rules_from_dict
-from shelfprice.workbench.kinds.base import (
-    Pricing,
-)
+from shelfprice.workbench.kinds.base import Pricing
 from shelfprice.workbench.kinds.dated import CalendarPricing, MarkdownPricing
 from shelfprice.workbench.kinds.regular import RegularPricing
 

@@ -16,8 +16,8 @@ from shelfprice.workbench.kinds.base import (
     SERIES,
     Locks,
     Pricing,
-    apart_from_ours,
     raise_any_conflict,
+    rename_clashes,
     with_key,
 )
 
@@ -78,6 +78,6 @@ class RegularPricing(Pricing):
     ) -> pl.DataFrame:
         today = self.review.check(prices).prices.select("current_units", "current_profit")
         said = pl.lit("") if caution is None else caution.fill_null("")
-        return apart_from_ours(self.shelf).with_columns(
+        return rename_clashes(self.shelf).with_columns(
             *today, price=prices, reason=reason, caution=said
         )

@@ -1,4 +1,4 @@
-"""What every step is given, and the jobs that it asks after."""
+"""What every step is given, and how it looks up jobs."""
 
 from dataclasses import dataclass
 from typing import Annotated

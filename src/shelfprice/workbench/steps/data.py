@@ -68,7 +68,7 @@ def add_file(call: Call, path: Path) -> Record:
             file["role"] = "unused"
             text = f"Added {path.name}, which is unlike the sales. Choose its use beside it"
         else:
-            text = f"Added {path.name} as {USES[kind]}{_make_room(workspace, file)}"
+            text = f"Added {path.name} as {USES[kind]}{_retire_replaced(workspace, file)}"
         call.record(Entry("data", "upload", text))
         uploads.keep(workspace, path, file["role"], headers)
         if file["role"] != "unused":
@@ -92,7 +92,7 @@ def _are_alike(earlier: Record, later: Record) -> bool:
     return 2 * len(old & new) > len(old | new) if new else bool(old)
 
 
-def _make_room(workspace: Workspace, file: Record) -> str:
+def _retire_replaced(workspace: Workspace, file: Record) -> str:
     """Stop using the files that this one replaces. Returns words that name them."""
     replaced = []
     for other in data_files(workspace):
@@ -101,8 +101,8 @@ def _make_room(workspace: Workspace, file: Record) -> str:
         may_join = file["role"] == "join" or (
             file["role"] == "sales" and not other["is_demo"] and _are_alike(other, file)
         )
-        is_namesake = other["name"].casefold() == file["name"].casefold()
-        if is_namesake or (other["role"] == file["role"] and not may_join):
+        has_same_name = other["name"].casefold() == file["name"].casefold()
+        if has_same_name or (other["role"] == file["role"] and not may_join):
             _use(workspace, other["id"], "unused")
             replaced.append(other["name"])
             if other["is_demo"]:
@@ -115,7 +115,7 @@ def use_file(call: Call, file: int, role: FileRole) -> None:
     with workspace.transaction():
         sql = "SELECT * FROM files WHERE id = ? AND role != 'table'"
         found = workspace.one("file", sql, file) | {"role": role}
-        text = f"Took {found['name']} as {USES[role]}{_make_room(workspace, found)}"
+        text = f"Took {found['name']} as {USES[role]}{_retire_replaced(workspace, found)}"
         call.record(Entry("data", "upload", text))
         _use(workspace, file, role)
         _read(call.jobs)

@@ -50,7 +50,7 @@ def edit(
         if action != "override":
             sheet.require_shown(digest)
         rows = _with_keys(sheet, keys or []) if query is None else matching(sheet.checked[0], query)
-        rows, spared = _sparing(rows, action, query)
+        rows, left_alone = _without_opposite(rows, action, query)
         after = rows.with_columns(
             **_changes(action, sheet, _checked(price, action, rows, sheet), note)
         )
@@ -60,9 +60,9 @@ def edit(
         rows, after = rows.filter(differs), after.filter(differs)
         if rows.is_empty():
             call.require_seen(scenarios.subject_of(scenario))
-            return {"count": 0, "text": f"Nothing to change{spared}"}
+            return {"count": 0, "text": f"Nothing to change{left_alone}"}
         after = after.with_columns(final=pl.coalesce("locked_price", "recommended"))
-        text = _described(action, sheet, rows, after) + spared
+        text = _described(action, sheet, rows, after) + left_alone
         entry = call.record(Entry(scenarios.subject_of(scenario), action, text, note, before={}))
         _store(workspace, scenario, entry, rows, after)
     return {"count": rows.height, "text": text, "revision": entry}
@@ -75,7 +75,7 @@ def _with_keys(sheet: Sheet, keys: list[str]) -> pl.DataFrame:
     return rows
 
 
-def _sparing(
+def _without_opposite(
     rows: pl.DataFrame, action: Action, query: GridQuery | None
 ) -> tuple[pl.DataFrame, str]:
     """A decision by filter overturns no earlier one, unless the filter asks for those."""

@@ -22,18 +22,18 @@ from shelfprice.workbench.store.log import Entry
 
 FORECAST = "forecast.parquet"
 MOST_LISTED = 2_000
-_GOES_OUT = VIEWS["approved"] & VIEWS["changed"]
+_IS_EXPORTED = VIEWS["approved"] & VIEWS["changed"]
 
 
 def _as_approved(sheet: Sheet) -> pl.Series:
-    return sheet.rows.select(sheet.pricing.as_approved(_GOES_OUT)).to_series()
+    return sheet.rows.select(sheet.pricing.as_approved(_IS_EXPORTED)).to_series()
 
 
 def check_approved(call: Call, scenario: int) -> Record:
     sheet = open_sheet(call.workspace, scenario)
     check = sheet.check(_as_approved(sheet))
     counts = sheet.rows.select(
-        approved=_GOES_OUT.sum(),
+        approved=_IS_EXPORTED.sum(),
         rejected=(VIEWS["rejected"] & VIEWS["changed"]).sum(),
         undecided=VIEWS["undecided"].sum(),
     )
@@ -60,7 +60,7 @@ def export(
     sheet.require_shown(digest)
     if sheet.run["kind"] == "draft":
         raise InputError("These prices are a draft. Let the run finish, or run the scenario again.")
-    if (rows := sheet.rows.filter(_GOES_OUT)).is_empty():
+    if (rows := sheet.rows.filter(_IS_EXPORTED)).is_empty():
         raise InputError("No change is approved. Approve some on the Review screen.")
     prices = _as_approved(sheet)
     if (broken := sheet.check(prices).warnings) and not (despite_broken_rules and note):

@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
 from shelfprice import InputError
-from shelfprice.workbench.kinds.base import KEY, SERIES
+from shelfprice.workbench.kinds.base import KEY, SERIES, name_column
 from shelfprice.workbench.kinds.regular import RegularPricing
 from shelfprice.workbench.refusals import NotFound
 from shelfprice.workbench.steps.call import Call
@@ -117,16 +117,11 @@ def _groups(rows: pl.DataFrame, name: str) -> pl.DataFrame:
             prices=pl.len(),
             **{view: VIEWS[view].sum() for view in ("changed", "undecided", "approved")},
             gain=pl.sum("gain"),
-            takings=(pl.col("current_units") * pl.col("current_price")).sum().round(4),
-            label=pl.first(_label_of(name, rows)),
+            current_revenue=(pl.col("current_units") * pl.col("current_price")).sum().round(4),
+            label=pl.first(name_column(rows, name) or name),
         )
-        .sort("takings", "_group", descending=[True, False])
+        .sort("current_revenue", "_group", descending=[True, False])
     )
-
-
-def _label_of(name: str, rows: pl.DataFrame) -> str:
-    known = {"item": ("description", "item_name", "product_name", "name"), "zone": ("store_name",)}
-    return next((each for each in known.get(name, ()) if each in rows.columns), name)
 
 
 def _under(groups: pl.DataFrame, lines: pl.DataFrame, opened: list[str | None]) -> pl.DataFrame:

@@ -16,7 +16,7 @@ from shelfprice.api.rule_sets import (
     rules_to_toml,
 )
 from shelfprice.rules import Rules
-from shelfprice.workbench.kinds.base import SERIES
+from shelfprice.workbench.kinds.base import SERIES, name_column
 from shelfprice.workbench.kinds.opening import KINDS, open_model
 from shelfprice.workbench.refusals import for_page
 from shelfprice.workbench.steps import scenarios
@@ -25,30 +25,29 @@ from shelfprice.workbench.steps.data import newest_model
 from shelfprice.workbench.store.database import Record
 
 MOST_VALUES = 200  # Offered at a time. A search finds the rest.
-_NAMES = ("description", "item_name", "product_name", "name", "store_name")
 
 
 def _opened(call: Call, scenario: int) -> tuple[Model, Rules, Record]:
-    """The newest model, the scenario's rules, and the keywords that say which shelf they see."""
+    """The newest model, the scenario's rules, and the keywords that say which rows they apply to."""
     workspace, found = call.workspace, scenarios.find(call.workspace, scenario)
     request = scenarios.request_of(workspace, found, newest_model(workspace)["id"])
     has_stock = KINDS[found["kind"]].table == "stock" and request["table"]
-    seeing = {
+    scope = {
         "job": found["kind"],
         "stock": workspace.folder / request["table"] if has_stock else None,
     }
-    return open_model(workspace.folder, request["model"]), rules_from_dict(found["rules"]), seeing
+    return open_model(workspace.folder, request["model"]), rules_from_dict(found["rules"]), scope
 
 
-def _counts(model: Model, rules: Rules, seeing: Record) -> list[Record]:
-    found = count_prices(model, rules, **seeing).to_dicts()
+def _counts(model: Model, rules: Rules, scope: Record) -> list[Record]:
+    found = count_prices(model, rules, **scope).to_dicts()
     return [each | {"problem": each["problem"] and for_page(each["problem"])} for each in found]
 
 
 def overview(call: Call, scenario: int) -> Record:
     """How many prices each rule touches, the columns that rules may name, and the holds."""
-    model, rules, seeing = _opened(call, scenario)
-    shelf = rule_columns(model, rules, **seeing)
+    model, rules, scope = _opened(call, scenario)
+    shelf = rule_columns(model, rules, **scope)
     holds = {
         hold: rules_to_dict(load_rules(hold=hold, model=model))["rule"][0]
         for hold in get_args(scenarios.Hold)
@@ -56,7 +55,7 @@ def overview(call: Call, scenario: int) -> Record:
     kept = (pl.String, pl.Boolean)
     return {
         "rules": rules_to_dict(rules),
-        "counts": _counts(model, rules, seeing),
+        "counts": _counts(model, rules, scope),
         "prices": shelf.n_unique(SERIES),
         "columns": [
             n for n, kind in shelf.schema.items() if kind in kept or n in ("size", "period")
@@ -68,25 +67,23 @@ def overview(call: Call, scenario: int) -> Record:
 
 def count(call: Call, scenario: int, rule: dict[str, Any]) -> Record:
     """For a rule that is being typed, and is not saved."""
-    model, rules, seeing = _opened(call, scenario)
+    model, rules, scope = _opened(call, scenario)
     try:
         alone = rules_from_dict(rules_to_dict(rules) | {"rule": [rule]})
     except InputError as error:
         return {"prices": None, "problem": for_page(error.message.partition(": ")[2])}
-    return _counts(model, alone, seeing)[0]
+    return _counts(model, alone, scope)[0]
 
 
 def values(call: Call, scenario: int, column: str, search: str = "") -> Record:
     """The data's own values of a column, each with a name if it has one, and its count of rows."""
-    model, rules, seeing = _opened(call, scenario)
-    shelf = rule_columns(model, rules, **seeing)
+    model, rules, scope = _opened(call, scenario)
+    shelf = rule_columns(model, rules, **scope)
     if column not in shelf.columns:
         raise InputError(f"There is no column '{column}'. Choose one from the list.")
-    own = {"item": _NAMES[:-1], "zone": _NAMES[-1:]}.get(column, ())
-    label = next((pl.col(name) for name in own if name in shelf.columns), pl.lit(None, pl.String))
-    shelf = shelf.unique(
-        {*SERIES, column}, keep="first"
-    )  # A series counts once, whatever its periods.
+    label = name_column(shelf, column) or pl.lit(None, pl.String)
+    # A series counts once, whatever its periods.
+    shelf = shelf.unique({*SERIES, column}, keep="first")
     rows = shelf.select(value=pl.col(column).cast(pl.String), label=label).drop_nulls("value")
     found = rows.group_by("value").agg(pl.first("label"), rows=pl.len()).sort("label", "value")
     text = pl.concat_str("value", "label", separator=" ", ignore_nulls=True).str.to_lowercase()

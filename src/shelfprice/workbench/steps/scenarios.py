@@ -132,10 +132,10 @@ def change(call: Call, scenario: int, action: str, text: str, **fields: object) 
 
 def add_table(call: Call, scenario: int, path: Path) -> None:
     with call.workspace.transaction():
-        if (holds := KINDS[find(call.workspace, scenario)["kind"]].table) is None:
+        if (contents := KINDS[find(call.workspace, scenario)["kind"]].table) is None:
             raise InputError("This kind of scenario takes no table. Add sales on the Data screen.")
         file = uploads.keep(call.workspace, path, "table", [])
-        change(call, scenario, "rules", f"Took the {holds} from {path.name}", file=file)
+        change(call, scenario, "rules", f"Took the {contents} from {path.name}", file=file)
 
 
 def drop_table(call: Call, scenario: int) -> None:
@@ -170,11 +170,11 @@ def start_if_ready(jobs: JobQueue, scenario: int) -> None:
     workspace = jobs.workspace
     found, model = find(workspace, scenario), latest_done(workspace, "model")
     if model is None or (KINDS[found["kind"]].needs_table and found["file"] is None):
-        return jobs.cancel(subject_of(scenario))
+        jobs.cancel(subject_of(scenario))
+        return
     sql = "SELECT key, locked_price FROM edits WHERE scenario = ? AND locked_price IS NOT NULL"
     locks = dict(workspace.tuples(sql, scenario))
     jobs.submit("draft", subject_of(scenario), request_of(workspace, found, model["id"]), locks)
-    return None
 
 
 def finish_run(jobs: JobQueue, scenario: int) -> None:

@@ -12,7 +12,7 @@ from shelfprice import InputError
 from shelfprice.api.frontend import page_data
 from shelfprice.api.review import PriceCheck
 from shelfprice.workbench.jobs.tasks import ROWS, folder_of
-from shelfprice.workbench.kinds.base import KEY, SERIES, Pricing
+from shelfprice.workbench.kinds.base import KEY, SERIES, Pricing, name_column
 from shelfprice.workbench.kinds.opening import open_pricing
 from shelfprice.workbench.refusals import NotFound, StaleEdit, for_page
 from shelfprice.workbench.steps import scenarios
@@ -33,7 +33,6 @@ EDIT_COLUMNS = ", ".join(["key", *EDIT.names()[1:]])
 IS_CHANGED = (pl.col("final") - pl.col("current_price")).abs() > 1e-9
 IS_TYPED = pl.col("final") != pl.col("recommended")
 FORECASTS = ("units", "revenue", "profit", "current_units", "current_profit")
-_NAMES = ("description", "item_name", "product_name", "name")
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Sheet:
 
     @property
     def name_column(self) -> str | None:
-        return next((name for name in _NAMES if name in self.rows.columns), None)
+        return name_column(self.rows, "item")
 
     def check(self, prices: pl.Series) -> PriceCheck:
         request, numbers = json.dumps(self.request), prices.to_numpy().tobytes()
@@ -111,7 +110,7 @@ def _sheet(workspace: Workspace, scenario: int, run_id: int | None, revision: in
     sql = f"SELECT {EDIT_COLUMNS} FROM edits WHERE scenario = ? AND {is_set}"
     stored = workspace.tuples(sql, scenario)
     edits, model = pl.DataFrame(stored, EDIT, orient="row"), run["request"]["model"]
-    holds = (pl.col("decided_price") == pl.col("final")) & (pl.col("decided_model") == model)
+    is_current = (pl.col("decided_price") == pl.col("final")) & (pl.col("decided_model") == model)
     rows = (
         run_rows(workspace.folder, folder_of(run))
         .rename({"price": "recommended"})
@@ -119,7 +118,7 @@ def _sheet(workspace: Workspace, scenario: int, run_id: int | None, revision: in
         .with_columns(final=pl.coalesce("locked_price", "recommended"))
         .with_columns(
             change=pl.col("final") / pl.col("current_price") - 1,
-            status=pl.when(holds).then("decision").otherwise(pl.lit("")),
+            status=pl.when(is_current).then("decision").otherwise(pl.lit("")),
         )
     )
     return Sheet(

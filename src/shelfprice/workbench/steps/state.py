@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from shelfprice import InputError
-from shelfprice.demos import grocery
 from shelfprice.workbench.jobs.queue import JobQueue
 from shelfprice.workbench.jobs.tasks import SAVED, folder_of
 from shelfprice.workbench.kinds.opening import KINDS
@@ -32,7 +31,6 @@ def about(call: Call) -> Record:
         "most_bytes": uploads.MOST_BYTES,
         "roles": data.ROLES,
         "forms": forms(),
-        "demo": grocery.ABOUT,
         "kinds": {
             name: {"title": kind.title, "table": kind.table, "needs_table": kind.needs_table}
             for name, kind in KINDS.items()

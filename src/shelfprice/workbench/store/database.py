@@ -24,10 +24,10 @@ class Workspace:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.expanduser().resolve()
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         try:
             _prepare(self.folder)
-            self._claim = _claim(self.folder)
+            self._folder_lock = _lock_folder(self.folder)
         except OSError as error:
             raise InputError(
                 f"Cannot use {folder} as a workspace: {error.strerror}. Name a folder that you "
@@ -36,18 +36,18 @@ class Workspace:
         try:
             self._connection = _open(self.folder / DATABASE)
         except BaseException:
-            self._claim.close()
+            self._folder_lock.close()
             raise
 
     def close(self) -> None:
-        with self._turn:
+        with self._lock:
             self._connection.close()
-            self._claim.close()
+            self._folder_lock.close()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the block's changes, or none. An inner block is part of the outer one."""
-        with self._turn:
+        with self._lock:
             if self._connection.in_transaction:
                 yield
                 return
@@ -58,7 +58,7 @@ class Workspace:
     def change(self, sql: str, *values: object) -> int:
         """The id of the row that was inserted, if any. Dicts and lists are stored as JSON."""
         stored = [json.dumps(v) if isinstance(v, dict | list) else v for v in values]
-        with self._turn:
+        with self._lock:
             return self._connection.execute(sql, stored).lastrowid or 0
 
     def change_many(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
@@ -66,11 +66,11 @@ class Workspace:
             self._connection.executemany(sql, rows)
 
     def tuples(self, sql: str, *values: object) -> list[tuple[Any, ...]]:
-        with self._turn:
+        with self._lock:
             return self._connection.execute(sql, values).fetchall()
 
     def records(self, sql: str, *values: object) -> list[Record]:
-        with self._turn:
+        with self._lock:
             cursor = self._connection.execute(sql, values)
             names = [column[0] for column in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor]
@@ -100,20 +100,20 @@ def _prepare(folder: Path) -> None:
         )
 
 
-def _claim(folder: Path) -> sqlite3.Connection:
+def _lock_folder(folder: Path) -> sqlite3.Connection:
     """SQLite's lock works on every system, and ends with the process however that dies."""
     (folder / ".lock").touch()
-    claim = sqlite3.connect(folder / ".lock", timeout=0.5, check_same_thread=False)
+    lock = sqlite3.connect(folder / ".lock", timeout=0.5, check_same_thread=False)
     try:
-        claim.execute("PRAGMA journal_mode = OFF")
-        claim.execute("BEGIN EXCLUSIVE")
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
     except sqlite3.OperationalError:
-        claim.close()
+        lock.close()
         raise InputError(
             f"Another `shelfprice serve` has {folder} open. Use the address that it printed, or "
             "stop it first."
         ) from None
-    return claim
+    return lock
 
 
 def _open(path: Path) -> sqlite3.Connection:

@@ -13,19 +13,8 @@ from shelfprice.workbench.store.database import Record, Workspace
 
 MOST_BYTES = 500_000_000
 PARQUET = (".parquet", ".pq", ".parq")
-TABLES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".gz",
-    ".zip",
-    ".xlsx",
-    ".xlsm",
-    ".xlsb",
-    ".xls",
-    ".ods",
-    *PARQUET,
-)
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLES = (".csv", ".tsv", ".txt", ".gz", ".zip", *_WORKBOOKS, *PARQUET)
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^\.|(?i:^(con|prn|aux|nul|com\d|lpt\d)\.)')
 
 

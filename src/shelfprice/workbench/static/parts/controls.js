@@ -105,7 +105,7 @@ export function Dialog({ title, action, onSubmit, onClose, footer, children }) {
 }
 
 /** A place for the report's scripts to draw in. `draw(node)` runs again when `of` changes. */
-export function Drawn({ of, draw, class: className }) {
+export function Drawn({ of, draw }) {
   const holder = useRef();
   useEffect(() => {
     const node = holder.current;
@@ -115,7 +115,7 @@ export function Drawn({ of, draw, class: className }) {
       node.replaceChildren();
     };
   }, of);
-  return html`<div ref=${holder} class=${className}></div>`;
+  return html`<div ref=${holder}></div>`;
 }
 
 export function Plot({ of, plot }) {

@@ -17,9 +17,9 @@ export function reasonOf(row, isDraft) {
   return row.reason || (isDraft ? "The reason follows." : "");
 }
 
-export const breachOf = (row) => (row.breaks ? `Breaks ${row.breaks}.` : "");
+export const violationOf = (row) => (row.breaks ? `Breaks ${row.breaks}.` : "");
 
-export function doubtOf(row) {
+export function cautionOf(row) {
   const isUnseen = row.final < (row.lowest_seen ?? 0) || row.final > (row.highest_seen ?? Infinity);
   return (isTyped(row) ? isUnseen && "Outside the prices ever seen." : row.caution && `${heading(row.caution)}.`) || "";
 }
@@ -82,7 +82,7 @@ export function Grid({ review, facets, isDraft }) {
         <span role="gridcell" class="pick"><input type="checkbox" tabindex="-1" aria-label="Select ${nameOf(row, facets)}" checked=${isSelected}
           onClick=${({ shiftKey }) => { if (!shiftKey) review.toggleRow(row); holder.current.focus(); }} /></span>
         ${columns.map(({ cell, className: kind }) => html`<span role="gridcell" class=${kind}>${cell ? cell(row) : final}</span>`)}
-        <span role="gridcell" class="why"><span class="caution">${breachOf(row)}</span> ${reasonOf(row, isDraft)} <span class="caution">${doubtOf(row)}</span></span>
+        <span role="gridcell" class="why"><span class="caution">${violationOf(row)}</span> ${reasonOf(row, isDraft)} <span class="caution">${cautionOf(row)}</span></span>
       </div>`;
   }
 

@@ -47,9 +47,9 @@ const STALE = { model: "an earlier fit", rules: "earlier rules", table: "an earl
 
 /** Whatever stands between a scenario and fresh prices. */
 export function RunTrouble({ scenario }) {
-  const { job, run, kind, table } = scenario, { needs_table, table: holds } = store.about.kinds[kind];
+  const { job, run, kind, table } = scenario, { needs_table, table: contents } = store.about.kinds[kind];
   if (isActive(job)) return null;
-  if (needs_table && !table) return html`<${Problem}><p>This scenario needs a table of ${holds}. Add it on the <a href="#/rules/${scenario.id}">Rules screen</a>.</p><//>`;
+  if (needs_table && !table) return html`<${Problem}><p>This scenario needs a table of ${contents}. Add it on the <a href="#/rules/${scenario.id}">Rules screen</a>.</p><//>`;
   if (job?.error?.conflict) return html`<${Conflict} scenario=${scenario} />`;
   if (["failed", "cancelled", "interrupted"].includes(job?.state)) return html`<${Ending} job=${job} onRetry=${() => runScenario(scenario)} />`;
   if (run && !run.stale.length && !run.is_draft) return null;

@@ -10,6 +10,9 @@ const LOG_PAGE = 15;
 const Table = ({ table, formats = {}, chart = null, showTable = true }) =>
   html`<${Drawn} of=${[table]} draw=${(node) => showExhibit(node, { table, chart, formats, showTable })} />`;
 
+const Figures = ({ figures, format = String }) =>
+  html`<dl class="figures">${figures.map(([label, value]) => html`<div><dt>${label}</dt><dd>${format(value)}</dd></div>`)}</dl>`;
+
 export function ExportScreen({ state, scenario }) {
   const approved = useLoaded(scenario.run && `scenarios/${scenario.id}/approved`, [scenario.revision, scenario.run?.id]);
   return html`
@@ -33,7 +36,7 @@ function Approved({ check: { counts, totals, broken, revision, digest }, scenari
   return html`
     <div class="summary">
       <div>
-        <dl class="figures">${figures.map(([label, count]) => html`<div><dt>${label}</dt><dd>${FORMATS.integer(count)}</dd></div>`)}</dl>
+        <${Figures} figures=${figures} format=${FORMATS.integer} />
         ${!counts.approved ? html`<p class="lead">No change is approved yet. <a href="#/review/${scenario.id}">Review the prices</a>, and approve some or all.</p>` : html`
           <p class="verdict">${isBroken ? html`<span class="tag warm">${counted(totals.broken.length, "rule")} broken</span> by the prices as approved.`
             : html`<span class="tag good">Every rule holds</span> for the prices as approved.`}</p>
@@ -99,7 +102,7 @@ function Actuals({ id, reading }) {
     return html`
       <p class="lead">The exported prices in ${whole.periods} of ${counted(periods, "period")}.${unknown ? ` Left out for lack of a record of sales: ${counted(unknown, "row")}.` : ""}
         ${" "}This checks the forecast. Only a price test shows what the new prices earned.</p>
-      <dl class="figures">${figures.map(([label, text]) => html`<div><dt>${label}</dt><dd>${text}</dd></div>`)}</dl>
+      <${Figures} figures=${figures} />
       ${whole.as_planned < 0.9 && html`<${Problem}><p>Many rows sold at another price than was exported, through an offer or a late change. The forecast is for the exported prices.</p><//>`}
       <${Table} table=${by_date} chart=${BY_DATE} showTable=${false} />
       <${Table} table=${by_item} formats=${BY_ITEM} />`;

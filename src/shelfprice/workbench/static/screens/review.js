@@ -3,7 +3,7 @@
 import { counted, html, useRef, useState, without } from "../view.js";
 import { isActive, reportLink, useLoaded } from "../server.js";
 import { Button, Empty, Loading, Plot, Problem, Select } from "../parts/controls.js";
-import { Grid, breachOf, doubtOf, isGroup, nameOf, reasonOf } from "../parts/grid.js";
+import { Grid, cautionOf, isGroup, nameOf, reasonOf, violationOf } from "../parts/grid.js";
 import { Gain, Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble, runScenario } from "../parts/jobs.js";
 import { useReview } from "../parts/reviewing.js";
@@ -126,7 +126,7 @@ function Detail({ scenario, review: { current: row, page }, facets }) {
       <h3>${nameOf(row, facets)}</h3>
       <p class="caption">${places.map((name) => `${heading(name)} ${row[name]}`).join(" · ")}</p>
       <p>${reasonOf(row, scenario.run.is_draft)}</p>
-      <p class="caution">${`${breachOf(row)} ${doubtOf(row)}`.trim()}</p>
+      <p class="caution">${`${violationOf(row)} ${cautionOf(row)}`.trim()}</p>
       ${curve.error ? html`<p class="caution">${curve.error}</p>` : html`<${Curve} curve=${curve.data} row=${row} isFresh=${curve.isFresh} />`}
       <dl>${facts.filter(([, value]) => value).map(([name, value]) => html`<dt>${name}</dt><dd>${value}</dd>`)}</dl>
     </div>`;

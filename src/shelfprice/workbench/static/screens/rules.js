@@ -8,7 +8,7 @@ import { Gain, Proof, Totals, goalOf } from "../parts/headline.js";
 import { RunProgress, RunTrouble } from "../parts/jobs.js";
 import { HOLDS } from "./scenarios.js";
 
-const UNRULED = {
+const WITHOUT_RULES = {
   optimize: "Each price may move up to 10%, keeping its ending and staying above cost.",
   promote: "Any item may be 10, 20 or 30% off, for one period at a time. A budget or a spacing will limit that.",
   markdown: "Prices may fall in steps of 10% of the regular price, to 70% off, and never rise.",
@@ -69,7 +69,7 @@ export function RulesScreen({ state, scenario }) {
             <//>`)}
         </fieldset>
         <div class="titled"><h3>Rules</h3><${Button} class="primary" onClick=${() => setOpen({})}>Add a rule<//></div>
-        ${!rules.rule.length && html`<p class="lead">No rules yet. ${UNRULED[scenario.kind]}</p>`}
+        ${!rules.rule.length && html`<p class="lead">No rules yet. ${WITHOUT_RULES[scenario.kind]}</p>`}
         <ul class="rules" aria-label="Rules">
           ${rules.rule.map((rule, at) => html`
             <li class=${blamed.includes(counts[at]?.rule) || counts[at]?.problem ? "blamed" : ""}>
@@ -111,13 +111,13 @@ const TABLES = {
 };
 
 function OwnTable({ scenario: { id, kind, table } }) {
-  const holds = store.about.kinds[kind].table;
-  return holds && html`
+  const contents = store.about.kinds[kind].table;
+  return contents && html`
     <div class="titled own-table">
-      <div><h3>Table of ${holds}${table ? `: ${table}` : ""}</h3><p class="small">${TABLES[holds]}</p></div>
+      <div><h3>Table of ${contents}${table ? `: ${table}` : ""}</h3><p class="small">${TABLES[contents]}</p></div>
       <div class="actions">
         ${table && html`<${Button} onClick=${() => attempt("DELETE", `scenarios/${id}/table`)}>Remove the table<//>`}
-        <${FileButton} onFiles=${([file]) => file && upload(`scenarios/${id}/table`, file)}>${table ? "Replace" : "Add"} the ${holds}<//>
+        <${FileButton} onFiles=${([file]) => file && upload(`scenarios/${id}/table`, file)}>${table ? "Replace" : "Add"} the ${contents}<//>
       </div>
     </div>`;
 }
