@@ -7,13 +7,7 @@ from typer import Option
 
 import shelfprice
 from shelfprice.cli.delivery import deliver
-from shelfprice.cli.options import (
-    Keywords,
-    MarginOption,
-    ModelFolder,
-    OutFolder,
-    RulesFile,
-)
+from shelfprice.cli.options import Keywords, MarginOption, ModelFolder, OutFolder, RulesFile
 
 EachTimeLimit = Annotated[float, Option(metavar="S", help="Seconds for each search.")]
 

@@ -7,13 +7,7 @@ from typer import Argument, Option
 
 import shelfprice
 from shelfprice.cli.delivery import deliver
-from shelfprice.cli.options import (
-    HoldOption,
-    Keywords,
-    OutFolder,
-    RulesFile,
-    given,
-)
+from shelfprice.cli.options import HoldOption, Keywords, OutFolder, RulesFile, given
 from shelfprice.errors import InputError
 
 

@@ -7,12 +7,7 @@ from typer import Argument, Option
 
 import shelfprice
 from shelfprice.cli.delivery import deliver
-from shelfprice.cli.options import (
-    Keywords,
-    OutFolder,
-    given,
-    pairs,
-)
+from shelfprice.cli.options import Keywords, OutFolder, given, pairs
 
 
 def zones(

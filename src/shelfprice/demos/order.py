@@ -43,10 +43,8 @@ RULES = [
 
 
 def run(out: Path) -> OrderPlan:
-    rows, sensitivity = (
-        RANGE.join(OUTLETS, how="cross"),
-        pl.col("sensitivity") * pl.col("relative_sensitivity"),
-    )
+    rows = RANGE.join(OUTLETS, how="cross")
+    sensitivity = pl.col("sensitivity") * pl.col("relative_sensitivity")
     coefficients = rows.select(
         "item",
         "zone",

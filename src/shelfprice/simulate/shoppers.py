@@ -25,7 +25,7 @@ def mixed_logit(usual: Floats, zones: int, random: Random, heterogeneity: float 
     brand = np.arange(len(usual)) // BRAND_SIZE
     taste = 0.8 * random.standard_normal((types, brand.max() + 1))[:, brand]
     taste += 0.5 * random.standard_normal((types, 1))
-    # Shoppers who mind prices more lean to the cheaper items.
+    # Shoppers with a higher sensitivity lean to the cheaper items.
     liking = heterogeneity * taste - (slope - slope.mean()) * (usual - usual.mean())
     appeal = _appeal(usual, zones, random)[:, None, :] + liking
     appeal -= np.log(np.exp(liking).mean())

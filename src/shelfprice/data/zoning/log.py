@@ -75,62 +75,62 @@ class _FirstPass:
 def sum_log(source: Source, options: ReadOptions, placer: Placer) -> LogTotals:
     frequency = cast(Frequency, options.period or "weekly")
     with tempfile.TemporaryDirectory(prefix="shelfprice-") as scratch:
-        placed = _first_pass(source, options, placer, Path(scratch))
-        calendar = _calendar(placed, frequency)
+        log = _first_pass(source, options, placer, Path(scratch))
+        calendar = _calendar(log, frequency)
         sums, tallies = [], []
-        for lines in track(_dated_lines(placed, calendar), "Adding up", len(placed.files)):
+        for lines in track(_dated_lines(log, calendar), "Adding up", len(log.files)):
             tallies.append(_tally(lines))
-            sums.append(_sums(lines.filter(ends_as(COUNTED)), placed.figures))
+            sums.append(_sums(lines.filter(ends_as(COUNTED)), log.figures))
             if sum(map(len, sums[1:])) > max(len(sums[0]), 1_000_000):
                 sums = [_merged(sums)]
     reconciliation = _reconciliation(tallies)
-    sales = _means(_merged(sums), placed.figures)
+    sales = _means(_merged(sums), log.figures)
     if sales.is_empty():
         reasons = (f"{row[1]}: {row[2]:,}" for row in reconciliation.rows())
         raise InputError(
-            f"No line of {placed.first.name} could be used. {some(reasons)}. Check the columns "
+            f"No line of {log.first.name} could be used. {some(reasons)}. Check the columns "
             "(--col) and the stores. Postcodes outside the US need --postcodes."
         )
-    unplaced = pl.concat(placed.unplaced).rename({"day": "date", "status": "reason"})
-    _remark_on(placed, sales, frequency)
-    return LogTotals(placed.attributes.onto(sales), reconciliation, unplaced, placed.remarks)
+    unplaced = pl.concat(log.unplaced).rename({"day": "date", "status": "reason"})
+    _remark_on(log, sales, frequency)
+    return LogTotals(log.attributes.onto(sales), reconciliation, unplaced, log.remarks)
 
 
 def _first_pass(source: Source, options: ReadOptions, placer: Placer, scratch: Path) -> _FirstPass:
-    placed = None
+    log = None
     for number, table in enumerate(track(batches(source, options, scratch), "Placing lines")):
-        if placed is None:
+        if log is None:
             columns = log_columns(table)
             known = [name for name in BY_UNITS if name == "price" or name in columns.headers]
             figures = [*known, *columns.drivers, *columns.competitors]
             empty = replace(table, frame=table.frame.clear(), rows=table.rows.clear())
-            placed = _FirstPass(empty, Attributes.among(columns), figures)
-        placed.add(table, read_lines(table, columns, placer), scratch / f"lines {number}.arrow")
-    assert placed is not None  # An empty log has been refused by now.
-    return placed
+            log = _FirstPass(empty, Attributes.among(columns), figures)
+        log.add(table, read_lines(table, columns, placer), scratch / f"lines {number}.arrow")
+    assert log is not None  # An empty log has been refused by now.
+    return log
 
 
-def _calendar(placed: _FirstPass, frequency: Frequency) -> pl.DataFrame:
+def _calendar(log: _FirstPass, frequency: Frequency) -> pl.DataFrame:
     """Each spelling of a day, the date of its period, and whether the log covers all of that."""
-    days = pl.concat(placed.days).unique("day", keep="first", maintain_order=True)
-    header = placed.first.require("date")
+    days = pl.concat(log.days).unique("day", keep="first", maintain_order=True)
+    header = log.first.require("date")
     table = replace(
-        placed.first, frame=days["day"].to_frame(header), rows=days["row"], remarks=placed.remarks
+        log.first, frame=days["day"].to_frame(header), rows=days["row"], remarks=log.remarks
     )
     days = days.select("day", date=table.dates(header))
     whole = days
     if frequency != "daily":
         grain = Grain(frequency, True, True, False, days["date"].unique().sort())
-        whole = whole_periods(days, grain, Remarks(warnings=placed.remarks.warnings))
+        whole = whole_periods(days, grain, Remarks(warnings=log.remarks.warnings))
     return days.with_columns(
         period_start(pl.col("date"), frequency), whole=pl.col("day").is_in(whole["day"].implode())
     )
 
 
-def _dated_lines(placed: _FirstPass, calendar: pl.DataFrame) -> Iterator[pl.DataFrame]:
+def _dated_lines(log: _FirstPass, calendar: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """The lines with their dates and final statuses. Each return undoes at most one sale."""
-    returns = pl.concat(placed.returns).alias("return_key").value_counts(name="open")
-    for file in placed.files:
+    returns = pl.concat(log.returns).alias("return_key").value_counts(name="open")
+    for file in log.files:
         lines = pl.read_ipc(file.read_bytes()).join(calendar, on="day", maintain_order="left")
         lines = lines.with_columns(return_key=_RETURN_KEY).with_row_index("line")
         undone = (
@@ -191,9 +191,9 @@ def _means(sums: pl.DataFrame, figures: list[str]) -> pl.DataFrame:
     return sums.select(*CELL, pl.col("units").round(6), *means).sort(CELL)
 
 
-def _remark_on(placed: _FirstPass, sales: pl.DataFrame, frequency: Frequency) -> None:
-    notes, noun = placed.remarks.notes, PERIOD_NOUN[frequency]
-    headers = Placer.headers(placed.first)
+def _remark_on(log: _FirstPass, sales: pl.DataFrame, frequency: Frequency) -> None:
+    notes, noun = log.remarks.notes, PERIOD_NOUN[frequency]
+    headers = Placer.headers(log.first)
     read = (f"{role} from '{header}'" for role, header in headers.items() if header)
     notes.append(f"Lines were placed by {some(read, 10)}.")
     if headers["channel"] is None:
@@ -202,12 +202,10 @@ def _remark_on(placed: _FirstPass, sales: pl.DataFrame, frequency: Frequency) ->
         f"Lines were summed to {noun}s, with prices weighted by units. A {noun} without a line "
         "has no row."
     )
-    if placed.attributes.ignored:
-        notes.append(
-            f"Not carried, as they vary within an item: {some(placed.attributes.ignored)}."
-        )
-    if (far := placed.far_units / float(sales["units"].sum())) > 0.001:
-        placed.remarks.warnings.append(
+    if log.attributes.ignored:
+        notes.append(f"Not carried, as they vary within an item: {some(log.attributes.ignored)}.")
+    if (far := log.far_units / float(sales["units"].sum())) > 0.001:
+        log.remarks.warnings.append(
             f"{far:.1%} of units were delivered over {FAR_KM:g} km from any store, and given the "
             "nearest one's zone. Check the coordinates, or leave them out with --max-km."
         )

@@ -61,8 +61,9 @@ class Pricing(ABC):
 
 
 # The columns that the grid adds to a row. An attribute of the same name gets "your_" in front.
-_GRID_COLUMNS = """price recommended final change units revenue profit gain current_units current_profit
-    reason caution breaks status note locked_price decision decided_price decided_model row"""
+_GRID_COLUMNS = """price recommended final change units revenue profit gain current_units
+    current_profit reason caution breaks status note locked_price decision decided_price
+    decided_model row"""
 
 
 def rename_clashes(shelf: pl.DataFrame) -> pl.DataFrame:
@@ -87,7 +88,7 @@ def with_key(rows: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
 
 
 def raise_any_conflict(plan: Plan) -> None:
-    """A chain's plan leaves out a category whose rules conflict. Raise, so mends are offered."""
+    """A chain's plan leaves out a category whose rules conflict. Raise it, to offer mends."""
     for failure in plan.failures:
         if isinstance(failure.error, RuleConflict):
             raise failure.error

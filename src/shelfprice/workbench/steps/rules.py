@@ -28,7 +28,7 @@ MOST_VALUES = 200  # Offered at a time. A search finds the rest.
 
 
 def _opened(call: Call, scenario: int) -> tuple[Model, Rules, Record]:
-    """The newest model, the scenario's rules, and the keywords that say which rows they apply to."""
+    """The newest model, the scenario's rules, and the keywords that say which rows they cover."""
     workspace, found = call.workspace, scenarios.find(call.workspace, scenario)
     request = scenarios.request_of(workspace, found, newest_model(workspace)["id"])
     has_stock = KINDS[found["kind"]].table == "stock" and request["table"]
