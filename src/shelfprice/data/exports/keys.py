@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from shelfprice.data.exports.evidence import (
+from shelfprice.data.exports.systems import with_system_roles
+from shelfprice.data.exports.values import (
     FEWEST_ROWS,
     candidates,
     figures,
@@ -12,7 +13,6 @@ from shelfprice.data.exports.evidence import (
     sample_of,
     share,
 )
-from shelfprice.data.exports.systems import with_system_roles
 from shelfprice.data.io.dates import TIME
 from shelfprice.data.io.roles import SALES_ROLES, squash
 from shelfprice.data.io.tables import Table
@@ -160,9 +160,9 @@ def _splits(table: Table, whole: str, part: str) -> bool:
 
 
 def _prices_differ(table: Table, whole: str, part: str) -> bool:
-    prices = figures(table, table.find("price"))
+    prices = figures_of(table, "price")
     if prices is None:
-        revenue, units = (figures(table, table.find(role)) for role in ("revenue", "units"))
+        revenue, units = (figures_of(table, role) for role in ("revenue", "units"))
         if revenue is None or units is None:
             return False
         prices = revenue / units

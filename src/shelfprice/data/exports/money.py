@@ -7,20 +7,21 @@ import polars as pl
 
 from shelfprice.data.exports.costs import choose_cost, choose_profit
 from shelfprice.data.exports.discounts import choose_discount
-from shelfprice.data.exports.evidence import (
+from shelfprice.data.exports.values import (
     agree,
     candidates,
+    distance_from_median,
     figures,
     figures_of,
     is_line_total,
     is_open,
     items_of,
-    off_usual,
     per_unit,
     sample_of,
     share,
     unit_price,
 )
+from shelfprice.data.io.numbers import positive
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import squash
 from shelfprice.data.io.tables import Table
@@ -65,9 +66,9 @@ def _units(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, str]:
         values = figures(table, other)
         if values is None or matches(units) or share(values != units) < 0.2:
             continue
-        if share(off_usual(table, values / units) < 0.01) > 0.9:
+        if share(distance_from_median(table, values / units) < 0.01) > 0.9:
             continue  # The same sales in litres or cases.
-        steady = [share(off_usual(table, each) == 0) > 0.6 for each in (units, values)]
+        steady = [share(distance_from_median(table, each) == 0) > 0.6 for each in (units, values)]
         if matches(values) or steady == [True, False]:
             remarks.notes.append(f"Took the units from '{other}', since '{usual}' fits no sales.")
             return {"units": other} | _bundle(table, usual, units, remarks)
@@ -100,16 +101,16 @@ def _two_prices(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, s
         return {}
     usual, *others = candidates(table, "price")
     paid = per_unit(figures_of(table, "revenue"), units)
-    price = price.set(price.fill_null(0) <= 0, None)
+    price = positive(price)
 
     def is_offer(low: pl.Series, high: pl.Series) -> bool:
-        rests = share(agree(low, high).fill_null(True))
-        return 0.2 < rests < 1 and share(low <= 1.005 * high) > 0.98
+        same = share(agree(low, high).fill_null(True))
+        return 0.2 < same < 1 and share(low <= 1.005 * high) > 0.98
 
     for other in others:
         if (values := figures(table, other)) is None:
             continue
-        values = values.set(values.fill_null(0) <= 0, None)
+        values = positive(values)
         has_regular = table.find("regular_price") or not is_open(table, "regular_price")
         if price.null_count() > values.null_count() and is_offer(price, values):
             return {} if has_regular else {"regular_price": other}
@@ -165,7 +166,7 @@ def _paid(table: Table, units: pl.Series, remarks: Remarks) -> dict[str, str]:
     differs = ~agree(paid, listed)
     if share(differs) < 0.02:
         return {}
-    if share(differs) > 0.5 and share(off_usual(table, paid / listed) < 0.01) > 0.98:
+    if share(differs) > 0.5 and share(distance_from_median(table, paid / listed) < 0.01) > 0.98:
         remarks.notes.append(f"'{revenue}' is a fixed share of price times units, as tax would be.")
         return {}
     lower = share((paid < listed).filter(differs.fill_null(False))) > 0.9

@@ -57,10 +57,10 @@ def is_ambiguous(texts: pl.Series) -> pl.Series:
 
 
 def decimal_mark(texts: pl.Series) -> str | None:
-    """The mark that most of the telling numbers use."""
-    telling = texts.filter(~is_ambiguous(texts))
-    points = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
-    commas = telling.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
+    """The mark that most of the unambiguous numbers use."""
+    clear = texts.filter(~is_ambiguous(texts))
+    points = clear.str.contains(r"^[+-]?(\d*|\d{1,3}(,\d{2,3})+)\.\d+$|^\d+(,\d{3}){2,}$").sum()
+    commas = clear.str.contains(r"^[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+$|^\d+(\.\d{3}){2,}$").sum()
     if not points and not commas:
         return None
     return "," if commas > points else "."
@@ -73,6 +73,11 @@ def to_numbers(texts: pl.Series, mark: str) -> pl.Series:
     valid = texts.str.contains(rf"^[+-]?{whole}([{mark}]\d*)?([eE][+-]?\d+)?$")
     plain = texts.str.replace_all(group, "", literal=True).str.replace(",", ".", literal=True)
     return pl.select(pl.when(valid).then(plain.cast(pl.Float64, strict=False))).to_series()
+
+
+def positive(prices: pl.Series) -> pl.Series:
+    """Null for a price of zero or less: exports write 0 for a price that they do not know."""
+    return prices.set(prices.fill_null(0) <= 0, None)
 
 
 def pack_sizes(texts: pl.Series) -> pl.Series:
