@@ -10,6 +10,7 @@ from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-9  # A constraint holds within this share of its own size (at least of 1).
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ DEFAULT_LIMITS = SolverLimits()
 class Solution:
     """`optimal` and `infeasible` are proven. `unknown`: time ran out before any choice."""
 
-    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    status: Status
     choice: Ints | None
     value: float
     bound: float  # No feasible choice is worth more. Infinite where none is known.
@@ -151,4 +152,15 @@ def dual_constant(multipliers: Floats, low: Floats, high: Floats) -> float:
 
     With it, the most of objective + Σ multiplier · sum bounds the objective within those limits.
     """
-    return -float(multipliers @ np.where(multipliers > 0, low, np.where(multipliers < 0, high, 0)))
+    return -float(multipliers @ priced_limits(multipliers, low, high))
+
+
+def priced_limits(multipliers: Floats, low: Floats, high: Floats) -> Floats:
+    """The limit that each multiplier prices: the floor if it is above 0, and the cap if below."""
+    return np.where(multipliers > 0, low, np.where(multipliers < 0, high, 0))
+
+
+def violations(totals: Floats, low: Floats, high: Floats) -> Floats:
+    """How far each total lies outside its limits, or 0 where that is within the tolerance."""
+    excess = np.maximum(low - totals, totals - high)
+    return np.where(excess > TOLERANCE * np.maximum(np.abs(totals), 1), excess, 0.0)

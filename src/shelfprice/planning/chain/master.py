@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfprice.planning.chain.columns import Column
 from shelfprice.solvers.lp.master import RestrictedMaster
-from shelfprice.solvers.problem import TOLERANCE, dual_constant
+from shelfprice.solvers.problem import dual_constant, violations
 from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -53,8 +53,7 @@ class ChainMaster:
 
     def misses(self, use: Floats) -> Floats:
         """How far each sum is outside its limits, as a share of its size."""
-        miss = np.maximum(self.low - use, use - self.high)
-        return np.where(miss > TOLERANCE * np.maximum(np.abs(use), 1), miss / self.scale, 0.0)
+        return violations(use, self.low, self.high) / self.scale
 
     def dual_constant(self, multipliers: Floats) -> float:
         return dual_constant(multipliers, self.low, self.high)

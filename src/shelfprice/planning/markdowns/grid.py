@@ -12,14 +12,8 @@ from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
 from shelfprice.rules.markdowns import StepLimits
 from shelfprice.rules.paths import PathBounds, PathClause, lowest_of
-from shelfprice.solvers.markdowns.problem import (
-    UNLIMITED,
-    Moves,
-    PathProblem,
-    Stocks,
-    grouped,
-    make_terms,
-)
+from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.markdowns.problem import UNLIMITED, Moves, PathProblem, Stocks, make_terms
 from shelfprice.support.arrays import Floats, Ints, linked
 
 MOST_OPTIONS = 100_000_000  # Rows, times periods, times rungs.
@@ -74,7 +68,7 @@ class PathGrid:
                 "ladder, sum days with --period weekly, or plan a part of the stock at a time."
             )
         return Stocks(
-            *grouped(self.variable, len(self.ladder)),
+            *runs(self.variable, len(self.ladder)),
             context.column("stock"),
             context.demand.shape,
             context.demand.rates(prices),

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shelfprice.solvers import solve
-from shelfprice.solvers.problem import Problem, Solution, SolverLimits, relative_gap
+from shelfprice.solvers.problem import Problem, Solution, SolverLimits, Status, relative_gap
 from shelfprice.support import clock
 from shelfprice.support.arrays import Ints
 
@@ -98,8 +98,8 @@ class RobustSolver(ABC):
         best = self.best(risk)
         value = best.value(risk)
         bound = max(bound, value)
-        status = "optimal" if budget.closes(value, bound) else "feasible"
-        return Solution(status, best.choice, value, bound)  # type: ignore[arg-type]
+        status: Status = "optimal" if budget.closes(value, bound) else "feasible"
+        return Solution(status, best.choice, value, bound)
 
     def _relaxed(self, problem: Problem, risk: float, budget: SolveBudget) -> Solution:
         solution = solve(replace(problem, start=self.best(risk).choice), budget.take(), self.solver)

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from shelfprice.solvers.markdowns.problem import PathProblem, Stocks, Terms
 from shelfprice.solvers.markdowns.sales import expected_sales
-from shelfprice.solvers.problem import TOLERANCE
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
@@ -73,12 +72,6 @@ def _measure(
             weighted = terms.weight[term, path[t]] * sales[terms.member[term], t]
             entries[ends[column] + terms.entry[term]] += weighted + terms.separable[term, path[t]]
     return value, entries, sums
-
-
-def violations(problem: PathProblem, totals: Floats) -> Floats:
-    """How far each sum lies outside its limits, beyond the solvers' tolerance."""
-    excess = np.maximum(problem.low - totals, totals - problem.high)
-    return np.where(excess > TOLERANCE * np.maximum(np.abs(totals), 1), excess, 0.0)
 
 
 def choose_columns(problem: PathProblem, pool: Columns, multipliers: Floats, scale: Floats) -> Ints:

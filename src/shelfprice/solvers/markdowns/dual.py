@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from shelfprice.solvers.engine.arrays import runs
 from shelfprice.solvers.lp.master import RestrictedMaster
-from shelfprice.solvers.markdowns.columns import Columns, violations
-from shelfprice.solvers.markdowns.problem import PathProblem, grouped
+from shelfprice.solvers.markdowns.columns import Columns
+from shelfprice.solvers.markdowns.problem import PathProblem
 from shelfprice.solvers.markdowns.search import improve_paths
-from shelfprice.solvers.problem import SolverLimits
+from shelfprice.solvers.problem import SolverLimits, priced_limits, violations
 from shelfprice.support.arrays import Floats, Ints
 
 BLOCKS, MOST_ROUNDS = 400, 200
@@ -58,7 +59,7 @@ class PathDual:
         for part in np.array_split(variables, len(variables) * max(nodes, 50) // _CHUNK + 1):
             allowed = nodes if self.limits.seconds_left else 0
             bounds[part] = improve_paths(*arrays, part, self.paths, gap, allowed)
-        sides = np.where(multipliers > 0, problem.low, np.where(multipliers < 0, problem.high, 0))
+        sides = priced_limits(multipliers, problem.low, problem.high)
         constant = -np.bincount(self.of_sum, multipliers * sides, self.count)
         bound = self.by_component(bounds) + constant
         is_lower = bound < self.bound
@@ -82,7 +83,7 @@ class PathDual:
         sizes = np.abs(np.nan_to_num([problem.low, problem.high], posinf=0, neginf=0)).max(axis=0)
         sizes = np.maximum(sizes, np.ones(len(everything)) @ abs(self.latest.usage))
         self.scale = np.where(sizes > 1e-6, sizes, 1.0)
-        if violations(problem, self.latest.totals).any():
+        if violations(self.latest.totals, problem.low, problem.high).any():
             self._generate_columns(first, best, nodes)
         if self.limits.seconds_left:
             self.price(self.multipliers, everything, MOST_NODES)
@@ -121,7 +122,7 @@ class _BlockMaster:
         self.dual, problem = dual, dual.problem
         self.is_free = np.diff(problem.terms.sum_starts) == 0
         coupled = np.flatnonzero(~self.is_free)
-        order, starts = grouped(dual.component[coupled], dual.count)
+        order, starts = runs(dual.component[coupled], dual.count)
         place = np.arange(len(order)) - starts[dual.component[coupled[order]]]
         block = np.cumsum(place % -(-len(coupled) // BLOCKS) == 0) - 1
         shape = (block[-1] + 1, len(self.is_free))

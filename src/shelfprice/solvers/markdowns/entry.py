@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from shelfprice.solvers.engine.arrays import runs
 from shelfprice.solvers.markdowns.closing import PathKnapsack
-from shelfprice.solvers.markdowns.columns import Columns, choose_columns, violations
+from shelfprice.solvers.markdowns.columns import Columns, choose_columns
 from shelfprice.solvers.markdowns.dual import PathDual, least_values
 from shelfprice.solvers.markdowns.moves import highest_paths
-from shelfprice.solvers.markdowns.problem import PathProblem, PathSolution, Status, grouped
-from shelfprice.solvers.problem import SolverLimits, relative_gap
+from shelfprice.solvers.markdowns.problem import PathProblem, PathSolution
+from shelfprice.solvers.problem import SolverLimits, Status, relative_gap, violations
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_CLOSED = 5_000  # Variables of a component. The gap of more is far too small to matter.
@@ -34,7 +35,7 @@ def solve_paths(
     paths = np.where((starting > values)[component, None], dual.pool[0].paths, chosen.paths)
     values, bounds, least = np.maximum(values, starting), dual.bound.copy(), least_values(problem)
     if len(of_sum):
-        _close(dual, paths, values, bounds, limits)
+        _close(dual, paths, values, bounds, least, limits)
     value, bound = (float(each.sum()) + problem.constant for each in (values, bounds))
     unmet = np.isinf(values)[of_sum]
     status: Status = "unknown"
@@ -48,17 +49,18 @@ def solve_paths(
 def _values(dual: PathDual, chosen: Columns) -> Floats:
     """Of each component, or −inf where it breaks a sum."""
     values = dual.by_component(chosen.value)
-    values[dual.of_sum[violations(dual.problem, chosen.totals) > 0]] = -np.inf
+    is_broken = violations(chosen.totals, dual.problem.low, dual.problem.high) > 0
+    values[dual.of_sum[is_broken]] = -np.inf
     return values
 
 
 def _close(
-    dual: PathDual, paths: Ints, values: Floats, bounds: Floats, limits: SolverLimits
+    dual: PathDual, paths: Ints, values: Floats, bounds: Floats, least: Floats, limits: SolverLimits
 ) -> None:
-    """Improve the three arrays in place, from the widest gap down, until the whole is close."""
-    least, gaps = least_values(dual.problem), bounds - values
+    """Improve paths, values and bounds in place, widest gap first, until the whole is close."""
+    gaps = bounds - values
     (variables, starts), (sums, sum_starts) = (
-        grouped(labels, dual.count) for labels in (dual.component, dual.of_sum)
+        runs(labels, dual.count) for labels in (dual.component, dual.of_sum)
     )
     sizes = np.abs(bounds)
     whole = abs(float(np.where(np.isinf(values), 0, values).sum()) + dual.problem.constant)

@@ -6,14 +6,15 @@ variables, and a path gives a variable's rung in each period.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.problem import Status
 from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 UNLIMITED = 1_000_000  # Steps.
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 class Moves(NamedTuple):
@@ -89,12 +90,6 @@ class PathSolution:
     unmet: Bools  # (J,) the sums of every component whose paths break one.
 
 
-def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
-    """The places in order of their labels, and where each label starts among them."""
-    sizes = np.bincount(labels, minlength=count)
-    return np.argsort(labels, kind="stable"), np.append(0, sizes.cumsum())
-
-
 def make_terms(stocks: Stocks, cells: Ints, sums: Ints, weight: Floats, separable: Floats) -> Terms:
     """Term i belongs to sum `sums[i]`. Its cell is series · T + period."""
     count, (_, periods, _) = len(stocks.starts) - 1, stocks.rate.shape
@@ -105,7 +100,7 @@ def make_terms(stocks: Stocks, cells: Ints, sums: Ints, weight: Floats, separabl
     pairs, entry = np.unique(variable * stride + sums, return_inverse=True)
     sum_starts = np.searchsorted(pairs, np.arange(count + 1) * stride)
     return Terms(
-        *grouped(variable, count),
+        *runs(variable, count),
         place - stocks.starts[variable],
         period,
         entry - sum_starts[variable],
