@@ -1,14 +1,14 @@
 """When no prices obey the rules: a minimal set to blame, the items, and the smallest mend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
 from shelfprice.errors import InputError, RuleConflict
 from shelfprice.planning.builder import NO_OBJECTIVE, ProblemBuilder
 from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.feasibility.irreducible import minimal_subset, rules_to_blame
 from shelfprice.planning.feasibility.soft_rules import SoftRuleRelaxer
 from shelfprice.rules.candidates import edge_prices, price_limits
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
@@ -18,7 +18,6 @@ from shelfprice.rules.policy import show_amount, worst_violation
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats, Ints, linked, padded
 
-Member = TypeVar("Member")
 WIDER = np.array([0.5, 0.65, 0.8, 0.9, 0.95, 1.05, 1.1, 1.25, 1.5, 2.0])
 UNDECIDED = "Time ran out on some checks, so fewer of these rules may already conflict."
 MOST_MENDED = 300  # Clauses. Beyond that, only the named groups are mended.
@@ -43,7 +42,7 @@ def explain_conflict(context: PlanningContext, limits: SolverLimits) -> RuleConf
 
 @dataclass
 class _RuleSearch:
-    """Finds an irreducible set of rules: it conflicts alone, and dropping any one rule mends it.
+    """Finds an irreducible set of rules.
 
     Ties, locks and bounds all shape the ladders, so each subset is applied to the shelf afresh.
     """
@@ -57,8 +56,7 @@ class _RuleSearch:
         policy = self.context.policy
         ladders = policy.ladder_rules
         others = [rule.label for rule in policy.rules if rule.label not in ladders]
-        names = _irreducible(others, lambda names: self._conflicts([*names, *ladders]))
-        needed = _irreducible(ladders, lambda kept: self._conflicts([*names, *kept]))
+        names, needed = rules_to_blame(others, ladders, self._conflicts)
         return self._under([*names, *ladders]), [*names, *needed]
 
     def _under(self, names: list[str]) -> PlanningContext:
@@ -75,15 +73,6 @@ class _RuleSearch:
         status = context.builder.best(hard, NO_OBJECTIVE, self.limits).solution.status
         self.undecided |= status == "unknown"
         return status == "infeasible"
-
-
-def _irreducible(members: list[str], fails: Callable[[list[str]], bool]) -> list[str]:
-    """QuickXplain, then a deletion filter: a rule that widens a ladder can also mend a conflict."""
-    kept = _minimal(members, fails)
-    kept = kept if kept == members or fails(kept) else members
-    while needless := next((a for a in kept if fails([b for b in kept if b != a])), None):
-        kept = [each for each in kept if each != needless]
-    return kept
 
 
 def _crossed_limits(context: PlanningContext, blamed: list[str]) -> RuleConflict | None:
@@ -111,13 +100,13 @@ def _crossed_limits(context: PlanningContext, blamed: list[str]) -> RuleConflict
         joined = linked(count, [tie.rows for tie in used if tie.rule in names])
         return bool(joined[under] == joined[over])
 
-    tying = _minimal(list(dict.fromkeys(tie.rule for tie in used)), joins)
+    tying = minimal_subset(list(dict.fromkeys(tie.rule for tie in used)), joins)
     if not used:  # Name only the rows that these two rules squeeze.
         apart = np.subtract(*price_limits(count, [raises, lowers]))
     squeezed, by = np.flatnonzero(apart > EPSILON), float(low[under] - high[over])
     rules, names = [raises.rule, lowers.rule, *tying, *blamed], context.shelf.labels
     lines = [
-        _heading(rules),
+        conflict_heading(rules),
         f"  '{raises.rule}' needs {names[under]} at {_price(low[under])} or more.",
         f"  '{lowers.rule}' allows {names[over]} at most {_price(high[over])}.",
         *(f"  '{name}' gives them one price." for name in tying),
@@ -136,7 +125,7 @@ def _joint_conflict(
     def impossible(clauses: list[Clause]) -> bool:
         return builder.best(clauses, NO_OBJECTIVE, limits).solution.status == "infeasible"
 
-    core = _minimal(hard, impossible)
+    core = minimal_subset(hard, impossible)
     rules = list(dict.fromkeys([*rules, *(clause.rule for clause in core)]))
     rows = _rows_at_stake(builder, core)
     lines = [f"Items: {context.shelf.names(rows)}."]
@@ -161,22 +150,7 @@ def _joint_conflict(
         if any(context.policy.candidates.source[each] == DEFAULT_LADDER for each in rows):
             rules.append(DEFAULT_LADDER)
     lines.append("Or give a rule a `priority`, so that it may bend.")
-    return _conflict(context, [_heading(rules), *lines], rules, rows, mends)
-
-
-def _minimal(members: list[Member], fails: Callable[[list[Member]], bool]) -> list[Member]:
-    """A subset that still fails, from which no member can go (Junker's QuickXplain)."""
-
-    def search(kept: list[Member], rest: list[Member], grown: bool) -> list[Member]:
-        if not rest or (grown and fails(kept)):
-            return []
-        if len(rest) == 1:
-            return rest
-        left, right = rest[: len(rest) // 2], rest[len(rest) // 2 :]
-        from_right = search(kept + left, right, True)
-        return search(kept + from_right, left, bool(from_right)) + from_right
-
-    return search([], members, True)
+    return _conflict(context, [conflict_heading(rules), *lines], rules, rows, mends)
 
 
 def _rows_at_stake(builder: ProblemBuilder, core: Sequence[Clause]) -> Ints:
@@ -231,7 +205,7 @@ def _on_wider_ladders(
     return None if prices is None else (prices, distance(prices[:, None])[:, 0])
 
 
-def _heading(rules: Sequence[str]) -> str:
+def conflict_heading(rules: Sequence[str]) -> str:
     names = ", ".join(f"'{name}'" for name in dict.fromkeys(rules))
     return (
         f"No prices obey {'these rules together' if len(set(rules)) > 1 else 'this rule'}: {names}."

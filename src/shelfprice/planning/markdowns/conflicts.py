@@ -3,7 +3,8 @@
 import numpy as np
 
 from shelfprice.errors import InputError, RuleConflict, plural
-from shelfprice.planning.feasibility.conflicts import UNDECIDED, _heading, _irreducible
+from shelfprice.planning.feasibility.conflicts import UNDECIDED, conflict_heading
+from shelfprice.planning.feasibility.irreducible import rules_to_blame
 from shelfprice.planning.markdowns.choosing import admit, hard_attempt
 from shelfprice.planning.markdowns.context import MarkdownContext
 from shelfprice.rules.path_checks import NEVER_RISE, path_violations
@@ -28,13 +29,12 @@ def explain_path_conflict(context: MarkdownContext, limits: SolverLimits) -> Rul
 
     ladders = policy.ladder_rules
     others = [r.label for r in policy.rules if r.label not in (*ladders, *policy.priority)]
-    names = _irreducible(others, lambda kept: fails([*kept, *ladders]))
-    needed = _irreducible(ladders, lambda kept: fails([*names, *kept]))
+    names, needed = rules_to_blame(others, ladders, fails)
     blamed = under([*names, *ladders])
     found = hard_attempt(blamed, limits.share(1 / 4))
     rows, shelf = np.flatnonzero(found.stuck), context.shelf
     rules = [*names, *needed] or [NEVER_RISE]
-    lines, mends = [_heading(rules)], {}
+    lines, mends = [conflict_heading(rules)], {}
     if len(rows):
         first = shelf.frame.row(int(rows[0]), named=True)
         lines.append(
