@@ -69,12 +69,10 @@ def joined_prices(chapters: Sequence[Chapter]) -> pl.DataFrame:
 
 def joined_rolling_prices(chapters: Sequence[Chapter]) -> list[Exhibit]:
     found = [e for each in chapters for e in each.plan.exhibits if e.name == "rolling_prices"]
-    table = pl.concat([each.table for each in found], how="diagonal_relaxed") if found else None
-    return (
-        []
-        if table is None
-        else [replace(found[0], text="Each period is priced in turn.", table=table)]
-    )
+    if not found:
+        return []
+    table = pl.concat([each.table for each in found], how="diagonal_relaxed")
+    return [replace(found[0], text="Each period is priced in turn.", table=table)]
 
 
 def chapter_place(number: int) -> str:

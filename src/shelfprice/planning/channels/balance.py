@@ -7,8 +7,8 @@ difference in price sensitivity: equation 5.20 of Harsha, Subramanian and Ettl.
 import numpy as np
 import polars as pl
 
+from shelfprice.planning.channels.online import is_online
 from shelfprice.planning.context import PlanningContext
-from shelfprice.rules.policy import online_rows
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
 
@@ -21,7 +21,7 @@ TEXT = (
 
 
 def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit, ...]:
-    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+    online = is_online(context)
     if online.all() or not online.any() or context.rule_set.objective == "units":
         return ()
     net = 1 + context.rule_set.tax

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from shelfprice.errors import InputError, plural
+from shelfprice.planning.channels.online import is_online
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup
-from shelfprice.rules.policy import online_rows
 from shelfprice.rules.relations import SamePrice
 from shelfprice.support.arrays import Floats, Ints, linked, members_of
 from shelfprice.support.exhibits import Exhibit
@@ -47,7 +47,7 @@ def match_prices(context: PlanningContext, search: SearchOptions, within: float)
 
 
 def _in_both(context: PlanningContext) -> dict[str, Ints]:
-    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+    online = is_online(context)
     items = {
         context.shelf.frame["item"][int(rows[0])]: rows
         for rows in context.shelf.groups(context.rows, ["item"]).values()

@@ -8,11 +8,12 @@ import polars as pl
 from shelfprice.data.io.tables import Table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, plural, some
+from shelfprice.planning.channels.online import is_online
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.evaluate import read_prices
 from shelfprice.planning.optimize import SearchOptions, optimize_prices
 from shelfprice.planning.result import PlanResult
-from shelfprice.rules.policy import HeldPrices, online_rows
+from shelfprice.rules.policy import HeldPrices
 from shelfprice.support.arrays import Floats
 
 LEAP = 2  # A competitor's price that moves by more than this factor may be a slip.
@@ -50,7 +51,7 @@ def with_competitors(model: FittedModel, table: Table) -> FittedModel:
 
 def reprice(context: PlanningContext, in_effect: Floats, search: SearchOptions) -> PlanResult:
     """`in_effect` is NaN where the price is the model's current one."""
-    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+    online = is_online(context)
     if not online.any():
         raise InputError(
             "No row is sold online. Check the channel column, or name the online channels in the "

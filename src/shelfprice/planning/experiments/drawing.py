@@ -11,11 +11,12 @@ import numpy as np
 
 from shelfprice.data.panel import group_codes
 from shelfprice.errors import InputError, some
+from shelfprice.planning.channels.online import is_online
 from shelfprice.planning.explain.tradeoffs import Solved
 from shelfprice.planning.feasibility.violations import nothing_found, verify
 from shelfprice.planning.optimize import choose
 from shelfprice.rules.clauses import EqualityGroup, Sum
-from shelfprice.rules.policy import ONE_ONLINE_PRICE, HeldPrices, online_rows
+from shelfprice.rules.policy import ONE_ONLINE_PRICE, HeldPrices
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Bools, Floats, Ints, members_of
 
@@ -40,8 +41,7 @@ class PriceDraw:
 
     @cached_property
     def _is_online(self) -> Bools:
-        context = self.today.context
-        return np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+        return is_online(self.today.context)
 
     @cached_property
     def cluster(self) -> Ints:

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 import polars as pl
 
 from shelfprice.data.sales import KEYS, ONLINE
 from shelfprice.errors import InputError, plural, some, suggest
+from shelfprice.rules.shelf import Goal
 from shelfprice.support.arrays import Bools, Ints
 
-GOALS = ("profit", "revenue", "units")
+GOALS = get_args(Goal)
 CHANGED = (pl.col("price") - pl.col("current_price")).abs() > 1e-9
 PRICE_COLUMNS = [*KEYS, "category", "current_price", "price", "cost"]
 

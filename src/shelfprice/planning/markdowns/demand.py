@@ -20,6 +20,7 @@ from shelfprice.demand.clearance.forecasts import (
     with_active,
 )
 from shelfprice.demand.clearance.seasonal import SeasonalSales
+from shelfprice.demand.common.features import membership
 from shelfprice.planning.markdowns.rows import SOLD_OUT, StockRows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -81,9 +82,8 @@ class StockDemand:
         rates = np.zeros((*self.is_live.shape, prices.shape[1]))
         for forecast, owner in self.parts:
             rows, place = np.unique(owner, return_inverse=True)
-            pooling = sparse.csr_array((np.ones(len(owner)), (place, np.arange(len(owner)))))
             own = forecast.rates(prices[owner]).reshape(len(owner), -1)
-            rates[rows] += (pooling @ own).reshape(len(rows), *rates.shape[1:])
+            rates[rows] += (membership(place) @ own).reshape(len(rows), *rates.shape[1:])
         rates[~self.is_live] = 0
         return rates
 

@@ -43,13 +43,13 @@ def evaluate_paths(context: MarkdownContext, table: Table) -> MarkdownResult:
             np.isnan(paths[:, period]) | ~is_live, last, paths[:, period]
         )
     result = finish_paths(context, paths, None)
+    if not len(missing):
+        return result
     left_out = (
         f"{table.name} has no price for {plural(len(missing), 'row')}, so the one in force is "
         f"kept: {context.shelf.names(missing)}."
-        if len(missing)
-        else ""
     )
-    return replace(result, warnings=(*filter(None, [left_out]), *result.warnings))
+    return replace(result, warnings=(left_out, *result.warnings))
 
 
 def _periods(context: MarkdownContext, table: Table) -> pl.Series:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from shelfprice.planning.builder import PriceGrid
+from shelfprice.planning.explain.reasons import NOISE
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, OfferGroup, Runs, Sum
 from shelfprice.solvers.structures import Promotions
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.vehicles import vehicle_of
-
-NOISE = 1e-9  # Gains below this share of the objective are rounding.
 
 
 def describe_offer(context: OfferContext, offer: float, regular: float) -> str:
@@ -97,9 +96,8 @@ class OfferExplainer:
 
     def _changes(self, sums: Sequence[Sum]) -> list[tuple[Ints, Ints, Floats]]:
         """As `single_offers`, with the terms that do not depend on units."""
-        from shelfprice.solvers.methods.calendars.paths import (
-            single_offers,  # Numba is slow to load.
-        )
+        # Imported on use, because Numba is slow to load.
+        from shelfprice.solvers.methods.calendars.paths import single_offers
 
         expressions = [self.grid.expression(each) for each in sums]
         line = np.repeat(np.arange(len(sums)), [len(each.rows) for each in sums])

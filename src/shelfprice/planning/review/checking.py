@@ -7,6 +7,7 @@ import polars as pl
 
 from shelfprice.data.sales import KEYS
 from shelfprice.planning.context import PlanningContext
+from shelfprice.planning.explain.sensitivity import BEYOND
 from shelfprice.planning.result import Totals
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, PairGap, Runs, Sum
 from shelfprice.rules.currency import to_tick
@@ -15,7 +16,6 @@ from shelfprice.rules.shelf import Goal
 from shelfprice.support.arrays import Floats, Ints, linked
 
 CURVE_RUNGS = 25
-CURVE_BEYOND = np.array([0.04, 0.10])  # A curve goes this far past each end of the ladder.
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ def price_curve(context: PlanningContext, prices: Floats, row: int) -> pl.DataFr
 def _curve_points(rungs: Floats, price: float, current: float, tick: float) -> Floats:
     known = np.append(rungs, [price, current])
     spread = np.linspace(0, len(known) - 1, CURVE_RUNGS).round().astype(int)
-    ends = np.append(known.min() * (1 - CURVE_BEYOND), known.max() * (1 + CURVE_BEYOND))
+    ends = np.append(known.min() * (1 - BEYOND), known.max() * (1 + BEYOND))
     # A typed price may lie far from the ladder, and the way there is drawn too.
     way = np.linspace(price, np.clip(price, rungs.min(), rungs.max()), 6)[1:-1]
     off = to_tick(np.append(ends, way[way != price]), tick)
