@@ -80,15 +80,11 @@ def seasonal_sales(history: Panel) -> SeasonalSales | None:
 
 def _is_in_life(history: Panel) -> Bools:
     """An item's life starts with its first sale anywhere. Zeros long after its last are padding."""
-    item, (first, last), periods = history.codes("item"), selling_spans(history), len(history.dates)
-    sells = (history.units > 0).any(axis=0)
-    launch, end = np.full(item.max() + 1, periods), np.full(item.max() + 1, -1)
-    np.minimum.at(launch, item[sells], first[sells])
-    np.maximum.at(end, item[sells], last[sells])
+    (launch, end), periods = selling_spans(history), len(history.dates)
     is_padded = (end >= 0) & (periods - end > PADDING * PERIODS_A_YEAR[history.frequency])
     launch, end = np.where(end < 0, 0, launch), np.where(is_padded, end, periods)
     t = np.arange(periods)[:, None]
-    return (t >= launch[item]) & (t <= end[item])
+    return (t >= launch) & (t <= end)
 
 
 def _opening_stock(history: Panel) -> Floats:

@@ -23,19 +23,23 @@ class Standing:
 
 
 def selling_spans(history: Panel) -> tuple[Ints, Ints]:
-    """The first and last period in which each series sold. Without a sale, all of them."""
+    """For each series, the first and last period in which its item sold anywhere.
+
+    For an item that never sold, the first lies past the history and the last is −1.
+    """
+    item, periods = history.codes("item"), len(history.dates)
     sold = history.units > 0
-    return sold.argmax(axis=0), len(sold) - 1 - sold[::-1].argmax(axis=0)
+    sells = sold.any(axis=0)
+    first, last = np.full(item.max() + 1, periods), np.full(item.max() + 1, -1)
+    np.minimum.at(first, item[sells], sold.argmax(axis=0)[sells])
+    np.maximum.at(last, item[sells], periods - 1 - sold[::-1].argmax(axis=0)[sells])
+    return first[item], last[item]
 
 
 def is_short_lived(history: Panel) -> Bools:
     """The series of items that have sold for less than a year."""
-    item, (first, last) = history.codes("item"), selling_spans(history)
-    sells = (history.units > 0).any(axis=0)
-    start, end = np.full(item.max() + 1, len(history.dates)), np.zeros(item.max() + 1, dtype=int)
-    np.minimum.at(start, item[sells], first[sells])
-    np.maximum.at(end, item[sells], last[sells])
-    return (end - start)[item] < PERIODS_A_YEAR[history.frequency] - 1
+    first, last = selling_spans(history)
+    return last - first < PERIODS_A_YEAR[history.frequency] - 1
 
 
 def shelf_prices(history: Panel) -> Floats:

@@ -46,12 +46,12 @@ class AdditiveDesign:
     @classmethod
     def of(cls, history: Panel, options: AdditiveOptions) -> Self:
         product = history.codes("item", "channel")
-        scale = _means(np.where(history.usable, history.units, np.nan), product, 0.0)
-        reference = _means(history.price, product, history.shelf["current_price"].to_numpy())
+        scale = series_means(np.where(history.usable, history.units, np.nan), product, 0.0)
+        reference = series_means(history.price, product, history.shelf["current_price"].to_numpy())
         external = {}
         for name, values in (history.drivers | history.competitors).items():
             seen = np.where(history.usable, values, np.nan)
-            centre = _means(seen, product, np.nan)
+            centre = series_means(seen, product, np.nan)
             gaps = (seen - centre)[np.isfinite(seen)]
             spread = float(np.sqrt(np.mean(gaps**2))) if len(gaps) else 0.0
             if spread > 1e-9 * np.abs(np.nan_to_num(centre)).max():
@@ -128,8 +128,8 @@ class AdditiveColumns:
         return effects
 
 
-def _means(values: Floats, product: Ints, default: "Floats | float") -> Floats:
-    """Of each series, or of its product where it was never seen."""
+def series_means(values: Floats, product: Ints, default: Floats | float) -> Floats:
+    """Each series' mean. One with no known value takes its product's, or else the default."""
     totals, counts = np.nansum(values, axis=0), np.isfinite(values).sum(axis=0)
     totals = np.where(counts > 0, totals, np.bincount(product, totals)[product])
     counts = np.where(counts > 0, counts, np.bincount(product, counts)[product])

@@ -1,7 +1,7 @@
 """The forms `mnl`, `mci` and `linear-attraction`: coefficients that the user already has."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -10,8 +10,8 @@ from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.tables import Table
 from shelfprice.data.panel import Panel, count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency
-from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.common.forecast import Forecast
+from shelfprice.demand.families.imported.base import GivenDemand, poisson_forecast
 from shelfprice.demand.families.imported.shelf import Listing, read_listing
 from shelfprice.demand.families.share.response import (
     STRONGEST,
@@ -31,7 +31,7 @@ NEST = [*MARKET, "nest", "alone"]
 
 
 @dataclass(frozen=True)
-class GivenAttraction(Demand):
+class GivenAttraction(GivenDemand):
     """Attraction demand with the user's own coefficients."""
 
     name: ClassVar[str] = "imported attraction"
@@ -39,17 +39,11 @@ class GivenAttraction(Demand):
     attraction: Attraction  # Over all the table's periods.
     dates: Dates | None  # Without them, every period is like the table's one.
 
-    @classmethod
-    def fit(cls, history: Panel, options: FitOptions) -> Self:
-        raise InputError("An imported model cannot be fitted. Choose one that learns from sales.")
-
     def forecast(self, future: Panel) -> Forecast:
         given, absent = self._during(self._periods_of(future)), np.isnan(future.price)
         attraction = np.where(absent, 0, attractions(given.form, given.a, given.b, future.price))
         shares = market_shares(attraction, given.market, given.nest, given.dissimilarity)
-        mean = np.where(absent, np.nan, given.size[:, given.market] * shares)
-        # The table says nothing of noise, so the interval is that of counting alone.
-        return Forecast(mean, mean, whole=False)
+        return poisson_forecast(future, given.size[:, given.market] * shares)
 
     def response(self, outlook: Panel) -> Attraction:
         periods = len(outlook.dates)

@@ -1,7 +1,7 @@
 """The forms `loglog` and `linear`: units at today's prices, and elasticities around them."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -11,9 +11,10 @@ from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.tables import Table
 from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
-from shelfprice.demand.base import Demand, FitOptions, Response
+from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.additive.response import AddedEffects
+from shelfprice.demand.families.imported.base import GivenDemand, poisson_forecast
 from shelfprice.demand.families.imported.links import read_links
 from shelfprice.demand.families.imported.shelf import read_listing
 from shelfprice.demand.families.loglog.response import ConstantElasticities
@@ -23,7 +24,7 @@ from shelfprice.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class GivenLogLog(Demand):
+class GivenLogLog(GivenDemand):
     """units · Π (p / price) ^ e in each period."""
 
     name: ClassVar[str] = "imported loglog"
@@ -32,18 +33,9 @@ class GivenLogLog(Demand):
     prices: Floats
     elasticities: sparse.csr_array
 
-    @classmethod
-    def fit(cls, history: Panel, options: FitOptions) -> Self:
-        raise InputError(
-            "An imported model cannot be fitted. Choose a model that learns from sales."
-        )
-
     def forecast(self, future: Panel) -> Forecast:
-        absent = np.isnan(future.price)
-        mean = self._over(1).units(np.where(absent, self.prices, future.price))
-        # The table says nothing of noise, so the interval is that of counting alone.
-        mean = np.where(absent, np.nan, mean)
-        return Forecast(mean, mean, whole=False)
+        prices = np.where(np.isnan(future.price), self.prices, future.price)
+        return poisson_forecast(future, self._over(1).units(prices))
 
     def response(self, outlook: Panel) -> Response:
         return self._over(len(outlook.dates))

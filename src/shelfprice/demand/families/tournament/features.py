@@ -13,8 +13,10 @@ import numpy as np
 
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.data.sales import Frequency
+from shelfprice.demand.families.additive.design import series_means
+from shelfprice.demand.families.additive.fitting import USUAL_ELASTICITY
 from shelfprice.demand.families.loglog.substitutes import Substitutes
-from shelfprice.support.arrays import Bools, Dates, Floats, Ints
+from shelfprice.support.arrays import Bools, Dates, Floats, Ints, members_of
 
 MOST_SUBSTITUTES = 16
 LAGS = 3
@@ -23,7 +25,6 @@ SLIGHTEST_DISCOUNT = 0.015
 SURELY_AN_OFFER = 0.15
 HALF_A_CENT = 0.0051  # The current price is the last regular one, rounded.
 LONGEST_RUN = 12
-USUAL_ELASTICITY = -1.8
 SUPPORT = ("feature", "display", "deal")
 
 # The way that each feature may move units, if they are never to rise with a price that is held.
@@ -64,20 +65,20 @@ class Features:
     @classmethod
     def of(cls, history: Panel) -> Self:
         product, usable = history.codes("item", "channel"), history.usable
-        usual_price = np.exp(_series_means(np.log(history.price), product))
+        usual_price = np.exp(_filled_means(np.log(history.price), product))
         sold = history.units[usable & (history.units > 0)]
         least = float(sold.min()) / 2 if len(sold) else 0.5
         logs = np.where(usable, np.log(np.maximum(history.units, least)), np.nan)
         causes = np.stack([np.log(history.price / usual_price), *history.drivers.values()], -1)
         slopes = np.array(
-            [_regress(causes[:, each], logs[:, each]) for each in series_by_product(product)]
+            [_regress(causes[:, each], logs[:, each]) for each in members_of(product)]
         )
         base = logs - (causes * slopes[product]).sum(axis=-1)
-        usual_units = _series_means(base, product)
+        usual_units = _filled_means(base, product)
         size = history.shelf.get_column("size", default=None)
         sizes = np.ones(len(product)) if size is None else size.to_numpy().astype(float)
         cut = 1 - history.price / history.regular_price
-        slightest = np.array([_slightest(cut[:, each]) for each in series_by_product(product)])
+        slightest = np.array([_slightest(cut[:, each]) for each in members_of(product)])
         return cls(
             start=history.dates[0],
             frequency=history.frequency,
@@ -85,7 +86,7 @@ class Features:
             substitutes=Substitutes.of(history, product).series[:, :MOST_SUBSTITUTES],
             drivers=tuple(history.drivers),
             competitors={
-                name: np.exp(_series_means(np.log(prices), product))
+                name: np.exp(_filled_means(np.log(prices), product))
                 for name, prices in history.competitors.items()
             },
             size=np.where(sizes > 0, sizes, 1.0),
@@ -102,7 +103,7 @@ class Features:
 
     @cached_property
     def members(self) -> list[Ints]:
-        return series_by_product(self.product)
+        return members_of(self.product)
 
     @property
     def directions(self) -> list[int]:
@@ -199,10 +200,6 @@ class Features:
         return level
 
 
-def series_by_product(product: Ints) -> list[Ints]:
-    return [np.flatnonzero(product == each) for each in range(product.max() + 1)]
-
-
 def carried_forward(values: Floats, before: Floats) -> Floats:
     """Fill each NaN with the last known value of an earlier period, or else with `before`."""
     last = np.maximum.accumulate(_periods(values) * np.isfinite(values), axis=0)
@@ -234,14 +231,10 @@ def _discount(cut: Floats, slightest: Floats) -> Floats:
     return np.where(cut > slightest, cut, 0.0)
 
 
-def _series_means(values: Floats, product: Ints) -> Floats:
+def _filled_means(values: Floats, product: Ints) -> Floats:
     """A series with no known value takes its product's mean, or else the category's."""
-    totals, counts = np.nansum(values, axis=0), np.isfinite(values).sum(axis=0)
-    means = np.full(len(product), totals.sum() / max(counts.sum(), 1))
-    pooled = np.bincount(product, totals)[product], np.bincount(product, counts)[product]
-    for total, count in (pooled, (totals, counts)):
-        np.divide(total, count, out=means, where=count > 0)
-    return means
+    overall = np.nansum(values, axis=0).sum() / max(np.isfinite(values).sum(), 1)
+    return series_means(values, product, overall)
 
 
 def _regress(causes: Floats, logs: Floats) -> Floats:

@@ -28,7 +28,6 @@ from shelfprice.demand.families.tournament.validation import (
 )
 from shelfprice.demand.families.tournament.winners import Selection, Winners
 from shelfprice.demand.fitting import HELD_OUT
-from shelfprice.errors import InputError
 from shelfprice.support.exhibits import Exhibit
 from shelfprice.support.progress import track
 
@@ -58,11 +57,7 @@ class Tournament(Demand):
 
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
-        if not history.usable.any():
-            raise InputError(
-                "There are no sales to learn from: every period of a category is missing or sold "
-                "out. Check the stockout column, or leave the category out."
-            )
+        history.require_sales()
         own = TournamentOptions.of(options)
         for name in LIBRARIES.keys() & own.entrants:
             library(LIBRARIES[name])  # The limit on threads reaches only what is loaded.

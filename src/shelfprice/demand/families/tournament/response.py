@@ -10,10 +10,9 @@ from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Response
 from shelfprice.demand.families.tournament.features import Features
 from shelfprice.demand.families.tournament.training import FittedRegressor
-from shelfprice.solvers.engine.bounds.graph import connected
 from shelfprice.solvers.regressions import Regression, Regressions, Scaled
 from shelfprice.solvers.structures import Blend, BlendPart, Structure
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 CELLS = 300_000  # Rows × periods × price vectors that are tabulated at a time.
 UNFELT = "higher with no loss of sales, on a flat step of the item's model"
@@ -50,7 +49,7 @@ class TournamentResponse(Response):
         rows = len(labels[0])
         firsts = [np.unique(each, return_index=True, return_inverse=True) for each in labels]
         leaders = np.concatenate([first[label] for _, first, label in firsts])
-        return connected(np.tile(np.arange(rows), len(labels)), leaders, rows)
+        return connected_labels(rows, np.tile(np.arange(rows), len(labels)), leaders)
 
     def units(self, prices: Floats) -> Floats:
         flat = prices.reshape(-1, prices.shape[-1])
