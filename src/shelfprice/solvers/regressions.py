@@ -72,8 +72,7 @@ class Regression:
         return self._total(line, option, self.regressor.predict(features))
 
     def extremes(self, domain: Bools, sign: float, wanted: Bools) -> Floats:
-        """The most (sign 1) or least (−1) quantity at each own option, over its substitutes'
-        options.
+        """The most (sign 1) or least (−1) quantity at each own option, whatever substitutes take.
 
         `domain` is (sources, K, m). The result is (n, K, m), and zero where `wanted` (n, K) is not.
         """

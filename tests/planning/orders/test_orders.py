@@ -198,7 +198,7 @@ def test_one_online_price_across_zones(gives_up, monkeypatch):
     ladder = np.arange(26.0, 40)
     if gives_up:
         monkeypatch.setattr(search, "SLICES", (2, 2))
-        monkeypatch.setattr(search, "HOPELESS", 1)
+        monkeypatch.setattr(search, "MOST_BOXES", 1)
     gap = rules.Gap(where=ONLINE, than=STORE, max=0.95, per="zone")
     plan = coat([rules.Ladder(prices=tuple(ladder)), gap], table=table)
     options = grid(ladder, ladder, ladder)[:, [0, 1, 0, 2]]

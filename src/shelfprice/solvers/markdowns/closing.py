@@ -33,7 +33,10 @@ class PathKnapsack:
         self.low, self.high = dual.problem.low[sums], dual.problem.high[sums]
 
     def close(self, least: float, allowance: float, limits: SolverLimits) -> None:
-        """No paths are worth under `least`. The reach widens, as good paths narrow the gap."""
+        """Search the paths within a growing `reach` of the bound, until the gap is closed.
+
+        A short reach comes first, as good paths narrow the gap. No paths are worth under `least`.
+        """
         # Large multipliers make large worths, and a shorter reach would be lost in their rounding.
         shortest = 1e-7 * float(np.abs(self.dual.own_bound[self.variables]).max())
         reach = max(allowance, 1e-4 * abs(self.bound), shortest, 1e-9)

@@ -20,7 +20,9 @@ def expected_sales(mean: float, stock: float, shape: float) -> tuple[float, floa
     if mean <= 0:
         return 0.0, min(stock, 1.0)
     whole = math.floor(stock)
-    below, at = _poisson(mean, whole) if math.isinf(shape) else _mixed(mean, whole, shape)
+    below, at = (
+        _poisson(mean, whole) if math.isinf(shape) else _negative_binomial(mean, whole, shape)
+    )
     sales = whole * (1 - below) + mean * below - whole * (1 + mean / shape) * at
     slope = below - whole * at / shape
     part = stock - whole  # It is sold only if demand passes the whole units.
@@ -47,7 +49,7 @@ def _poisson(mean: float, count: int) -> tuple[float, float]:
 
 
 @njit(error_model="numpy")
-def _mixed(mean: float, count: int, shape: float) -> tuple[float, float]:
+def _negative_binomial(mean: float, count: int, shape: float) -> tuple[float, float]:
     """The same for the negative binomial, whose F is an incomplete beta function."""
     chance = mean / (mean + shape)
     ways = math.lgamma(count + shape) - math.lgamma(shape) - math.lgamma(count + 1.0)

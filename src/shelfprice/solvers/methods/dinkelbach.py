@@ -11,9 +11,8 @@ from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Shares
 from shelfprice.support.arrays import Floats, Ints
 
-NUDGE = (
-    1e-13  # Above rounding error, so that a huge attraction cannot hold the search on one choice.
-)
+# Above rounding error, so that a huge attraction cannot hold the search on one choice.
+NUDGE = 1e-13
 
 
 def solve(problem: Problem, limits: SolverLimits) -> Solution | None:

@@ -1,7 +1,8 @@
 """A block as a mixed-integer linear programme on HiGHS.
 
-Beside z, each two linked variables get a column for each two of their options, whose sums equal
-the z at either end. That implies equations 21 and 22 of the paper, and is tighter.
+A binary z picks each option. Two linked variables get a column for each pair of their options,
+whose sums equal the z at either end. That implies equations 21 and 22 of Ito and Fujimaki, and is
+tighter.
 """
 
 from typing import Any

@@ -14,7 +14,7 @@ MOST_PASSES = 50  # Of tightening by the gaps, which a cycle of them could drag 
 
 @dataclass(frozen=True)
 class Members:
-    """Things in order of their part."""
+    """Variables, rows or gaps, sorted by the part that they belong to."""
 
     order: Ints
     counts: Ints  # By part.
@@ -26,7 +26,7 @@ class Members:
 
     @cached_property
     def place(self) -> Ints:
-        """Of each thing within its part."""
+        """Of each member within its part."""
         place = np.empty_like(self.order)
         place[self.order] = np.arange(len(place)) - np.repeat(_starts(self.counts), self.counts)
         return place

@@ -12,9 +12,9 @@ import numpy as np
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 TINY = 1e-300
-NUDGE = (
-    1e-13  # Above rounding error, so that a huge attraction cannot hold the search on one point.
-)
+# Above rounding error, so that a huge attraction cannot hold the search on one point.
+NUDGE = 1e-13
+
 Range = tuple[Floats, Floats]
 
 
@@ -43,15 +43,15 @@ class MarketGroups:
 class Curves:
     """Each row's curve at some of its prices, with bounds on its slope in between.
 
-    The slope is the row's indifference: a rise in its price pays if the shoppers whom it loses are
-    worth more than that elsewhere.
+    The slope is a break-even point: a rise in the row's price pays if the shoppers whom it loses
+    are worth more than the slope elsewhere.
     """
 
     attraction: Floats  # Falling.
     worth: Floats  # Rising.
     slope: Range  # One fewer.
 
-    def of(self, rows: Bools) -> "Curves":
+    def take(self, rows: Bools) -> "Curves":
         low, high = self.slope
         return Curves(self.attraction[:, rows], self.worth[:, rows], (low[:, rows], high[:, rows]))
 
@@ -75,12 +75,11 @@ def best_points(attraction: Floats, earning: Floats, elsewhere: Floats) -> tuple
     """Each row's best point, if a unit of attraction costs `elsewhere`."""
     best = (earning - elsewhere[..., None] * attraction).argmax(axis=-1).ravel()
     best += np.arange(len(best)) * attraction.shape[-1]
-    return attraction.take(best).reshape(elsewhere.shape), earning.take(best).reshape(
-        elsewhere.shape
-    )
+    best = best.reshape(elsewhere.shape)
+    return attraction.take(best), earning.take(best)
 
 
-def most_a_shopper(attraction: Floats, earning: Floats, markets: MarketGroups) -> Floats:
+def most_per_shopper(attraction: Floats, earning: Floats, markets: MarketGroups) -> Floats:
     """The most that each market earns with one point from each row, by Dinkelbach's method."""
     taken, trial = (attraction[..., 0], earning[..., 0]), np.array(-np.inf)
     while True:
@@ -92,8 +91,7 @@ def most_a_shopper(attraction: Floats, earning: Floats, markets: MarketGroups) -
 
 
 def nest_steps(curves: Curves, nests: MarketGroups) -> tuple[Floats, Floats]:
-    """Falling levels of each nest's attraction, and the most that its mean worth is between two
-    levels.
+    """Falling levels of each nest's attraction, and a bound on its mean worth between each two.
 
     At any cost of attraction, the rows' best points add up to a tangent that the nest never
     crosses.
@@ -115,7 +113,7 @@ def nest_steps(curves: Curves, nests: MarketGroups) -> tuple[Floats, Floats]:
     with np.errstate(over="ignore"):
         for tangent in (slice(None, -1), slice(1, None)):
             worth = np.minimum(worth, costs[tangent] + (surplus[tangent] / ends).max(axis=0))
-    # A nest that attractions nothing has no mean worth, and any finite figure serves.
+    # A nest that attracts nobody has no mean worth, and any finite figure serves.
     worth = np.maximum(worth, -nests.most(-curves.worth.min(-1)))
     return np.moveaxis(attraction, 0, -1), np.moveaxis(worth, 0, -1)
 
@@ -130,17 +128,17 @@ class Substitution:
     dissimilarity: Floats  # Of each nest.
 
     def ceilings(self, curves: Curves) -> tuple[Floats, Floats]:
-        """Upper bounds on each market's profit a shopper, and on the value of a lost shopper."""
+        """Upper bounds on each market's profit per shopper, and on the value of a lost shopper."""
         if not self.nested.any():
-            most = most_a_shopper(*curves.corners(), self.markets)
+            most = most_per_shopper(*curves.corners(), self.markets)
             return most, most[:, self.markets.label]
-        levels, worth = nest_steps(curves.of(self.nested), self.nests)
+        levels, worth = nest_steps(curves.take(self.nested), self.nests)
         levels = levels ** self.dissimilarity[:, None]
         step = np.append(np.arange(2 * worth.shape[-1]) // 2, 0)
         attraction = levels[..., step + np.arange(len(step)) % 2]
-        plain = curves.of(~self.nested).corners()
+        plain = curves.take(~self.nested).corners()
         market = self.markets.label
-        most = most_a_shopper(
+        most = most_per_shopper(
             np.concatenate([plain[0], attraction], axis=1),
             np.concatenate([plain[1], attraction * worth[..., step]], axis=1),
             MarketGroups(np.append(market[~self.nested], market[self.nested][self.nests.first])),

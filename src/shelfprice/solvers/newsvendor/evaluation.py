@@ -21,16 +21,16 @@ class NodeEvaluation:
         self.knots = knots
         markets = self.season.markets
         self.size = np.maximum(markets.size[:, markets.market[self.rows]], SMALLEST_MARKET)
-        self.rivalry = self._rivalry()
+        self.substitution = self._substitution()
         self.curves, self.speed = self._curves()
-        self.most, highest = self.rivalry.ceilings(self.curves)
-        self.elsewhere = -self.rivalry.ceilings(self.curves.negated())[1], highest
+        self.most, highest = self.substitution.ceilings(self.curves)
+        self.elsewhere = -self.substitution.ceilings(self.curves.negated())[1], highest
         self.weight = tuple(
-            self.size * self.rivalry.share_per_attraction(self.curves.attraction[..., end])
+            self.size * self.substitution.share_per_attraction(self.curves.attraction[..., end])
             for end in (0, -1)
         )
 
-    def _rivalry(self) -> Substitution:
+    def _substitution(self) -> Substitution:
         markets, rows = self.season.markets, self.rows
         nest, dissimilarity = markets.market[rows], np.ones(len(rows))
         if markets.nest is not None and markets.dissimilarity is not None:
@@ -78,7 +78,7 @@ class NodeEvaluation:
     @property
     def bound(self) -> Floats:
         """Each market and period at its own best, as if no prices were shared."""
-        first = self.rivalry.markets.first
+        first = self.substitution.markets.first
         earned = (self.size[:, first] * self.most).sum(axis=0)
         return np.bincount(self.box[first], earned).astype(float)
 
@@ -86,9 +86,9 @@ class NodeEvaluation:
     def scores(self) -> Floats:
         """Roughly what each knot of each slot earns, up to a constant."""
         low, high = self.elsewhere
-        elsewhere = np.where(self.rivalry.nested, (low + high) / 2, high)[..., None]
+        elsewhere = np.where(self.substitution.nested, (low + high) / 2, high)[..., None]
         attraction = self.curves.attraction
-        weight = self.size * self.rivalry.share_per_attraction(
+        weight = self.size * self.substitution.share_per_attraction(
             attraction[..., attraction.shape[-1] // 2]
         )
         return self._by_slot(weight[..., None] * attraction * (self.curves.worth - elsewhere))
@@ -100,7 +100,7 @@ class NodeEvaluation:
         _, choice, _ = boxes.tightened(boxes.low, wanted)
         prices = season.rungs.price(choice)[self.slot]
         attraction = season.markets.curves(self.rows, prices[:, None])[0, ..., 0]
-        demand = (self.size * attraction * self.rivalry.share_per_attraction(attraction)).sum(
+        demand = (self.size * attraction * self.substitution.share_per_attraction(attraction)).sum(
             axis=0
         )
         value = np.bincount(self.box, demand * season.stocking.worth(self.rows, prices)[0])
@@ -121,9 +121,7 @@ class NodeEvaluation:
         return np.minimum(self.knots[slots, _leading(rises | empty)], top), top
 
     def _surely(self, margin: Floats) -> Bools:
-        """Whether the rows of a slot gain together, if each gains at least this a unit of
-        attraction.
-        """
+        """Whether a slot surely gains, if its rows gain at least this per unit of attraction."""
         light, heavy = (
             weight[..., None] * speed for weight, speed in zip(self.weight, self.speed, strict=True)
         )

@@ -17,8 +17,7 @@ FURTHEST = 1_000.0  # MCI never fades: it is searched to this multiple of its na
 
 @dataclass(frozen=True)
 class Markets:
-    """A row's mean demand is size · attraction / (1 + Σ attraction) over its market, summed over
-    periods.
+    """In each period, a row's mean demand is size · attraction / (1 + its market's attractions).
 
     The attraction is exp(a - b p), a p^-b or max(a - b p, 0). Nests are as in `Shares`.
     """
@@ -36,8 +35,7 @@ class Markets:
         return np.unique(self.form).tolist()
 
     def curves(self, rows: Ints, prices: Floats) -> Floats:
-        """(3, T, n, K) at (n, K) prices: the attraction, how fast it falls, and the one over the
-        other.
+        """(3, T, n, K) at (n, K) prices: the attraction, how fast it falls, and their ratio.
 
         The last is the markup of a lone seller. All three are monotone in the price.
         """
@@ -71,8 +69,9 @@ class Markets:
             faded = faded / self.dissimilarity[self.nest]
         with np.errstate(all="ignore"):
             mci = np.maximum(floor, a ** (1 / b)) * FURTHEST * b / np.maximum(b - 1, 0)
-            heuristic, mnl = np.maximum(floor, a / b), np.maximum(floor, a / b) + faded / b
-        ceiling = np.select([self.form == "mci", self.form == "linear"], [mci, heuristic], mnl)
+            linear = np.maximum(floor, a / b)
+            mnl = linear + faded / b
+        ceiling = np.select([self.form == "mci", self.form == "linear"], [mci, linear], mnl)
         return np.where(b > (self.form == "mci"), np.minimum(ceiling + 0.01, 1e12), np.inf)
 
 

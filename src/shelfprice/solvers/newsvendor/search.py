@@ -14,7 +14,7 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 
 FINEST_GAP = 1e-11
 CROWDED = 200  # A part with more boxes settles for the gap that was asked.
-HOPELESS = 1_000  # With more still, it is given up.
+MOST_BOXES = 1_000  # With more still, it is given up.
 STALLED = 0.95  # A box that keeps this much of its width is cut in two.
 SLICES = (8, 48)  # Few slices do the least work, and many need the fewest rounds.
 ROUND_SIZE = 20_000  # Slices a round, which are about as dear as the round's overhead.
@@ -30,7 +30,7 @@ def solve(season: Season, limits: SolverLimits = DEFAULT_LIMITS) -> SeasonSoluti
     while len(boxes := search.promising(boxes, limits.gap)):
         crowd = np.bincount(boxes.part)[boxes.part]
         late = rounds >= FEWEST_ROUNDS and clock.now() > deadline
-        if len(boxes := search.give_up(boxes, late | (crowd > HOPELESS))):
+        if len(boxes := search.give_up(boxes, late | (crowd > MOST_BOXES))):
             boxes, rounds = search.round(boxes, wide=rounds < WIDE_ROUNDS), rounds + 1
     return search.answer()
 
@@ -74,8 +74,12 @@ class _Search:
         batch = load // BATCH
         cut = self.season.rungs.by_ratio if wide else evenly
         batches = (boxes.take(batch == each) for each in np.unique(batch))
-        surveys = (NodeEvaluation(each, cut(each.low, each.high, int(slices))) for each in batches)
-        return Boxes.joined([piece for evaluation in surveys for piece in self._follow(evaluation)])
+        evaluations = (
+            NodeEvaluation(each, cut(each.low, each.high, int(slices))) for each in batches
+        )
+        return Boxes.joined(
+            [piece for evaluation in evaluations for piece in self._follow(evaluation)]
+        )
 
     def _follow(self, evaluation: NodeEvaluation) -> list[Boxes]:
         """Learn from an evaluation, and return what is left of its boxes."""

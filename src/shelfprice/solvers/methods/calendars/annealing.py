@@ -66,7 +66,7 @@ def anneal(
     choice, best, value = start.copy(), None, -np.inf
     margin = np.full(len(size), 0.05)
 
-    def stage(heat: float, penalty: Floats, number: int) -> Bools:
+    def stage(temperature: float, penalty: Floats, number: int) -> Bools:
         nonlocal best, value
         options = choice.ravel()[paths.cell]
         weight = sums.weight[np.arange(len(owners)), options[owners]]
@@ -78,7 +78,7 @@ def anneal(
             state,
             paths.domain,
             paths.limits,
-            heat * worth,
+            temperature * worth,
             moves // STAGES,
             seed + number,
         )
@@ -89,11 +89,11 @@ def anneal(
                 best, value = choice.copy(), totals[0]
         return broken
 
-    for number, heat in enumerate(np.geomspace(HOTTEST, COLDEST, STAGES)):
+    for number, temperature in enumerate(np.geomspace(HOTTEST, COLDEST, STAGES)):
         if clock.now() > deadline:
             break
-        broken = stage(heat, floor + margin * size, number)
-        margin = np.where(broken, 1.4 * margin, np.maximum(0.8 * margin, heat))
+        broken = stage(temperature, floor + margin * size, number)
+        margin = np.where(broken, 1.4 * margin, np.maximum(0.8 * margin, temperature))
     for number in range(STAGES, STAGES + REPAIRS):
         if not (broken := stage(0.0, floor + margin * size, number)).any():
             break
@@ -154,7 +154,7 @@ def _search(
     state: _State,
     domain: Bools,
     limits: Ints,
-    heat: Floats,
+    temperature: Floats,
     moves: int,
     seed: int,
 ) -> None:
@@ -164,9 +164,18 @@ def _search(
     choice, pair = state.choice, np.zeros(2, np.int64)
     new, old = np.zeros((2, periods), np.int64), np.zeros((2, periods), np.int64)
     for _ in range(moves):
-        path, period, option, kind = _any(count), _any(periods), 1 + _any(width - 1), _any(6)
-        start = _offer_near(choice[path], _any(periods)) if kind else -1
-        other = _rival(sums, path * periods + start, count) if start >= 0 and kind > 3 else path
+        path, period, option, kind = (
+            _random_below(count),
+            _random_below(periods),
+            1 + _random_below(width - 1),
+            _random_below(6),
+        )
+        start = _offer_near(choice[path], _random_below(periods)) if kind else -1
+        other = (
+            _competing_path(sums, path * periods + start, count)
+            if start >= 0 and kind > 3
+            else path
+        )
         pair[0], pair[1] = path, other
         edited = 1 if other == path else 2
         for at in range(periods):
@@ -196,13 +205,13 @@ def _search(
         gain = 0.0
         for side in range(edited):
             gain += _set_path(demand, sums, state, pair[side], new[side])
-        if gain <= heat[path] * np.log(1 - np.random.random()):  # noqa: NPY002
+        if gain <= temperature[path] * np.log(1 - np.random.random()):  # noqa: NPY002
             for side in range(edited):
                 _set_path(demand, sums, state, pair[side], old[side])
 
 
 @njit()
-def _any(count: int) -> int:
+def _random_below(count: int) -> int:
     return int(np.random.random() * count)  # noqa: NPY002
 
 
@@ -217,14 +226,14 @@ def _offer_near(path: Ints, period: int) -> int:
 
 
 @njit()
-def _rival(sums: _Sums, cell: int, count: int) -> int:
+def _competing_path(sums: _Sums, cell: int, count: int) -> int:
     """A path that shares a sum with the cell, or else any."""
     first, last = sums.first_term[cell], sums.first_term[cell + 1]
     if first == last:
-        return _any(count)
-    line = sums.counted[first + _any(last - first)]
+        return _random_below(count)
+    line = sums.counted[first + _random_below(last - first)]
     return sums.path[
-        sums.first_path[line] + _any(sums.first_path[line + 1] - sums.first_path[line])
+        sums.first_path[line] + _random_below(sums.first_path[line + 1] - sums.first_path[line])
     ]
 
 
@@ -245,7 +254,7 @@ def _place(path: Ints, limits: Ints, start: int, option: int) -> None:
     spare = min(limits[start, 2], len(path) - start) - shortest
     if spare < 0:
         return
-    end = start + shortest + _any(spare + 1)
+    end = start + shortest + _random_below(spare + 1)
     for period in range(max(start - gap, 0), len(path)):
         is_start = period == 0 or not path[period - 1]
         if period <= end or (is_start and period - limits[period, 0] < end):

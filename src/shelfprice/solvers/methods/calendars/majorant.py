@@ -216,7 +216,7 @@ def _best_partners(pairs: Floats, parts: Floats, path: Ints, most: Ints, apart: 
 
 @njit()
 def _largest(values: Floats, count: int) -> float:
-    """The sum of so many of the values, which are at least 0. It spoils them."""
+    """The sum of the `count` largest values, which are at least 0. It overwrites them."""
     if count >= len(values):
         return values.sum()
     total = 0.0

@@ -138,9 +138,8 @@ def _best_paths(table: Floats, limits: Ints, choice: Ints) -> float:
     """A longest path, whose arcs are a period without an offer, or an offer with its gap."""
     count, periods, width = table.shape
     best, totals = np.empty(periods + 1), np.empty(count)
-    arcs = np.zeros(
-        (periods + 1, 3), np.int64
-    )  # Where the last arc leaves, starts, and its option.
+    # The last arc into each period: where its gap starts, where its offer starts, and its option.
+    arcs = np.zeros((periods + 1, 3), np.int64)
     for path in range(count):
         best[0], best[1:] = 0.0, -np.inf
         for start in range(periods):

@@ -46,7 +46,7 @@ def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
         if gap >= ROUGH:
             return Solution("feasible", choice, value, np.inf)
         bound = 0.0 if paths.expressions.is_zero else _bound(paths, found, 1.0, deadline)
-        solution = _proven(choice, value, bound, gap)
+        solution = _solution(choice, value, bound, gap)
         if solution.status == "optimal" or _most_linked(paths) > FEW:
             return solution
         problem = replace(problem, start=choice)
@@ -55,10 +55,10 @@ def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
     if solution.choice is None:
         return exact
     best = exact if exact.choice is not None and exact.value > solution.value else solution
-    return _proven(best.choice, best.value, min(solution.bound, exact.bound), gap)
+    return _solution(best.choice, best.value, min(solution.bound, exact.bound), gap)
 
 
-def _proven(choice: Ints | None, value: float, bound: float, gap: float) -> Solution:
+def _solution(choice: Ints | None, value: float, bound: float, gap: float) -> Solution:
     is_optimal = relative_gap(value, bound) <= gap
     return Solution("optimal" if is_optimal else "feasible", choice, value, max(bound, value))
 
@@ -85,7 +85,7 @@ def _bound(paths: Paths, reference: Ints, weight: float, deadline: float) -> flo
     """On `weight` times the objective. Without that, a bound below 0 proves infeasibility.
 
     Sums of quantities share one majorant with the objective, so their multipliers are set first.
-    A majorant flatters offers, so a second one gets the multipliers that make up for that.
+    A majorant overrates offers, so a second round sets multipliers that allow for that.
     """
     terms, (matrix, constant) = paths.expressions, paths.linearised(reference)
     is_sum = np.arange(len(terms)) > 0

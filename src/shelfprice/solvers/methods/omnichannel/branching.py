@@ -40,7 +40,7 @@ class Branching:
         for done in count(1):
             above, (parent, kept, multipliers) = node
             columns, child = parent.only(kept), None
-            if not columns.hopeless and (split := self._expand(columns, multipliers, above)):
+            if not columns.is_infeasible and (split := self._expand(columns, multipliers, above)):
                 bound, multipliers, sides = split
                 child, other = ((bound, (columns, side, multipliers)) for side in sides)
                 self.open.push(*other)
@@ -58,12 +58,12 @@ class Branching:
 
     def _finish(self, columns: ZoneColumns, multipliers: Floats) -> float:
         """Hand the columns that are left to HiGHS, whose cuts cope better with many ties."""
-        if columns.hopeless:
+        if columns.is_infeasible:
             return -np.inf
         dual = self.planes(columns, multipliers, self.search.cutoff)
         floor, reach = self._floor, dual.bound - np.add(*columns.losses(dual.multipliers))
         core = columns.only(reach > floor)
-        if core.hopeless or len(core.zone) > CORE:
+        if core.is_infeasible or len(core.zone) > CORE:
             return dual.bound
         stopping, programme = self.search.stopping, _programme(core, self.planes.scale)
         values, bound = programme.solve(stopping.gap, stopping.allowance, stopping.deadline)

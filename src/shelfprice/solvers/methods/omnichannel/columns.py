@@ -15,8 +15,8 @@ BATCH = 20_000  # Rows evaluated at once: few enough to stay in the processor's 
 MOST_NUMBERS = 20_000_000
 
 
-class Stretches:
-    """Of equal keys. Place i is in stretch `of[i]`, and stretch n begins at `first[n]`."""
+class Segments:
+    """Runs of equal keys. Place i is in segment `of[i]`, and segment n begins at `first[n]`."""
 
     def __init__(self, keys: Ints) -> None:
         begins = np.ones(len(keys), bool)
@@ -30,15 +30,14 @@ class Stretches:
         return np.add.reduceat(values, self.first)
 
     def best(self, values: Floats) -> Ints:
-        """The first place in each run that holds its most."""
+        """The first place in each segment that holds its maximum."""
         tops = np.flatnonzero(values == self.most(values)[self.of])
         return tops[np.searchsorted(tops, self.first)]
 
 
 @dataclass(frozen=True)
 class ZoneColumns:
-    """Plans that keep every pair and every constraint within their zone, in the order of the
-    fields.
+    """The plans that obey the pairs and constraints within their zone, by slot, zone and plan.
 
     A pick is one column for each zone, with the zones of an item all under the same setting.
     """
@@ -86,23 +85,23 @@ class ZoneColumns:
         )
 
     @property
-    def hopeless(self) -> bool:
+    def is_infeasible(self) -> bool:
         return not len(self.zone) or len(self.items.first) < len(self.layout.settings)
 
     @cached_property
-    def cells(self) -> Stretches:
+    def cells(self) -> Segments:
         """The columns of one zone under one setting."""
-        return Stretches(self.slot * len(self.layout.plans) + self.zone)
+        return Segments(self.slot * len(self.layout.plans) + self.zone)
 
     @cached_property
-    def slots(self) -> Stretches:
+    def slots(self) -> Segments:
         """The cells of one setting."""
-        return Stretches(self.slot[self.cells.first])
+        return Segments(self.slot[self.cells.first])
 
     @cached_property
-    def items(self) -> Stretches:
+    def items(self) -> Segments:
         """The slots of one item."""
-        return Stretches(self.slot_item)
+        return Segments(self.slot_item)
 
     @cached_property
     def slot_item(self) -> Ints:
@@ -146,7 +145,7 @@ def _tabulate(layout: ZoneLayout, stopping: StoppingRule) -> tuple[Floats, Bools
     constraint_zone = np.zeros(len(expressions), np.int64)
     constraint_zone[expressions.expression] = term_zone
     adder = _adder(line, links * zones + len(local))
-    blamer = _adder(np.concatenate([layout.pair_zone, constraint_zone[local]]), zones)
+    by_zone = _adder(np.concatenate([layout.pair_zone, constraint_zone[local]]), zones)
     setting, plan = np.indices((layout.settings.max(), layout.plans.max())).reshape(2, -1)
     fits = (setting < layout.settings[layout.zone_item, None]) & (plan < layout.plans[:, None])
     yields, step = np.empty((links * zones, len(plan))), max(BATCH // len(layout.row_zone), 8)
@@ -157,7 +156,7 @@ def _tabulate(layout: ZoneLayout, stopping: StoppingRule) -> tuple[Floats, Bools
         choices = layout.choice(setting[batch, None], plan[batch, None])
         yields[:, batch], totals = np.split(adder @ block.terms(choices).T, [links * zones])
         broken = (totals < expressions.low[local, None]) | (totals > expressions.high[local, None])
-        fits[:, batch] &= blamer @ np.vstack([block.broken(choices).T, broken]) == 0
+        fits[:, batch] &= by_zone @ np.vstack([block.broken(choices).T, broken]) == 0
     return yields.reshape(links, zones, -1), fits
 
 

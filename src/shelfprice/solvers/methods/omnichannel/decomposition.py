@@ -33,12 +33,12 @@ def by_decomposition(block: Block, stopping: StoppingRule, known: Incumbent) -> 
     search = Search(block, stopping, known)
     if search.settled:
         return search.outcome
-    if len(block.expressions) == 1 and (chain := Chain.of(block)):
-        if (choice := chain.best()) is not None:
+    if len(block.expressions) == 1 and (zones := OnePriceOnline.of(block)):
+        if (choice := zones.best()) is not None:
             search.offer(choice)
         search.bound = search.value
     elif columns := _with_one_constraint(block, stopping):
-        bound = -np.inf if columns.hopeless else solve_knapsacks(columns, search)
+        bound = -np.inf if columns.is_infeasible else solve_knapsacks(columns, search)
         search.bound = min(search.bound, bound)
     return search.outcome if search.settled else by_tables(block, stopping, search.outcome)
 
@@ -52,7 +52,7 @@ def _with_one_constraint(block: Block, stopping: StoppingRule) -> ZoneColumns | 
     return ZoneColumns.of(layout, stopping) if sides.sum() == 1 else None
 
 
-class Chain:
+class OnePriceOnline:
     """One online variable, and at most one store variable in each market."""
 
     def __init__(self, block: Block, evaluator: SharesEvaluator, online: int, store: Ints) -> None:
@@ -70,7 +70,7 @@ class Chain:
         self.top = block.domain.sum(axis=1) - 1
 
     @classmethod
-    def of(cls, block: Block) -> "Chain | None":
+    def of(cls, block: Block) -> "OnePriceOnline | None":
         evaluator = block.evaluator
         assert isinstance(evaluator, SharesEvaluator)
         variable, market = evaluator.links.variable, evaluator.markets.of
@@ -117,8 +117,8 @@ class Chain:
         last = np.zeros_like(first)
         np.minimum.at(first, self.store, peaks.min(axis=1))
         np.maximum.at(last, self.store, peaks.max(axis=1))
-        unruly = self._not_unimodal()
-        first[unruly], last[unruly] = 0, self.top[unruly, None]
+        multimodal = self._not_unimodal()
+        first[multimodal], last[multimodal] = 0, self.top[multimodal, None]
         lowest, highest = allowed.argmax(axis=2), (allowed * rungs).max(axis=2)
         below = (allowed * (rungs <= first.T[..., None]) * rungs).max(axis=2)
         above = np.where(allowed & (rungs >= last.T[..., None]), rungs, len(rungs)).min(axis=2)
@@ -156,5 +156,5 @@ class Chain:
         slope = np.diff(self.earning) / np.where(falls, fall, 1)
         flawed = (steps & ~falls).any(axis=(1, 2))
         flawed |= (steps[..., 1:] & (np.diff(slope) > 0)).any(axis=(1, 2))
-        unruly = np.bincount(self.store, flawed, len(self.top)) > 0
-        return unruly | self._separable.any(axis=1) | (self.block.each == self.online)
+        multimodal = np.bincount(self.store, flawed, len(self.top)) > 0
+        return multimodal | self._separable.any(axis=1) | (self.block.each == self.online)

@@ -82,16 +82,12 @@ class CuttingPlanes:
         return float(multipliers @ totals) + columns.dual_constant(multipliers) + rounding
 
     def _refutes(self, columns: ZoneColumns, multipliers: Floats) -> bool:
-        """Whether no pick meets this blend of the constraints. Worth asking only at the box."""
+        """Whether no pick meets this weighted sum of constraints. Only asked near `BOX`."""
         if np.abs(multipliers * self.scale).max() < 0.5 * BOX * self.scale[0]:
             return False
         constraints = np.append(0.0, multipliers[1:])
-        return (
-            self._bound(
-                columns, constraints, columns.yields[:, columns.best(constraints)].sum(axis=1)
-            )
-            < 0
-        )
+        totals = columns.yields[:, columns.best(constraints)].sum(axis=1)
+        return self._bound(columns, constraints, totals) < 0
 
     def _master(self, columns: ZoneColumns, origin: Floats) -> RestrictedMaster:
         """Its columns are whole picks, measured from the totals `origin`."""

@@ -19,16 +19,16 @@ def solve_knapsacks(columns: ZoneColumns, search: Search) -> float:
     """Returns the bound. Online prices are taken in the order of their LP bounds."""
     planes, multipliers, relaxed = CuttingPlanes(columns, search.stopping), np.array([1.0, 0.0]), []
     for slot in np.unique(columns.slot):
-        sack = columns.only(columns.slot == slot)
-        relaxed.append((planes(sack, multipliers, search.cutoff), sack))
+        knapsack = columns.only(columns.slot == slot)
+        relaxed.append((planes(knapsack, multipliers, search.cutoff), knapsack))
     bound = -np.inf
-    for dual, sack in sorted(relaxed, key=lambda each: -each[0].bound):
+    for dual, knapsack in sorted(relaxed, key=lambda each: -each[0].bound):
         if dual.bound <= search.cutoff or search.stopping.late:
             return max(bound, dual.bound)
         for pick in dual.picks:
-            search.offer(sack.choice(pick))
-        pick = sack.best(dual.multipliers)
-        near = Neighbourhood.of(sack, pick, dual.multipliers, search.cutoff, len(sack.zone))
+            search.offer(knapsack.choice(pick))
+        pick = knapsack.best(dual.multipliers)
+        near = Neighbourhood.of(knapsack, pick, dual.multipliers, search.cutoff, len(knapsack.zone))
         bound = max(bound, min(dual.bound, _programme(near, search)))
     return bound
 

@@ -19,9 +19,8 @@ from shelfprice.solvers.problem import Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Shares
 from shelfprice.support.arrays import Bools, Ints
 
-STEEPEST = (
-    300  # With larger attractions y is lost in the tolerances of HiGHS, and its bound with it.
-)
+# With larger attractions y is lost in the tolerances of HiGHS, and its bound with it.
+STEEPEST = 300
 
 
 def solve(problem: Problem, limits: SolverLimits) -> Solution | None:
@@ -44,13 +43,11 @@ def formulate(block: Block, evaluator: SharesEvaluator) -> tuple[Programme, Ints
     row_z = np.broadcast_to(z[evaluator.links.variable, None], evaluator.attraction.shape)
     x = _numbered(domain := row_z >= 0, y.max() + 1)
 
-    constraint = rows.open((len(expressions),), expressions.low, expressions.high)[
-        expressions.expression, None
-    ]
+    totals = rows.open((len(expressions),), expressions.low, expressions.high)
+    constraint = totals[expressions.expression, None]
     units = (evaluator.size * evaluator.attraction)[expressions.row]
-    rows.put(
-        constraint[..., None], x[expressions.row], expressions.weight[:, None] * units
-    )  # (5.5, 5.6)
+    earned = expressions.weight[:, None] * units
+    rows.put(constraint[..., None], x[expressions.row], earned)  # (5.5, 5.6)
     rows.put(constraint, z[block.term_variable], expressions.separable)  # (5.7)
     whole = rows.open(y.shape, 1, 1)  # (5.8)
     rows.put(whole, y, 1)

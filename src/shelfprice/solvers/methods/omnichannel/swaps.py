@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.methods.omnichannel.columns import Stretches, ZoneColumns
+from shelfprice.solvers.methods.omnichannel.columns import Segments, ZoneColumns
 from shelfprice.support.arrays import Floats, Ints
 from shelfprice.support.compiled import njit
 
@@ -58,12 +58,12 @@ class Neighbourhood:
             column, reach = column[:most], loss[column[most]]
         _, first, zone = np.unique(place[column], return_index=True, return_inverse=True)
         column = column[np.argsort(first[zone], kind="stable")]
-        place, loss, runs = place[column], loss[column], Stretches(place[column])
+        place, loss, zones = place[column], loss[column], Segments(place[column])
         change = (columns.yields[:, column] - columns.yields[:, pick[place]]).T.copy()
         swaps = Swaps(
             np.append(loss, np.inf),
             change,
-            np.append(runs.first[1:], len(column))[runs.of],
+            np.append(zones.first[1:], len(column))[zones.of],
             _rates(loss, change),
             _rates(loss, -change),
             multipliers,

@@ -40,7 +40,7 @@ def by_tables(block: Block, stopping: StoppingRule, known: Incumbent) -> Incumbe
         and layout.linking.sum() <= 1 + MOST_CONSTRAINTS
         and (columns := ZoneColumns.of(layout, stopping))
     ):
-        bound = -np.inf if columns.hopeless else Branching(columns, search).run()
+        bound = -np.inf if columns.is_infeasible else Branching(columns, search).run()
         search.bound = min(search.bound, bound)
     if search.settled or (stopping.late and search.choice is not None and search.bound < np.inf):
         return search.outcome

@@ -51,13 +51,13 @@ def _solve_block(block: Block, stopping: StoppingRule, known: Incumbent) -> Incu
     small = (block.domain.sum(axis=1) > 1).sum() <= MOST_VARIABLES
     search = begin(block, replace(stopping, nodes=SHORT_SEARCH) if small else stopping, known)
     if not search.settled:
-        _Prover(search).run(deeply=bool(small))
+        _BatchSearch(search).run(deeply=bool(small))
     if any(opacities) and not search.settled:
         search.bound = np.inf
     return search.outcome
 
 
-class _Prover:
+class _BatchSearch:
     """Depth-first branch and bound, with a batch of nodes bounded at once."""
 
     def __init__(self, search: Search) -> None:

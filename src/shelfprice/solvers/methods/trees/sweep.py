@@ -27,19 +27,15 @@ class Sweep:
         weighted = np.bincount(
             expressions.expression, expressions.weight.any(axis=1), len(expressions)
         )
-        self.plain = 1 + np.flatnonzero(
-            weighted[1:] == 0
-        )  # The constraints that need no quantities.
+        # The constraints that need no quantities.
+        self.plain = 1 + np.flatnonzero(weighted[1:] == 0)
         self._sums = []
         for expression in self.plain.tolist():
             table = block.blend(np.eye(1, len(expressions), expression)[0])[1]
             counted = np.flatnonzero(table.any(axis=1))
             rounding = 1e-13 * np.abs(table).sum()
-            constraints = (
-                expressions.low[expression] - rounding,
-                expressions.high[expression] + rounding,
-            )
-            self._sums.append((counted, table[counted], *constraints))
+            low, high = expressions.low[expression], expressions.high[expression]
+            self._sums.append((counted, table[counted], low - rounding, high + rounding))
         links = block.evaluator.links
         size = (len(links.row) + len(links.variable)) * block.domain.shape[1]
         self._batch = int(np.clip(CELLS // size, 4, LARGEST_BATCH))
