@@ -76,11 +76,11 @@ class Decomposition:
         )
         self._add(first)
         # Multipliers, and the groups' bounds under them. They hold whatever the sums' limits.
-        self.proofs = [(np.zeros(len(keys)), sum(each.bound for each in first))]
+        self.duals = [(np.zeros(len(keys)), sum(each.bound for each in first))]
 
     def solve(self) -> Decomposed:
         for level in np.unique(self.levels):
-            self._reach(self.levels <= level, self.levels == level)
+            self._phase_one(self.levels <= level, self.levels == level)
         self._improve()
         picked = self._choose()
         uses = self.master.uses[picked]
@@ -99,10 +99,10 @@ class Decomposition:
 
     @property
     def bound(self) -> float:
-        return min(map(self._proven, self.proofs))
+        return min(map(self._lagrangian, self.duals))
 
-    def _proven(self, proof: tuple[Floats, float]) -> float:
-        return proof[1] + self.master.dual_constant(proof[0])
+    def _lagrangian(self, dual: tuple[Floats, float]) -> float:
+        return dual[1] + self.master.dual_constant(dual[0])
 
     def _price(self, multipliers: Floats, weight: float) -> list[Column]:
         free = dict.fromkeys(self.keys)
@@ -112,7 +112,7 @@ class Decomposition:
     def _add(self, columns: list[Column]) -> bool:
         return sum(self.master.add(at, each) for at, each in enumerate(columns)) > 0
 
-    def _reach(self, held: Bools, new: Bools) -> None:
+    def _phase_one(self, held: Bools, new: Bools) -> None:
         """Phase 1: add columns until a mix of them meets the new sums, or soft ones give way."""
         for turn in range(ROUNDS + 1):
             mix = self._found(self.master.solve(held, new))
@@ -123,7 +123,7 @@ class Decomposition:
             # The same direction in the objective's units, which the solvers' tolerances suit.
             multipliers = mix.multipliers * self.master.worth
             columns = self._price(multipliers, 0.0)
-            short = -self._proven((multipliers, sum(each.bound for each in columns)))
+            short = -self._lagrangian((multipliers, sum(each.bound for each in columns)))
             if short > NOISE * self.master.worth and not self.levels[new].any():
                 raise self._conflict(multipliers != 0, short / self.master.worth)
             if not self._add(columns):
@@ -142,12 +142,12 @@ class Decomposition:
             mix = self.master.solve(self.levels >= 0)
             if mix is None or self._is_close(mix.value, 0.5):
                 return
-            best = min(self.proofs, key=self._proven)[0]
+            best = min(self.duals, key=self._lagrangian)[0]
             multipliers = smoothing * best + (1 - smoothing) * mix.multipliers
             columns = self._price(multipliers, 1.0)
-            self.proofs.append((multipliers, sum(each.bound for each in columns)))
+            self.duals.append((multipliers, sum(each.bound for each in columns)))
             found = sum(each.value + float(multipliers @ each.use) for each in columns)
-            gain = self._proven((multipliers, found)) - mix.value
+            gain = self._lagrangian((multipliers, found)) - mix.value
             is_new = self._add(columns)
             if gain <= self.limits.gap * abs(mix.value) / 4 or not (is_new or smoothing):
                 return

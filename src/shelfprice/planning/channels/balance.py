@@ -24,12 +24,12 @@ def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit,
     online = is_online(context)
     if online.all() or not online.any() or context.rule_set.objective == "units":
         return ()
-    net = 1 + context.rule_set.tax
+    with_tax = 1 + context.rule_set.tax
     markup, units = _markups(context, prices), context.response.units(prices)
     rows = context.shelf.frame.select("item", "zone", "channel").with_columns(
         online=online,
         price=prices,
-        surplus=net * context.shelf.worth(context.rule_set.objective, context.rows, prices)
+        surplus=with_tax * context.shelf.worth(context.rule_set.objective, context.rows, prices)
         - markup,
         weight=units / markup,
     )
@@ -53,7 +53,7 @@ def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit,
 
 
 def _markups(context: PlanningContext, prices: Floats) -> Floats:
-    """Each row's pull over its slope: 1/b under MNL. NaN where the equation does not apply."""
+    """Each row's attraction over its slope: 1/b under MNL. NaN where the equation does not apply."""
     from shelfprice.demand.families.auto.attraction import attraction_of  # Numba is slow to import.
 
     markup, names = np.full(len(prices), np.nan), context.shelf.frame["category"]

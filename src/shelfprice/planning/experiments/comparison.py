@@ -61,7 +61,7 @@ def compare(
     if min(phase.sum() for phase in (*test, *control)) <= 0:
         return None
     scale = test[0].sum() / control[0].sum()
-    noise = _between_stores(_Group.of(*test), _Group.of(*control), groups.paired)
+    noise = _between_stores(_GroupGrowth.of(*test), _GroupGrowth.of(*control), groups.paired)
     if not groups.paired:
         over_time = _over_time(values, groups, before, during)
         noise = max(noise, over_time, key=lambda each: each.margin(0.95))
@@ -83,12 +83,12 @@ def _reported(values: Floats, groups: StoreGroups, span: slice) -> Ints:
 
 
 @dataclass(frozen=True)
-class _Group:
-    pull: Floats  # Each store's part in the error of the group's log growth.
+class _GroupGrowth:
+    influence: Floats  # Each store's part in the error of the group's log growth.
     weight: Floats
 
     @classmethod
-    def of(cls, before: Floats, during: Floats) -> "_Group":
+    def of(cls, before: Floats, during: Floats) -> "_GroupGrowth":
         weight = before.sum(axis=0) / before.sum()
         # A large store drags the group's growth towards its own, which hides part of its error.
         hidden = np.sqrt(np.maximum(1 - weight, 1e-9))
@@ -96,7 +96,7 @@ class _Group:
 
     @property
     def noise(self) -> SamplingError:
-        return SamplingError(float(self.pull @ self.pull), _freedom(self.weight))
+        return SamplingError(float(self.influence @ self.influence), _freedom(self.weight))
 
 
 def _freedom(weight: Floats) -> float:
@@ -104,9 +104,11 @@ def _freedom(weight: Floats) -> float:
     return max(float(1 / (weight @ weight)) - 1, 1.0)
 
 
-def _between_stores(test: _Group, control: _Group, paired: bool) -> SamplingError:
+def _between_stores(test: _GroupGrowth, control: _GroupGrowth, paired: bool) -> SamplingError:
     if paired:
-        return _Group(test.pull - control.pull, (test.weight + control.weight) / 2).noise
+        return _GroupGrowth(
+            test.influence - control.influence, (test.weight + control.weight) / 2
+        ).noise
     few, many = sorted((test, control), key=lambda group: len(group.weight))
     if len(few.weight) == 1:  # A lone store is taken to vary as the others do.
         return SamplingError(many.noise.variance * (many.noise.freedom + 2), many.noise.freedom)

@@ -20,7 +20,7 @@ from shelfprice.rules.policy import ONE_ONLINE_PRICE, HeldPrices
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Bools, Floats, Ints, members_of
 
-# Set by judgement. Of each six stores that are alike in size, so many take each part.
+# The arms of the test. Each six stores of like size are dealt `BLOCK`, which is set by judgement.
 CONTROL, BY_ITEM, ALL_UP, ALL_DOWN = range(4)
 BLOCK = (CONTROL, BY_ITEM, ALL_UP, ALL_DOWN, BY_ITEM, BY_ITEM)
 STEP = 0.10  # The largest move that is drawn. Small moves teach next to nothing.
@@ -88,10 +88,10 @@ class PriceDraw:
         The rules are met by the allowed prices that are nearest to the draw, in least squares.
         """
         context, random = self.today.context, np.random.default_rng(limits.seed)
-        current, part = context.shelf.current, self._parts(random)
-        by_item = np.flatnonzero(part == BY_ITEM)
-        way = np.zeros((len(chance), len(part)), dtype=np.int64)
-        way[:, part == ALL_UP], way[:, part == ALL_DOWN] = 1, -1
+        current, arm = context.shelf.current, self._arms(random)
+        by_item = np.flatnonzero(arm == BY_ITEM)
+        way = np.zeros((len(chance), len(arm)), dtype=np.int64)
+        way[:, arm == ALL_UP], way[:, arm == ALL_DOWN] = 1, -1
         # Each product rises in as many stores as it falls in.
         ranks = random.permuted(np.tile(np.arange(len(by_item)), (len(chance), 1)), axis=1)
         signs = (-1) ** (ranks + random.integers(2, size=(len(chance), 1)))
@@ -101,25 +101,25 @@ class PriceDraw:
         # A category is moved as a whole as often as its products are moved, on average.
         category = group_codes(context.shelf.frame, "category")
         often = np.bincount(category, chance[product]) / np.bincount(category)
-        whole = np.isin(part, (ALL_UP, ALL_DOWN))
-        pair = np.where(part == ALL_UP, np.cumsum(part == ALL_UP), np.cumsum(part == ALL_DOWN))
+        whole = np.isin(arm, (ALL_UP, ALL_DOWN))
+        pair = np.where(arm == ALL_UP, np.cumsum(arm == ALL_UP), np.cumsum(arm == ALL_DOWN))
         skipped = whole & (pair > np.ceil(often[:, None] * pair[whole].max()))
         drawn = np.where(skipped[category, self.cluster], 0, way[product, self.cluster])
         aim = np.select([drawn < 0, drawn > 0], list(self.ends), current)
         # Where a rule allows only some of the moves, chance decides among those of like stake.
         weight = (stake / (stake.mean() or 1) + 0.1)[product] * random.uniform(0.5, 1.5, len(aim))
-        held = HeldPrices(current, self.is_fixed | (part[self.cluster] == CONTROL))
+        held = HeldPrices(current, self.is_fixed | (arm[self.cluster] == CONTROL))
         return self._nearest(aim, weight, held, limits)
 
-    def _parts(self, random: np.random.Generator) -> Ints:
-        """Of each cluster, drawn within blocks of like size."""
+    def _arms(self, random: np.random.Generator) -> Ints:
+        """Each cluster's arm, drawn within blocks of like size."""
         shelf = self.today.context.shelf
         by_size = np.argsort(np.bincount(self.cluster, shelf.units * shelf.current))
-        parts = np.empty(len(by_size), dtype=np.int64)
-        for start in range(0, len(parts), len(BLOCK)):
+        arms = np.empty(len(by_size), dtype=np.int64)
+        for start in range(0, len(arms), len(BLOCK)):
             block = by_size[start : start + len(BLOCK)]
-            parts[block] = random.permutation(BLOCK[: len(block)])
-        return parts
+            arms[block] = random.permutation(BLOCK[: len(block)])
+        return arms
 
     def _nearest(
         self, aim: Floats, weight: Floats, held: HeldPrices, limits: SolverLimits

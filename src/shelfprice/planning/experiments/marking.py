@@ -15,7 +15,7 @@ from shelfprice.planning.experiments.trial import CHANGED, Trial
 from shelfprice.support.files import PathLike
 
 # Set by judgement.
-WOBBLE = 0.02  # An average price this close to the drawn one is that price.
+PRICE_TOLERANCE = 0.02  # An average price this close to the drawn one is that price.
 RUNNING = 0.5  # A test runs in the periods when this share of its new prices is charged.
 
 
@@ -66,7 +66,7 @@ class PastTest:
 
 def _is_at(charged: str, wanted: str) -> pl.Expr:
     step = (pl.col("new") - pl.col("old")).abs()
-    slack = pl.min_horizontal(WOBBLE * pl.col(wanted), pl.when(step > 0).then(step / 3))
+    slack = pl.min_horizontal(PRICE_TOLERANCE * pl.col(wanted), pl.when(step > 0).then(step / 3))
     return (pl.col(charged) - pl.col(wanted)).abs() <= slack
 
 

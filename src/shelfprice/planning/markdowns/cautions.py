@@ -13,7 +13,9 @@ from shelfprice.rules.ladder import PAST_SEEN
 from shelfprice.support.arrays import Bools
 
 FEW_MARKDOWNS = 5  # Items of a category.
-INTERPLAY = 0.03  # Of demand: a smaller effect of the items on each other is not worth a warning.
+CROSS_EFFECT = (
+    0.03  # Of demand: a smaller effect of the items on each other is not worth a warning.
+)
 
 
 def path_cautions(forecast: PathForecast) -> tuple[pl.Series, list[str]]:
@@ -31,7 +33,7 @@ def path_cautions(forecast: PathForecast) -> tuple[pl.Series, list[str]]:
     def categories(rows: Bools) -> str:
         return some(shelf.frame["category"].filter(rows).unique(maintain_order=True))
 
-    warnings = _interplay(forecast)
+    warnings = _cross_effect_warnings(forecast)
     if is_assumed.any():
         warnings.append(
             f"Fewer than {FEW_MARKDOWNS} items have been marked down before (category: "
@@ -60,7 +62,7 @@ def path_cautions(forecast: PathForecast) -> tuple[pl.Series, list[str]]:
     return cautions.to_series().fill_null(""), warnings
 
 
-def _interplay(forecast: PathForecast) -> list[str]:
+def _cross_effect_warnings(forecast: PathForecast) -> list[str]:
     change = float((forecast.joint_rates.sum() + 1e-100) / (forecast.rates.sum() + 1e-100)) - 1
     warning = (
         "In this model the items' prices move each other's sales. Each path is planned as if no "
@@ -68,7 +70,7 @@ def _interplay(forecast: PathForecast) -> list[str]:
         f"{'lower' if change < 0 else 'higher'} than the plan counts on. Only the expected gain "
         "allows for that."
     )
-    return [warning] if abs(change) > INTERPLAY else []
+    return [warning] if abs(change) > CROSS_EFFECT else []
 
 
 def gain_warnings(lift: Lift) -> list[str]:

@@ -24,7 +24,7 @@ from shelfprice.demand.common.features import membership
 from shelfprice.planning.markdowns.rows import SOLD_OUT, StockRows
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-MOST_TOGETHER = 3.0  # A row that sells next to nothing alone would have any ratio.
+MOST_TOGETHER = 3.0  # Caps `together`, which is unbounded for a row that hardly sells.
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ REPLANS, REPLAN_GAP, REPLAN_NODES = 4, 1e-4, 200  # Pairs of them, for the optim
 
 
 @dataclass(frozen=True)
-class PathRisk:
+class PathUncertainty:
     """Draws of the model's errors along (N, T) prices."""
 
     context: MarkdownContext

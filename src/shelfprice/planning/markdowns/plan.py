@@ -13,7 +13,7 @@ from shelfprice.planning.markdowns.cautions import gain_warnings, path_cautions
 from shelfprice.planning.markdowns.choosing import PathAttempt, choose_paths
 from shelfprice.planning.markdowns.conflicts import explain_path_conflict
 from shelfprice.planning.markdowns.context import MarkdownContext
-from shelfprice.planning.markdowns.gain import PathRisk
+from shelfprice.planning.markdowns.gain import PathUncertainty
 from shelfprice.planning.markdowns.reasons import (
     RULE_COSTS,
     binding_rules,
@@ -58,14 +58,14 @@ def finish_paths(
         binding, costs = binding_rules(*search)
     checks = policy.checks if search is None or policy.priority else []
     violations = path_violations(checks, context.season, prices, forecast.units)
-    risk = PathRisk(context, prices, forecast.joint_rates)
-    lift = risk.lift(forecast, held, chosen)
+    uncertainty = PathUncertainty(context, prices, forecast.joint_rates)
+    lift = uncertainty.lift(forecast, held, chosen)
     cautions, warnings = path_cautions(forecast)
     items = with_reasons(forecast.items(held), context, binding).with_columns(cautions)
     return MarkdownResult(
         markdowns=forecast.markdowns(),
         items=_with_sold_out(items, context.rows.sold_out),
-        periods=forecast.periods(held, risk.stock_range(forecast.left.sum(axis=0))),
+        periods=forecast.periods(held, uncertainty.stock_range(forecast.left.sum(axis=0))),
         objective=totals.value,
         **proof,
         baseline=held.totals,

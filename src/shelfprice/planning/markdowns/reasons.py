@@ -28,9 +28,8 @@ def binding_rules(
     binding: dict[str, Bools] = {}
     for total, multiplier in zip(chosen.sums, chosen.solution.multipliers, strict=True):
         if multiplier:
-            binding.setdefault(total.rule, np.zeros(count, dtype=bool))[total.rows // periods] = (
-                True
-            )
+            rows = binding.setdefault(total.rule, np.zeros(count, dtype=bool))
+            rows[total.rows // periods] = True
     costs, names = [], [r.label for r in policy.rules if r.label not in policy.ladder_rules]
     for done, name in enumerate(names if count <= MOST_EXPLAINED else []):
         if not limits.seconds_left:

@@ -28,6 +28,8 @@ class Horizon:
 
 @dataclass(frozen=True)
 class RowTerms:
+    """Reads and checks the prices, steps and periods left of the rows of a stock table."""
+
     stock: StockTable
     rows: pl.DataFrame  # Of the shelf, with the columns of `Standing`, LINE and DEAREST.
     horizon: Horizon

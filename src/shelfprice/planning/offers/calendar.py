@@ -83,7 +83,7 @@ def _finish(
     is_offer = table["discount"].to_numpy() > 0
     cautions = {
         name: rows & is_offer
-        for name, rows in row_cautions(context, offers, is_offer & False).items()
+        for name, rows in row_cautions(context, offers, np.zeros_like(is_offer)).items()
     }
     texts = zip(offer_texts(context, offers, table), reasons, strict=True)
     table = table.with_columns(

@@ -46,7 +46,7 @@ class OfferContext(PlanningContext):
 
     shelf: OfferShelf
     terms: OfferTerms = field(kw_only=True)
-    # `response` itself, unless the model's own is exact and has another form.
+    # The effects of single offers, multiplied. It is also `response` where they do multiply.
     multiplied: OfferResponse = field(kw_only=True)
     implied_rules: ClassVar[tuple[str, ...]] = (
         "An offer keeps one price and vehicle, and a period must part two offers.",

@@ -133,9 +133,8 @@ class OfferExplainer:
                 barred[variable[rows]] = number
         for number, clause in enumerate(self.clauses):
             if isinstance(clause, Bounds):
-                barred[variable[clause.rows[clause.misses(tried[clause.rows, None])[:, 0] > 0]]] = (
-                    number
-                )
+                rows = clause.rows[clause.misses(tried[clause.rows, None])[:, 0] > 0]
+                barred[variable[rows]] = number
         return barred
 
     def _bar_by_sums(self, barred: Ints) -> None:

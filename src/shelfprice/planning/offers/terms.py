@@ -44,6 +44,8 @@ class Vehicle:
 
 @dataclass(frozen=True)
 class OfferTerms:
+    """What a calendar may use and must keep to, beyond the rules."""
+
     vehicles: tuple[Vehicle, ...] = (Vehicle(),)
     rules: tuple[Rule, ...] = ()  # Slots, and agreed offers.
     funding: pl.DataFrame = field(default_factory=FUNDING.to_frame)  # Null keys stand for all.

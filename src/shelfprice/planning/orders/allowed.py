@@ -16,7 +16,7 @@ from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
 from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
 from shelfprice.support.limits import LONGEST_LADDER
 
-CHAIN = 4  # Passes along gaps, which carry a ceiling from one price to the next.
+GAP_PASSES = 4  # Passes along gaps, which carry a ceiling from one price to the next.
 Run = tuple[float, float]
 
 
@@ -132,7 +132,7 @@ class AllowedPrices:
     def _ceilings(self, floor: Floats) -> Floats:
         """Where the search may stop. It must reach past holes, and as far as gaps may ask."""
         gaps, cap = self.gaps, self._limits[1].copy()
-        for _ in range(CHAIN):
+        for _ in range(GAP_PASSES):
             np.minimum.at(cap, gaps.lower, gaps.most(cap[gaps.upper]))
         floor = np.maximum(floor, CENT)
         for each, holes in self._holes.items():
@@ -146,7 +146,7 @@ class AllowedPrices:
                 "and a `max`, or give it a ladder."
             )
         top = np.where(self.by_the_cent, np.minimum(self._most(natural), cap), cap)
-        for _ in range(CHAIN):
+        for _ in range(GAP_PASSES):
             np.maximum.at(top, gaps.upper, gaps.least(top[gaps.lower]) + CENT)
         return top
 

@@ -33,6 +33,8 @@ COARSE = (
 
 @dataclass(frozen=True)
 class SeasonSearch:
+    """Finds a season's prices for one distribution of demand."""
+
     context: PlanningContext
     markets: Markets
     stocking: Stocking

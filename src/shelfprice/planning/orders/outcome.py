@@ -17,7 +17,7 @@ SCORES = np.linspace(-5, 5, 161)  # Normal scores of demand, over which the spre
 
 
 @dataclass(frozen=True)
-class Stock:
+class OrderOutcome:
     """Quantities on the shelf, at prices that give this mean demand. All are by row."""
 
     stocking: Stocking
@@ -26,10 +26,10 @@ class Stock:
     cover: Floats  # The quantity over mean demand.
 
     @classmethod
-    def best(cls, stocking: Stocking, prices: Floats, demand: Floats) -> "Stock":
+    def best(cls, stocking: Stocking, prices: Floats, demand: Floats) -> "OrderOutcome":
         return cls(stocking, prices, demand, stocking.best(np.arange(len(prices)), prices)[0])
 
-    def in_cases(self, pack: Floats) -> "Stock":
+    def in_cases(self, pack: Floats) -> "OrderOutcome":
         """Rounded up, which can only raise the service. `pack` is NaN for loose goods."""
         packed = np.ceil(self.quantity / pack - 1e-9) * pack
         cover = np.divide(packed, self.demand, out=self.cover.copy(), where=packed > 0)

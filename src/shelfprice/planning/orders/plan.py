@@ -18,7 +18,7 @@ from shelfprice.planning.explain.warnings import (
 )
 from shelfprice.planning.orders.choosing import SeasonSearch
 from shelfprice.planning.orders.demand import Uncertainty, with_attraction
-from shelfprice.planning.orders.outcome import Stock
+from shelfprice.planning.orders.outcome import OrderOutcome
 from shelfprice.planning.orders.seen import held_near_seen, near_prices_seen
 from shelfprice.planning.orders.tables import SeasonPrices
 from shelfprice.planning.orders.terms import OrderTerms
@@ -30,14 +30,16 @@ from shelfprice.solvers.problem import SolverLimits, relative_gap
 from shelfprice.support.arrays import Bools, Floats
 
 NOTHING = 0.005  # Profit that rounds to no cent.
-DUST = 1e-6  # Of money or units: rounding error, even where the total is 0.
-HOPELESS = "cannot make a profit"
+ROUNDING = 1e-6  # Of money or units: rounding error, even where the total is 0.
+UNPROFITABLE = "cannot make a profit"
 PASSES = 3  # Forecast errors depend on the prices, and the prices a little on them.
 SETTLED = 0.02
 
 
 @dataclass(frozen=True)
 class OrderRequest:
+    """What an order is planned under, besides the model and the rules."""
+
     terms: OrderTerms
     uncertainty: Uncertainty
     exact_service: bool
@@ -46,6 +48,8 @@ class OrderRequest:
 
 @dataclass(frozen=True)
 class OrderResult:
+    """Prices and quantities with their forecast, proof and cautions."""
+
     orders: pl.DataFrame
     status: Literal["optimal", "feasible"]
     objective: float  # Expected profit.
@@ -83,21 +87,27 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         if not np.isnan(stated).any() or _alike(stocking.noise, latest.noise, context):
             break
     seconds = perf_counter() - started
-    loose = Stock.best(stocking, choice.prices, context.response.units(choice.prices))
+    loose = OrderOutcome.best(stocking, choice.prices, context.response.units(choice.prices))
     stock = loose.in_cases(terms.case_pack)
     objective, case_cost = float(stock.profit.sum()), float((loose.profit - stock.profit).sum())
     # Exact service forbids the very rounding that cases force, so its bound says nothing of them.
     bounded = not (request.exact_service and np.isfinite(terms.case_pack).any())
     bound = max(choice.bound, objective) if bounded else np.inf
     proof = proven(objective, bound, relative_gap(objective, bound) <= max(limits.gap, 1e-9))
-    if bound - objective <= DUST:
+    if bound - objective <= ROUNDING:
         proof |= {"status": "optimal", "gap": 0.0}
     row_spread, spread, joint_spread = stock.spreads(markets.market)
-    hopeless = _hopeless(choice, loose)
-    at_bound, unseen = _at_bound(choice, loose) & ~hopeless, held_near_seen(context, choice.prices)
+    unprofitable = _unprofitable(choice, loose)
+    at_bound, unseen = (
+        _at_bound(choice, loose) & ~unprofitable,
+        held_near_seen(context, choice.prices),
+    )
     cautions = row_cautions(context, choice.prices, at_bound & ~unseen)
-    cautions[HELD_NEAR_SEEN] = unseen & ~hopeless
-    losing = {HOPELESS: hopeless, "expected to make a loss": (stock.profit < -NOTHING) & ~hopeless}
+    cautions[HELD_NEAR_SEEN] = unseen & ~unprofitable
+    losing = {
+        UNPROFITABLE: unprofitable,
+        "expected to make a loss": (stock.profit < -NOTHING) & ~unprofitable,
+    }
     bent = context.violations(context.checks, choice.prices)
 
     return OrderResult(
@@ -109,7 +119,7 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         spread=spread,
         joint_spread=joint_spread,
         current_profit=float(
-            Stock.best(at_current, current, context.shelf.units)
+            OrderOutcome.best(at_current, current, context.shelf.units)
             .in_cases(terms.case_pack)
             .profit.sum()
         ),
@@ -118,7 +128,7 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         exact_service=request.exact_service,
         horizon=context.horizon,
         unprofitable=tuple(
-            context.shelf.frame["item"].filter(hopeless).unique(maintain_order=True)
+            context.shelf.frame["item"].filter(unprofitable).unique(maintain_order=True)
         ),
         bent_rules=bent,
         warnings=(
@@ -148,9 +158,9 @@ def _stocking(
     ]:
         rows = np.flatnonzero(target > 0)
         least[rows] = np.maximum(least[rows], cover(rows, target[rows]))
-    if request.exact_service and len(aimless := np.flatnonzero(least == 0)):
+    if request.exact_service and len(untargeted := np.flatnonzero(least == 0)):
         raise InputError(
-            f"--exact-service would order nothing for {context.shelf.names(aimless)}, where the "
+            f"--exact-service would order nothing for {context.shelf.names(untargeted)}, where the "
             "target is 0. Give a target, or drop the flag."
         )
     net = 1 / (1 + context.rule_set.tax)
@@ -162,7 +172,7 @@ def _alike(first: DemandDistribution, second: DemandDistribution, context: Plann
     return np.allclose(quantiles[0], quantiles[1], rtol=SETTLED, atol=0)
 
 
-def _hopeless(choice: SeasonPrices, stock: Stock) -> Bools:
+def _unprofitable(choice: SeasonPrices, stock: OrderOutcome) -> Bools:
     """The rows that would earn nothing at any allowed price, even alone in their market."""
     season, rows = choice.season, np.flatnonzero(stock.profit < NOTHING)
     rungs, markets = season.rungs, season.markets
@@ -174,21 +184,29 @@ def _hopeless(choice: SeasonPrices, stock: Stock) -> Bools:
     demand = (markets.size[:, markets.market[rows], None] * attraction / (1 + attraction)).sum(
         axis=0
     )
-    hopeless = np.zeros(len(stock.rows), dtype=bool)
-    hopeless[rows] = (demand * season.stocking.worth(rows[:, None], prices)[0] < NOTHING).all(
+    unprofitable = np.zeros(len(stock.rows), dtype=bool)
+    unprofitable[rows] = (demand * season.stocking.worth(rows[:, None], prices)[0] < NOTHING).all(
         axis=1
     )
-    return hopeless
+    return unprofitable
 
 
-def _at_bound(choice: SeasonPrices, stock: Stock) -> Bools:
+def _at_bound(choice: SeasonPrices, stock: OrderOutcome) -> Bools:
     season = choice.season
     low, high = (season.rungs.price(end)[season.variable] for end in season.rungs.ends)
-    return ((choice.prices == low) | (choice.prices == high)) & (low < high) & (stock.demand > DUST)
+    return (
+        ((choice.prices == low) | (choice.prices == high))
+        & (low < high)
+        & (stock.demand > ROUNDING)
+    )
 
 
 def _table(
-    context: PlanningContext, stock: Stock, terms: OrderTerms, spread: Floats, cautions: list[str]
+    context: PlanningContext,
+    stock: OrderOutcome,
+    terms: OrderTerms,
+    spread: Floats,
+    cautions: list[str],
 ) -> pl.DataFrame:
     low, high = stock.profit_range
     table = context.shelf.frame.select(KEYS).with_columns(
@@ -216,14 +234,16 @@ def _table(
     return table.with_columns(pl.col(pl.Float64).fill_nan(None)).cast({"cases": pl.Int64})
 
 
-def _loss_warnings(context: PlanningContext, stock: Stock, losing: dict[str, Bools]) -> list[str]:
+def _loss_warnings(
+    context: PlanningContext, stock: OrderOutcome, losing: dict[str, Bools]
+) -> list[str]:
     warnings = []
     for phrase, rows in losing.items():
         if rows.any():
             loss = -stock.profit[rows].sum()
             text = (
                 f"{context.shelf.names(np.flatnonzero(rows))}: {phrase}"
-                + " at any allowed price" * (phrase == HOPELESS)
+                + " at any allowed price" * (phrase == UNPROFITABLE)
                 + "."
             )
             remedy = (

@@ -21,6 +21,8 @@ MOST_STEPS, MOST_CELLS = 6_000, 80_000_000  # Of a table, and its variables time
 
 @dataclass(frozen=True)
 class SeasonPrices:
+    """Prices, their expected profit, and a bound on that of any others."""
+
     prices: Floats
     value: float
     bound: float

@@ -23,7 +23,7 @@ STRIDE = 3.0
 
 
 @dataclass(frozen=True)
-class Square:
+class QuadraticForm:
     """A quadratic form in features of single prices, as one further row for each feature."""
 
     rows: Ints  # (n,) the row whose price sets each feature.
@@ -32,7 +32,7 @@ class Square:
     lift: Floats  # (n,) keeps that above zero, where quantities are cut off.
 
     @classmethod
-    def of(cls, rows: Ints, features: Floats, matrix: Floats) -> "Square":
+    def of(cls, rows: Ints, features: Floats, matrix: Floats) -> "QuadraticForm":
         owners, first, owner = np.unique(rows, return_index=True, return_inverse=True)
         table = np.zeros((len(owners), len(rows), features.shape[1]))
         np.add.at(table, owner, matrix.T[..., None] * features[:, None])
@@ -43,6 +43,8 @@ class Square:
 
 
 class AlternatingSolver(RobustSolver):
+    """The robust solver for `risk_form = "matrix-normal"`."""
+
     def __init__(
         self,
         problem: Problem,
@@ -54,11 +56,13 @@ class AlternatingSolver(RobustSolver):
         self.rungs, self.blocks = rungs, blocks
         self.worth = np.asarray(problem.objective.weight)
         super().__init__(problem, solver)
-        squares = [Square.of(each.rows, self.worth[each.rows], each.covariance) for each in blocks]
+        squares = [
+            QuadraticForm.of(each.rows, self.worth[each.rows], each.covariance) for each in blocks
+        ]
         for block in blocks:
             design = block.design(rungs[block.rows].T).T
             rows = np.r_[block.rows[0], block.rows.repeat(len(design[1:]) // len(block.rows))]
-            squares.append(Square.of(rows, design, block.inverse_gram))
+            squares.append(QuadraticForm.of(rows, design, block.inverse_gram))
         sizes = [len(each.rows) for each in squares]
         further = stack([each.structure for each in squares], sizes)
         rows = np.concatenate([np.arange(len(rungs)), *(each.rows for each in squares)])

@@ -17,7 +17,7 @@ from shelfprice.solvers.problem import Solution, SolverLimits
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
-CHEAP = 8_000  # Pairs of rows in a group, times rungs, up to which the path comes unasked.
+CHEAP = 8_000  # Pairs of rows in a group, times rungs, up to which `explain_risk` is cheap.
 CHEAP_SECONDS = 4.0
 _SUBJECTS = {"gain": "its gain", "total": "the total", "matrix-normal": "the total (matrix normal)"}
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from shelfprice.planning.risk.errors import MoveErrors
-from shelfprice.planning.risk.robust import Point, RobustSolver, SolveBudget
+from shelfprice.planning.risk.robust import RobustSolver, ScoredChoice, SolveBudget
 from shelfprice.solvers.engine.open_list import OpenList
 from shelfprice.solvers.problem import Problem
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -21,6 +21,8 @@ DAMPING = (1.0, 4.0, 16.0, 64.0)
 
 
 class CuttingPlaneSolver(RobustSolver):
+    """The robust solver for the error of the gain, or of the total."""
+
     def __init__(self, problem: Problem, errors: MoveErrors, solver: str = "default") -> None:
         self.errors = errors
         self._first_rows = np.unique(problem.variable, return_index=True)[1]
@@ -62,7 +64,7 @@ class CuttingPlaneSolver(RobustSolver):
 
     def _bound(
         self, domain: Bools, bound: float, risk: float, budget: SolveBudget
-    ) -> tuple[float, list[Point]]:
+    ) -> tuple[float, list[ScoredChoice]]:
         """A bound within `domain`, and the choices whose mixture keeps it from falling further."""
         variables = np.arange(len(domain))
         inside = [each for each in self.points.values() if domain[variables, each.choice].all()]
@@ -85,7 +87,9 @@ class CuttingPlaneSolver(RobustSolver):
                 break
         return bound, points
 
-    def _worst_case(self, points: list[Point], risk: float) -> tuple[Floats, float, list[Point]]:
+    def _worst_case(
+        self, points: list[ScoredChoice], risk: float
+    ) -> tuple[Floats, float, list[ScoredChoice]]:
         """The minimax direction over the unit ball for these points, found by SLSQP.
 
         Returns the direction, the best value under it, and the points from worst to best.
@@ -113,9 +117,8 @@ class CuttingPlaneSolver(RobustSolver):
             options={"ftol": 1e-11},
         )
         worst_case = basis @ np.nan_to_num(found.x[:-1])
-        worst_case /= max(
-            float(np.linalg.norm(worst_case)), 1.0
-        )  # The bound's validity rests on this.
+        # The bound is valid only within the unit ball, which SLSQP may overstep.
+        worst_case /= max(float(np.linalg.norm(worst_case)), 1.0)
         values = expected - errors @ worst_case
         return (
             worst_case,
@@ -123,7 +126,7 @@ class CuttingPlaneSolver(RobustSolver):
             [points[at] for at in np.argsort(values, kind="stable")],
         )
 
-    def _split(self, domain: Bools, leaders: list[Point]) -> tuple[Bools, Bools]:
+    def _split(self, domain: Bools, leaders: list[ScoredChoice]) -> tuple[Bools, Bools]:
         """Part the two leading choices where their errors differ most."""
         one, other = (each.choice for each in leaders[-2:])
         apart = np.linalg.norm(self.errors.taken(one) - self.errors.taken(other), axis=1)

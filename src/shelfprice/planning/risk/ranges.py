@@ -25,10 +25,8 @@ def refine(
     while True:
         for _ in range(REPEATS):
             near = np.clip(to_tick(prices[first, None] + step * STEPS, tick), low, high)
-            before, prices = (
-                prices,
-                best_on(with_prices(replace(grid, ladders=near), prices), prices),
-            )
+            finer = with_prices(replace(grid, ladders=near), prices)
+            before, prices = prices, best_on(finer, prices)
             if np.array_equal(before, prices):
                 break
         if (step < 1.5 * tick).all():

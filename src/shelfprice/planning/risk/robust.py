@@ -22,7 +22,7 @@ FEWEST_SOLVES = 12  # and at least this many.
 
 
 @dataclass(frozen=True)
-class Point:
+class ScoredChoice:
     """Prices that obey the rules."""
 
     choice: Ints
@@ -60,7 +60,7 @@ class RobustSolver(ABC):
     def __init__(self, problem: Problem, solver: str = "default") -> None:
         """The problem's start must obey its rules."""
         self.problem, self.solver = problem, solver
-        self.points: dict[bytes, Point] = {}
+        self.points: dict[bytes, ScoredChoice] = {}
         self.offer(problem.start)
 
     @abstractmethod
@@ -74,16 +74,16 @@ class RobustSolver(ABC):
     def prove(self, risk: float, budget: SolveBudget) -> float:
         """A bound on every choice, found by a search that may meet better ones."""
 
-    def offer(self, choice: Ints | None) -> Point | None:
+    def offer(self, choice: Ints | None) -> ScoredChoice | None:
         if choice is None:
             return None
         key = choice.astype(np.int64).tobytes()
         if key not in self.points and self.problem.feasible(choice):
             expected = float(self.problem.value(choice))
-            self.points[key] = Point(choice, expected, self.deviation(choice))
+            self.points[key] = ScoredChoice(choice, expected, self.deviation(choice))
         return self.points.get(key)
 
-    def best(self, risk: float) -> Point:
+    def best(self, risk: float) -> ScoredChoice:
         return max(self.points.values(), key=lambda point: point.value(risk))
 
     def solve(self, risk: float, limits: SolverLimits, ceiling: float = np.inf) -> Solution:
