@@ -26,7 +26,7 @@ def test_filter_and_smoother_equal_statsmodels(spreads):
     exact = result.filter_results.llf_obs.sum()
     assert score - seen.sum() * np.log(2 * np.pi) / 2 == pytest.approx(exact)
     assert kalman.smoothed_level(values, gains) == pytest.approx(result.level.smoothed, abs=1e-6)
-    whitened = kalman.surprises(values[:, None].copy(), gains)[seen, 0]
+    whitened = kalman.innovations(values[:, None].copy(), gains)[seen, 0]
     assert whitened == pytest.approx(result.standardized_forecasts_error[0, seen], abs=1e-6)
 
 

@@ -15,7 +15,7 @@ from xgboost import XGBRegressor
 from shelfprice.demand.families.tournament.exporting import adopt, read
 from shelfprice.demand.families.tournament.learners import LEARNERS, TrainingSet
 from shelfprice.demand.families.tournament.regressors import (
-    Foreign,
+    BlackBoxRegressor,
     LinearRegressor,
     Neighbours,
     Trees,
@@ -76,11 +76,11 @@ def test_trees_predict_what_their_library_does(name, missing):
         (Ridge(), LinearRegressor),
         (KNeighborsRegressor(3), Neighbours),
         (ensemble.GradientBoostingRegressor(**FEW), Trees),
-        (KNeighborsRegressor(3, weights="distance"), Foreign),
-        (PoissonRegressor(), Foreign),
-        (XGBRegressor(objective="count:poisson", n_jobs=1, **FEW), Foreign),
-        (LGBMRegressor(linear_tree=True, n_jobs=1, verbose=-1, **FEW), Foreign),
-        (SVR(), Foreign),
+        (KNeighborsRegressor(3, weights="distance"), BlackBoxRegressor),
+        (PoissonRegressor(), BlackBoxRegressor),
+        (XGBRegressor(objective="count:poisson", n_jobs=1, **FEW), BlackBoxRegressor),
+        (LGBMRegressor(linear_tree=True, n_jobs=1, verbose=-1, **FEW), BlackBoxRegressor),
+        (SVR(), BlackBoxRegressor),
     ],
 )
 def test_a_users_regressor_becomes_arrays_only_if_they_agree_with_it(estimator, kind):

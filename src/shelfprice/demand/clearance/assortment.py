@@ -6,7 +6,7 @@ the assortment that is left. The form here is ours.
 With n units left, a share 1 − exp(−n / width) of the shoppers find what they want. Sales are then
 a smooth minimum of demand and stock. With a width near 0 they simply stop at the last unit.
 
-Where the stock of the past is unknown, so is only what was left over. A few values of that are
+Past stock can be traced back from what was left over. Where that is unknown, a few values are
 weighed by how well each explains the sales, which also tells sold-out weeks from quiet ones.
 """
 

@@ -17,15 +17,16 @@ from shelfprice.demand.clearance.standing import SAME_PRICE
 from shelfprice.support.arrays import Floats, Ints
 
 # These are set by judgement. The data revise the spreads of items, series and dates.
-ELASTICITY, BEND = NormalPrior(0.8, -2.0), NormalPrior(1.0, -1.0)
+ELASTICITY, CURVATURE = NormalPrior(0.8, -2.0), NormalPrior(1.0, -1.0)
 ITEM_ELASTICITY, ITEM_FADE, DRIFT, DATE_SHOCK, SERIES_LEVEL = 0.4, 0.015, 0.06, 0.08, 0.35
 FADE, FADE_CHANGE, LAUNCH_CHANGE = NormalPrior(0.05, -0.03), 0.015, 0.2
 WAVE, WEEK_OF_YEAR, WEEKDAY, DRIVER = 0.12, 0.04, 0.3, 0.5
 FLATTEST = -0.1
-# Where this share of price changes are rises, the history has offers or average prices more than
-# markdowns. The response to a markdown may then differ from theirs by the second, relatively.
-UNSTEADY, UNSTEADY_ERROR = 0.25, 0.25
-BREAKAGE, MOST_BREAKAGE = 0.5, 1.3  # Where its search starts, and ends.
+# Where this share of price changes are rises, the history shows offers or average prices more than
+# markdowns.
+UNSTEADY = 0.25
+UNSTEADY_ERROR = 0.25  # The relative standard error that this adds to the elasticities.
+BREAKAGE, MOST_BREAKAGE = 0.5, 1.3  # Where its search starts, and its upper limit.
 NUDGE, OVER_RELAXATION, LONGEST_STEP = 0.03, 1.8, 0.12
 ROUNDS, DRAWS = 14, 40
 
@@ -74,7 +75,7 @@ class _Fit:
             return sparse.csr_array(np.column_stack([np.empty((len(rows), 0)), *columns]))
 
         ages = features.weeks_between(dates[self.first[item]], dates[period])
-        slope, bend = map(mean, features.price_features(self.ratio))
+        slope, curvature = map(mean, features.price_features(self.ratio))
         count, starts = int(self.ends[-1]), np.append(0, self.ends[:-1])
         levels, later = sparse.eye_array(count, format="csr"), np.delete(np.arange(count), starts)
         walk = [
@@ -100,7 +101,7 @@ class _Fit:
             "ageing": (dense(features.age_features(ages)), ageing),
             "drivers": (dense(*map(mean, self.sales.drivers)), [NormalPrior(DRIVER)]),
             "elasticity": (dense(slope), [ELASTICITY]),
-            "bend": (dense(bend), [BEND]),
+            "curvature": (dense(curvature), [CURVATURE]),
             "constant": (dense(np.ones(len(rows))), [NormalPrior(20.0)]),
         }
 
@@ -174,7 +175,7 @@ class _Fit:
             level=of["level"][:, self.ends - 1] + of["constant"],
             fade=of["fade"],
             elasticity=np.minimum((of["own"] + of["elasticity"]) * factor, FLATTEST),
-            bend=of["bend"][:, 0],
+            curvature=of["curvature"][:, 0],
             ageing=of["ageing"],
             season=of["season"],
             drift=sds["level"] ** 2 / (4.35 if sales.frequency == "monthly" else 1.0),

@@ -29,7 +29,7 @@ class LifeCycle:
     level: Floats  # (draws, items) when last seen.
     fade: Floats  # (draws, items) a week, beyond the category's.
     elasticity: Floats  # (draws, items) at the regular price.
-    bend: Floats  # (draws,)
+    curvature: Floats  # (draws,) the weight on the second of `price_features`.
     ageing: Floats  # (draws, segments) the category's change a week, between two knots.
     season: Floats  # (draws, features)
     drift: float  # The variance that a week adds to an item's level.
@@ -48,8 +48,8 @@ class LifeCycle:
 
     def log_lift(self, draw: int, items: Ints, ratio: Floats) -> Floats:
         """At (n, K) shares of the regular price."""
-        slope, bend = price_features(ratio)
-        return self.elasticity[draw, items, None] * slope + self.bend[draw] * bend
+        slope, curvature = price_features(ratio)
+        return self.elasticity[draw, items, None] * slope + self.curvature[draw] * curvature
 
 
 def weeks_between(first: Dates, last: Dates) -> Floats:
@@ -71,6 +71,9 @@ def season_features(dates: Dates) -> Floats:
 
 
 def price_features(ratio: Floats) -> tuple[Floats, Floats]:
-    """With no weight on the second, the elasticity is constant. With equal weights, demand is
-    exponential in the price."""
+    """The log price, and a term for curvature.
+
+    With no weight on the second, the elasticity is constant. With equal weights, demand is
+    exponential in the price.
+    """
     return np.log(ratio), ratio - 1 - np.log(ratio)

@@ -1,4 +1,4 @@
-"""One regression a product, pooled over zones, with its strictness chosen out of sample."""
+"""One regression a product, pooled over zones, with its penalty chosen out of sample."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from shelfprice.support.arrays import Floats, Ints
 FOLDS = 5
 USUAL_ELASTICITY = -1.8  # Assumed where no price of the category moved.
 OWN_VARIANCE = 25.0  # A weak prior on own terms, around the category's elasticity.
-LEAST_CROSS_VARIANCE = 0.05**2  # A term that a sparse learner drops is still in uncertainty.
+LEAST_CROSS_VARIANCE = 0.05**2  # A term that a sparse learner drops is still uncertain.
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class ProductRegressions:
         residuals = self.target - self.columns.effects(coefficients)
         others = np.delete(coefficients, own, axis=1)
         if self.learner in ("lasso", "omp"):
-            strictness = 1 / max(np.sum(others**2) / max(others.size, 1), LEAST_CROSS_VARIANCE)
+            cross_penalty = 1 / max(np.sum(others**2) / max(others.size, 1), LEAST_CROSS_VARIANCE)
         else:
-            strictness = RIDGE[step] if self.learner == "ridge" else OLS[0]
-        penalties = np.full(coefficients.shape[1], strictness)
+            cross_penalty = RIDGE[step] if self.learner == "ridge" else OLS[0]
+        penalties = np.full(coefficients.shape[1], cross_penalty)
         penalties[own] = self._own_penalty
         posterior = self._posterior(moments[:, :-1, :-1], noise[:, None] * penalties, residuals)
         return AdditiveEstimate(coefficients, residuals, posterior)
@@ -159,5 +159,5 @@ class ProductRegressions:
 
 def _root(covariance: Floats) -> Floats:
     """The symmetric square root, which does not depend on the order of the terms."""
-    strength, directions = np.linalg.eigh(covariance)
-    return directions * np.sqrt(np.maximum(strength, 0)) @ directions.T
+    eigenvalues, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(eigenvalues, 0)) @ directions.T

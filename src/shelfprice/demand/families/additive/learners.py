@@ -18,10 +18,10 @@ OLS = np.array([1e-9])  # Only settles what the data leave open.
 
 
 def ridge(gram: Floats, moment: Floats, noise: float, penalties: Floats = RIDGE) -> Floats:
-    strength, directions = np.linalg.eigh(gram)
-    seen = strength > 1e-11 * strength.max(initial=0)
-    strength, directions = strength[seen], directions[:, seen]
-    return (moment @ directions / (strength + noise * penalties[:, None])) @ directions.T
+    eigenvalues, directions = np.linalg.eigh(gram)
+    seen = eigenvalues > 1e-11 * eigenvalues.max(initial=0)
+    eigenvalues, directions = eigenvalues[seen], directions[:, seen]
+    return (moment @ directions / (eigenvalues + noise * penalties[:, None])) @ directions.T
 
 
 def ols(gram: Floats, moment: Floats, noise: float) -> Floats:
@@ -43,8 +43,11 @@ def _descend(gram: Floats, left: Floats, penalties: Floats) -> Floats:
             for j in range(len(left)):
                 if gram[j, j] <= 1e-12:
                     continue
-                pull = left[j] + gram[j, j] * now[j]
-                move = np.sign(pull) * max(abs(pull) - penalties[step], 0.0) / gram[j, j] - now[j]
+                correlation = left[j] + gram[j, j] * now[j]
+                move = (
+                    np.sign(correlation) * max(abs(correlation) - penalties[step], 0.0) / gram[j, j]
+                    - now[j]
+                )
                 if move != 0:
                     now[j] += move
                     largest = max(largest, abs(move))

@@ -21,7 +21,7 @@ FIRST_LEVEL_VARIANCE = 25.0  # Wide on a log scale.
 
 @njit(error_model="numpy")
 def filter_gains(precision: Floats, spreads: Floats) -> Floats:
-    """For each period: the two gains, a surprise's precision, and the state's covariance after."""
+    """For each period: the two gains, the innovation's precision, and the updated covariance."""
     gains = np.empty((len(precision), 6))
     level, both, slope = FIRST_LEVEL_VARIANCE, 0.0, spreads[FIRST_SLOPE] ** 2
     for t in range(len(precision)):
@@ -39,7 +39,7 @@ def filter_gains(precision: Floats, spreads: Floats) -> Floats:
 
 
 @njit(error_model="numpy", fastmath=True)
-def surprises(columns: Floats, gains: Floats) -> Floats:
+def innovations(columns: Floats, gains: Floats) -> Floats:
     """Standardised one-step errors of (periods, columns).
 
     Least squares on them is least squares with the level and slope integrated out.
@@ -49,10 +49,10 @@ def surprises(columns: Floats, gains: Floats) -> Floats:
     for t in range(length):
         to_level, to_slope, scale = gains[t, TO_LEVEL], gains[t, TO_SLOPE], gains[t, WEIGHT] ** 0.5
         for c in range(width):
-            surprise = columns[t, c] - level[c]
-            slope[c] += to_slope * surprise
-            level[c] += to_level * surprise + slope[c]
-            result[t, c] = surprise * scale
+            innovation = columns[t, c] - level[c]
+            slope[c] += to_slope * innovation
+            level[c] += to_level * innovation + slope[c]
+            result[t, c] = innovation * scale
     return result
 
 
@@ -62,11 +62,11 @@ def run_filter(values: Floats, gains: Floats) -> tuple[Floats, float]:
     states = np.empty((len(values), 2))
     level = slope = score = 0.0
     for t in range(len(values)):
-        surprise, weight = values[t] - level, gains[t, WEIGHT]
+        innovation, weight = values[t] - level, gains[t, WEIGHT]
         if weight > 0:
-            score += (np.log(weight) - surprise * surprise * weight) / 2
-        level += gains[t, TO_LEVEL] * surprise
-        slope += gains[t, TO_SLOPE] * surprise
+            score += (np.log(weight) - innovation * innovation * weight) / 2
+        level += gains[t, TO_LEVEL] * innovation
+        slope += gains[t, TO_SLOPE] * innovation
         states[t, 0], states[t, 1] = level, slope
         level += slope
     return states, score
@@ -75,12 +75,12 @@ def run_filter(values: Floats, gains: Floats) -> tuple[Floats, float]:
 def smoothed_level(values: Floats, gains: Floats) -> Floats:
     """The best estimate of the level in every period, from the periods before and after it."""
     states, _ = run_filter(values, gains)
-    surprise = values - np.r_[0, states[:-1].sum(axis=1)]
+    innovation = values - np.r_[0, states[:-1].sum(axis=1)]
     path = states[:, 0].copy()
     on_level = on_slope = 0.0  # How later periods pull on this period's state.
     for t in reversed(range(len(values))):
         to_level, to_slope, weight, of_level, of_both, _ = gains[t].tolist()
         on_slope += on_level
         path[t] += of_level * on_level + of_both * on_slope
-        on_level += surprise[t] * weight - to_level * on_level - to_slope * on_slope
+        on_level += innovation[t] * weight - to_level * on_level - to_slope * on_slope
     return path

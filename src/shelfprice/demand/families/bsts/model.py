@@ -17,7 +17,7 @@ from shelfprice.demand.families.bsts.options import BstsOptions
 from shelfprice.demand.families.bsts.posterior import PosteriorSummary, Trend
 from shelfprice.demand.families.bsts.sampler import sample
 from shelfprice.demand.families.bsts.structures import (
-    Assigned,
+    AssignedOptions,
     CategoryShape,
     StructureChoice,
     choose_for_items,
@@ -57,7 +57,7 @@ class Bsts(Demand):
     @classmethod
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         evidence = Observations(history, BstsOptions.of(options))
-        if isinstance(options, Assigned):
+        if isinstance(options, AssignedOptions):
             return cls._sampled(evidence, (options.choice,) * evidence.products.height)
         return cls._sampled(evidence, choose_for_items(evidence))
 
@@ -118,7 +118,7 @@ def _equation(
     terms = elasticity_terms(fit)
     coefficients = np.array([each.coefficients for each in estimates])
     covariance = terms @ np.array([each.covariance for each in estimates]) @ terms.mT
-    strength, directions = np.linalg.eigh(covariance)
+    eigenvalues, directions = np.linalg.eigh(covariance)
     return LogLog(
         design=fit.design,
         coefficients=coefficients,
@@ -130,7 +130,7 @@ def _equation(
         whole=fit.whole,
         posterior=Posterior(
             category=np.zeros((*terms.shape[:2], 0)),
-            product=directions * np.sqrt(np.maximum(strength, 0))[:, None, :],
+            product=directions * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :],
             zone=np.sqrt(fit.zones.variance),
         ),
         findings=flags,

@@ -108,7 +108,7 @@ class Observations:
         return np.array([switches.get(kind, True) for kind in self.kind])
 
     def _worth_drawing(self, whole: SpikeAndSlab) -> Bools:
-        """Columns that moved, and prices: a plan may move those, so their doubt matters."""
+        """Columns that moved, and prices: a plan may move those, so their error matters."""
         moved = (np.abs(whole.columns[whole.precision > 0]) > 1e-6).any(axis=0)
         return moved | (np.diag(whole.gram) > 1e-6) | np.isin(self.kind, ("price", "rival"))
 

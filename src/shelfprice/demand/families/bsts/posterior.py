@@ -43,10 +43,10 @@ class PosteriorSummary:
         mean -= excess * covariance[PRICE] / covariance[PRICE, PRICE]
         gains = kalman.filter_gains(regression.precision, spreads)
         rest = regression.values - regression.columns @ mean
-        whitened = kalman.surprises(regression.columns, gains)
+        whitened = kalman.innovations(regression.columns, gains)
         misfit = np.sum(whitened @ covariance * whitened) / max(gains[:, WEIGHT].sum(), 1)
         widen = np.eye(len(kept))[:, kept]
-        r_hats, sizes = zip(*map(convergence, _watched(regression, draws)), strict=True)
+        r_hats, sizes = zip(*map(convergence, _monitored(regression, draws)), strict=True)
         return cls(
             coefficients=widen @ mean,
             covariance=widen @ covariance @ widen.T,
@@ -62,7 +62,7 @@ class PosteriorSummary:
         )
 
 
-def _watched(regression: SpikeAndSlab, draws: Draws) -> list[Floats]:
+def _monitored(regression: SpikeAndSlab, draws: Draws) -> list[Floats]:
     """The (chains, draws) of the own elasticity, of the model's size and of each spread."""
     size = (draws.coefficients != 0).sum(axis=2).astype(float)
     spreads = [draws.spreads[..., at] for at in np.flatnonzero(regression.spreads[:FIRST_SLOPE])]

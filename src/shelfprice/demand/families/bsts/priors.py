@@ -33,13 +33,13 @@ YEARLY_GROWTH = 0.2
 
 
 def typical_spreads(periods_a_year: float) -> Floats:
-    """As `Regression.spreads`, for a local linear trend."""
+    """As `SpikeAndSlab.spreads`, for a local linear trend."""
     step, turn = np.array([YEARLY_STEP, YEARLY_TURN / periods_a_year]) / np.sqrt(periods_a_year)
     return np.array([SHOCK, step, turn, YEARLY_GROWTH / periods_a_year])
 
 
 def describe_columns(design: LogLogDesign) -> pl.DataFrame:
-    """A row a column: its kind, what it is `of`, and its slab's direction and doubt."""
+    """A row a column: its kind, what it is `of`, and its slab's direction and spread."""
     rows = []
     for kind, *subjects in design.names:
         of, (direction, slab_sd) = " and ".join(subjects), SLABS.get(kind, OTHER_SLAB)

@@ -10,7 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from shelfprice.demand.families.bsts.kalman import FIRST_SLOPE, filter_gains, run_filter, surprises
+from shelfprice.demand.families.bsts.kalman import (
+    FIRST_SLOPE,
+    filter_gains,
+    innovations,
+    run_filter,
+)
 from shelfprice.support.arrays import Bools, Floats
 from shelfprice.support.compiled import njit
 
@@ -90,7 +95,7 @@ def _run_chain(
     odds, typical = prior
     current, rest, width = spreads[0].copy(), np.empty(len(table)), len(odds)
     for sweep in range(len(spreads)):
-        whitened = surprises(table, filter_gains(precision, current))
+        whitened = innovations(table, filter_gains(precision, current))
         equations = np.dot(whitened.T, whitened)
         for row in range(width + 1):
             for c in range(width + 1):

@@ -14,16 +14,16 @@ from shelfprice.demand.families.bsts.options import BstsOptions
 from shelfprice.demand.families.bsts.sampler import SpikeAndSlab, sample
 from shelfprice.support.arrays import Floats, Ints
 
-JUDGES = 6  # The best sellers that stand for a category, or for a cluster of items.
+BEST_SELLERS = 6  # The best sellers that stand for a category, or for a cluster of items.
 TRIAL_DRAWS = 80
 FEWEST_TO_LEARN = 8  # Periods.
 HORIZON = {"daily": 28, "weekly": 8, "monthly": 3}
-WORTH_IT = 0.01  # By how much a structure must beat a simpler one.
+LEAST_IMPROVEMENT = 0.01  # By how much a structure must beat a simpler one.
 
 
 @dataclass(frozen=True)
 class StructureChoice:
-    """A cluster's verdict."""
+    """A cluster's held-out error under each structure, and so the one that it takes."""
 
     cluster: int
     structures: tuple[str, ...]  # Those tried, the simplest first.
@@ -32,10 +32,10 @@ class StructureChoice:
     @property
     def structure(self) -> str:
         errors = np.nan_to_num(self.errors)
-        return self.structures[int(np.argmax(errors <= (1 + WORTH_IT) * errors.min()))]
+        return self.structures[int(np.argmax(errors <= (1 + LEAST_IMPROVEMENT) * errors.min()))]
 
 
-class Assigned(BstsOptions):
+class AssignedOptions(BstsOptions):
     """The options of a category whose structure the chain has chosen."""
 
     cluster: int
@@ -50,6 +50,8 @@ class Assigned(BstsOptions):
 
 @dataclass(frozen=True)
 class CategoryShape(CategorySummary):
+    """The shape of a category's demand, and each structure's error on it."""
+
     shape: Floats
     errors: Floats  # (structures,)
 
@@ -72,7 +74,7 @@ class CategoryShape(CategorySummary):
             own = errors[labels == label]
             mean = _mean(np.nan_to_num(own), np.isfinite(own), axis=0)
             known = tuple(None if np.isnan(each) else each for each in mean)
-            decided.append(Assigned(**dict(settings), cluster=int(label), errors=known))
+            decided.append(AssignedOptions(**dict(settings), cluster=int(label), errors=known))
         return decided
 
 
@@ -97,18 +99,18 @@ def _errors(evidence: Observations, members: Ints) -> Floats:
     cut = length - min(year, max(length // 4, length - year))
     seen = evidence.precision[members] > 0
     able = members[(seen[:, :cut].sum(axis=1) >= FEWEST_TO_LEARN) & seen[:, cut:].any(axis=1)]
-    judges = able[np.argsort(-evidence.revenue[able], kind="stable")[:JUDGES]]
-    if len(structures) == 1 or not len(judges):
+    best_sellers = able[np.argsort(-evidence.revenue[able], kind="stable")[:BEST_SELLERS]]
+    if len(structures) == 1 or not len(best_sellers):
         return np.full(len(structures), np.nan)
     horizon, squares = HORIZON[evidence.history.frequency], []
-    for product in judges:
+    for product in best_sellers:
         seed = [evidence.options.seed, int(product)]
         regressions = (evidence.regression(product, name)[0] for name in structures)
-        squares.append([trial(each, cut, horizon, seed) for each in regressions])
-    return np.sqrt(_mean(np.array(squares), evidence.revenue[judges, None], axis=0))
+        squares.append([_held_out_error(each, cut, horizon, seed) for each in regressions])
+    return np.sqrt(_mean(np.array(squares), evidence.revenue[best_sellers, None], axis=0))
 
 
-def trial(regression: SpikeAndSlab, cut: int, horizon: int, seed: Sequence[int]) -> float:
+def _held_out_error(regression: SpikeAndSlab, cut: int, horizon: int, seed: Sequence[int]) -> float:
     """The mean squared error of the periods from `cut` on, forecast 1 to `horizon` periods ahead.
 
     Coefficients and spreads come from the periods before the cut. The level is filtered onward.

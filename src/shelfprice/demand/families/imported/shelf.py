@@ -23,7 +23,7 @@ class Listing:
 
     table: Table  # The rows that pass --where. Read a form's own figures from here.
     keys: pl.DataFrame  # item, zone and channel of each of those rows.
-    shelf: pl.DataFrame  # As `Sales.shelf`, with no prices seen.
+    shelf: pl.DataFrame  # As `CheckedSales.shelf`, with no prices seen.
     layout: Layout
 
     def model(self, demand_of: Callable[[pl.DataFrame], Demand]) -> FittedModel:

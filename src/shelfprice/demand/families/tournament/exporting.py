@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shelfprice.demand.families.tournament.regressors import (
-    Foreign,
+    BlackBoxRegressor,
     LinearRegressor,
     Neighbours,
     Trees,
@@ -168,15 +168,15 @@ def read(estimator: Any) -> Regressor:
 
 def adopt(name: str, estimator: Any, features: Floats) -> Regressor:
     """A fitted regressor: as arrays if they predict what it does, and else as it is."""
-    foreign, seen = Foreign(name, estimator), features[:CHECKED_ROWS]
+    black_box, seen = BlackBoxRegressor(name, estimator), features[:CHECKED_ROWS]
     # Shuffled columns make new points, where a wrong reading of a memorised table would show.
     points = np.vstack([seen, np.random.default_rng(0).permuted(seen, axis=0)])
-    expected = foreign.predict(points)
+    expected = black_box.predict(points)
     try:
         ours = read(estimator)
-        return ours if np.allclose(ours.predict(points), expected, 1e-5, 1e-5) else foreign
+        return ours if np.allclose(ours.predict(points), expected, 1e-5, 1e-5) else black_box
     except (AttributeError, LookupError, TypeError, ValueError):  # A kind or setting unknown here.
-        return foreign
+        return black_box
 
 
 def read_checked(estimator: Any, features: Floats) -> Regressor:
@@ -184,7 +184,7 @@ def read_checked(estimator: Any, features: Floats) -> Regressor:
     kind = type(estimator)
     with warnings.catch_warnings(action="ignore"):  # LightGBM misses names that it made up itself.
         regressor = adopt(kind.__name__, estimator, features[:BUILT_IN_ROWS])
-    if isinstance(regressor, Foreign):
+    if isinstance(regressor, BlackBoxRegressor):
         raise misread(kind)
     return regressor
 

@@ -16,7 +16,7 @@ from shelfprice.demand.families.tournament.learners import LIBRARIES, library
 from shelfprice.demand.families.tournament.options import FALLBACK, OUR_FAMILIES, TournamentOptions
 from shelfprice.demand.families.tournament.training import (
     FittedRegressor,
-    Periods,
+    PanelForecasts,
     Training,
     TunedModel,
 )
@@ -35,7 +35,7 @@ MOST_LINES = 12_000  # That a winner learns from.
 REFERENCES = ("loglog", "share")
 TRIED_CUT = 0.8
 LEAST_RESPONSE = 1.02  # A model that sells no more than this at that cut ignores price.
-BLIND = (
+IGNORES_PRICE = (
     "is best forecast by a model that ignores price. That model sets the level of sales, and the "
     "best one that responds to price sets the prices."
 )
@@ -59,7 +59,7 @@ class Tournament(Demand):
     def fit(cls, history: Panel, options: FitOptions) -> Self:
         history.require_sales()
         own = TournamentOptions.of(options)
-        for name in LIBRARIES.keys() & own.entrants:
+        for name in LIBRARIES.keys() & own.all_candidates:
             library(LIBRARIES[name])  # The limit on threads reaches only what is loaded.
         products = history.shelf.select("item", "channel").unique(maintain_order=True)
         flags = price_flags(history)
@@ -67,23 +67,23 @@ class Tournament(Demand):
         cut = len(history.dates) - min(HELD_OUT, len(history.dates) // 4)
         with threadpool_limits(1):
             validation = Validation(history.periods(0, cut), options)
-            selections, boards, importances = [], [], []
+            selections, rankings, importances = [], [], []
             for product, item in enumerate(track(products["item"], "Holding the tournament")):
                 ranked = validation.rank(product)
                 selections.append(_selection(ranked, validation, product, item in still))
-                boards.append(ranked)
+                rankings.append(ranked)
                 importances.append(_importances(ranked, validation, product))
             held_out = _held_out_errors(selections, validation, history, cut)
-            training, references = Training(history, options, MOST_LINES), _references(boards)
+            training, references = Training(history, options, MOST_LINES), _references(rankings)
             for name in references:
                 training.fit(TunedModel(name), 0)
             winners = Winners.of(selections, training)
         lines = {
             "winners": [
                 [leaderboard.winner_line(*each)]
-                for each in zip(selections, boards, held_out, strict=True)
+                for each in zip(selections, rankings, held_out, strict=True)
             ],
-            "leaderboard": list(map(leaderboard.leaderboard_lines, boards)),
+            "leaderboard": list(map(leaderboard.leaderboard_lines, rankings)),
             "importances": importances,
         }
         tables = {name: leaderboard.table(name, each, products) for name, each in lines.items()}
@@ -131,13 +131,13 @@ def _selection(
     ranked: list[ValidationScore], validation: Validation, product: int, still: bool
 ) -> Selection:
     """Where the price stood still, only our own families have a response: they borrow one."""
-    pricers = (
+    price_models = (
         trial.entry
         for trial in ranked
         if trial.entry.model in OUR_FAMILIES
         or (trial.learnt and not still and _responds(trial.learnt, validation, trial, product))
     )
-    price_model = next(pricers, TunedModel(FALLBACK))
+    price_model = next(price_models, TunedModel(FALLBACK))
     return Selection(ranked[0].entry if ranked else price_model, price_model)
 
 
@@ -151,14 +151,14 @@ def _responds(
     for factor in (1.0, TRIED_CUT):
         price = regular * np.where(features.product == product, factor, 1.0)
         panel = replace(fold.test, price=price, regular_price=regular)
-        sold.append(Periods(panel, features, {}).mean(replace(learnt, tail=0.0), product))
+        sold.append(PanelForecasts(panel, features, {}).mean(replace(learnt, tail=0.0), product))
     return bool(sold[1].sum() > LEAST_RESPONSE * sold[0].sum())
 
 
-def _references(boards: list[list[ValidationScore]]) -> dict[str, bool]:
+def _references(rankings: list[list[ValidationScore]]) -> dict[str, bool]:
     """A form is ruled out if it was dropped early for most products."""
     dropped: dict[str, list[bool]] = {FALLBACK: []}
-    for ranked in boards:
+    for ranked in rankings:
         for trial in ranked:
             if trial.entry.model in REFERENCES:
                 dropped.setdefault(trial.entry.model, []).append(not trial.finalist)
@@ -198,7 +198,7 @@ def _findings(flags: tuple[Flag, ...], winners: Winners, items: list[str]) -> tu
     found = list(flags)
     for item, pick in zip(items, winners.picks, strict=True):
         if pick.leader is not None:
-            found.append(Flag(item, "second-best", BLIND))
+            found.append(Flag(item, "second-best", IGNORES_PRICE))
         if isinstance(pick.price_model, str):
             found += [
                 flag for flag in winners.families[pick.price_model].flags if flag.item == item

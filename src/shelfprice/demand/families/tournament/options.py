@@ -35,10 +35,10 @@ class TournamentOptions(FitOptions):
         for name in self.candidates:
             if name not in known:
                 raise ValueError(f"there is no candidate '{name}'. {suggest(name, known)}")
-        if not self.entrants:
+        if not self.all_candidates:
             raise ValueError("there are no candidates. Name at least one.")
         return self
 
     @property
-    def entrants(self) -> list[str]:
+    def all_candidates(self) -> list[str]:
         return list(dict.fromkeys([*self.candidates, *self.regressors]))

@@ -123,7 +123,7 @@ class Neighbours(Regressor):
 
 
 @dataclass(frozen=True)
-class Foreign(Regressor):
+class BlackBoxRegressor(Regressor):
     """A user's regressor that only its own code can run."""
 
     name: str

@@ -15,12 +15,12 @@ from shelfprice.solvers.structures import Blend, BlendPart, Structure
 from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
 CELLS = 300_000  # Rows × periods × price vectors that are tabulated at a time.
-UNFELT = "higher with no loss of sales, on a flat step of the item's model"
+FLAT_STEP = "higher with no loss of sales, on a flat step of the item's model"
 
 
 @dataclass(frozen=True)
-class Seller:
-    """A product's regressor, and those of its series that are on sale."""
+class ProductRegressor:
+    """A product's regressor, and the product's series that are on sale."""
 
     learnt: FittedRegressor
     series: Ints
@@ -35,7 +35,7 @@ class TournamentResponse(Response):
 
     features: Features
     outlook: Panel
-    sellers: tuple[Seller, ...]
+    regressors: tuple[ProductRegressor, ...]
     families: tuple[tuple[Response, Floats], ...]  # With a factor a row: 0 where another won.
 
     @cached_property
@@ -45,7 +45,7 @@ class TournamentResponse(Response):
     @cached_property
     def groups(self) -> Ints:
         labels = [response.groups for response, _ in self.families]
-        labels += [self.outlook.codes("zone")[self._active]] if self.sellers else []
+        labels += [self.outlook.codes("zone")[self._active]] if self.regressors else []
         rows = len(labels[0])
         firsts = [np.unique(each, return_index=True, return_inverse=True) for each in labels]
         leaders = np.concatenate([first[label] for _, first, label in firsts])
@@ -64,7 +64,7 @@ class TournamentResponse(Response):
         return units.reshape(prices.shape)
 
     def tabulate(self, ladder: Floats) -> Structure:
-        parts: list[Structure] = [self._regressions(ladder)] if self.sellers else []
+        parts: list[Structure] = [self._regressions(ladder)] if self.regressors else []
         for response, factor in self.families:
             if (factor == 1).all():  # It won every item, and so keeps its own solvers.
                 return response.tabulate(ladder)
@@ -72,13 +72,13 @@ class TournamentResponse(Response):
         return Blend(tuple(BlendPart(np.arange(len(ladder)), 1.0, each) for each in parts))
 
     def cautions(self, prices: Floats) -> dict[str, Bools]:
-        found = {UNFELT: np.zeros(len(prices), dtype=bool)}
+        found = {FLAT_STEP: np.zeros(len(prices), dtype=bool)}
         current = self.outlook.shelf["current_price"].to_numpy()[self._active]
         for part in self._regressions(np.column_stack([prices, current])).parts:
             picked = np.zeros((len(part.rows), 2, part.sources.shape[1]), np.int64)
             picked[:, 1, 0] = 1
             planned, unchanged = part.quantities(picked).T
-            found[UNFELT][part.rows] = (prices > current)[part.rows] & (planned >= unchanged)
+            found[FLAT_STEP][part.rows] = (prices > current)[part.rows] & (planned >= unchanged)
         for response, factor in self.families:
             for phrase, rows in response.cautions(prices).items():
                 found[phrase] = found.get(phrase, False) | rows & (factor > 0)
@@ -88,10 +88,10 @@ class TournamentResponse(Response):
         # A substitute that is no longer sold stands at its last regular price, as in a forecast.
         prices = np.repeat(self.features.last_regular[:, None], ladder.shape[1], axis=1)
         prices[self._active] = ladder
-        return Regressions(tuple(self._regression(each, prices) for each in self.sellers))
+        return Regressions(tuple(self._regression(each, prices) for each in self.regressors))
 
-    def _regression(self, seller: Seller, prices: Floats) -> Regression:
-        features, series, learnt = self.features, seller.series, seller.learnt
+    def _regression(self, product: ProductRegressor, prices: Floats) -> Regression:
+        features, series, learnt = self.features, product.series, product.learnt
         sources = np.column_stack([series, features.substitutes[series]])
         present, row = sources[..., None] >= 0, np.cumsum(self._active) - 1
         held = np.broadcast_to(prices[series], (len(self.outlook.dates), *prices[series].shape))
@@ -104,7 +104,7 @@ class TournamentResponse(Response):
             rows=row[series],
             sources=row[np.where((sources >= 0) & self._active[sources], sources, series[:, None])],
             own=np.ascontiguousarray(own.transpose(1, 2, 0, 3)),
-            scale=(scale * seller.level[..., None]).transpose(1, 2, 0),
+            scale=(scale * product.level[..., None]).transpose(1, 2, 0),
             cross=cross[:, 1:],
             pool=prices[sources] * present,
             numerator=prices[series] * present.sum(axis=1),

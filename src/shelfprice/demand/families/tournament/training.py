@@ -18,7 +18,7 @@ from shelfprice.demand.registry import family
 from shelfprice.solvers.regressions import Regressor
 from shelfprice.support.arrays import Floats, Ints
 
-FEWEST_LINES = 12  # Below this a product has nothing to teach a candidate of its own.
+FEWEST_LINES = 12  # With fewer, a product gets the fallback and no candidate of its own.
 BELOW_SEEN, ABOVE_SEEN = 1.5, 0.7  # How far log units may be forecast beyond those seen.
 
 
@@ -56,7 +56,7 @@ Forecaster = FittedRegressor | Path | str  # The name of one of our own families
 
 
 @dataclass
-class Periods:
+class PanelForecasts:
     """Forecasts for one panel, which share the work that they have in common."""
 
     panel: Panel
@@ -92,7 +92,7 @@ class Training:
     given: FitOptions
     most_lines: int  # A regressor learns from a sample of this many cells.
     earlier: Mapping[str, Demand] = field(default_factory=dict)  # Families to keep the form of.
-    haste: Mapping[str, dict[str, int]] = field(default_factory=dict)  # Their quicker settings.
+    overrides: Mapping[str, dict[str, int]] = field(default_factory=dict)  # Quicker settings.
     families: dict[str, Demand] = field(default_factory=dict)
     _training_set: tuple[int, TrainingSet] | None = None  # Of the last product asked for.
 
@@ -104,7 +104,7 @@ class Training:
     def features(self) -> Features:
         return Features.of(self.history)
 
-    def teaches(self, product: int) -> bool:
+    def has_enough_sales(self, product: int) -> bool:
         return bool(self._lines[product] >= FEWEST_LINES and self._sold[product])
 
     @cached_property
@@ -119,7 +119,7 @@ class Training:
     def fit(self, entry: TunedModel, product: int) -> Forecaster:
         if entry.model in OUR_FAMILIES:
             return self._family(entry.model)
-        if not self.teaches(product):
+        if not self.has_enough_sales(product):
             return self._family(FALLBACK)
         if entry.model in BASELINES:
             series = self.features.members[product]
@@ -148,7 +148,7 @@ class Training:
         if name not in self.families:
             kind = family(name)
             learn = self.earlier[name].refit if name in self.earlier else kind.fit
-            options = kind.options.of(self.given).model_copy(update=self.haste.get(name))
+            options = kind.options.of(self.given).model_copy(update=self.overrides.get(name))
             self.families[name] = learn(self.history, options)
         return name
 

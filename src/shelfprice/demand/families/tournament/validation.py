@@ -1,4 +1,4 @@
-"""Rank the candidates for a product by expanding-window validation, dropping the hopeless early."""
+"""Rank the candidates for a product by expanding-window validation, dropping the worst early."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from shelfprice.demand.families.tournament.learners import Hyperparameters, lear
 from shelfprice.demand.families.tournament.options import OUR_FAMILIES, TournamentOptions
 from shelfprice.demand.families.tournament.training import (
     FittedRegressor,
-    Periods,
+    PanelForecasts,
     Training,
     TunedModel,
 )
@@ -22,23 +22,25 @@ from shelfprice.support.arrays import Bools, Floats
 WINDOW = {"daily": 28, "weekly": 8, "monthly": 3}  # Periods that each fold forecasts.
 SHORTEST_TRAINING = 8
 MOST_LINES = 2_000  # That a regressor learns from in a fold.
-HOPELESS = 1.3  # Times the best error after the opening round.
-FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow seller, but it is no mean.
-MANY_ZONES = 8
-HASTE = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
+DROPPED_ABOVE = 1.3  # Times the best error after the opening round.
+FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow product, but it is no mean.
+MANY_ZONES = 8  # From so many up, each fold says more, and fewer are needed.
+FOLD_SETTINGS = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
 
 
 @dataclass(frozen=True)
-class Pace:
+class HalvingSchedule:
+    """Successive halving: all candidates run the opening folds, and only the best run the rest."""
+
     folds: int
     opening: tuple[int, ...]  # The folds of the first two rounds.
-    spared: int  # So many of the best price-aware candidates are never hopeless.
+    spared: int  # So many of the best price-aware candidates are never dropped.
     tuned: int  # The most candidates whose other settings are tried.
     finalists: int  # The most settings that go through every fold.
 
 
-THOROUGH = Pace(folds=5, opening=(0, -1), spared=4, tuned=5, finalists=7)
-BRISK = Pace(folds=3, opening=(0,), spared=2, tuned=2, finalists=3)  # Each fold says more.
+FEW_ZONES_SCHEDULE = HalvingSchedule(folds=5, opening=(0, -1), spared=4, tuned=5, finalists=7)
+MANY_ZONES_SCHEDULE = HalvingSchedule(folds=3, opening=(0,), spared=2, tuned=2, finalists=3)
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,8 @@ class Fold:
     test: Panel
 
     @cached_property
-    def periods(self) -> Periods:
-        return Periods(self.test.hiding(), self.training.features, self.training.families)
+    def periods(self) -> PanelForecasts:
+        return PanelForecasts(self.test.hiding(), self.training.features, self.training.families)
 
     @cached_property
     def scored(self) -> Bools:
@@ -119,15 +121,15 @@ class Validation:
     def __init__(self, history: Panel, given: FitOptions) -> None:
         self.options = TournamentOptions.of(given)
         zones = history.shelf.height / (history.codes("item", "channel").max() + 1)
-        self.pace = BRISK if zones >= MANY_ZONES else THOROUGH
+        self.schedule = MANY_ZONES_SCHEDULE if zones >= MANY_ZONES else FEW_ZONES_SCHEDULE
         length = len(history.dates)
         window = int(np.clip(length // 6, 1, WINDOW[history.frequency]))
         self.folds: list[Fold] = []
-        for origin in range(length - window * self.pace.folds, length, window):
+        for origin in range(length - window * self.schedule.folds, length, window):
             past = history.periods(0, max(origin, 0))
             if origin >= max(length // 2, SHORTEST_TRAINING) and past.usable.any():
                 earlier = self.folds[0].training.families if self.folds else {}
-                training = Training(past, given, MOST_LINES, earlier, HASTE)
+                training = Training(past, given, MOST_LINES, earlier, FOLD_SETTINGS)
                 self.folds.append(Fold(training, history.periods(origin, origin + window)))
         self._unfit: set[str] = set()
 
@@ -136,19 +138,19 @@ class Validation:
         folds = {
             number: fold
             for number, fold in enumerate(self.folds)
-            if fold.training.teaches(product) and fold.actual(product).sum() > 0
+            if fold.training.has_enough_sales(product) and fold.actual(product).sum() > 0
         }
         if not folds:
             return []
-        numbers = [list(folds)[place] for place in self.pace.opening]
+        numbers = [list(folds)[place] for place in self.schedule.opening]
         trials = self._open({number: folds[number] for number in numbers}, product)
-        hopeful = self._hopeful(trials)
-        tuned = [each for each in hopeful if self._tunable(each)][: self.pace.finalists]
+        survivors = self._survivors(trials)
+        tuned = [each for each in survivors if self._tunable(each)][: self.schedule.finalists]
         # These cost little, or are fitted once for the whole category.
         plain = [
             each
             for each in trials
-            if not self._tunable(each) and (each.entry.model in BASELINES or each in hopeful)
+            if not self._tunable(each) and (each.entry.model in BASELINES or each in survivors)
         ]
         finalists = self._round(tuned + plain, folds, product)
         finalists.sort(key=lambda each: each.entry.model in BASELINES and each.share < FAR_TOO_LOW)
@@ -162,11 +164,11 @@ class Validation:
         """Every candidate's first setting, and then the other settings of the best."""
         trials = [
             ValidationScore(TunedModel(name, self._settings(name)[0]))
-            for name in self.options.entrants
+            for name in self.options.all_candidates
         ]
         trials = self._round(trials, folds, product)
-        tunable = [each.entry.model for each in self._hopeful(trials) if self._tunable(each)]
-        for name in tunable[: self.pace.tuned]:
+        tunable = [each.entry.model for each in self._survivors(trials) if self._tunable(each)]
+        for name in tunable[: self.schedule.tuned]:
             trials += [
                 ValidationScore(TunedModel(name, setting)) for setting in self._settings(name)[1:]
             ]
@@ -196,11 +198,11 @@ class Validation:
                 self._unfit.add(trial.entry.model)  # It does not take this category.
         return sorted((t for t in trials if t.entry.model not in self._unfit), key=self._error)
 
-    def _hopeful(self, ranked: list[ValidationScore]) -> list[ValidationScore]:
+    def _survivors(self, ranked: list[ValidationScore]) -> list[ValidationScore]:
         """Those near the best that may set prices."""
         best = {each.entry.model: self._error(each) for each in reversed(ranked)}
         pricing = sorted(error for name, error in best.items() if name not in BASELINES) or [np.inf]
-        worst = max(HOPELESS * pricing[0], *pricing[: self.pace.spared])
+        worst = max(DROPPED_ABOVE * pricing[0], *pricing[: self.schedule.spared])
         return [each for each in ranked if self._error(each) <= worst]
 
     def _error(self, trial: ValidationScore) -> float:

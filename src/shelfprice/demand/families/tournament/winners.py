@@ -10,11 +10,11 @@ from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand, Response
 from shelfprice.demand.common.forecast import Forecast
 from shelfprice.demand.families.tournament.features import Features
-from shelfprice.demand.families.tournament.response import Seller, TournamentResponse
+from shelfprice.demand.families.tournament.response import ProductRegressor, TournamentResponse
 from shelfprice.demand.families.tournament.training import (
     FittedRegressor,
     Forecaster,
-    Periods,
+    PanelForecasts,
     Training,
     TunedModel,
 )
@@ -64,7 +64,7 @@ class Winners:
         return cls(training.features, training.families, tuple(picks), not (units % 1).any())
 
     def forecast(self, future: Panel) -> Forecast:
-        periods = Periods(future, self.features, self.families)
+        periods = PanelForecasts(future, self.features, self.families)
         levels = self._levels(future)
         mean, variance = np.zeros((2, *future.price.shape))
         for product, (pick, series) in enumerate(self._members):
@@ -79,14 +79,14 @@ class Winners:
 
     def response(self, outlook: Panel, respond: Callable[[Demand], Response]) -> TournamentResponse:
         active, levels = outlook.shelf["active"].to_numpy(), self._levels(outlook)
-        periods, sellers = Periods(outlook, self.features, self.families), []
+        periods, regressors = PanelForecasts(outlook, self.features, self.families), []
         factors: dict[str, Floats] = {}
         for product, (pick, series) in enumerate(self._members):
             if not len(sold := series[active[series]]):
                 continue
             if isinstance(pick.price_model, FittedRegressor):
                 level = levels[:, sold] * np.isfinite(outlook.price[:, sold])
-                sellers.append(Seller(pick.price_model, sold, level))
+                regressors.append(ProductRegressor(pick.price_model, sold, level))
             elif isinstance(pick.price_model, str):
                 factor = factors.setdefault(pick.price_model, np.zeros(len(active)))
                 factor[series] = 1.0
@@ -94,7 +94,7 @@ class Winners:
                     units = np.nan_to_num(periods.mean(pick.price_model, product)) + 1e-12
                     factor[series] = np.average(levels[:, series], axis=0, weights=units)
         families = [(respond(self.families[name]), each[active]) for name, each in factors.items()]
-        return TournamentResponse(self.features, outlook, tuple(sellers), tuple(families))
+        return TournamentResponse(self.features, outlook, tuple(regressors), tuple(families))
 
     @property
     def _members(self) -> list[tuple[ProductWinner, np.ndarray]]:
@@ -106,7 +106,7 @@ class Winners:
         regular = np.where(np.isnan(future.price), np.nan, self.features.last_regular)
         drivers = {name: np.zeros(regular.shape) for name in future.drivers}
         steady = replace(future, price=regular, regular_price=regular, drivers=drivers)
-        periods = Periods(steady, self.features, self.families)
+        periods = PanelForecasts(steady, self.features, self.families)
         for product, (pick, series) in enumerate(self._members):
             if pick.leader is not None:
                 led, priced = (
