@@ -53,7 +53,7 @@ def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit,
 
 
 def _markups(context: PlanningContext, prices: Floats) -> Floats:
-    """Each row's attraction over its slope: 1/b under MNL. NaN where the equation does not apply."""
+    """Each row's attraction over its slope: 1/b under MNL. NaN where 5.20 does not apply."""
     from shelfprice.demand.families.auto.attraction import attraction_of  # Numba is slow to import.
 
     markup, names = np.full(len(prices), np.nan), context.shelf.frame["category"]

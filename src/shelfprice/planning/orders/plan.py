@@ -98,10 +98,8 @@ def plan_orders(context: PlanningContext, request: OrderRequest) -> OrderResult:
         proof |= {"status": "optimal", "gap": 0.0}
     row_spread, spread, joint_spread = stock.spreads(markets.market)
     unprofitable = _unprofitable(choice, loose)
-    at_bound, unseen = (
-        _at_bound(choice, loose) & ~unprofitable,
-        held_near_seen(context, choice.prices),
-    )
+    at_bound = _at_bound(choice, loose) & ~unprofitable
+    unseen = held_near_seen(context, choice.prices)
     cautions = row_cautions(context, choice.prices, at_bound & ~unseen)
     cautions[HELD_NEAR_SEEN] = unseen & ~unprofitable
     losing = {

@@ -1,8 +1,8 @@
 """A block as a mixed-integer linear programme on HiGHS.
 
 A binary z picks each option. Two linked variables get a column for each pair of their options,
-whose sums equal the z at either end. That implies equations 21 and 22 of Ito and Fujimaki, and is
-tighter.
+whose sums equal the z at either end. That implies equations 21 and 22 of Ito and Fujimaki.
+It is also tighter.
 """
 
 from typing import Any

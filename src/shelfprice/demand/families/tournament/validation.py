@@ -23,7 +23,7 @@ WINDOW = {"daily": 28, "weekly": 8, "monthly": 3}  # Periods that each fold fore
 SHORTEST_TRAINING = 8
 MOST_LINES = 2_000  # That a regressor learns from in a fold.
 DROPPED_ABOVE = 1.3  # Times the best error after the opening round.
-FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow product, but it is no mean.
+FAR_TOO_LOW = 0.7  # Every metric likes a forecast of zero for a slow seller, but it is no mean.
 MANY_ZONES = 8  # From so many up, each fold says more, and fewer are needed.
 FOLD_SETTINGS = {"bsts": {"chains": 1}}  # A fold needs only the mean of the draws.
 

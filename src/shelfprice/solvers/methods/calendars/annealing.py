@@ -164,18 +164,11 @@ def _search(
     choice, pair = state.choice, np.zeros(2, np.int64)
     new, old = np.zeros((2, periods), np.int64), np.zeros((2, periods), np.int64)
     for _ in range(moves):
-        path, period, option, kind = (
-            _random_below(count),
-            _random_below(periods),
-            1 + _random_below(width - 1),
-            _random_below(6),
-        )
+        path, period = _random_below(count), _random_below(periods)
+        option, kind = 1 + _random_below(width - 1), _random_below(6)
         start = _offer_near(choice[path], _random_below(periods)) if kind else -1
-        other = (
-            _competing_path(sums, path * periods + start, count)
-            if start >= 0 and kind > 3
-            else path
-        )
+        is_swap = start >= 0 and kind > 3
+        other = _competing_path(sums, path * periods + start, count) if is_swap else path
         pair[0], pair[1] = path, other
         edited = 1 if other == path else 2
         for at in range(periods):

@@ -33,7 +33,7 @@ def by_decomposition(block: Block, stopping: StoppingRule, known: Incumbent) -> 
     search = Search(block, stopping, known)
     if search.settled:
         return search.outcome
-    if len(block.expressions) == 1 and (zones := OnePriceOnline.of(block)):
+    if len(block.expressions) == 1 and (zones := ZoneDecomposition.of(block)):
         if (choice := zones.best()) is not None:
             search.offer(choice)
         search.bound = search.value
@@ -52,7 +52,7 @@ def _with_one_constraint(block: Block, stopping: StoppingRule) -> ZoneColumns | 
     return ZoneColumns.of(layout, stopping) if sides.sum() == 1 else None
 
 
-class OnePriceOnline:
+class ZoneDecomposition:
     """One online variable, and at most one store variable in each market."""
 
     def __init__(self, block: Block, evaluator: SharesEvaluator, online: int, store: Ints) -> None:
@@ -70,7 +70,7 @@ class OnePriceOnline:
         self.top = block.domain.sum(axis=1) - 1
 
     @classmethod
-    def of(cls, block: Block) -> "OnePriceOnline | None":
+    def of(cls, block: Block) -> "ZoneDecomposition | None":
         evaluator = block.evaluator
         assert isinstance(evaluator, SharesEvaluator)
         variable, market = evaluator.links.variable, evaluator.markets.of
