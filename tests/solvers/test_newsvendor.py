@@ -115,7 +115,7 @@ def test_it_finds_what_brute_force_finds(slices, monkeypatch):
 
 def test_a_search_that_gives_up_keeps_a_valid_bound_and_range(monkeypatch):
     monkeypatch.setattr(search, "SLICES", (2, 2))
-    monkeypatch.setattr(search, "HOPELESS", 1)
+    monkeypatch.setattr(search, "MOST_BOXES", 1)
     unfinished = 0
     for seed in range(20):
         season = random_season(seed)
