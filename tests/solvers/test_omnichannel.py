@@ -81,7 +81,8 @@ def test_root_finding_equals_brute_force(monkeypatch):
 def test_root_finding_leaves_one_rung_to_try():
     ones = np.ones((3, 2))
     problem = logit(3 * ones, ones, ones, [1, 2, 3], np.linspace(1, 6, 40))
-    first, last = decomposition.Chain.of(Block.of(problem)).brackets(np.ones((40, 4, 40), bool))
+    zones = decomposition.ZoneDecomposition.of(Block.of(problem))
+    first, last = zones.brackets(np.ones((40, 4, 40), bool))
     assert np.array_equal(first[:, 1:], last[:, 1:])
 
 
