@@ -7,8 +7,8 @@ difference in price sensitivity: equation 5.20 of Harsha, Subramanian and Ettl.
 import numpy as np
 import polars as pl
 
+from shelfprice.planning.channels.online import is_online
 from shelfprice.planning.context import PlanningContext
-from shelfprice.rules.policy import online_rows
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Chart, Exhibit
 
@@ -21,15 +21,15 @@ TEXT = (
 
 
 def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit, ...]:
-    online = np.isin(context.rows, online_rows(context.rule_set, context.shelf))
+    online = is_online(context)
     if online.all() or not online.any() or context.rule_set.objective == "units":
         return ()
-    net = 1 + context.rule_set.tax
+    with_tax = 1 + context.rule_set.tax
     markup, units = _markups(context, prices), context.response.units(prices)
     rows = context.shelf.frame.select("item", "zone", "channel").with_columns(
         online=online,
         price=prices,
-        surplus=net * context.shelf.worth(context.rule_set.objective, context.rows, prices)
+        surplus=with_tax * context.shelf.worth(context.rule_set.objective, context.rows, prices)
         - markup,
         weight=units / markup,
     )
@@ -53,7 +53,7 @@ def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit,
 
 
 def _markups(context: PlanningContext, prices: Floats) -> Floats:
-    """Each row's pull over its slope: 1/b under MNL. NaN where the equation does not apply."""
+    """Each row's attraction over its slope: 1/b under MNL. NaN where 5.20 does not apply."""
     from shelfprice.demand.families.auto.attraction import attraction_of  # Numba is slow to import.
 
     markup, names = np.full(len(prices), np.nan), context.shelf.frame["category"]
