@@ -1,6 +1,8 @@
 """Time and peak memory of whole commands, from file to prices, beside an earlier release.
 
-    python benchmarks/speed.py DATA --released OLD/src [demo] [real] [thin] [iowa] [daily] [chain]
+    python benchmarks/speed.py DATA --released OLD/src [JOB ...]
+
+The jobs are demo, real, thin, iowa, daily, chain and refit.
 
 Each command is a process of its own, and memory is the sum over it and its workers. OLD is another
 checkout, as from `git worktree add OLD f94510a`. All sales but those in DATA are simulated.
@@ -19,17 +21,18 @@ import numpy as np
 import polars as pl
 import psutil
 
+import shelfprice
 from shelfprice import simulate
+from shelfprice.rules import Rules
 
 
 def measure(arguments, environment):
     """Seconds and peak gigabytes."""
     command = [sys.executable, "-m", "shelfprice", *map(str, arguments)]
     started, peak = time.perf_counter(), 0
+    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}  # As if installed.
     with tempfile.TemporaryFile("w+") as printed:
-        process = psutil.Popen(
-            command, stdout=printed, stderr=printed, env=os.environ | environment
-        )
+        process = psutil.Popen(command, stdout=printed, stderr=printed, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 tree = [process, *process.children(recursive=True)]
@@ -93,6 +96,42 @@ def jobs(name, given, folder):
     return {"Daily data": made("daily.csv", daily)}
 
 
+def refit(data):
+    """An update with one new week beside a whole fit, and what its prices lose by the whole fit."""
+    tables = {
+        f"Simulated {kind}": (simulate.market(kind, items=20, zones=40, seed=7_000).sales, {})
+        for kind in ("mixed-logit", "constant-elasticity")
+    }
+    tables["Orange juice"] = (
+        pl.read_csv(data / "orange_juice/sales.csv.gz", try_parse_dates=True),
+        {},
+    )
+    frat = {"items": data / "frat/product-lookup-table.csv", "margin": 0.35}
+    tables["Frat"] = pl.read_csv(data / "frat/transactions.csv.gz", try_parse_dates=True), frat
+    print(
+        "\n| Sales | Whole fit, s | Update, s | Times as fast | Profit lost |\n|---|--:|--:|--:|--:|"
+    )
+    for title, (table, options) in tables.items():
+        sales = shelfprice.read_sales(table, **options)
+        day = table[sales.layout.headers["date"]]
+        older = table.filter(day < day.max())
+        with tempfile.TemporaryDirectory() as folder:
+            shelfprice.fit(older, **options).save(saved := f"{folder}/model")
+            seconds, models = np.zeros((3, 2)), {}
+            for turn, at in np.ndindex(seconds.shape):
+                started = time.perf_counter()
+                models[at] = shelfprice.fit(sales, update=saved if at else None)
+                seconds[turn, at] = time.perf_counter() - started
+        rules = Rules(avoid_losses=False)
+        best, prices = (shelfprice.optimize(each, rules, explain=False) for each in models.values())
+        lost = 1 - shelfprice.evaluate(models[0], prices.prices).plan.profit / best.plan.profit
+        whole, update = np.median(seconds, axis=0)
+        print(
+            f"| {title} | {whole:.2f} | {update:.2f} | {whole / update:.1f} | {lost:.3%} |",
+            flush=True,
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with frat/, orange_juice/ and iowa/")
@@ -106,7 +145,7 @@ def main():
     print("|---|" + "--:|--:|" * len(sources))
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.keep or Path(scratch)
-        for name in given.jobs:
+        for name in (each for each in given.jobs if each != "refit"):
             # Only the demo starts without compiled code.
             cache = {"NUMBA_CACHE_DIR": f"{scratch}/cache"} if name == "demo" else {}
             for title, command in jobs(name, given, folder).items():
@@ -116,6 +155,8 @@ def main():
                 ]
                 cells = " | ".join(f"{seconds:.1f} | {memory:.2f}" for seconds, memory in runs)
                 print(f"| {title} | {cells} |", flush=True)
+    if "refit" in given.jobs:
+        refit(given.data)
 
 
 if __name__ == "__main__":

@@ -109,11 +109,13 @@ def test_intervals_cover_the_true_elasticities():
 
 def test_forecasts_hidden_periods_with_honest_intervals():
     history = Chain(items=3, shock=0.1).history()
-    half = history.halves()[0]
-    forecast, hidden = fit(half).forecast(history.hiding()), ~half.usable
-    inside = (forecast.quantile(0.1) <= history.units) & (history.units <= forecast.quantile(0.9))
-    assert 0.72 < inside[hidden].mean() < 0.9
-    assert forecast.mean[hidden].sum() == pytest.approx(history.units[hidden].sum(), rel=0.05)
+    total = 0
+    for half in history.halves():
+        forecast, hidden = fit(half).forecast(history.hiding()), ~half.usable
+        low, high = forecast.quantile(0.1), forecast.quantile(0.9)
+        assert 0.72 < ((low <= history.units) & (history.units <= high))[hidden].mean() < 0.9
+        total += forecast.mean[hidden].sum()
+    assert total == pytest.approx(history.units.sum(), rel=0.03)
 
 
 def test_missing_rows_and_sold_out_cells_are_not_zero_sales():
@@ -142,7 +144,7 @@ def test_records_that_start_late_do_not_bend_the_market_size():
 def test_a_category_that_has_stopped_selling_has_an_empty_response():
     history = Chain(periods=5).history()
     history = replace(history, shelf=history.shelf.with_columns(active=False))
-    assert fit(history).response(outlook(history)).a.shape == (4, 0)
+    assert fit(history).response(outlook(history)).a.shape[1] == 0
 
 
 def test_substitutes_gain_when_a_row_goes_off_sale():
@@ -177,7 +179,7 @@ def test_the_response_agrees_with_forecasts_tables_and_slopes(form):
     future.drivers["promo"][1, :3] = 1
     response, current = model.response(future), np.full(12, 2.0)
     assert response.units(current) == pytest.approx(model.forecast(future).mean.sum(axis=0))
-    assert response.draws(2, 0)[0].units(current) == pytest.approx(response.units(current))
+    assert next(response.draws(2, 0)).units(current) == pytest.approx(response.units(current))
     ladder, options = current[:, None] * [0.9, 1, 1.1], np.arange(12) % 3
     prices, table = ladder[np.arange(12), options], response.tabulate(ladder)
     assert len(table.size) == 2
@@ -207,7 +209,7 @@ def test_a_market_size_that_sales_cannot_show_is_flagged_until_it_is_given():
         model = fit(history, **given)
         assert kinds(model) == {"borrowed"}
         for response in model.response(outlook(history)).draws(2, 0):
-            assert response.size == pytest.approx(600, rel=0.05)
+            assert response.size.sum(axis=0) == pytest.approx(4 * 600, rel=0.05)
 
 
 def test_signs_are_held():

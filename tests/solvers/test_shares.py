@@ -41,6 +41,14 @@ def test_form_matches_its_structure_and_its_majorant_lies_above(kind):
             assert np.allclose(cross[reached, option], truth[index, links.row[reached]], atol=1e-5)
 
         worth = (weight[rows, options] * truth).sum(axis=1)
+        totals, at_reference = (
+            evaluator.moved_totals(reference, weight),
+            (choices == reference).all(1),
+        )
+        for index in np.flatnonzero((choices != reference).sum(axis=1) == 1):
+            mover = (choices[index] != reference).argmax()
+            change = totals[mover, choices[index, mover]] - totals[mover, reference[mover]]
+            assert np.allclose(change, worth[index] - worth[at_reference], atol=1e-4)
         assert (
             height(evaluator, evaluator.majorant(weight, domain, reference), choices)
             >= worth - 1e-9

@@ -10,6 +10,7 @@ from shelfprice.api.results import Backtest, LearningTest, Measurement, Model, S
 from shelfprice.api.sales import Sales, read_sales
 from shelfprice.data.io.options import Source
 from shelfprice.data.split.splitting import needs_splitting
+from shelfprice.demand.model import FittedModel
 from shelfprice.demand.registry import DEFAULT_FAMILY, family, family_options
 from shelfprice.demand.store.folder import load_model
 from shelfprice.errors import InputError
@@ -28,6 +29,7 @@ def fit(
     *,
     tests: Tests = (),
     settings: Settings | None = None,
+    update: Model | PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     scratch: PathLike | None = None,
@@ -36,11 +38,17 @@ def fit(
     """Learn how demand responds to prices, category by category. See `failures` for any left out.
 
     `tests` are store tests, or their folders: the rows that ran at their prices count as tested.
+    `update` is an earlier model, or its folder, to start from. `sales` is still the whole history.
     Categories go to `workers` processes (default: every core), or to the Dask cluster at
     `scheduler`. A chain's finished categories are kept in `scratch`, so that a run can resume.
     """
+    if not isinstance(update, FittedModel | str | os.PathLike | None):
+        raise InputError(f"--update takes a model or its folder, not a {type(update).__name__}.")
+    earlier = load_model(update) if isinstance(update, str | os.PathLike) else update
     with Executor(workers, scheduler, scratch) as executor:
-        return fit_with(executor, sales, model, settings, options, tests, to_save=True)
+        return fit_with(
+            executor, sales, model, settings, options, tests, to_save=True, earlier=earlier
+        )
 
 
 def fit_with(
@@ -52,11 +60,12 @@ def fit_with(
     tests: Tests = (),
     *,
     to_save: bool = False,
+    earlier: FittedModel | None = None,
 ) -> Model:
     kind = family(model)
     chosen = family_options(kind, settings)
     with _job(sales, options, tests, executor) as job:
-        return public(Model, fit_all(job, kind, chosen, to_save=to_save))
+        return public(Model, fit_all(job, kind, chosen, to_save=to_save, earlier=earlier))
 
 
 def backtest(

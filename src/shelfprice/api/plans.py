@@ -20,6 +20,7 @@ from shelfprice.report.loading import read_plan
 from shelfprice.rules.holds import Holds, hold_names, with_holds
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.runner.executor import Executor
+from shelfprice.runner.first_run import compiling_ahead
 from shelfprice.runner.pricing import price
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.files import PathLike
@@ -57,7 +58,10 @@ def optimize(
     """
     rule_set, holds = as_rules(rules), hold_names(hold)
     search = SearchOptions(solver, SolverLimits(gap, time_limit, seed_of(settings)), explain)
-    with Executor(workers, scheduler, scratch) as executor:
+    with (
+        Executor(workers, scheduler, scratch) as executor,
+        compiling_ahead(executor.has_spare_core),
+    ):
         fitted = opened(source, model, settings, options, executor, tests)
         rule_set, warnings = with_holds(rule_set, holds, fitted.shelf.columns)
         request = PlanRequest(rule_set, search, planned_table(planned, fitted), rolling)

@@ -1,5 +1,7 @@
 """The command line: parse, call the public API, print."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -74,6 +76,10 @@ def _about(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # The process is ours.
+        # Most objects are those of libraries and live to the end, so collecting seldom saves time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Item names may not fit the console's code page.

@@ -39,9 +39,14 @@ def fit(
     reading: Keywords,
     running: Keywords,
     spelling: Keywords,
+    update: Annotated[
+        Path | None, Option(metavar="MODEL", help="Start from this earlier model, which is faster.")
+    ] = None,
 ) -> None:
     """Learn how demand responds to prices."""
-    model = shelfprice.fit(sales, **fitting, **reading, **spelling, **resumable(running, out))
+    model = shelfprice.fit(
+        sales, update=update, **fitting, **reading, **spelling, **resumable(running, out)
+    )
     model.save(out)
     print(model, *model.notes, sep="\n")
     for warning in model.warnings:

@@ -42,14 +42,14 @@ class Panel:
     tested: Bools | None = None  # The price was set at random.
     price_level: Floats | None = None  # (periods,) the user's index of general prices.
     stock: Floats | None = None  # Units on hand, at the start or the end of the period.
-    _cache: dict[type, tuple[object, Any]] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[type, Any] = field(default_factory=dict, init=False, repr=False)
 
     def cached(self, kind: type, owner: object, compute: Callable[[], Value]) -> Value:
         """Something that does not depend on the units. Each kind is kept for its last owner."""
-        if kind not in self._cache or self._cache[kind][0] is not owner:
-            self._cache.pop(kind, None)  # So that both are never in memory.
-            self._cache[kind] = owner, compute()
-        return self._cache[kind][1]
+        if (found := self._cache.get(kind)) is None or found[0] is not owner:
+            found = self._cache[kind] = None  # So that both are never in memory.
+            found = self._cache[kind] = owner, compute()
+        return found[1]
 
     @property
     def usable(self) -> Bools:

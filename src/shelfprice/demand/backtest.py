@@ -1,6 +1,5 @@
 """Forecast the last periods with a model that has not seen them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,16 +64,6 @@ class BacktestResult:
         return "\n".join([*lines, *self.notes, *(f"Failed: {each}" for each in self.failures)])
 
 
-def hold_out(
-    panel: Panel, periods: int, fit: Callable[[Panel, FitOptions], Demand], options: FitOptions
-) -> tuple[Demand, Forecast] | None:
-    """Fit without the last periods, and forecast all `priced` cells. None if too few are left."""
-    if (early := before(panel, periods)) is None:
-        return None
-    demand = fit(early, options)
-    return demand, demand.forecast_cells(panel.hiding())
-
-
 def before(panel: Panel, periods: int) -> Panel | None:
     """The history without its last periods. None if too little is left."""
     cut = len(panel.dates) - periods
@@ -90,16 +79,17 @@ def run_backtest(
     if periods < 1:
         raise InputError(f"--periods is {periods}. Hold out at least 1 period.")
     name = panel.shelf["category"][0]
-    if (result := hold_out(panel, periods, family.fit, options)) is None:
+    if (early := before(panel, periods)) is None:
         note = (
             f"Skipped {name}. The history is too short to hold out {periods} periods and keep "
             f"{SHORTEST_HISTORY} to learn from. Lower --periods, or export a longer history."
         )
         return BacktestResult(pl.DataFrame(), (note,))
-    rows = _held_out_rows(panel, periods, *result)
+    rows = _held_out_rows(panel, periods, family.fit(early, options))
     skipped = int(np.isfinite(panel.units[-periods:]).sum()) - rows.height
     note = f"{name}: {skipped:,} rows are not scored, being sold out or new."
-    record = stack_records({name: track_record(panel, lambda early: family.fit(early, options))})
+    changes = track_record(panel, lambda last: family.fit(panel.periods(0, -last), options))
+    record = stack_records({name: changes})
     return BacktestResult(rows, (note,) if skipped else (), track_record=record)
 
 
@@ -110,11 +100,12 @@ def scored_cells(panel: Panel, periods: int) -> Bools:
     return seen & is_late & cells.of_series(cells.by_series(seen & ~is_late) > 0)
 
 
-def _held_out_rows(panel: Panel, periods: int, demand: Demand, forecast: Forecast) -> pl.DataFrame:
+def _held_out_rows(panel: Panel, periods: int, demand: Demand) -> pl.DataFrame:
     cells, scored = priced(panel), np.flatnonzero(scored_cells(panel, periods))
     scored = scored[np.argsort(cells.period[scored], kind="stable")]
     when, series = cells.period[scored], cells.series[scored]
-    forecast = Forecast(forecast.mean[scored], forecast.variance[scored], forecast.whole)
+    whole = demand.forecast_cells(panel.hiding())
+    forecast = Forecast(whole.mean[scored], whole.variance[scored], whole.whole)
     return panel.shelf.select("category", *KEYS)[series].with_columns(
         date=pl.Series(panel.dates[when]),
         actual=panel.units[when, series],

@@ -1,8 +1,8 @@
 """What every demand family offers. A family is one subclass and one line in `registry.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self, get_origin
 
 import numpy as np
@@ -121,10 +121,10 @@ class Response(ABC):
         ]
         return sparse.csr_array((np.reshape(nudged, (-1, len(slopes))) - slopes).T / small)
 
-    def draws(self, count: int, seed: int) -> list["Response"]:
+    def draws(self, count: int, seed: int) -> Iterator["Response"]:
         """Posterior draws, in mirrored pairs so that their mean is steady."""
         errors = np.random.default_rng(seed).standard_normal((count // 2, self.unknowns))
-        return [self.shifted(sign * error) for error in errors for sign in (1.0, -1.0)]
+        return (self.shifted(sign * error) for error in errors for sign in (1.0, -1.0))
 
 
 @dataclass(frozen=True)
@@ -157,6 +157,7 @@ class Demand(ABC):
     name: ClassVar[str]
     options: ClassVar[type[FitOptions]] = FitOptions
     has_offers: ClassVar[bool] = False  # Offers have a response of their own, with a dip.
+    has_warm_start: ClassVar[bool] = False  # `refit` takes a longer history, and other zones.
 
     @classmethod
     @abstractmethod
@@ -174,6 +175,11 @@ class Demand(ABC):
         """The same for the `priced` cells alone. Override it where that is faster."""
         return self.forecast(future).of_cells(priced(future))
 
+    def _table_of_cells(self, future: Panel) -> Forecast:
+        """`forecast`, for a family that overrides `forecast_cells`."""
+        future = replace(future)  # With an empty cache, since callers may edit a future in place.
+        return self.forecast_cells(future).as_table(priced(future))
+
     @abstractmethod
     def response(self, outlook: Panel) -> Response:
         """Demand over the outlook's periods and drivers. It holds current prices."""
@@ -186,6 +192,10 @@ class Demand(ABC):
     def refit(self, history: Panel, options: FitOptions) -> "Demand":
         """Learn from other periods. A family that searches for its structure may keep this one."""
         return self.fit(history, options)
+
+    def without_last(self, history: Panel, periods: int, options: FitOptions) -> "Demand":
+        """Learn again from its own history, without the sales of the last periods."""
+        return self.refit(history.periods(0, -periods), options)
 
     def halves(self, history: Panel, options: FitOptions) -> "tuple[Demand, ...]":
         """Fits to two disjoint halves of the history, which measure an optimiser's optimism.

@@ -12,7 +12,7 @@ from shelfprice.solvers.structures import Additive, LogAdditive
 from shelfprice.support.arrays import Floats, Ints
 
 DRAWS = 40
-CELLS = 30_000_000  # Prices evaluated for the intervals; the draws thin out beyond that.
+CELLS = 15_000_000  # Prices evaluated for the intervals; the draws thin out beyond that.
 NEGLIGIBLE = 5e-4
 LARGE_GROUP = 50
 SPARSE = 10  # Links are followed one by one where under a tenth of a group's pairs have one.
@@ -60,11 +60,13 @@ def elasticity_table(shelf: pl.DataFrame, response: Response) -> pl.DataFrame:
     step = response.step
     high, low = current * np.exp(step * moved), current * np.exp(-step * moved)
 
-    def slopes(of: Response) -> Floats:
-        base = of.units(current)
-        return (of.units(high) - of.units(low)) / (2 * step * np.where(base > 0, base, np.inf))
+    def changes(of: Response, prices: Floats) -> Floats:
+        """Relative, for each unit of log price."""
+        units = of.units(np.vstack([current, prices]))
+        return (units[1:] - units[0]) / (step * np.where(units[0] > 0, units[0], np.inf))
 
-    slope, links = slopes(response), reach.tocoo()
+    rise = changes(response, high)
+    slope, links = (rise - changes(response, low)) / 2, reach.tocoo()
     mover = np.full((reach.shape[1], len(moved)), -1)
     mover[links.col, batches[links.row]] = links.row
     target, place = np.nonzero((moved | (np.abs(slope) >= NEGLIGIBLE)).T)
@@ -76,8 +78,8 @@ def elasticity_table(shelf: pl.DataFrame, response: Response) -> pl.DataFrame:
         errors = np.random.default_rng(0).standard_normal(
             (int(np.clip(CELLS // moved.size, 4, DRAWS)), response.unknowns)
         )
-        squares = [(slopes(response.shifted(each))[place, target] - value) ** 2 for each in errors]
-        spread = Z80 * np.sqrt(np.mean(squares, axis=0))
+        squares = sum((changes(response.shifted(each), high) - rise) ** 2 for each in errors)
+        spread = Z80 * np.sqrt(np.asarray(squares)[place, target] / len(errors))
     table = shelf.select("item", "zone", "channel")[target].with_columns(
         price_of=shelf["item"][source],
         elasticity=value,

@@ -8,31 +8,45 @@ import polars as pl
 
 from shelfprice.data.panel import Panel, category_panel
 from shelfprice.data.sales import ALL, CheckedSales
-from shelfprice.demand.backtest import hold_out, scored_cells
+from shelfprice.demand.backtest import before, scored_cells
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.clearance.seasonal import seasonal_sales
 from shelfprice.demand.clearance.standing import standing_of
 from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.demand.common.confounding import is_well_tested
-from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel
+from shelfprice.demand.model import HISTORY, CategoryModel, FittedModel, WholeFit
 from shelfprice.demand.offers.past import past_offers
 from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
+from shelfprice.demand.updating import obstacle_to_update, updated
 from shelfprice.support.arrays import Bools, Floats
 
 HELD_OUT = 8
 
 
-def fit_sales(sales: CheckedSales, family: type[Demand], options: FitOptions) -> FittedModel:
-    """`sales` holds one category."""
+def fit_sales(
+    sales: CheckedSales,
+    family: type[Demand],
+    options: FitOptions,
+    earlier: FittedModel | None = None,
+) -> FittedModel:
+    """`sales` holds one category. `earlier` is a model to update, with that category or none."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
-    category = replace(fit_category(panel, family, options), assumed_costs=_assumed_costs(sales))
+    whole_fit = WholeFit.of(panel, family, options)
+    last = next(iter(earlier.categories), None) if earlier else None
+    obstacle = earlier and obstacle_to_update(last, panel, whole_fit)
+    if last and not obstacle:
+        category, said = updated(last, panel, options)
+    else:
+        category = replace(fit_category(panel, family, options), whole_fit=whole_fit)
+        said = f"Fitted afresh, because {obstacle}." if obstacle else ""
+    category = replace(category, assumed_costs=_assumed_costs(sales))
     named = "" if category.name == ALL else f"{category.name}: "
     return FittedModel(
         (with_price_groups(category, panel, sales.layout),),
         sales.layout,
         last_date=sales.frame.select(pl.col("date").max()).item(),
-        notes=(*sales.notes, *(named + note for note in category.demand.notes)),
+        notes=(*sales.notes, *(named + note for note in (said, *category.demand.notes) if note)),
         warnings=sales.warnings,
         seconds=(sales.seconds, perf_counter() - started),
     )
@@ -44,11 +58,12 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
     offers, halves = past_offers(panel, demand, forecast), demand.halves(panel, options)
     held_out = np.zeros(len(panel.dates), dtype=bool)
     periods = min(HELD_OUT, len(panel.dates) // 4)
-    if periods and (trial := hold_out(panel, periods, demand.refit, options)):
+    if periods and before(panel, periods):
+        unseen = demand.without_last(panel, periods, options).forecast_cells(panel.hiding()).mean
         held_out[-periods:] = True
         scored, is_late = scored_cells(panel, periods), held_out[cells.period]
         forecast, shown = (
-            np.where(is_late, trial[1].mean, forecast),
+            np.where(is_late, unseen, forecast),
             np.where(is_late, scored, shown),
         )
         if (units := cells.read(panel.units)[scored]).sum():
@@ -62,7 +77,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         error,
         halves,
         past_offers=offers,
-        track_record=track_record(panel, lambda early: demand.refit(early, options)),
+        track_record=track_record(panel, lambda last: demand.without_last(panel, last, options)),
         is_tested=is_well_tested(panel),
         standing=standing_of(panel),
         seasonal=seasonal_sales(panel),

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS, Layout
-from shelfprice.demand.base import Demand, Response
+from shelfprice.demand.base import Demand, FitOptions, Response
 from shelfprice.demand.clearance.seasonal import SeasonalSales
 from shelfprice.demand.clearance.standing import Standing
 from shelfprice.demand.common.outlook import steady_outlook
@@ -36,6 +37,25 @@ HISTORY = pl.Schema(
 
 
 @dataclass(frozen=True)
+class WholeFit:
+    """What the last fit from scratch was made of. Updates keep its model selection."""
+
+    last_date: date
+    family: str
+    settings: str  # As JSON.
+    columns: tuple[str, ...]  # The frequency, then the drivers and competitors.
+    tested_rows: int
+
+    @classmethod
+    def of(cls, history: Panel, family: type[Demand], options: FitOptions) -> Self:
+        columns = (history.frequency, *history.drivers, *history.competitors)
+        tested = 0 if history.tested is None else int(history.tested.sum())
+        return cls(
+            history.dates[-1].item(), family.name, options.model_dump_json(), columns, tested
+        )
+
+
+@dataclass(frozen=True)
 class CategoryModel:
     """One category's fitted demand, with its shelf and its record of forecasts."""
 
@@ -45,13 +65,14 @@ class CategoryModel:
     history: pl.DataFrame  # Forecast against actual, summed over zones.
     error: float | None = None  # WMAPE on the last periods, by a fit that had not seen them.
     halves: tuple[Demand, ...] = ()  # See `Demand.halves`.
-    # Format 1 has none of the next five.
+    # Format 1 has none of the next seven.
     track_record: pl.DataFrame | None = None  # See `track_record.py`.
     assumed_costs: Bools | None = None  # The rows of the shelf whose cost comes from a margin.
     is_tested: bool = False  # See `confounding.is_well_tested`.
     past_offers: PastOffers | None = None
     standing: Standing | None = None  # For markdowns, as is the next.
     seasonal: SeasonalSales | None = None
+    whole_fit: WholeFit | None = None
     # What the reader said of this category's rows alone. The manifest stores them.
     notes: tuple[str, ...] = field(default=(), metadata={"stored": False})
     warnings: tuple[str, ...] = field(default=(), metadata={"stored": False})

@@ -47,13 +47,14 @@ class _Change:
     unchanged: Ints
 
 
-def track_record(panel: Panel, fit: Callable[[Panel], Demand]) -> pl.DataFrame:
+def track_record(panel: Panel, fit: Callable[[int], Demand]) -> pl.DataFrame:
     """A row for each change in the last third of the history, by a fit to the rest.
 
-    Without enough changes there are no rows, and nothing is fitted.
+    `fit` takes the number of periods to leave out. Without enough changes there are no rows, and
+    nothing is fitted.
     """
     start, window = round(len(panel.dates) * (1 - UNSEEN)), WINDOW[panel.frequency]
-    first, early, cells = max(start - window, 0), panel.periods(0, start), priced(panel)
+    first, cells = max(start - window, 0), priced(panel)
     seen, is_late = usable(panel), cells.period >= first
     # Only the series with enough rows on both sides of some change can count.
     kept = 3 * cells.by_series(seen & is_late) >= 2 * window
@@ -65,9 +66,13 @@ def track_record(panel: Panel, fit: Callable[[Panel], Demand]) -> pl.DataFrame:
         panel.codes("item", "channel")[kept],
     )
     changes = list(_changes(regular, plain, product, start - first, window))
-    if len(changes) < FEWEST or not (early.units > 0).any():
+    if len(changes) < FEWEST or not (panel.units[:start] > 0).any():
         return SCHEMA.to_frame()
-    forecast = fit(early).forecast_cells(panel.hiding()).mean[is_late & cells.of_series(kept)]
+    forecast = (
+        fit(cells.periods - start)
+        .forecast_cells(panel.hiding())
+        .mean[is_late & cells.of_series(kept)]
+    )
     forecast = priced(late).table(forecast)
     figures = np.where(plain, [late.units, forecast, forecast * regular], 0.0)
     rows = [

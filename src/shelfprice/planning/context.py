@@ -1,9 +1,9 @@
 """Everything that a plan starts from: the rows, their demand over the horizon, and the rules."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -28,8 +28,9 @@ from shelfprice.support.arrays import Floats
 
 DEFAULT_PERIODS = {"daily": 28, "weekly": 4, "monthly": 4}  # Days come in whole weeks.
 PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
+MOST_SHARED_ROWS = 2_000  # The posterior draws of more rows are too large to keep.
 
-
+Value = TypeVar("Value")
 Key = tuple[str, str]  # One sum: its rule's label, and the label of its `per` group.
 
 
@@ -69,6 +70,18 @@ class PlanningContext:
     is_test: bool = False  # Prices are set to learn from, so those of unknown effect may move too.
     # What holds though no rule says so. A conflict's message repeats it.
     implied_rules: ClassVar[tuple[str, ...]] = ()
+    _shared: dict[tuple[object, int], Any] = field(default_factory=dict, kw_only=True, repr=False)
+
+    def shared(self, name: object, compute: Callable[[], Value]) -> Value:
+        """Something that depends on the demand and not on the rules, so that all plans share it."""
+        if (key := (name, id(self.response))) not in self._shared:
+            self._shared[key] = self.response, compute()  # While it is held, its id is its own.
+        return self._shared[key][1]
+
+    def shared_draws(self, name: object, draw: Callable[[], Iterator[Value]]) -> Iterable[Value]:
+        if len(self.shelf) > MOST_SHARED_ROWS:
+            return draw()
+        return self.shared(name, lambda: list(draw()))
 
     @cached_property
     def _own_policy(self) -> Policy:
@@ -171,6 +184,9 @@ class PlanningContext:
 
         Each has half of the evidence: fits to alternate periods, or mirrored posterior draws.
         """
+        return self.shared("folds", self._folds)
+
+    def _folds(self) -> tuple[tuple[Response, Response], ...]:
         if len(self.categories) > 1:
             parts = [
                 part.folds or ((part.response, part.response),) * 2 for _, part in self.categories

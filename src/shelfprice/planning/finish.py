@@ -21,9 +21,10 @@ from shelfprice.planning.explain.warnings import (
     row_cautions,
 )
 from shelfprice.planning.feasibility.violations import verify, with_violations
-from shelfprice.planning.gain.lift import category_gains, combined_lift, gain_notes
+from shelfprice.planning.gain.lift import CategoryGain, category_gains, combined_lift, gain_notes
 from shelfprice.planning.gain.losses import KEPT, losing_rows, losing_warnings
 from shelfprice.planning.gain.model_uncertainty import (
+    ModelUncertainty,
     form_exhibits,
     form_warnings,
 )
@@ -31,7 +32,7 @@ from shelfprice.planning.gain.optimism import fold_prices
 from shelfprice.planning.result import EVALUATED, PlanEvidence, PlanResult, Totals, proven
 from shelfprice.rules.clauses import Clause
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Bools, Floats
 from shelfprice.support.exhibits import Exhibit
 
 
@@ -43,6 +44,36 @@ class Proof:
     bound: float  # Infinite where none is claimed.
     restraint: str  # Why an allowed price with a better forecast was passed over.
     penalty: float = 0.0  # Taken off the forecast in the objective that the bound refers to.
+
+
+@dataclass(frozen=True)
+class Settled:
+    """Final prices, and what they are expected to gain."""
+
+    prices: Floats
+    proof: Proof | None
+    kept: Bools  # The rows of categories that keep their prices, because changes would lose.
+    views: list[ModelUncertainty]
+    gains: list[CategoryGain]
+
+
+def settle(
+    context: PlanningContext,
+    prices: Floats,
+    clauses: Sequence[Clause],
+    proof: Proof | None,
+    limits: SolverLimits,
+) -> Settled:
+    by_fold = fold_prices(context, limits)
+    views, gains = category_gains(context, prices, by_fold, limits.seed)
+    kept = np.zeros(len(prices), dtype=bool)
+    if proof and (kept := losing_rows(context, clauses, prices, gains)).any():
+        prices = np.where(kept, context.shelf.current, prices)
+        proof = replace(proof, is_optimal=False, penalty=0.0 if kept.all() else proof.penalty)
+        views, gains = category_gains(context, prices, by_fold, limits.seed)
+    if proof:
+        verify(context, clauses, prices)
+    return Settled(prices, proof, kept, views, gains)
 
 
 def finish(
@@ -57,21 +88,12 @@ def finish(
 
     `clauses` are those that the prices answer to, once soft rules have given way.
     """
-    by_fold = fold_prices(context, limits)
-    views, gains = category_gains(context, prices, by_fold, limits.seed)
-    kept = np.zeros(len(prices), dtype=bool)
-    if proof and (kept := losing_rows(context, clauses, prices, gains)).any():
-        prices, proof = (
-            np.where(kept, context.shelf.current, prices),
-            replace(proof, is_optimal=False),
-        )
-        proof = replace(proof, penalty=0.0) if kept.all() else proof
-        views, gains = category_gains(context, prices, by_fold, limits.seed)
+    end = settle(context, prices, clauses, proof, limits)
+    prices, proof, kept, views, gains = end.prices, end.proof, end.kept, end.views, end.gains
     sensitivity = price_sensitivity(context, grid, clauses, prices)
     if proof is None:
         reasons, at_bound = given_reasons(context, prices), np.zeros(len(prices), dtype=bool)
     else:
-        verify(context, clauses, prices)
         explainer = Explainer(context, clauses, prices, sensitivity, proof.restraint)
         reasons, at_bound = explainer.reasons()
         reasons = np.where(kept, KEPT, reasons).tolist()
@@ -85,8 +107,8 @@ def finish(
         goal=context.rule_set.objective,
         objective=objective,
         **(proven(objective, proof.bound, proof.is_optimal) if proof else EVALUATED),
-        baseline=_totals(context, context.shelf.current, context.shelf.units),
-        plan=_totals(context, prices, units),
+        baseline=totals_at(context, context.shelf.current, context.shelf.units),
+        plan=totals_at(context, prices, units),
         lift=lift,
         horizon=context.horizon,
         evidence=PlanEvidence(sensitivity.curves(), _mean_elasticities(context), _history(context)),
@@ -107,7 +129,7 @@ def finish(
     return with_violations(plan, violations, "bent" if proof else "broken")
 
 
-def _totals(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
+def totals_at(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
     revenue, profit = (
         float(context.shelf.worth(goal, context.rows, prices) @ units)
         for goal in ("revenue", "profit")

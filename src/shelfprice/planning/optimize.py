@@ -48,24 +48,44 @@ class SearchOptions:
             raise InputError(f"--time-limit is {self.limits.seconds}. Give seconds, above 0.")
 
 
-def optimize_prices(context: PlanningContext, search: SearchOptions) -> PlanResult:
-    """Every solve shares the one time limit. Each stage takes a part of what is left."""
+@dataclass(frozen=True)
+class Found:
+    """The end of a search, before the gain is estimated."""
+
+    solved: Solved  # On the ladders, and with no risk.
+    problem: RobustProblem
+    choice: RobustChoice
+
+    @property
+    def proof(self) -> Proof:
+        choice, solution = self.choice, self.choice.solution
+        is_optimal, penalty = solution.status == "optimal", choice.risk * choice.deviation
+        return Proof(is_optimal, solution.bound, choice.restraint, penalty)
+
+
+def find_prices(context: PlanningContext, solver: str, limits: SolverLimits) -> Found:
     check_risk(context)
-    started, limits, rule_set = perf_counter(), search.limits.share(), context.rule_set
+    rule_set = context.rule_set
     first = FIRST_SEARCH / 2 if rule_set.risk or rule_set.continuous else FIRST_SEARCH
     for _ in track([0], "Choosing prices"):
-        solved = choose(context, search.solver, replace(limits, seconds=first * limits.seconds))
-    risky = RobustProblem(context, solved.clauses, search.solver, limits.seed)
+        solved = choose(context, solver, replace(limits, seconds=first * limits.seconds))
+    risky = RobustProblem(context, solved.clauses, solver, limits.seed)
     choice = RobustChoice(context.builder.grid(solved.clauses), solved.prices, solved.solution)
     choice = with_risk(risky, choice, limits.share(1 / 3 if rule_set.continuous else 1 / 2))
     if rule_set.continuous:
         risky = risky.off_ladders()
         choice = on_ranges(risky, choice, limits.share(1 / 2))
-    seconds, solution = perf_counter() - started, choice.solution
-    is_optimal, penalty = solution.status == "optimal", choice.risk * choice.deviation
-    proof = Proof(is_optimal, solution.bound, choice.restraint, penalty)
+    return Found(solved, risky, choice)
+
+
+def optimize_prices(context: PlanningContext, search: SearchOptions) -> PlanResult:
+    """Every solve shares the one time limit. Each stage takes a part of what is left."""
+    started, limits = perf_counter(), search.limits.share()
+    found = find_prices(context, search.solver, limits)
+    solved, risky, choice = found.solved, found.problem, found.choice
+    seconds = perf_counter() - started
     plan = finish(
-        risky.context, choice.prices, risky.clauses, choice.grid, proof, limits.share(1 / 2)
+        risky.context, choice.prices, risky.clauses, choice.grid, found.proof, limits.share(1 / 2)
     )
     if search.explain:
         exhibits = tradeoffs(solved, choice.prices, limits.share(2 / 3))

@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
+import numpy as np
 import polars as pl
 
 from shelfprice.errors import RuleConflict, ShelfpriceError
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.finish import with_exhibits
+from shelfprice.planning.finish import settle, totals_at, with_exhibits
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift
-from shelfprice.planning.optimize import SearchOptions, optimize_prices
+from shelfprice.planning.optimize import SearchOptions, find_prices
 from shelfprice.planning.result import PlanResult
 from shelfprice.rules.holds import HOLDS
+from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit, Format
 
 NAME = "strategies"  # Of the exhibit, and of its rows in summary.json.
@@ -47,18 +49,22 @@ class StrategyTotals:
     prices_down: int = 0
 
     @classmethod
-    def of(cls, plan: PlanResult, shown: PlanResult) -> Self:
-        """`shown` is the plan that the user asked for."""
-        prices = plan.prices
+    def of(
+        cls, context: PlanningContext, prices: Floats, status: str, gains: Sequence[CategoryGain]
+    ) -> Self:
+        totals, change = (
+            totals_at(context, prices, context.response.units(prices)),
+            prices / context.shelf.current - 1,
+        )
+        basket, moves = float(prices @ context.shelf.units), (change > 1e-9, change < -1e-9)
         return cls(
-            plan.status,
-            prices["price"].equals(shown.prices["price"]),
-            [CategoryGain(**gain) for gain in plan.details["category_gains"]],
-            plan.plan.profit,
-            plan.plan.units,
-            _basket(plan, "price"),
-            int((prices["change"] > 1e-9).sum()),
-            int((prices["change"] < -1e-9).sum()),
+            status,
+            False,
+            gains,
+            totals.profit,
+            totals.units,
+            basket,
+            *(int(m.sum()) for m in moves),
         )
 
     @classmethod
@@ -86,17 +92,19 @@ def with_strategies(
     context = replace(context, rest=replace(context.rest, allocation=allocation))
     limits = replace(search.limits, gap=max(search.limits.gap, LEAST_GAP))
     totals: dict[str, StrategyTotals] = {}
+    shown = plan.prices["price"].to_numpy()
     for at, (name, hold) in enumerate(STRATEGIES.items()):
         wanted = [hold] if hold else []
         if wanted == held:
-            totals[name] = StrategyTotals.of(plan, plan)
+            gains = [CategoryGain(**gain) for gain in plan.details["category_gains"]]
+            totals[name] = replace(
+                StrategyTotals.of(context, shown, plan.status, gains), this_plan=True
+            )
         elif hold and _already_holds(totals["free"], name, plan):
             totals[name] = totals["free"]
         else:
-            further = replace(
-                search, limits=limits.share(1 / (len(STRATEGIES) - at)), explain=False
-            )
-            totals[name] = _solved(context.under([*own, *wanted]), further, plan)
+            further = replace(search, limits=limits.share(1 / (len(STRATEGIES) - at)))
+            totals[name] = _solved(context.under([*own, *wanted]), further, shown)
     return _with_table(plan, totals, "")
 
 
@@ -118,20 +126,26 @@ def _already_holds(free: StrategyTotals, name: str, plan: PlanResult) -> bool:
         return False
     if name == "same volume":
         return free.units >= plan.baseline.units
-    return free.basket <= _basket(plan, "current_price")
+    return free.basket <= _todays_basket(plan)
 
 
-def _solved(context: PlanningContext, search: SearchOptions, shown: PlanResult) -> StrategyTotals:
+def _solved(context: PlanningContext, search: SearchOptions, shown: Floats) -> StrategyTotals:
+    """`shown` are the prices that the user asked for. These others need no reasons."""
     if not search.limits.seconds_left:
         return StrategyTotals("unknown")
     try:
-        return StrategyTotals.of(optimize_prices(context, search), shown)
+        found = find_prices(context, search.solver, search.limits)
+        risky, limits = found.problem, search.limits.share(1 / 2)
+        end = settle(risky.context, found.choice.prices, risky.clauses, found.proof, limits)
     except ShelfpriceError as error:
         return StrategyTotals("infeasible" if isinstance(error, RuleConflict) else "unknown")
+    status = "optimal" if end.proof and end.proof.is_optimal else "feasible"
+    totals = StrategyTotals.of(context, end.prices, status, end.gains)
+    return replace(totals, this_plan=np.array_equal(end.prices, shown))
 
 
-def _basket(plan: PlanResult, price: str) -> float:
-    return float((plan.prices[price] * plan.prices["current_units"]).sum())
+def _todays_basket(plan: PlanResult) -> float:
+    return float(plan.prices["current_price"].to_numpy() @ plan.prices["current_units"].to_numpy())
 
 
 def _with_table(plan: PlanResult, totals: dict[str, StrategyTotals], aside: str) -> PlanResult:
@@ -155,7 +169,7 @@ def _with_table(plan: PlanResult, totals: dict[str, StrategyTotals], aside: str)
 def _figures(totals: StrategyTotals, plan: PlanResult) -> dict[str, Any]:
     if totals.status in ("unknown", "infeasible"):
         return {"this_plan": False, "status": totals.status}
-    lift, today = combined_lift(totals.gains), _basket(plan, "current_price")
+    lift, today = combined_lift(totals.gains), _todays_basket(plan)
     return {
         **{f"lift_{name}": getattr(lift, name) for name in ("expected", "low", "high")},
         "profit_change": _change(totals.profit, plan.baseline.profit),

@@ -2,9 +2,10 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -46,6 +47,10 @@ class Executor:
 
     def __exit__(self, *failure: object) -> None:
         self._stack.__exit__(*failure)  # type: ignore[arg-type]
+
+    @property
+    def has_spare_core(self) -> bool:
+        return self.scheduler is None and (self.workers or cores()) > 1
 
     @cached_property
     def scratch(self) -> Scratch:
@@ -95,10 +100,16 @@ class Attempt:
 
     def __call__(self) -> Any:
         try:
-            with _libraries(len(sys.modules)).limit(limits=1):
+            with one_thread():
                 return self.task()
         except Exception as error:
             return as_failure(error)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """For linear algebra. On matrices as small as ours, its threads slow each other."""
+    import_module("scipy.linalg")  # It has a library of its own, which must be loaded to be found.
+    return _libraries(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)

@@ -29,7 +29,8 @@ from shelfprice.demand.store.folder import OnDisk, on_disk, open_model, write_mo
 from shelfprice.errors import Failure, InputError, ShelfpriceError, some
 from shelfprice.planning.experiments.marking import PastTest, marked
 from shelfprice.runner.cache import all_failed, kept
-from shelfprice.runner.executor import Executor
+from shelfprice.runner.executor import Executor, one_thread
+from shelfprice.support.threads import spare_core
 
 Output = TypeVar("Output")
 _ELASTICITIES = "elasticities.parquet"
@@ -66,7 +67,8 @@ class Job:
 
     def run(self, tasks: Sequence[Callable[[], Output]], label: str) -> list[Output]:
         if len(tasks) == 1 and not self.failures and self.executor.scheduler is None:
-            return [tasks[0]()]  # With all the threads that it can use.
+            with one_thread(), spare_core(self.executor.has_spare_core):
+                return [tasks[0]()]
         return self.keep(self.executor.run(tasks, label))
 
     def keep(self, results: Sequence[Output | ShelfpriceError]) -> list[Output]:
@@ -121,10 +123,11 @@ class FitTask:
     part: Part
     family: type[Demand]
     options: FitOptions
+    earlier: FittedModel | None = None  # With this category alone, or with none.
     with_elasticities: bool = field(default=False, compare=False)
 
     def __call__(self) -> FittedModel:
-        return fit_sales(self.part.read(), self.family, self.options)
+        return fit_sales(self.part.read(), self.family, self.options, self.earlier)
 
     def write(self, folder: Path) -> None:
         write_model(model := self(), folder)
@@ -133,11 +136,19 @@ class FitTask:
 
 
 def fit_all(
-    job: Job, family: type[Demand], options: FitOptions, *, to_save: bool = False
+    job: Job,
+    family: type[Demand],
+    options: FitOptions,
+    *,
+    to_save: bool = False,
+    earlier: FittedModel | None = None,
 ) -> FittedModel:
     started = perf_counter()
     own = _options(job, family, options, 0)
-    tasks = [FitTask(part, family, own[part.name], to_save) for part in job.parts]
+    tasks = [
+        FitTask(part, family, own[part.name], earlier and earlier.only([part.name]), to_save)
+        for part in job.parts
+    ]
     if job.is_held:
         models = job.run(tasks, "Fitting demand")
         model = replace(

@@ -31,7 +31,7 @@ from shelfprice.report.loading import read_chapter
 from shelfprice.report.outputs import write_plan
 from shelfprice.rules.rule_set import Rules
 from shelfprice.runner.cache import all_failed, kept
-from shelfprice.runner.executor import Executor, as_failure
+from shelfprice.runner.executor import Executor, as_failure, one_thread
 from shelfprice.support.files import whole_folder
 
 ONE_PLAN_ROWS = 50_000  # A model in memory with more is moved to disk.
@@ -44,7 +44,8 @@ def price(model: FittedModel, request: PlanRequest, executor: Executor) -> PlanR
         with whole_folder(folder) as draft:
             write_model(model, draft)
         model = replace(open_model(folder)[0], seconds=model.seconds, failures=model.failures)
-    return _Pricing(model, request, executor).plan()
+    with one_thread():
+        return _Pricing(model, request, executor).plan()
 
 
 @dataclass(frozen=True)

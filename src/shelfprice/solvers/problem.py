@@ -112,6 +112,7 @@ class SolverLimits:
     seconds: float = 60.0
     seed: int = 0
     deadline: float = np.inf  # By `clock.now`.
+    needs_bound: bool = True  # Without, a solver may stop at a choice that is probably good.
 
     @property
     def seconds_left(self) -> float:

@@ -13,6 +13,8 @@ from scipy import sparse
 
 from shelfprice.support.arrays import Floats, Ints
 
+FEW_VALUES = 20_000  # Fewer are summed sooner than a sparse matrix is built.
+
 
 class Structure(ABC):
     """The quantities of R rows as a function of their options."""
@@ -181,8 +183,10 @@ def market_shares(
 
 def group_totals(values: Floats, group: Ints) -> Floats:
     """For each row of (..., R) values, the total of its group."""
-    if values.size == len(group):
-        return np.bincount(group, values.ravel())[group].reshape(values.shape).astype(float)
+    if values.size <= max(len(group), FEW_VALUES):
+        lines = np.arange(values.size // max(len(group), 1))[:, None]
+        place = (lines * (group.max(initial=0) + 1) + group).ravel()
+        return np.bincount(place, values.ravel())[place].reshape(values.shape).astype(float)
     rows = np.arange(len(group) + 1)
     member = sparse.csc_array((np.ones(len(group)), group, rows), (group.max() + 1, len(group)))
     totals = member @ values.reshape(-1, len(group)).T

@@ -1,6 +1,7 @@
 """Numba's `njit`, cached where a folder allows it, with a word to the user on a first run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +19,8 @@ def njit(**options: Any) -> Callable[[Function], Function]:
     After editing a kernel that others call from another file, delete the `__pycache__` folders.
     """
 
+    options |= {"nogil": True, "no_cfunc_wrapper": True}  # No C code calls a kernel.
+
     def compiled(function: Function) -> Function:
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
@@ -32,11 +35,14 @@ class _Announcer(event.Listener):
     """Numba reports a compilation only where its cache has no answer."""
 
     announced = False
+    action: Callable[[], None] | None = None
 
     def on_start(self, compiling: event.Event) -> None:
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("shelfprice.") and not self.announced:
             self.announced = True
+            if self.action and not _uncached:
+                self.action()
             progress.announce(
                 "Compiling for this run. Set NUMBA_CACHE_DIR to a folder that you can write, and "
                 "it happens only once."
@@ -58,5 +64,16 @@ class _Stopwatch(event.Listener):
         clock.resume()
 
 
-event.register("numba:compile", _Announcer())
+@contextmanager
+def on_first_compilation(action: Callable[[], None] | None) -> Iterator[None]:
+    """Call `action` if this process first compiles within the block, and can cache the result."""
+    _announcer.action = action
+    try:
+        yield
+    finally:
+        _announcer.action = None
+
+
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
 event.register("numba:compiler_lock", _Stopwatch())

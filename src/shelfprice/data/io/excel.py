@@ -36,8 +36,12 @@ def write_sheet(
         style = book.add_format({"num_format": code} | (looks or {}).get(column.name, {}))
         sheet.set_column(place, place, _width(values))
         write_cell(sheet, (0, place), column.name, header)
-        for row, value in enumerate(values, start=1):
-            write_cell(sheet, (row, place), value, style)
+        if values.dtype == pl.Float64 and values.is_finite().fill_null(False).all():
+            for row, value in enumerate(values.to_list(), start=1):  # The same, but sooner.
+                sheet.write_number(row, place, value, style)
+        else:
+            for row, value in enumerate(values.to_list(), start=1):
+                write_cell(sheet, (row, place), value, style)
     sheet.set_row(0, 22)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, table.height, table.width - 1)

@@ -3,11 +3,10 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.cluster.vq import kmeans2
-from scipy.spatial import KDTree
 
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.roles import ROLES
@@ -34,8 +33,8 @@ class Network:
         return self.stores.drop_nulls()
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(on_globe(self.located))
+    def _tree(self) -> Any:
+        return _search_tree(on_globe(self.located))
 
     def nearest(self, points: pl.DataFrame) -> pl.DataFrame:
         """The zone of the store nearest to each point, and the km to it. Null without a point."""
@@ -117,7 +116,7 @@ def _american_postcodes(stores: pl.DataFrame, table: Table) -> Postcodes | None:
     """Many German or French postcodes are also ZIP codes, so the stores must be in the US."""
     zips, located = places.us_postcodes(), stores.drop_nulls(POINT)
     if located.height:
-        km, _ = KDTree(on_globe(zips.table)).query(on_globe(located))
+        km, _ = _search_tree(on_globe(zips.table)).query(on_globe(located))
         return zips if np.median(km) < 25 else None
     known = zips.find(stores["postcode"].drop_nulls())["latitude"].is_not_null()
     if known.is_empty() or known.sum() < 0.9 * len(known):
@@ -156,6 +155,8 @@ def _k_means(points: Floats, count: int, seed: int) -> Ints:
     points = points - points.mean(axis=0)
     for _ in range(_RESTARTS):
         with warnings.catch_warnings(action="ignore"):  # A run with an empty cluster just loses.
+            from scipy.cluster.vq import kmeans2  # Slow to import.
+
             centres, labels = kmeans2(points, count, iter=30, minit="++", seed=random)
         runs.append((((points - centres[labels]) ** 2).sum(), labels))
     return min(runs, key=lambda run: run[0])[1].astype(np.int64)
@@ -172,8 +173,14 @@ def _with_every_zone(stores: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
 def _warn_of_outliers(stores: pl.DataFrame, remarks: Remarks) -> None:
     if stores.height < 10:
         return
-    km = KDTree(on_globe(stores)).query(on_globe(stores), k=2)[0][:, 1]
+    km = _search_tree(on_globe(stores)).query(on_globe(stores), k=2)[0][:, 1]
     if len(outliers := stores["store"].filter(km > max(FAR_KM, 10 * np.quantile(km, 0.75)))):
         remarks.warnings.append(
             f"Over {FAR_KM:g} km from any other store, so check the coordinates: {some(outliers)}."
         )
+
+
+def _search_tree(points: Floats) -> Any:
+    from scipy.spatial import KDTree  # Slow to import.
+
+    return KDTree(points)

@@ -10,6 +10,7 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 SAME_PRICE = 0.03  # Average prices wobble by this much, and no markdown is so slight.
 LOOK_BACK = 0.5  # Years. For an item that sells all year, an older cut changed the regular price.
 LONG_AGO = 10_000  # Periods since a step that was never taken.
+BATCH = 1_000_000  # Cells that are worked on at once.
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,17 @@ def lasting_prices(prices: Floats) -> Floats:
 
 
 def standing_of(history: Panel) -> Standing:
+    is_short, size = is_short_lived(history), BATCH // len(history.dates) + 1
+    batches = (slice(start, start + size) for start in range(0, len(is_short), size))
+    parts = [vars(_standing(history.series(each), is_short[each])).values() for each in batches]
+    return Standing(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _standing(history: Panel, is_short: Bools) -> Standing:
     lasting = lasting_prices(shelf_prices(history))
     periods = len(lasting)
     recent = max(periods - 1 - round(LOOK_BACK * PERIODS_A_YEAR[history.frequency]), 0)
-    start = np.where(is_short_lived(history), 0, recent)
+    start = np.where(is_short, 0, recent)
     series = np.arange(lasting.shape[1])
     last_row = periods - 1 - np.isfinite(history.price)[::-1].argmax(axis=0)
     regular = np.fmax(lasting[start, series], history.regular_price[last_row, series])

@@ -13,8 +13,8 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 OUTLIER = 8.0  # Standard deviations beyond which a sale counts no more.
 ZONE_SPREAD = 0.15  # Of a zone's price slope around its product's, before any data.
 
-# Root mean square changes in fitted log units at which the rounds stop. A fit from a warm start has
-# no variances left to learn, and a Newton step leaves an error of about half its own square.
+# Root mean square changes in fitted log units at which the rounds stop. A fit from a warm start
+# begins with its variances learnt, and a Newton step leaves an error of about half its own square.
 SETTLED, SETTLED_WARM = 0.03, 0.1
 FEWEST_ROUNDS = 4  # From a cold start. Each revises the variances of the priors once.
 
@@ -39,7 +39,8 @@ def starting_levels(
 
 
 def matched(cells: Cells, mean: Floats, units: Floats, seen: Bools | bool, unit: float) -> Floats:
-    """The means, scaled so that each series' total is about what it sold."""
+    """The means, scaled so that each series' total is about what it sold, but for outliers."""
+    units = np.minimum(units, OUTLIER * (mean + unit))
     ratio = (cells.by_series(units) + unit / 2) / (cells.by_series(mean * seen) + unit / 2)
     return mean * cells.of_series(ratio)
 

@@ -26,6 +26,7 @@ DIPS = {"daily": (7, 28), "weekly": (1, 4), "monthly": (1, 2)}
 BORROWED = ("borrowed", "later borrowed")  # The same two dips, in proportion to an offer's lift.
 REAL_CUT = 0.05  # A smaller cut in log price is hardly an offer.
 SUPPORT, MOST_LIFT = 0.3, 10.0  # The log lift that a driver adds to an offer, and the highest lift.
+BLOCK = 1000  # Cells that are transposed at once, within the processor's cache.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +196,10 @@ def as_columns(features: Iterable[Floats], cells: int, width: int) -> np.ndarray
     columns = np.zeros((width, cells), np.float32)
     for position, values in enumerate(features):
         columns[position] = values
-    return np.ascontiguousarray(columns.T)
+    rows = np.empty((cells, width), np.float32)
+    for start in range(0, cells, BLOCK):
+        rows[start : start + BLOCK] = columns[:, start : start + BLOCK].T
+    return rows
 
 
 def reference_prices(history: Panel) -> Floats:

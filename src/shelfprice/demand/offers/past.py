@@ -1,6 +1,7 @@
 """What the offers of the history earned."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -31,8 +32,7 @@ class PastOffers:
 def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
     """`fitted` is the model's forecast of the history's `priced` cells."""
     cells = priced(history).grouped(history.codes("zone"))
-    is_offer, since = cuts(history, cells) > SLIGHT, np.full(len(cells.group), NEVER)
-    np.minimum.at(since, cells.series[is_offer], cells.periods - 1 - cells.period[is_offer])
+    is_offer, since = cuts(history, cells) > SLIGHT, _since(history)
     sold, price, regular = map(cells.read, (history.units, history.price, history.regular_price))
     is_offer &= np.isfinite(sold)
     if not demand.has_offers or not is_offer.any():
@@ -76,3 +76,23 @@ def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
     )
     scores = rows.group_by("item", "channel", "date", maintain_order=True)
     return PastOffers(since, scores.agg(pl.len().alias("zones"), pl.col(figures).sum()))
+
+
+def with_new_offers(
+    earlier: PastOffers | None, known: date, history: Panel, demand: Demand
+) -> PastOffers:
+    """Score again only the offers whose dip was not over on the date `known`."""
+    memory = DIPS[history.frequency][1]
+    first = max(int(np.searchsorted(history.dates, np.datetime64(known))) - memory, 0)
+    recent = history.periods(max(first - memory, 0))  # With the offers whose dips reach those.
+    new = past_offers(recent, demand, demand.forecast_cells(recent.hiding()).mean).scores
+    is_new, old = pl.col("date") >= history.dates[first].item(), earlier.scores if earlier else None
+    parts = [t.filter(kept) for t, kept in ((old, ~is_new), (new, is_new)) if t is not None]
+    return PastOffers(_since(history), pl.concat(parts) if parts else None)
+
+
+def _since(history: Panel) -> Ints:
+    cells = priced(history)
+    offers, since = cells[cuts(history, cells) > SLIGHT], np.full(len(cells.group), NEVER)
+    np.minimum.at(since, offers.series, cells.periods - 1 - offers.period)
+    return since

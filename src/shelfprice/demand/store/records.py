@@ -66,6 +66,7 @@ RECORDS = {
     ),
     "demand.PastOffers": Record("shelfprice.demand.offers.past:PastOffers"),
     "demand.Perception": Record("shelfprice.demand.common.perception:Perception"),
+    "demand.WholeFit": Record("shelfprice.demand.model:WholeFit"),
     "demand.calendar.Calendar": Record(
         "shelfprice.demand.common.calendar:Calendar", migrations.calendar_dates
     ),

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
-from scipy.optimize import nnls
 from scipy.special import chdtri, ndtr, stdtrit
 
 from shelfprice.data.panel import PERIODS_A_YEAR
@@ -28,6 +27,8 @@ def power_curve(
     lengths = np.arange(step, int(PERIODS_A_YEAR[earnings.frequency]) + 1, step)
     tried, variances, freedom = _rehearse(earnings, draw, step)
     # Noise that averages out fast or slowly, noise that lasts, and drift that grows.
+    from scipy.optimize import nnls  # Slow to import.
+
     parts, _ = nnls(_shapes(tried) / variances[:, None], np.ones(len(tried)))
     errors = np.sqrt(_shapes(lengths) @ parts)
     signals = np.geomspace(1, 2000, 100)

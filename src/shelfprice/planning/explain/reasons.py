@@ -10,7 +10,7 @@ from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.sensitivity import Sensitivity
 from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Runs
 from shelfprice.rules.ladder import DEFAULT_LADDER
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats
 
 NOISE = 1e-9  # Gains below this share of the objective are rounding.
 
@@ -95,21 +95,36 @@ class Explainer:
     def _held(self, variable: int, row: int) -> tuple[str, bool]:
         if variable in self._locks:
             return f"Fixed by '{self._locks[variable]}'.", False
-        prices, gain = self.sensitivity.prices[variable], self.sensitivity.gain[variable]
-        on_ladder = self.sensitivity.on_ladder[variable]
-        ladder = prices[on_ladder]
-        past_end = (prices > ladder.max(initial=0)) | (prices < ladder.min(initial=np.inf))
-        better = np.flatnonzero((gain > self._noise) & (on_ladder | past_end))
-        if not len(better):
+        probe = self._first_better[variable]
+        if probe < 0:
             return self._linked(variable, row) or self._at_peak, False
-        obstacle, at_bound = self._obstacle(variable, row, better, past_end)
+        obstacle, at_bound = self._obstacle(variable, row, probe)
         return f"{obstacle} {self._linked(variable, row)}".strip(), at_bound
 
-    def _obstacle(self, variable: int, row: int, better: Ints, past_end: Bools) -> tuple[str, bool]:
+    @cached_property
+    def _first_better(self) -> list[int]:
+        """Each variable's nearest better price, or -1. It shows the first obstacle in the way."""
+        found, chosen = self.sensitivity, np.empty(len(self.sensitivity.prices))
+        chosen[found.variable] = self.prices
+        past_end = found.prices > found.prices.max(1, where=found.on_ladder, initial=0)[:, None]
+        past_end |= (
+            found.prices < found.prices.min(1, where=found.on_ladder, initial=np.inf)[:, None]
+        )
+        is_better = (found.gain > self._noise) & (found.on_ladder | past_end)
+        nearest = np.lexsort((np.abs(found.prices - chosen[:, None]), past_end, ~is_better))[:, 0]
+        return np.where(is_better.any(axis=1), nearest, -1).tolist()
+
+    @cached_property
+    def _best_alone(self) -> list[int]:
+        """Each variable's best price for its own rows, or -1 where the others are no matter."""
+        own = np.where(self.sensitivity.on_ladder, self.sensitivity.own, -np.inf)
+        best = np.arange(len(own)), own.argmax(axis=1)
+        matters = (own[best] > self._noise) & ~(self.sensitivity.gain[best] > self._noise)
+        return np.where(matters, best[1], -1).tolist()
+
+    def _obstacle(self, variable: int, row: int, probe: int) -> tuple[str, bool]:
         prices, gain = self.sensitivity.prices[variable], self.sensitivity.gain[variable]
         on_ladder = self.sensitivity.on_ladder[variable]
-        # The nearest better price shows the first obstacle in the way.
-        probe = better[np.lexsort((np.abs(prices[better] - self.prices[row]), past_end[better]))[0]]
         offer = f"{prices[probe]:,.2f} would add {self._amount(gain[probe])}"
         if (number := self.sensitivity.barred_by[variable, probe]) >= 0:
             clause = self.clauses[number]
@@ -133,12 +148,9 @@ class Explainer:
 
     def _linked(self, variable: int, row: int) -> str:
         """Why not the price that would be best for this row alone. Empty if that is no matter."""
-        own = np.where(
-            self.sensitivity.on_ladder[variable], self.sensitivity.own[variable], -np.inf
-        )
-        probe = int(own.argmax())
-        if own[probe] <= self._noise or self.sensitivity.gain[variable, probe] > self._noise:
+        if (probe := self._best_alone[variable]) < 0:
             return ""
+        own = self.sensitivity.own[variable]
         price = self.sensitivity.prices[variable, probe]
         loss = own[probe] - self.sensitivity.gain[variable, probe]
         loser = self.context.shelf.labels[self.sensitivity.loser[variable, probe]]

@@ -12,7 +12,7 @@ from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.clauses import Bounds, Clause, Sum
 from shelfprice.rules.currency import to_tick
-from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of
 
 RUNGS = 11  # Probed on each ladder, besides the neighbours of the plan.
 BEYOND = np.array([0.04, 0.10])  # Probed past each end.
@@ -31,8 +31,8 @@ class Sensitivity:
     barred_by: Ints  # The first clause that the move breaks, or -1.
 
     def curves(self) -> pl.DataFrame:
-        row, price_sensitivity = np.nonzero(np.isfinite(self.prices[self.variable]))
-        at = (self.variable[row], price_sensitivity)
+        row, probe = np.nonzero(np.isfinite(self.prices[self.variable]))
+        at = (self.variable[row], probe)
         allowed = self.on_ladder & (self.barred_by < 0)
         return pl.DataFrame(
             {"row": row, "price": self.prices[at], "gain": self.gain[at], "allowed": allowed[at]}
@@ -45,7 +45,7 @@ def price_sensitivity(
     variable = grid.variable
     first = np.unique(variable, return_index=True)[1]
     own = (each[first] for each in (prices, context.shelf.current, context.shelf.tick))
-    points = padded(list(map(_points, grid.ladders, *own)))
+    points = _points(grid.ladders, *own)
     on_ladder = (points[:, :, None] == grid.ladders[:, None, :]).any(axis=2)
     tried = np.where(np.isfinite(points), points, prices[first, None])[variable]
     found = Sensitivity(
@@ -90,15 +90,20 @@ def price_sensitivity(
     return found
 
 
-def _points(ladder: Floats, price: float, current: float, tick: float) -> Floats:
-    rungs = ladder[np.isfinite(ladder)]
-    if not len(rungs):
-        rungs = np.array([price])
-    at = int(np.abs(rungs - price).argmin())
-    spread = np.linspace(0, len(rungs) - 1, min(RUNGS, len(rungs))).round().astype(int)
-    beyond = to_tick(np.append(rungs[0] * (1 - BEYOND), rungs[-1] * (1 + BEYOND)), tick)
-    points = [rungs[spread], rungs[max(at - 1, 0) : at + 2], beyond[beyond > 0], [price, current]]
-    return np.unique(np.concatenate(points))
+def _points(ladders: Floats, price: Floats, current: Floats, tick: Floats) -> Floats:
+    """Each variable's distinct prices to probe, ascending and filled out with NaN."""
+    rungs = np.sort(ladders, axis=1)
+    rungs[:, 0] = np.where(np.isnan(rungs[:, 0]), price, rungs[:, 0])
+    last = np.isfinite(rungs).sum(axis=1, keepdims=True) - 1
+    nearest = np.nanargmin(np.abs(rungs - price[:, None]), axis=1, keepdims=True)
+    spread = np.round(np.arange(RUNGS) * np.maximum(last / (RUNGS - 1), 1)).astype(int)
+    chosen = np.clip(np.hstack([spread, nearest + np.arange(-1, 2)]), 0, last)
+    ends = [rungs[:, :1] * (1 - BEYOND), np.take_along_axis(rungs, last, axis=1) * (1 + BEYOND)]
+    beyond = to_tick(np.hstack(ends), tick[:, None])
+    parts = [np.take_along_axis(rungs, chosen, axis=1), np.where(beyond > 0, beyond, np.nan)]
+    points = np.sort(np.column_stack([*parts, price, current]), axis=1)
+    points[:, 1:][points[:, 1:] == points[:, :-1]] = np.nan
+    return np.sort(points, axis=1)[:, : np.isfinite(points).sum(axis=1).max()]
 
 
 def _sum_by(owner: Ints, values: Floats, count: int) -> Floats:

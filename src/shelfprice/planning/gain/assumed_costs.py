@@ -6,6 +6,7 @@ is only this error. Costs therefore join the response's unknowns, and both are c
 prior for how far prices are from the best.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +15,7 @@ from scipy.special import softmax
 
 from shelfprice.data.panel import group_codes
 from shelfprice.demand import judgement
+from shelfprice.demand.base import Response
 from shelfprice.planning.context import PlanningContext
 from shelfprice.support.arrays import Floats, Ints
 
@@ -28,22 +30,31 @@ def has_assumed_costs(context: PlanningContext) -> bool:
 
 def gain_draws(context: PlanningContext, prices: Floats, count: int, seed: int) -> Floats:
     """Posterior draws of the gain, each as the same share of the assumed baseline."""
-    shelf, response, random = context.shelf, context.response, np.random.default_rng(seed)
-    product = group_codes(shelf.frame, "item", "channel")
-    both = np.stack([shelf.current, prices])
+    shelf, both = context.shelf, np.stack([context.shelf.current, prices])
     worth = shelf.worth("profit", context.rows, both.T).T
-    exposed = shelf.worth("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
-    errors = random.standard_normal((count // 2, response.unknowns + product.max() + 2))
-    centres = np.zeros(errors.shape)
-    if slopes := ProfitSlopes.of(context, product):
-        centres, errors = slopes.conditioned(errors, random)
     shares, baseline = [], abs(float(worth[0] @ shelf.units))
-    for error in np.vstack([centres + errors, centres - errors]):
-        of_demand, of_costs = np.split(error, [response.unknowns])
-        true_worth = worth + exposed * _spread(of_costs, *judgement.MARGIN_ERROR)[product]
-        before, after = (true_worth * response.shifted(of_demand).units(both)).sum(axis=1)
+    for response, saved in context.shared_draws(
+        ("costs", count, seed), lambda: _draws(context, count, seed)
+    ):
+        before, after = ((worth + saved) * response.units(both)).sum(axis=1)
         shares.append((after - before) / (max(before, THINNEST * baseline) or np.inf))
     return np.array(shares) * baseline
+
+
+def _draws(context: PlanningContext, count: int, seed: int) -> Iterator[tuple[Response, Floats]]:
+    """Each is a response, and how far each row's true cost lies below the assumed one."""
+    shelf, response, random = context.shelf, context.response, np.random.default_rng(seed)
+    product = group_codes(shelf.frame, "item", "channel")
+    exposed = shelf.worth("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
+    errors = random.standard_normal((count // 2, response.unknowns + product.max() + 2))
+    centres = np.zeros((len(errors), 1))
+    if slopes := context.shared(ProfitSlopes, lambda: ProfitSlopes.of(context, product)):
+        centres, errors = slopes.conditioned(errors, random)
+    for sign in (1, -1):
+        for centre, error in zip(centres, errors, strict=True):
+            of_demand, of_costs = np.split(centre + sign * error, [response.unknowns])
+            saved = exposed * _spread(of_costs, *judgement.MARGIN_ERROR)[product]
+            yield response.shifted(of_demand), saved
 
 
 def _spread(errors: Floats, common: float, own: float) -> Floats:
@@ -105,9 +116,8 @@ class ProfitSlopes:
         chances = softmax(likelihood + np.log([*judgement.MISPRICING_SCALES.values()]))
         # Evenly spaced quantiles give each scale its share of the draws.
         drawn = np.searchsorted(chances.cumsum(), (np.arange(len(errors)) + 0.5) / len(errors))
-        centres, deviations = [], []
-        for error, at in zip(errors, drawn, strict=True):
-            missed = priors[at] @ random.standard_normal(products + 1) - self.by_unknown @ error
-            centres.append(surprise @ inverses[at] @ self.by_unknown)
-            deviations.append(error + missed @ inverses[at] @ self.by_unknown)
-        return np.array(centres), np.array(deviations)
+        normal = random.standard_normal((len(errors), products + 1))
+        missed = np.array([priors[at] @ each for at, each in zip(drawn, normal, strict=True)])
+        missed -= errors @ self.by_unknown.T
+        weighted = np.array([each @ inverses[at] for at, each in zip(drawn, missed, strict=True)])
+        return (surprise @ inverses)[drawn] @ self.by_unknown, errors + weighted @ self.by_unknown

@@ -74,9 +74,12 @@ def _gain(
 
 
 def _gain_draws(context: PlanningContext, prices: Floats, seed: int) -> Floats:
-    draws = context.response.draws(DRAWS, seed) if context.response.unknowns else [context.response]
-    both = np.stack([context.shelf.current, prices])
-    return np.array([np.diff(context.earnings(both, draw).sum(axis=1))[0] for draw in draws])
+    response, both = context.response, np.stack([context.shelf.current, prices])
+    if not response.unknowns:
+        return np.zeros(1)
+    worth = context.shelf.worth(context.rule_set.objective, context.rows, both.T).T * [[-1], [1]]
+    draws = context.shared_draws(("draws", seed), lambda: response.draws(DRAWS, seed))
+    return np.array([np.vdot(worth, draw.units(both)) for draw in draws])
 
 
 def _evidence_error(context: PlanningContext, prices: Floats) -> float:

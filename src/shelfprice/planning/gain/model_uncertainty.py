@@ -38,43 +38,48 @@ class ModelUncertainty:
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        """Each form's gain in each category, as an amount."""
-        both = np.stack([self.context.shelf.current, self.prices])
-        earned, lines = self.context.earnings(both), []
-        for category, rows, candidate in self._candidates:
-            units = candidate.response.units(both[:, rows])
-            units *= to_baseline(self.context, candidate.response, rows)
-            before, after = (self._worth(both)[:, rows] * units).sum(axis=1)
-            ours = float(np.diff(earned[:, rows].sum(axis=1))[0])
-            lines.append(
-                (
-                    category,
-                    candidate.form,
-                    candidate.weight,
-                    candidate.credible,
-                    candidate.weighed,
-                    after - before,
-                    ours,
-                    before,
-                )
-            )
+        """Each form's gain, as an amount."""
+        name, lines = self.context.model.on_sale[0].name, []
+        for each, gain, baseline in self._forms:
+            about = (name, each.form, each.weight, each.credible, each.weighed)
+            lines.append((*about, gain, self._gain, baseline))
         return pl.DataFrame(lines, SCHEMA, orient="row")
 
     @property
     def form_variance(self) -> float:
-        """Of the gain, from not knowing the form. Categories may well err in one direction."""
-        apart = (pl.col("gain") - pl.col("gain_optimised")) ** 2
-        spread = self.table.filter("credible").group_by("category", maintain_order=True)
-        return float(spread.agg(apart.mean().sqrt())["gain"].sum()) ** 2
+        """Of the gain, from not knowing the form."""
+        return float(np.mean(self._shortfalls**2))
 
     @property
     def disagreement(self) -> float:
         """How far the credible forms' mean gain falls short, where nothing ranks them."""
-        unweighed = self.table.filter("credible", ~pl.col("weighed").all().over("category"))
-        short = (pl.col("gain_optimised") - pl.col("gain")).mean()
-        return float(
-            unweighed.group_by("category", maintain_order=True).agg(short=short)["short"].sum()
+        is_ranked = all(each.weighed for each in self._candidates)
+        return 0.0 if is_ranked else float(self._shortfalls.mean())
+
+    @property
+    def _shortfalls(self) -> Floats:
+        return np.array(
+            [self._gain - gain for each, gain, _ in self._forms if each.credible] or [0]
         )
+
+    @cached_property
+    def _gain(self) -> float:
+        before, after = self.context.earnings(self._both).sum(axis=1)
+        return float(after - before)
+
+    @cached_property
+    def _forms(self) -> list[tuple[CandidateModel, float, float]]:
+        """Each with its gain and its baseline."""
+        found = []
+        for each in self._candidates:
+            earned = self.context.earnings(self._both, each.response)
+            before, after = earned @ to_baseline(self.context, each.response)
+            found.append((each, after - before, before))
+        return found
+
+    @property
+    def _both(self) -> Floats:
+        return np.stack([self.context.shelf.current, self.prices])
 
     @property
     def half_variance(self) -> float:
@@ -90,26 +95,19 @@ class ModelUncertainty:
         against = np.zeros(self._product.max() + 1, dtype=bool)
         for merit in self._by_halves:
             against |= merit < 0
-        for _, rows, candidate in self._candidates:
+        for candidate in self._candidates:
             if candidate.credible:
-                against |= self._merits(candidate.response, rows) < 0
-        against &= self._merits(self.context.response, self.context.rows) > 0
+                against |= self._merits(candidate.response) < 0
+        against &= self._merits(self.context.response) > 0
         return against[self._product] & (self.prices != self.context.shelf.current)
 
-    @cached_property
-    def _candidates(self) -> list[tuple[str, Ints, CandidateModel]]:
-        if isinstance(
-            self.context.response, HeldOffers
-        ):  # The forms were weighed on regular prices.
-            return []
-        names = self.context.shelf.frame["category"]
-        return [
-            (category.name, np.flatnonzero(names == category.name), candidate)
-            for category, outlook in zip(
-                self.context.model.on_sale, self.context.outlooks, strict=True
-            )
-            for candidate in category.demand.candidates(outlook)
-        ]
+    @property
+    def _candidates(self) -> tuple[CandidateModel, ...]:
+        context = self.context
+        if isinstance(context.response, HeldOffers):  # The forms were weighed on regular prices.
+            return ()
+        demand = context.model.on_sale[0].demand
+        return context.shared("candidates", lambda: demand.candidates(context.outlooks[0]))
 
     @cached_property
     def _product(self) -> Ints:
@@ -119,26 +117,26 @@ class ModelUncertainty:
     def _by_halves(self) -> list[Floats]:
         if not any(category.halves for category in self.context.model.on_sale):
             return []
-        return [self._merits(held_out, self.context.rows) for _, held_out in self.context.folds]
+        return [self._merits(held_out) for _, held_out in self.context.folds]
 
     def _worth(self, prices: Floats) -> Floats:
         return self.context.shelf.worth(
             self.context.rule_set.objective, self.context.rows, prices.T
         ).T
 
-    def _merits(self, response: Response, rows: Ints) -> Floats:
+    def _merits(self, response: Response) -> Floats:
         """Each product's part of the gain: its move, times the objective's slope halfway."""
-        current, product = self.context.shelf.current, self._product[rows]
-        halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)[rows]
-        scale = to_baseline(self.context, response, rows)
-        worth = self._worth(np.stack([current, halfway, self.prices]))[:, rows] * scale
-        direct = (worth[2] - worth[0]) * response.units(halfway[rows])
+        current, product = self.context.shelf.current, self._product
+        halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)
+        scale = to_baseline(self.context, response)
+        worth = self._worth(np.stack([current, halfway, self.prices])) * scale
+        direct = (worth[2] - worth[0]) * response.units(halfway)
         # A product may rise in some zones and fall in others, so each way has its own slope.
         _, way = np.unique(2 * product + (move > 0), return_inverse=True)
-        takings = self.context.shelf.units[rows] * current[rows] + 1e-300
+        takings = self.context.shelf.units * current + 1e-300
         part = takings / np.bincount(way, takings)[way]
-        indirect = response.slopes(halfway[rows], worth[1], way)[way] * part * move
-        return np.bincount(product, direct + indirect, self._product.max() + 1).astype(float)
+        indirect = response.slopes(halfway, worth[1], way)[way] * part * move
+        return np.bincount(product, direct + indirect).astype(float)
 
 
 def form_warnings(forms: pl.DataFrame) -> list[str]:

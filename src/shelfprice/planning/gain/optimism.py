@@ -14,14 +14,15 @@ from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.clauses import Clause, EqualityGroup, Sum
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats
 
 ROUGH_GAP, ROUGH_SECONDS = 0.01, 5.0  # The folds' prices need to be good, not proven.
 
 
 def fold_prices(context: PlanningContext, limits: SolverLimits) -> list[Floats | None]:
     """The prices that each fold's training half would choose."""
-    rough = replace(limits, gap=ROUGH_GAP, seconds=min(ROUGH_SECONDS, limits.seconds_left / 2))
+    seconds = min(ROUGH_SECONDS, limits.seconds_left / 2)
+    rough = replace(limits, gap=ROUGH_GAP, seconds=seconds, needs_bound=False)
     return [_choose(context, trained, rough) for trained, _ in context.folds]
 
 
@@ -50,15 +51,13 @@ def gain_by_row(context: PlanningContext, prices: Floats, response: Response) ->
     return gain * to_baseline(context, response)
 
 
-def to_baseline(
-    context: PlanningContext, response: Response, rows: Ints | slice = slice(None)
-) -> Floats:
+def to_baseline(context: PlanningContext, response: Response) -> Floats:
     """What brings each row's units at current prices to the context's, within a factor of two.
 
     A form that forecasts next to nothing for a row would otherwise have its changes blown up.
     """
-    units = response.units(context.shelf.current[rows])
-    ratio = np.divide(context.shelf.units[rows], units, out=np.ones(len(units)), where=units > 0)
+    units = response.units(context.shelf.current)
+    ratio = np.divide(context.shelf.units, units, out=np.ones(len(units)), where=units > 0)
     return np.clip(ratio, 0.5, 2.0)
 
 

@@ -8,7 +8,6 @@ Cutting planes find the worst-case direction, and branching closes the gap that 
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from shelfprice.planning.risk.errors import MoveErrors
 from shelfprice.planning.risk.robust import RobustSolver, ScoredChoice, SolveBudget
@@ -101,6 +100,8 @@ class CuttingPlaneSolver(RobustSolver):
         levels = (expected - expected.max()) / scale
         slopes = np.column_stack([loadings.T / scale, np.ones(len(points))])
         top = np.eye(slopes.shape[1])[-1]
+        from scipy.optimize import minimize  # Slow to import.
+
         found = minimize(
             lambda x: (x[-1], top),
             np.zeros(len(top)),

@@ -24,6 +24,7 @@ from shelfprice.demand.families.share import Share, ShareOptions
 from shelfprice.demand.families.share.grid import channels_compete
 from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
+from shelfprice.support.threads import concurrently
 
 FORMS = (LogLog.name, Share.name)
 CROWDED = 300  # More items than this are hardly one set to choose from, and slow to fit as one.
@@ -49,9 +50,9 @@ class WeightedForm:
         response = demand.response(_ordinary_period(history, after=1))
         return cls(demand, Anchor.of(response, history.shelf.filter("active"), has_scale=True))
 
-    def refit(self, history: Panel, options: FitOptions) -> Self:
-        fitted = self.of(self.demand.refit(history, options), history, options)
-        return replace(fitted, weights=self.weights)
+    def replaced(self, demand: Demand, history: Panel, options: FitOptions) -> Self:
+        """Another fit of the same form, under the same weights."""
+        return replace(self.of(demand, history, options), weights=self.weights)
 
     def anchored(self, plain: Response) -> Response:
         return plain if self.anchor is None else Anchored(plain, self.anchor)
@@ -63,6 +64,7 @@ class Auto(Demand):
 
     name: ClassVar[str] = "auto"
     has_offers: ClassVar[bool] = True
+    has_warm_start: ClassVar[bool] = True
     options: ClassVar[type[FitOptions]] = AutoOptions
 
     forms: tuple[WeightedForm, ...]
@@ -97,7 +99,7 @@ class Auto(Demand):
             demand = _fit_form(name, perception, history, options, warm)
             return WeightedForm.of(demand, history, options), demand.halves(history, options)
 
-        whole, fits = zip(*map(fitted, FORMS), strict=True)
+        whole, fits = zip(*concurrently(fitted, FORMS), strict=True)
         halves = history.halves()
         first, second = (form.anchor for form in whole)
         form_weights = weigh_forms(
@@ -118,13 +120,21 @@ class Auto(Demand):
         )
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
-        return Auto(tuple(form.refit(history, options) for form in self.forms), self.perception)
+        forms = (f.replaced(f.demand.refit(history, options), history, options) for f in self.forms)
+        return Auto(tuple(forms), self.perception)
+
+    def without_last(self, history: Panel, periods: int, options: FitOptions) -> Demand:
+        def again(form: WeightedForm) -> WeightedForm:
+            demand = form.demand.without_last(history, periods, options)
+            return form.replaced(demand, history.periods(0, -periods), options)
+
+        return Auto(tuple(concurrently(again, self.forms)), self.perception)
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return self.trials
 
     def forecast(self, future: Panel) -> Forecast:
-        return self.forecast_cells(future).as_table(priced(future))
+        return self._table_of_cells(future)
 
     def forecast_cells(self, future: Panel) -> Forecast:
         """Every form has a forecast weight on season, level and offers.
@@ -132,7 +142,7 @@ class Auto(Demand):
         Regular prices act as in a plan.
         """
         effects = self._regular_effects(future)
-        forecasts = [form.demand.forecast_cells(future) for form in self.forms]
+        forecasts = concurrently(lambda form: form.demand.forecast_cells(future), self.forms)
         weights = np.array([[form.weights.forecast_weight] for form in self.forms])
         weights = weights * effects[0] / effects[1:]
         return Forecast(
@@ -147,10 +157,13 @@ class Auto(Demand):
         effects = np.ones((1 + len(self.forms), len(cells)))
         current = future.shelf["current_price"].to_numpy()[active]
         regular = future.regular_price
-        if not (np.abs(regular[:, active] - current) > 0).any():
+        ordinary = _ordinary_period(future, after=0)
+        if not active.any() or (regular[:, active] == current).all():
             return effects
-        plain = [form.demand.response(_ordinary_period(future, after=0)) for form in self.forms]
+        plain = [form.demand.response(ordinary) for form in self.forms]
         responses = [self._combined(plain, current), *plain]
+        if len(plain) == 1 and _have_same_elasticities(*responses):
+            return effects
         row, size = (
             cells.of_series(np.where(active, np.cumsum(active) - 1, -1)),
             BATCH // len(current) + 1,
@@ -241,6 +254,12 @@ class Auto(Demand):
     @property
     def _used(self) -> list[WeightedForm]:
         return [form for form in self.forms if form.weights.weight]
+
+
+def _have_same_elasticities(first: Response, second: Response) -> bool:
+    if not isinstance(first, ConstantElasticities) or not isinstance(second, ConstantElasticities):
+        return False
+    return np.array_equal(first.elasticities.data, second.elasticities.data)
 
 
 def _fit_form(

@@ -7,6 +7,7 @@ forecast-encompassing regression: the category's total, and the sales of rows wh
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from shelfprice.demand.base import Demand
 from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.demand.common.truncation import untruncated
 from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.threads import concurrently
 
 OUTLIER = 4.0  # Standard deviations beyond which a miss counts no more.
 TINY = 1e-9
@@ -69,7 +71,7 @@ def weigh_forms(
         cells, asked, usual = priced(history), history.hiding(), _usual_prices(history)
         steady = cells.table(usual)
         calm = replace(asked, price=steady, regular_price=steady)
-        first, second = (CrossForecast.of(asked, calm, halves[0], each) for each in fits)
+        first, second = concurrently(partial(CrossForecast.of, asked, calm, halves[0]), fits)
         in_both = np.all([cells.by_series(usable(half)) for half in halves], axis=0)
         units = cells.read(untruncated(history).units)
         figures = np.stack([units, *vars(first).values(), *vars(second).values()])

@@ -25,7 +25,7 @@ from shelfprice.demand.common.features import (
 from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.common.pooling import CoefficientPrior
 from shelfprice.demand.families.loglog.response import curve
-from shelfprice.demand.families.loglog.substitutes import Substitutes
+from shelfprice.demand.families.loglog.substitutes import Substitutes, SubstituteTables
 from shelfprice.demand.judgement import PRIORS
 from shelfprice.support.arrays import Bools, Floats, Ints
 
@@ -110,28 +110,19 @@ class LogLogDesign(Remembered):
 
     def _varying(self, shared: SharedFeatures, log_price: Floats) -> Iterator[Floats]:
         panel, cells, substitutes = shared.panel, shared.cells, self.substitutes
-        flat = cells.series * cells.periods + cells.period
+        tables = SubstituteTables(cells, substitutes)
 
-        def table(values: Floats) -> np.ndarray:
-            """(series, periods), and a last row of zeros for a slot without a substitute."""
-            whole = np.zeros((len(self.product) + 1, cells.periods), np.float32)
-            whole.reshape(-1)[flat] = values
-            return whole
-
-        def over(weights: Floats, values: np.ndarray) -> Floats:
-            if not weights.any():
-                return np.zeros(1)
-            return (substitutes.matrix(weights[self.product]) @ values[:-1]).take(flat)
+        def over(weights: Floats, table: np.ndarray) -> Floats:
+            return tables.weighted(weights[self.product], table)
 
         def chain_wide(values: Floats) -> Floats:
             """The mean over a product's zones: an offer in all of them tends to be advertised."""
             several = np.bincount(self.product)[:, None] > 1
             return cells.of_periods(several * cells.by_period(values) / np.maximum(on_sale, 1))
 
-        on_sale, prices = cells.by_period(np.ones(len(cells))), table(log_price)
-        is_substitute = np.isin(np.arange(len(self.product)), substitutes.series)
-        if len(gaps := Cells.where(np.isnan(panel.price) & is_substitute)):
-            prices[gaps.series, gaps.period] = self.log_prices(panel, gaps, np.exp(self.reference))
+        on_sale, prices = cells.by_period(np.ones(len(cells))), tables.of(cells, log_price)
+        if len(gaps := tables.gaps(panel)):
+            prices += tables.of(gaps, self.log_prices(panel, gaps, np.exp(self.reference)))
         for feature in self.features:
             match feature:
                 case ("price",):
@@ -146,19 +137,18 @@ class LogLogDesign(Remembered):
                     price, usual = cells.read(panel.price), cents(np.exp(self.reference))
                     yield np.nan_to_num((cents(price) - cells.of_series(usual)) / price)
                 case ("rival cuts",):
-                    yield over(substitutes.share, table(shared.cut))
+                    yield over(substitutes.share, tables.of(cells, shared.cut))
                 case ("chain cut",):
                     yield chain_wide(shared.cut)
                 case ("rival driver", name):
-                    yield over(substitutes.share, table(shared(("driver", name))))
+                    yield over(substitutes.share, tables.of(cells, shared(("driver", name))))
                 case ("chain driver", name):
                     yield chain_wide(shared(("driver", name)))
                 case ("two drivers", first, second):
                     yield shared(("driver", first)) * shared(("driver", second))
                 case _:
                     yield shared(feature)
-        for slot in substitutes.series.T:
-            yield prices.take(cells.of_series(slot * cells.periods) + cells.period)
+        yield from tables.by_slot(prices)
 
 
 def _feature_names(history: Panel, curvature: bool, further: Iterable[str]) -> tuple[Feature, ...]:

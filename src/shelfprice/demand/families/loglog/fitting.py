@@ -87,7 +87,7 @@ class LogLogFit:
         for done in range(1, MOST_ROUNDS + 1):
             before = self.log_mean
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
-            self._fit_levels(learn=done > 1 and not self.is_warm)
+            self._fit_levels(learn=done > 1)
             is_settled = done >= fewest and np.mean((self.log_mean - before) ** 2) < settled**2
             if is_settled or done == MOST_ROUNDS:
                 break

@@ -35,6 +35,7 @@ class LogLog(Demand):
 
     name: ClassVar[str] = "loglog"
     has_offers: ClassVar[bool] = True
+    has_warm_start: ClassVar[bool] = True
 
     design: LogLogDesign
     coefficients: Floats  # (products, columns)
@@ -56,8 +57,11 @@ class LogLog(Demand):
     def refit(self, history: Panel, options: FitOptions) -> Self:
         return self.fit_under(self.design.perception or Perception(), history, options, self._warm)
 
+    def without_last(self, history: Panel, periods: int, options: FitOptions) -> Self:
+        """Here and in `halves` only sales are hidden, so the design and its columns serve again."""
+        return self._fitted(history.hiding(slice(-periods, None)), self.design, self._warm)
+
     def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
-        """They have the history's prices, so they share its design."""
         return tuple(self._fitted(half, self.design, self._warm) for half in history.halves())
 
     @property
@@ -104,7 +108,7 @@ class LogLog(Demand):
         return self.findings
 
     def forecast(self, future: Panel) -> Forecast:
-        return self.forecast_cells(future).as_table(priced(future))
+        return self._table_of_cells(future)
 
     def forecast_cells(self, future: Panel) -> Forecast:
         columns, steps, noise = self.design.columns(future), self.design.steps(future), self.noise

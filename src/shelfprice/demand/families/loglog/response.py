@@ -1,5 +1,6 @@
 """Demand with constant elasticities around known prices."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -28,8 +29,8 @@ class Curvature:
     strength: Floats  # (R,), at most 0.
     centre: Floats  # (R,) in log price.
 
-    def effect(self, prices: Floats) -> Floats:
-        return self.strength * curve(np.log(prices) - self.centre)
+    def effect(self, prices: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        return self.strength[rows] * curve(np.log(prices) - self.centre[rows])
 
     def elasticity(self, prices: Floats) -> Floats:
         move = np.clip(np.log(prices) - self.centre, -CURVE_REACH, CURVE_REACH)
@@ -74,26 +75,31 @@ class ConstantElasticities(Response):
         if self.posterior is None or self.terms is None:
             return self
         of_terms, of_rows = self.posterior.errors(error)
-        matrix = self.elasticities
-        values = matrix.data + of_terms[self.terms]
+        values = self.elasticities.data + of_terms[self.terms]
         values[self._own] = np.minimum(values[self._own] + of_rows, 0)
-        moved = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
-        return replace(self, elasticities=moved).capped(self.most_diversion)
+        return self._with(values, self.most_diversion)
 
     def capped(self, most_diversion: float | None) -> Self:
         """So that raising every price alike sends at most this share of the lost units to others.
 
         The cap is on the category's total, since a small item can rightly send more to a large one.
         """
-        if most_diversion is None:
-            return self
-        matrix = self.elasticities
-        units = self.base[self._targets] * matrix.data
-        gains = (self._targets != matrix.indices) & (units > 0)
-        kept = min(most_diversion * -units[~gains].sum() / max(units[gains].sum(), 1e-300), 1)
-        values = np.where(gains, matrix.data * kept, matrix.data)
-        capped = sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
-        return replace(self, elasticities=capped, most_diversion=most_diversion)
+        return self._with(self.elasticities.data, most_diversion)
+
+    def _with(self, values: Floats, most_diversion: float | None) -> Self:
+        """Other elasticities in the same places. Posterior draws make hundreds of these."""
+        if most_diversion is not None:
+            units = self.base[self._targets] * values
+            gains = units > 0
+            gains[self._own] = False
+            gained = units @ gains
+            kept = min(most_diversion * (gained - units.sum()) / max(gained, 1e-300), 1)
+            values = np.where(gains, values * kept, values) if kept < 1 else values
+        matrix = copy(self.elasticities)
+        matrix.data = values
+        other = replace(self, elasticities=matrix, most_diversion=most_diversion)
+        vars(other).update(_targets=self._targets, _own=self._own, _at_reference=self._at_reference)
+        return other
 
     def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
         earned = worth * self.units(prices)
@@ -118,7 +124,15 @@ class ConstantElasticities(Response):
     def _curved(self, prices: Floats) -> Floats:
         if self.curvature is None:
             return np.zeros(1)
-        return self.curvature.effect(prices) - self.curvature.effect(self.reference)
+        # Most probes move few prices.
+        moved, effect = np.nonzero(prices != self.reference), np.zeros(prices.shape)
+        rows = moved[-1]
+        effect[moved] = self.curvature.effect(prices[moved], rows) - self._at_reference[rows]
+        return effect
+
+    @cached_property
+    def _at_reference(self) -> Floats:
+        return np.zeros(1) if self.curvature is None else self.curvature.effect(self.reference)
 
     @cached_property
     def _targets(self) -> Ints:

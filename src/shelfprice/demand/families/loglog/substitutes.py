@@ -1,13 +1,14 @@
 """Whose prices may move each product's sales."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.common.cells import priced, usable
+from shelfprice.demand.common.cells import Cells, priced, usable
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_SUBSTITUTES = 24
@@ -54,9 +55,54 @@ class Substitutes:
     def slots(self) -> int:
         return self.series.shape[1]
 
-    def matrix(self, weights: Floats) -> sparse.csr_array:
-        """(series, series) from a weight for each series and slot, in single precision."""
-        kept = (self.series >= 0) & (weights != 0)
-        starts = np.r_[0, np.cumsum(kept.sum(axis=1))]
-        entries = (weights[kept].astype(np.float32), self.series[kept], starts)
-        return sparse.csr_array(entries, (len(kept), len(kept)))
+
+class SubstituteTables:
+    """For each of some cells, values of its substitutes in the same zone and period.
+
+    A table has a row of periods for each series that is a substitute, then a row of zeros.
+    """
+
+    def __init__(self, cells: Cells, substitutes: Substitutes) -> None:
+        self.cells, self.is_substitute = (
+            cells,
+            np.isin(np.arange(len(cells.group)), substitutes.series),
+        )
+        self.count = int(self.is_substitute.sum())
+        self.row = np.where(self.is_substitute, np.cumsum(self.is_substitute) - 1, self.count)
+        self.slots = np.append(self.row, self.count)[substitutes.series]
+
+    def of(self, cells: Cells, values: Floats) -> np.ndarray:
+        table = np.zeros((self.count + 1, cells.periods), np.float32)
+        table.reshape(-1)[cells.of_series(self.row * cells.periods) + cells.period] = values
+        table[-1] = 0
+        return table
+
+    def gaps(self, panel: Panel) -> Cells:
+        """Where a substitute has no price, though its zone has."""
+        zones, series = self.cells.grouped(panel.codes("zone")), np.flatnonzero(self.is_substitute)
+        is_open = zones.by_period(np.ones(len(zones)))[zones.group[series]] > 0
+        gaps = Cells.where(np.isnan(panel.price)[:, series] & is_open.T)
+        return replace(gaps, series=series[gaps.series], group=zones.group)
+
+    def by_slot(self, table: np.ndarray) -> Iterator[np.ndarray]:
+        cells = self.cells
+        return (
+            table.take(cells.of_series(each * cells.periods) + cells.period)
+            for each in self.slots.T
+        )
+
+    def weighted(self, weights: Floats, table: np.ndarray) -> Floats:
+        """The sum over slots, under (series, slots) weights."""
+        cells, (series, slots) = self.cells, self.slots.shape
+        if not weights.any() or not table.any():
+            return np.zeros(1)
+        if 4 * len(cells) < series * cells.periods:  # Too few to be worth whole rows.
+            pairs = zip(weights.T, self.by_slot(table), strict=True)
+            return sum((cells.of_series(weight) * values for weight, values in pairs), np.zeros(1))
+        entries = (
+            weights.astype(np.float32).ravel(),
+            self.slots.ravel(),
+            slots * np.arange(series + 1),
+        )
+        totals = sparse.csr_array(entries, (series, len(table))) @ table
+        return totals.take(cells.series * cells.periods + cells.period)

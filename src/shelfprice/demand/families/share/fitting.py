@@ -114,7 +114,7 @@ class ShareFit:
         )
         fewest, settled, steady = limits
         for done in range(1, MOST_ROUNDS + 1):
-            before, shape, learn = self._around, self._shape(), done > 1 and not self.is_warm
+            before, shape, learn = self._around, self._shape(), done > 1
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
             self._fit_splits(learn)
             self._fit_totals(learn)

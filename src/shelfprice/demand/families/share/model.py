@@ -10,7 +10,6 @@ from scipy import sparse
 from shelfprice.data.panel import Panel, steady_panel, step_dates
 from shelfprice.data.sales import Layout
 from shelfprice.demand.base import Demand, FitOptions, Flag
-from shelfprice.demand.common.cells import priced
 from shelfprice.demand.common.confounding import is_well_tested
 from shelfprice.demand.common.diagnostics import WRONG_SIGN, price_flags
 from shelfprice.demand.common.forecast import Forecast
@@ -44,6 +43,7 @@ class Share(Demand):
 
     name: ClassVar[str] = "share"
     has_offers: ClassVar[bool] = True
+    has_warm_start: ClassVar[bool] = True
     options: ClassVar[type[FitOptions]] = ShareOptions
 
     surface: Surface
@@ -71,16 +71,17 @@ class Share(Demand):
         fit = _run(history, options, design.perception or Perception(), self._warm)
         return self._fitted(fit, history, price_flags(history))
 
+    def without_last(self, history: Panel, periods: int, options: FitOptions) -> Self:
+        return self._on_part(history.hiding(slice(-periods, None)), options)
+
     def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
-        """They have the history's prices, so they share its design."""
-        fitted = []
-        for half in history.halves():
-            fit = ShareFit(
-                untruncated(half), self.surface.design, ShareOptions.of(options), self._warm
-            )
-            fit.run()
-            fitted.append(self._fitted(fit, half, ()))
-        return tuple(fitted)
+        return tuple(self._on_part(half, options) for half in history.halves())
+
+    def _on_part(self, part: Panel, options: FitOptions) -> Self:
+        """Only sales are hidden, so the design and its columns serve again."""
+        fit = ShareFit(untruncated(part), self.surface.design, ShareOptions.of(options), self._warm)
+        fit.run()
+        return self._fitted(fit, part, ())
 
     @property
     def _warm(self) -> ShareStart | None:
@@ -118,7 +119,7 @@ class Share(Demand):
         return self.findings
 
     def forecast(self, future: Panel) -> Forecast:
-        return self.forecast_cells(future).as_table(priced(future))
+        return self._table_of_cells(future)
 
     def forecast_cells(self, future: Panel) -> Forecast:
         design = self.surface.design
@@ -144,6 +145,8 @@ class Share(Demand):
         size = size[:, (grid.choice_set * grid.shape[2] + grid.zone)[active]]
         shares = columns.source.table(choices.shares, 0)[:, active]
         shares = _evened(shares, size, outlook, np.isnan(steady))
+        if (shares == shares[:1]).all():  # One period stands for all, and is quicker to draw from.
+            shares, size = shares[:1], size.sum(axis=0, keepdims=True)
         nest = dissimilarity = None
         if grid.nest is not None:
             nest, nests = _labels(market, grid.nest[grid.alternative[active]])

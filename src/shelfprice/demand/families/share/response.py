@@ -101,6 +101,8 @@ class Attraction(Response):
 
     def _collapsed(self) -> "Attraction":
         """Periods with equal attractions as one, whose market is as large as theirs together."""
+        if len(self.a) == 1:
+            return self
         first, kind = like_periods(self.a)
         size = (kind == np.arange(len(first))[:, None]) @ self.size
         return replace(self, size=size, a=self.a[first])

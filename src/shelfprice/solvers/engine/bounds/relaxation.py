@@ -165,14 +165,19 @@ def _separated(links: Links, node: Node, left: Floats, right: Floats) -> Floats:
     rows, domain = np.arange(len(left)), node.domain
     left_now = left[rows, node.reference[links.variable]]
     right_now = right[np.arange(len(right)), node.reference[links.source]]
-    a = (left - left_now[:, None]) * domain[links.variable]
-    b = (right - right_now[:, None]) * domain[links.source]
-    most_a, most_b = np.abs(a).max(axis=1), np.abs(b).max(axis=1)
-    a_squared = a * (a / np.maximum(most_a, 1e-300)[:, None])
-    b_squared = b * (b / np.maximum(most_b, 1e-300)[:, None])
+    a, b = left - left_now[:, None], right - right_now[:, None]
+    most_a, most_b = (
+        np.abs(domain_range(change, variable, domain)).max(axis=0)
+        for change, variable in ((a, links.variable), (b, links.source))
+    )
     total = np.zeros(domain.shape)
     add_lines(total, links.variable, left, links.total(right_now))
-    add_lines(total, links.variable, a_squared, links.total(most_b) / 2)
     add_lines(total, links.source, b, left_now[links.row])
-    add_lines(total, links.source, b_squared, most_a[links.row] / 2)
+    for change, variable, most, other in (
+        (a, links.variable, most_a, links.total(most_b)),
+        (b, links.source, most_b, most_a[links.row]),
+    ):
+        change *= domain[variable]
+        change *= change / np.maximum(most, 1e-300)[:, None]
+        add_lines(total, variable, change, other / 2)
     return total

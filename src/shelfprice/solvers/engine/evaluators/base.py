@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from shelfprice.solvers.engine.arrays import add_lines
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 
@@ -76,6 +77,14 @@ class Evaluator(ABC):
 
         (R, K) for a move of the row's own variable, and (L, K) for a move of each link's source.
         """
+
+    def moved_totals(self, choice: Ints, weight: Floats) -> Floats:
+        """(V, K) Σ weight · quantity if one variable alone took each option, less any constant."""
+        links, (own, cross) = self.links, self.moved(choice)
+        totals = np.zeros((len(choice), weight.shape[1]))
+        add_lines(totals, links.variable, weight * own, np.ones(len(own)))
+        add_lines(totals, links.source, cross, weight[links.row, choice[links.owner]])
+        return totals
 
     @abstractmethod
     def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:

@@ -119,6 +119,14 @@ class BlendEvaluator(Evaluator):
             )
         return own, change + own[links.row, choice[links.owner], None]
 
+    def moved_totals(self, choice: Ints, weight: Floats) -> Floats:
+        totals = np.zeros((len(choice), self.width))
+        for layer in self.layers:
+            totals += layer.evaluator.moved_totals(
+                choice, layer.weight[:, None] * weight[layer.rows]
+            )
+        return totals
+
     def majorant(self, weight: Floats, domain: Bools, reference: Ints) -> Majorant:
         """Layers over different rows share the same terms."""
         used, placed = np.zeros(len(weight), np.int64), []

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import add_lines
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds import messages
 from shelfprice.solvers.engine.bounds.graph import Graph, connected
@@ -13,11 +12,7 @@ REVERSIONS = 200  # The most trials spent on undoing idle moves.
 
 def gains(block: Block, choice: Ints, weight: Floats, separable: Floats) -> Floats:
     """(V, K) The exact change in the expression if one variable alone moves."""
-    links = block.evaluator.links
-    own, cross = block.evaluator.moved(choice)
-    gain = separable.copy()
-    add_lines(gain, links.variable, weight * own, np.ones(len(own)))
-    add_lines(gain, links.source, cross, weight[links.row, choice[links.owner]])
+    gain = separable + block.evaluator.moved_totals(choice, weight) if weight.any() else separable
     return gain - gain[block.each, choice, None]
 
 

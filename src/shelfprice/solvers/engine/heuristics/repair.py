@@ -10,10 +10,12 @@ import numpy as np
 from shelfprice.solvers.engine.arrays import add_lines, domain_range, runs
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.heuristics.knapsack import Knapsack, Pairs, mend, minimise_dual
-from shelfprice.solvers.engine.heuristics.local_search import LocalSearch
+from shelfprice.solvers.engine.heuristics.local_search import LocalSearch, gains
 from shelfprice.support.arrays import Bools, Floats, Ints
 
 CANDIDATES = 4000  # The most moves that a repair looks at.
+MANY_VARIABLES = 500
+FEW_EXPRESSIONS = 3  # So few are linearised one at a time, which needs no table for every link.
 
 
 def _mended(sack: Knapsack, pairs: Pairs, score: Floats, choice: Ints, steps: int) -> Ints:
@@ -29,17 +31,9 @@ class Repair:
 
     def __init__(self, block: Block, local_search: LocalSearch) -> None:
         self.block, self._local_search = block, local_search
-        expressions, links, count = block.expressions, block.evaluator.links, len(block.domain)
-        # Each term with a weight is moved by every link of its row.
-        by_row, first = runs(links.row, len(links.variable))
-        degree = np.diff(first)[expressions.row] * expressions.weight.any(axis=1)
-        self._term = np.repeat(np.arange(len(degree)), degree)
-        rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
-        self._link = by_row[first[expressions.row[self._term]] + rank]
-        variable = np.concatenate([block.term_variable, links.source[self._link]])
-        expression = np.concatenate([expressions.expression, expressions.expression[self._term]])
-        keys, cell = np.unique(variable * len(expressions) + expression, return_inverse=True)
-        self._own_cell, self._cross_cell = cell[: len(degree)], cell[len(degree) :]
+        expressions, count = block.expressions, len(block.domain)
+        self._by_expression = len(expressions) <= FEW_EXPRESSIONS
+        keys = self._cells_of_expressions() if self._by_expression else self._cells_of_terms()
         self._variable, self._expression = np.divmod(keys, len(expressions))
         self._first = runs(self._variable, count)[1]
         self._cells, self._runs = runs(self._expression, len(expressions))
@@ -53,11 +47,37 @@ class Repair:
         )
         self.scale = np.divide(squares, sizes, out=np.ones(len(expressions)), where=sizes > 1e-12)
 
+    def _cells_of_expressions(self) -> Ints:
+        """The key of each variable in each expression that it moves."""
+        block, links, size = self.block, self.block.evaluator.links, len(self.block.expressions)
+        self._blends = [block.blend(each) for each in np.eye(size)]
+        moves = np.zeros((len(block.domain), size), bool)
+        moves[block.term_variable, block.expressions.expression] = True
+        for number, (weight, _) in enumerate(self._blends):
+            moves[links.source[np.count_nonzero(weight, axis=1)[links.row] > 0], number] = True
+        return np.flatnonzero(moves)
+
+    def _cells_of_terms(self) -> Ints:
+        """The same, by way of the terms. One with a weight is moved by every link of its row."""
+        block, expressions, links = self.block, self.block.expressions, self.block.evaluator.links
+        by_row, first = runs(links.row, len(links.variable))
+        degree = np.diff(first)[expressions.row] * expressions.weight.any(axis=1)
+        self._term = np.repeat(np.arange(len(degree)), degree)
+        rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
+        self._link = by_row[first[expressions.row[self._term]] + rank]
+        variable = np.concatenate([block.term_variable, links.source[self._link]])
+        expression = np.concatenate([expressions.expression, expressions.expression[self._term]])
+        keys, cell = np.unique(variable * len(expressions) + expression, return_inverse=True)
+        self._own_cell, self._cross_cell = cell[: len(degree)], cell[len(degree) :]
+        return keys
+
     def multipliers(self, choice: Ints, domain: Bools, guess: Floats, temperature: float) -> Floats:
         """Better multipliers than `guess`, if the model is to be trusted. It ignores pairs."""
         sack, scaled = self._at(choice), guess * self.scale / self.scale[0]
         score = np.where(domain, self._score(sack, scaled), -1e200)
-        temperatures = temperature * 0.88 ** np.arange(np.log(temperature / 2e-4) / -np.log(0.88))
+        # With few multipliers and many variables the dual is smooth, and can be cooled faster.
+        rate = 0.65 if self._by_expression and len(domain) > MANY_VARIABLES else 0.88
+        temperatures = temperature * rate ** np.arange(np.log(temperature / 2e-4) / -np.log(rate))
         minimise_dual(sack, self._cells, self._runs, score, scaled, temperatures)
         return np.clip(scaled, -1e5, 1e5) * self.scale[0] / self.scale
 
@@ -124,6 +144,9 @@ class Repair:
 
     def _changes(self, choice: Ints) -> Floats:
         block, expressions = self.block, self.block.expressions
+        if self._by_expression:
+            each = np.stack([gains(block, choice, *blend) for blend in self._blends], axis=1)
+            return each[self._variable, self._expression]
         own, cross = block.evaluator.moved(choice)
         change = np.zeros((len(self._variable), block.domain.shape[1]))
         terms = expressions.weight * own[expressions.row] + expressions.separable

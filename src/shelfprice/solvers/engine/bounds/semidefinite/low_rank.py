@@ -6,7 +6,7 @@ has to converge: it only proposes the multipliers that `certificate` turns into 
 """
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from shelfprice.solvers.engine.bounds.semidefinite.programme import SemidefiniteProgramme
 from shelfprice.support import clock
@@ -66,7 +66,9 @@ class LowRank:
                 raise StopIteration
 
         options = {"maxiter": STEPS, "maxcor": 4, "ftol": 0.0, "gtol": 0.0}
-        found = optimize.minimize(
+        from scipy.optimize import minimize  # Slow to import.
+
+        found = minimize(
             self._loss,
             self._point,
             method="L-BFGS-B",
