@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_constraints
 from tournament import cereals
 
 import shelfprice
-from shelfprice.api.plans import context_of
+from shelfprice.api.sources import context_of
 from shelfprice.data.panel import category_panel
 from shelfprice.demand.families.tournament.exporting import read
 from shelfprice.demand.families.tournament.options import TournamentOptions

@@ -108,9 +108,7 @@ def refit(data):
     )
     frat = {"items": data / "frat/product-lookup-table.csv", "margin": 0.35}
     tables["Frat"] = pl.read_csv(data / "frat/transactions.csv.gz", try_parse_dates=True), frat
-    print(
-        "\n| Sales | Whole fit, s | Update, s | Times as fast | Profit lost |\n|---|--:|--:|--:|--:|"
-    )
+    print("\n| Sales | Whole fit, s | Update, s | Ratio | Profit lost |\n|---|--:|--:|--:|--:|")
     for title, (table, options) in tables.items():
         sales = shelfprice.read_sales(table, **options)
         day = table[sales.layout.headers["date"]]

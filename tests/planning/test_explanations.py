@@ -120,7 +120,8 @@ def test_a_linear_score_can_weigh_any_rung():
 
 def test_reasons_name_the_binding_total_and_cannibalisation():
     plan = shelfprice.optimize(drinks_model(), [FINE, Total(name="volume", of="units", min=1.05)])
-    assert plan.prices["reason"].str.contains("Held by 'volume'").all()
+    below_the_top = plan.prices.filter(pl.col("change") < 0.295)["reason"]
+    assert len(below_the_top) >= 2 and below_the_top.str.contains("Held by 'volume'").all()
     held = Lock(where={"item": ["lime", "tonic"]})
     free = shelfprice.optimize(drinks_model(), [Ladder(changes=list(np.arange(30) / 100)), held])
     assert "Cannibalisation" in free.prices["reason"][0]

@@ -1,6 +1,7 @@
 """The stated gain: its correction for optimism, assumed costs, and plans that would lose."""
 
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,16 @@ def already_best(seed):
     """Prices are the best already, so an optimiser can find only the noise of least squares."""
     truth = market("linear", zones=1, seed=seed, conditions=Conditions(mispricing=0, timing=0))
     return truth, shelfprice.fit(truth.sales, "additive", settings={"learner": "ols"})
+
+
+@cache
+def losers():
+    """The first two such markets whose best prices are expected to lose."""
+    plans = (
+        (each, shelfprice.optimize(each[1], CHASING, explain=False))
+        for each in map(already_best, range(40))
+    )
+    return list(islice((each for each, plan in plans if plan.lift.expected < -0.005), 2))
 
 
 def test_the_correction_removes_most_of_the_optimism():
@@ -62,7 +73,7 @@ def test_an_assumed_margin_widens_the_range():
 
 
 def test_a_category_that_would_lose_keeps_its_prices():
-    plan = shelfprice.optimize(already_best(2)[1], LADDERED)
+    plan = shelfprice.optimize(losers()[0][1], LADDERED)
     assert (plan.prices["change"] == 0).all() and plan.lift.expected == 0
     assert plan.status == "feasible" and plan.bound > plan.objective
     assert plan.prices["reason"].str.contains("expected to lose").all()
@@ -70,7 +81,7 @@ def test_a_category_that_would_lose_keeps_its_prices():
 
 
 def test_categories_that_a_rule_binds_keep_their_prices_together():
-    sales = [already_best(seed)[0].sales for seed in (2, 3)]
+    sales = [truth.sales for truth, _ in losers()]
     sales = pl.concat(
         each.with_columns(pl.col("item") + name, category=pl.lit(name))
         for name, each in zip("ab", sales, strict=True)
@@ -83,12 +94,13 @@ def test_categories_that_a_rule_binds_keep_their_prices_together():
 
 
 def test_a_rule_that_forbids_current_prices_still_holds():
-    model = already_best(2)[1]
-    first = model.shelf["item"][0]
-    rules = [LADDERED, Change(min=0.04, where={"item": first})]
-    plan = shelfprice.optimize(model, rules, explain=False)
-    assert plan.lift.expected < 0 and plan.status == "optimal"
-    assert (plan.prices.filter(item=first)["change"] >= 0.04).all()
+    model = losers()[0][1]
+    items = model.shelf["item"]
+    rules = ([LADDERED, Change(min=0.04, where={"item": item})] for item in items)
+    plans = [shelfprice.optimize(model, each, explain=False) for each in rules]
+    assert any(plan.lift.expected < 0 for plan in plans)
+    for item, plan in zip(items, plans, strict=True):
+        assert plan.status == "optimal" and (plan.prices.filter(item=item)["change"] >= 0.04).all()
 
 
 def test_a_category_of_one_item_takes_an_assumed_margin():

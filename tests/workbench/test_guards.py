@@ -160,5 +160,5 @@ def test_a_malformed_request_gets_a_message(server, body):
 def test_a_second_server_and_a_taken_port_are_refused_with_a_remedy(server, tmp_path):
     with pytest.raises(InputError, match="Use the address that it printed"):
         run(server.folder, 0, open_browser=False)
-    with pytest.raises(InputError, match="Give another --port"):
+    with pytest.raises(InputError, match="Give another `port`"):
         run(tmp_path, server.port, open_browser=False)

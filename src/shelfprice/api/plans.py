@@ -69,7 +69,8 @@ def optimize(
 
 
 def _warned(plan: PlanResult, warnings: list[str]) -> Plan:
-    return public(Plan, replace(plan, warnings=(*warnings, *plan.warnings)))
+    plan = replace(plan, warnings=(*warnings, *plan.warnings))
+    return plan if isinstance(plan, Plan) else public(Plan, plan)
 
 
 def load_plan(folder: PathLike) -> Plan:
@@ -126,11 +127,11 @@ def evaluate(
     fitted = as_model(model, {"margin": options.get("margin")})
     rule_set, warnings = with_holds(rule_set, hold_names(hold), fitted.shelf.columns)
     if offers is not None or any("optimize" not in rule.jobs for rule in rule_set.rules):
-        return evaluate_offers(fitted, table, rule_set, offers, planned)
+        return _warned(evaluate_offers(fitted, table, rule_set, offers, planned), warnings)
     context = context_of(fitted, rule_set, planned)
     if _may_be_calendar(table):
         try:
-            return evaluate_offers(fitted, table, rule_set, None, planned)
+            return _warned(evaluate_offers(fitted, table, rule_set, None, planned), warnings)
         except InputError as fault:
             # The dates may only say when each new regular price starts.
             try:

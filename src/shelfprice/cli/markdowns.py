@@ -15,6 +15,7 @@ from shelfprice.cli.options import (
     SalesOrModel,
     TimeLimit,
     given,
+    resumable,
 )
 from shelfprice.errors import InputError
 
@@ -37,7 +38,7 @@ def markdown(
     """Choose falling prices that clear the stock for the most money."""
     if "tests" in fitting:
         raise InputError("--test belongs to `shelfprice fit`. Fit first, and pass the model here.")
-    search = given(gap=gap, time_limit=time_limit, explain=explain) | running
+    search = given(gap=gap, time_limit=time_limit, explain=explain) | resumable(running, out)
     options = search | fitting | reading | spelling
     deliver(shelfprice.markdown(source, stock, rules, **options), out)
 

@@ -20,8 +20,10 @@ from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
 from shelfprice.demand.updating import obstacle_to_update, updated
 from shelfprice.support.arrays import Bools, Floats
+from shelfprice.support.threads import has_spare_core, spare_core
 
 HELD_OUT = 8
+WORTH_A_THREAD = 50_000  # Rows. With fewer, two threads mostly wait for each other.
 
 
 def fit_sales(
@@ -35,11 +37,12 @@ def fit_sales(
     whole_fit = WholeFit.of(panel, family, options)
     last = next(iter(earlier.categories), None) if earlier else None
     obstacle = earlier and obstacle_to_update(last, panel, whole_fit)
-    if last and not obstacle:
-        category, said = updated(last, panel, options)
-    else:
-        category = replace(fit_category(panel, family, options), whole_fit=whole_fit)
-        said = f"Fitted afresh, because {obstacle}." if obstacle else ""
+    with spare_core(has_spare_core() and sales.frame.height >= WORTH_A_THREAD):
+        if last and not obstacle:
+            category, said = updated(last, panel, options)
+        else:
+            category = replace(fit_category(panel, family, options), whole_fit=whole_fit)
+            said = f"Fitted afresh, because {obstacle}." if obstacle else ""
     category = replace(category, assumed_costs=_assumed_costs(sales))
     named = "" if category.name == ALL else f"{category.name}: "
     return FittedModel(

@@ -1,5 +1,6 @@
 """Fitted demand for every category of a sales table."""
 
+import json
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -49,10 +50,9 @@ class WholeFit:
     @classmethod
     def of(cls, history: Panel, family: type[Demand], options: FitOptions) -> Self:
         columns = (history.frequency, *history.drivers, *history.competitors)
+        settings = json.dumps(dict(options), default=lambda value: type(value).__name__)
         tested = 0 if history.tested is None else int(history.tested.sum())
-        return cls(
-            history.dates[-1].item(), family.name, options.model_dump_json(), columns, tested
-        )
+        return cls(history.dates[-1].item(), family.name, settings, columns, tested)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import polars as pl
 
 from shelfprice.data.future import Future
 from shelfprice.data.panel import Panel, overlay
+from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.base import Response
 from shelfprice.demand.common.outlook import steady_outlook
@@ -27,7 +28,6 @@ from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats
 
 DEFAULT_PERIODS = {"daily": 28, "weekly": 4, "monthly": 4}  # Days come in whole weeks.
-PERIOD_NAMES = {"daily": "day", "weekly": "week", "monthly": "month"}
 MOST_SHARED_ROWS = 2_000  # The posterior draws of more rows are too large to keep.
 
 Value = TypeVar("Value")
@@ -256,7 +256,7 @@ def make_context(
     if rule_set.objective == "profit":
         with blaming("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
-    horizon = f"{plural(periods, PERIOD_NAMES[model.layout.frequency])} from {outlooks[0].dates[0]}"
+    horizon = f"{plural(periods, PERIOD_NOUN[model.layout.frequency])} from {outlooks[0].dates[0]}"
     horizon = horizon if model.dated else plural(periods, "period")
     return PlanningContext(model, rule_set, shelf, response, horizon, tuple(outlooks), rest)
 

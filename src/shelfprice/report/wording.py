@@ -176,9 +176,10 @@ def strategy_advice(plan: PlanResult) -> str:
     plans = plan.details.get("strategies", [])
     shown = " and ".join(f"'{each['plan']}'" for each in plans if each["this_plan"])
     rough = " and ".join(f"'{each['plan']}'" for each in plans if each["status"] == "feasible")
+    others = any(not each["this_plan"] for each in plans)
     sentences = [
         f"This plan is {shown}." if shown else "",
-        "Choose with --hold volume or --hold index." if plans else "",
+        "Choose with --hold volume or --hold index." if others else "",
         f"Not proven best: {rough}." if rough else "",
     ]
     return " ".join(filter(None, sentences))

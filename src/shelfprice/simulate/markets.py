@@ -44,7 +44,8 @@ class Market:
         """
         given = read_prices(read_table(prices), self.shelf.with_columns(channel=pl.lit(ALL)))
         chosen = self._grid(pl.Series(given).fill_nan(None).fill_null(self.shelf["current_price"]))
-        return float(self._profit(chosen).sum() / self._profit(self._current).sum() - 1)
+        before, after = (self._profit(each).sum() for each in (self._current, chosen))
+        return float((after - before) / abs(before))
 
     def calendar_lift(self, calendar: pl.DataFrame, display_cost: float = 0.0) -> float:
         """The true gain in profit of an `OfferPlan.calendar`, over the same weeks with no offer.

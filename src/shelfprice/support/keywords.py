@@ -35,7 +35,7 @@ _FLAGS = {
             *("exact-service", "gain", "gap", "items", "margin", "max-km", "pairs", "periods"),
             *("planned", "postcodes", "quantile", "rolling", "scheduler", "scratch", "sheet"),
             *("fiscal-start", "join", "layout"),
-            *("horizon", "weeks", "offers", "stock", "port"),
+            *("horizon", "weeks", "offers", "stock", "port", "update"),
             *("solver", "start", "stores", "test-stores", "time-limit", "within", "workers"),
         )
     },

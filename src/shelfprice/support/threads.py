@@ -20,9 +20,13 @@ def spare_core(is_spare: bool) -> Iterator[None]:
         _has_spare_core.reset(token)
 
 
+def has_spare_core() -> bool:
+    return _has_spare_core.get()
+
+
 def concurrently(function: Callable[[Argument], Result], each: Sequence[Argument]) -> list[Result]:
     """The results in order. They are the same with a spare core and without."""
-    if len(each) < 2 or not _has_spare_core.get():
+    if len(each) < 2 or not has_spare_core():
         return [function(argument) for argument in each]
     with ThreadPoolExecutor(1) as pool, spare_core(False):
         others = [pool.submit(copy_context().run, function, argument) for argument in each[:-1]]

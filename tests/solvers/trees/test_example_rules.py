@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import shelfprice
-from shelfprice.api.plans import context_of
+from shelfprice.api.sources import context_of
 from shelfprice.planning.builder import ProblemBuilder
 from shelfprice.rules.rule_set import read_rules
 from shelfprice.solvers.engine.block import Block

@@ -4,7 +4,7 @@ import polars as pl
 
 from shelfprice.data.exports.values import agree, figures_of, has_percent_sign, is_open, share
 from shelfprice.data.io.remarks import Remarks
-from shelfprice.data.io.roles import squash
+from shelfprice.data.io.roles import snake, squash
 from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import KEYS
 from shelfprice.errors import InputError
@@ -55,8 +55,10 @@ def choose_discount(
 
 def _is_net(table: Table) -> bool:
     """Whether the table says what was paid, so that no discount need be worked out."""
-    revenue = table.find("revenue") or ""
-    return bool(table.find("paid")) or "net" in squash(table.find("price") or revenue)
+    words = snake(table.find("price") or table.find("revenue") or "").split("_")
+    return bool(table.find("paid")) or any(
+        w.startswith("net") or w.endswith(("net", "netto")) for w in words
+    )
 
 
 def _is_taken_off(table: Table, discounted: pl.Series, price: pl.Series) -> bool:

@@ -1,6 +1,7 @@
 """Prices, costs and dates that come in a table of their own."""
 
 import os
+import re
 from dataclasses import replace
 
 import polars as pl
@@ -35,7 +36,9 @@ def tables_to_join(sales: Table) -> list[Table]:
     """Those of --join, and --items if it has prices by date, or the only prices."""
     options = sales.options
     tables = [open_beside(source, options) for source in options.join]
-    tables = [to_long(t, "cost" if "cost" in t.name.lower() else "price") for t in tables]
+    tables = [
+        to_long(t, "cost" if re.search("cost(?!co)", t.name.lower()) else "price") for t in tables
+    ]
     if isinstance(options.items, str | os.PathLike | pl.DataFrame) and not tables:
         items = open_beside(options.items, options)
         priced = items.find("price") and not (sales.find("price") or sales.find("revenue"))

@@ -13,10 +13,20 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 OUTLIER = 8.0  # Standard deviations beyond which a sale counts no more.
 ZONE_SPREAD = 0.15  # Of a zone's price slope around its product's, before any data.
 
-# Root mean square changes in fitted log units at which the rounds stop. A fit from a warm start
-# begins with its variances learnt, and a Newton step leaves an error of about half its own square.
-SETTLED, SETTLED_WARM = 0.03, 0.1
+SETTLED, NEWTON_ERROR = 0.03, 0.005  # Root mean squares, in log units.
 FEWEST_ROUNDS = 4  # From a cold start. Each revises the variances of the priors once.
+
+
+def is_settled(change: Floats, is_warm: bool) -> bool:
+    """Whether a round that moved the fitted log units so far may be the last.
+
+    After a warm start the variances are already learnt. What is left is the error of a Newton step,
+    which is about half its square.
+    """
+    squares = change * change
+    return bool(
+        np.mean(squares**2 / 4) < NEWTON_ERROR**2 if is_warm else squares.mean() < SETTLED**2
+    )
 
 
 def count_unit(units: Floats) -> tuple[bool, float]:

@@ -183,7 +183,7 @@ def _forecaster(
         return lambda prices, _: response.units(prices)
 
     def forecast(prices: Floats, vehicle: Ints) -> Floats:
-        steady = Scenarios(**vars(_repeated(outlook, np.repeat(outlook.dates[:1], len(prices)))))
+        steady = Scenarios.of(_repeated(outlook, np.repeat(outlook.dates[:1], len(prices))))
         mean = demand.forecast(on_offer(steady, prices, vehicle[:, None], vehicles)).mean
         return mean[:, outlook.shelf["active"].to_numpy()]
 

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from shelfprice.data.prepare.periods import PERIOD_NOUN
 from shelfprice.data.stock import StockTable
 from shelfprice.errors import InputError, plural
-from shelfprice.planning.context import DEFAULT_PERIODS, PERIOD_NAMES
+from shelfprice.planning.context import DEFAULT_PERIODS
 from shelfprice.planning.markdowns.demand import ClearanceModel, StockDemand, units_sold
 from shelfprice.planning.markdowns.rows import StockRows, match_stock
 from shelfprice.planning.markdowns.terms import LINE, Horizon
@@ -64,7 +65,7 @@ class MarkdownContext:
 
     @property
     def period_name(self) -> str:
-        return PERIOD_NAMES[self.model.layout.frequency] if self.model.is_dated else "period"
+        return PERIOD_NOUN[self.model.layout.frequency] if self.model.is_dated else "period"
 
     @property
     def horizon(self) -> str:

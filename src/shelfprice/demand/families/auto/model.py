@@ -120,8 +120,10 @@ class Auto(Demand):
         )
 
     def refit(self, history: Panel, options: FitOptions) -> Demand:
-        forms = (f.replaced(f.demand.refit(history, options), history, options) for f in self.forms)
-        return Auto(tuple(forms), self.perception)
+        def again(form: WeightedForm) -> WeightedForm:
+            return form.replaced(form.demand.refit(history, options), history, options)
+
+        return Auto(tuple(concurrently(again, self.forms)), self.perception)
 
     def without_last(self, history: Panel, periods: int, options: FitOptions) -> Demand:
         def again(form: WeightedForm) -> WeightedForm:

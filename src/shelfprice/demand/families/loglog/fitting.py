@@ -8,12 +8,11 @@ from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.cells import usable
 from shelfprice.demand.common.counts import (
     FEWEST_ROUNDS,
-    SETTLED,
-    SETTLED_WARM,
     ZONE_SPREAD,
     ZoneSlopes,
     carry_over,
     count_unit,
+    is_settled,
     matched,
     starting_levels,
     working_residual,
@@ -39,6 +38,9 @@ class LogLogStart:
     design: LogLogDesign
     coefficients: Floats
     noise: Noise
+    # The log mean and the product's level in each cell. A pilot fit gives these in place of its
+    # coefficients, which mean something else under another perception.
+    fitted: tuple[Floats, Floats] | None = None
 
 
 class LogLogFit:
@@ -70,26 +72,33 @@ class LogLogFit:
         self.shared_level = np.zeros(len(cells))
         self.is_warm = warm is not None
         if warm:
-            carry_over(warm.coefficients, warm.design.names, self.coefficients, design.names)
-            self.noise = warm.noise.regrouped(warm.design.product, self.product)
-            self.explained = self._start + self.columns.effects(self.coefficients)
-            self.zones.rounds *= FEWEST_ROUNDS
+            self._start_from(warm)
+        else:
+            typical = np.exp(self._start)
+            self._linearise((2 * self.units + typical) / 3, typical)
 
-    def run(self) -> None:
-        typical = np.exp(self.explained)
-        typical = self._matched(typical) if self.is_warm else typical
-        self._linearise((2 * self.units + typical) / 3, typical)
-        if self.is_warm:
+    def _start_from(self, warm: LogLogStart) -> None:
+        self.noise = warm.noise.regrouped(warm.design.product, self.product)
+        self.zones.rounds *= FEWEST_ROUNDS
+        if warm.fitted:
+            mean, self.shared_level = np.exp(warm.fitted[0]), warm.fitted[1]
+        else:
+            carry_over(warm.coefficients, warm.design.names, self.coefficients, self.design.names)
+            self.explained = self._start + self.columns.effects(self.coefficients)
+            typical = self._matched(np.exp(self.explained))
+            self._linearise((2 * self.units + typical) / 3, typical)
             self._fit_levels(learn=False, slopes=False)
             mean = self._matched(np.exp(self.log_mean))
-            self._linearise(mean, mean)
-        fewest, settled = (1, SETTLED_WARM) if self.is_warm else (FEWEST_ROUNDS, SETTLED)
+        self._linearise(mean, mean)
+
+    def run(self) -> None:
+        fewest = 1 if self.is_warm else FEWEST_ROUNDS
         for done in range(1, MOST_ROUNDS + 1):
             before = self.log_mean
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
             self._fit_levels(learn=done > 1)
-            is_settled = done >= fewest and np.mean((self.log_mean - before) ** 2) < settled**2
-            if is_settled or done == MOST_ROUNDS:
+            change = self.log_mean - before
+            if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.is_warm)):
                 break
             mean = np.exp(self.log_mean)
             self._linearise(mean, mean)

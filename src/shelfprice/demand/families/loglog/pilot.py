@@ -46,7 +46,9 @@ def learn_perception(
         depth = float(offers @ offers / offers.sum())
         found, response = _offers(pilot, depth, len(offers) / len(depths))
     found = _with_left_digit(found, pilot, response) if left_digit else found
-    return found, LogLogStart(fit.design, fit.coefficients, fit.noise)
+    return found, LogLogStart(
+        fit.design, fit.coefficients, fit.noise, (fit.log_mean, fit.shared_level)
+    )
 
 
 class _Pilot:

@@ -93,8 +93,8 @@ class ConstantElasticities(Response):
             gains = units > 0
             gains[self._own] = False
             gained = units @ gains
-            kept = min(most_diversion * (gained - units.sum()) / max(gained, 1e-300), 1)
-            values = np.where(gains, values * kept, values) if kept < 1 else values
+            if gained > (most := most_diversion * (gained - units.sum())) and gained:
+                values = np.where(gains, values * (most / gained), values)
         matrix = copy(self.elasticities)
         matrix.data = values
         other = replace(self, elasticities=matrix, most_diversion=most_diversion)

@@ -7,12 +7,11 @@ import numpy as np
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.counts import (
     FEWEST_ROUNDS,
-    SETTLED,
-    SETTLED_WARM,
     ZONE_SPREAD,
     ZoneSlopes,
     carry_over,
     count_unit,
+    is_settled,
     matched,
     starting_levels,
     working_residual,
@@ -30,7 +29,7 @@ from shelfprice.demand.families.share.surface import Surface
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_ROUNDS = 10
-# As `SETTLED` and `SETTLED_WARM`, for the share that buys and for the dissimilarity.
+# The change in the share that buys, and in the dissimilarity, at which the rounds may stop.
 STEADY, STEADY_WARM = 0.02, 0.05
 NEST_EFFECT, NEST_EVIDENCE = 0.07, 3.0  # Least fall in dissimilarity, and in standard errors.
 SERIES_SPREAD = 0.1  # Of a series' slope around its zone's, before any data.
@@ -109,10 +108,7 @@ class ShareFit:
             self._after_coefficients(have_changed=False)
             self._fit_totals(learn=False)
             self._linearise(*[self._matched(self.mean)] * 2)
-        limits = (
-            (1, SETTLED_WARM, STEADY_WARM) if self.is_warm else (FEWEST_ROUNDS, SETTLED, STEADY)
-        )
-        fewest, settled, steady = limits
+        fewest, steady = (1, STEADY_WARM) if self.is_warm else (FEWEST_ROUNDS, STEADY)
         for done in range(1, MOST_ROUNDS + 1):
             before, shape, learn = self._around, self._shape(), done > 1
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
@@ -120,9 +116,9 @@ class ShareFit:
             self._fit_totals(learn)
             if learn or self.is_warm:
                 self._fit_zone_slopes()
-            change = np.mean((self.log_mean - before)[self.seen] ** 2)
+            is_still = is_settled((self.log_mean - before)[self.seen], self.is_warm)
             is_steady = np.mean((self._shape() - shape) ** 2, axis=1).max() < steady**2
-            if done == MOST_ROUNDS or (done >= fewest and change < settled**2 and is_steady):
+            if done == MOST_ROUNDS or (done >= fewest and is_still and is_steady):
                 break
             self._linearise(self.mean, self.mean)
 
