@@ -45,7 +45,7 @@ class Panel:
     _cache: dict[type, Any] = field(default_factory=dict, init=False, repr=False)
 
     def cached(self, kind: type, owner: object, compute: Callable[[], Value]) -> Value:
-        """Something that does not depend on the units. Each kind is kept for its last owner."""
+        """Something that does not depend on the sales. Each kind is kept for its last owner."""
         if (found := self._cache.get(kind)) is None or found[0] is not owner:
             found = self._cache[kind] = None  # So that both are never in memory.
             found = self._cache[kind] = owner, compute()
@@ -97,8 +97,16 @@ class Panel:
         units[periods] = np.nan
         return self.with_units(units)
 
+    def ignoring_last(self, periods: int) -> Self:
+        """With no usable cell in the last periods. It copies less than `hiding` does."""
+        unusable = self.stockout.copy()
+        unusable[-periods:] = True
+        return self._with_cache(replace(self, stockout=unusable))
+
     def with_units(self, units: Floats) -> Self:
-        panel = replace(self, units=units)
+        return self._with_cache(replace(self, units=units))
+
+    def _with_cache(self, panel: Self) -> Self:
         object.__setattr__(panel, "_cache", self._cache)
         return panel
 

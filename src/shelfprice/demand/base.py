@@ -197,6 +197,10 @@ class Demand(ABC):
         """Learn again from its own history, without the sales of the last periods."""
         return self.refit(history.periods(0, -periods), options)
 
+    def for_shelf(self, history: Panel, options: FitOptions) -> "Demand":
+        """The same fit, for a later state of its series: other prices, or other ones on sale."""
+        return self
+
     def halves(self, history: Panel, options: FitOptions) -> "tuple[Demand, ...]":
         """Fits to two disjoint halves of the history, which measure an optimiser's optimism.
 

@@ -46,10 +46,9 @@ def updated(
     """With a note that says what was kept."""
     assert earlier.whole_fit
     demand, halves = earlier.demand.refit(history, options), earlier.halves
-    has_same_rows = earlier.shelf.select(*KEYS, "active").equals(
-        history.shelf.select(*KEYS, "active")
-    )
-    if halves and not has_same_rows:
+    if earlier.shelf.select(KEYS).equals(history.shelf.select(KEYS)):
+        halves = tuple(fit.for_shelf(history, options) for fit in halves)
+    else:
         pairs = zip(halves, history.halves(), strict=False)  # A thinner history may have none.
         halves = tuple(fit.refit(half, options) for fit, half in pairs)
     category = replace(

@@ -28,49 +28,53 @@ class Innovations:
     root: Floats
 
 
-def innovations(
-    cells: Cells,
-    columns: np.ndarray,
-    precision: Floats,
-    noise: Noise,
-    calendar: Floats | None = None,
-    is_residual_centred: bool = False,
-) -> tuple[Innovations, Innovations]:
-    """Within periods, and between them. The first overwrites `columns`.
+class Whitening:
+    """Turns columns into `Innovations`: first those within periods, then those between."""
 
-    The (periods, columns) calendar goes before the residual of the second.
-    """
-    width, total = columns.shape[1], cells.by_period(precision).ravel()
-    means, share = np.zeros((len(total), width)), precision / (cells.of_periods(total) + TINY)
-    weight = precision / cells.of_series(cells.by_series(precision) + TINY)
-    centre = np.zeros(width)
-    _centre(columns, means, centre, (cells.series, cells.place), weight, share, is_residual_centred)
-    root = LevelFilter(cells, precision, noise.zone_drift).whiten(columns, means)
-    calendar = np.empty((cells.periods, 0)) if calendar is None else calendar
-    wide = np.empty((len(means), width + calendar.shape[1]), np.float32)
-    wide[:, : width - 1], wide[:, -1] = means[:, :-1], means[:, -1]
-    wide.reshape(cells.groups, cells.periods, -1)[..., width - 1 : -1] = calendar
-    whole = Cells.every(cells.groups, cells.periods)
-    shared = LevelFilter(whole, total / (1 + total * whole.of_series(noise.shock)), noise.drift)
-    return Innovations(cells, columns, root), Innovations(whole, wide, shared.whiten(wide))
+    def __init__(self, cells: Cells, precision: Floats, noise: Noise, width: int) -> None:
+        self.cells, self.noise, self.total = cells, noise, cells.by_period(precision).ravel()
+        self.means = np.zeros((len(self.total), width))
+        self._in_period = precision / (cells.of_periods(self.total) + TINY)
+        self._in_series = precision / cells.of_series(cells.by_series(precision) + TINY)
+        self._zones = LevelFilter(cells, precision, noise.zone_drift)
+
+    def within(
+        self, columns: np.ndarray, which: Ints | slice = slice(None), centres_residual: bool = True
+    ) -> Floats:
+        """In place, for the cells of some whole groups. Returns `Innovations.root`."""
+        cells, centre = (
+            (self.cells.series[which], self.cells.place[which]),
+            np.zeros(columns.shape[1]),
+        )
+        weights = self._in_series[which], self._in_period[which]
+        _centre(columns, self.means, centre, cells, *weights, centres_residual)
+        return self._zones.whiten(columns, self.means, which)
+
+    def between(self, calendar: Floats | None = None) -> Innovations:
+        """After `within` for every group. The (periods, columns) calendar precedes the residual."""
+        cells, means, total, last = self.cells, self.means, self.total, self.means.shape[1] - 1
+        calendar = np.empty((cells.periods, 0)) if calendar is None else calendar
+        wide = np.empty((len(means), last + calendar.shape[1] + 1), np.float32)
+        wide[:, :last], wide[:, -1] = means[:, :-1], means[:, -1]
+        wide.reshape(cells.groups, cells.periods, -1)[..., last:-1] = calendar
+        whole = Cells.every(cells.groups, cells.periods)
+        precision = total / (1 + total * whole.of_series(self.noise.shock))
+        return Innovations(
+            whole, wide, LevelFilter(whole, precision, self.noise.drift).whiten(wide)
+        )
+
+
+def gram(rows: np.ndarray) -> Floats:
+    """The sums of products of the columns."""
+    total = np.zeros((rows.shape[1],) * 2)
+    for start in range(0, len(rows), RUN):
+        total += rows[start : start + RUN].T @ rows[start : start + RUN]
+    return total
 
 
 def grams(cells: Cells, columns: np.ndarray, dtype: type = np.float32) -> Floats:
-    """(groups, columns, columns) sums of products over each group's cells."""
-    found = np.zeros((cells.groups, columns.shape[1], columns.shape[1]))
-    for gram, members in zip(found, cells.members, strict=True):
-        rows: np.ndarray = columns[members].astype(dtype, copy=False)
-        for start in range(0, len(rows), RUN):
-            gram += rows[start : start + RUN].T @ rows[start : start + RUN]
-    return found
-
-
-def effects(cells: Cells, columns: np.ndarray, coefficients: Floats) -> Floats:
-    """Each cell's columns times its group's (groups, columns) coefficients."""
-    total, weights = np.empty(len(cells)), coefficients.astype(np.float32)
-    for members, own in zip(cells.members, weights, strict=True):
-        total[members] = columns[members] @ own
-    return total
+    """(groups, columns, columns): a `gram` for each group's cells."""
+    return np.array([gram(columns[each].astype(dtype, copy=False)) for each in cells.members])
 
 
 @njit(error_model="numpy", fastmath=True)
@@ -81,7 +85,7 @@ def _centre(
     cells: tuple[Ints, Ints],
     in_series: Floats,
     in_period: Floats,
-    skips_last: bool,
+    centres_last: bool,
 ) -> None:
     """Centre each series in place, and fill `means` over zones. The weights of a mean sum to 1."""
     (series, place), start = cells, 0
@@ -90,7 +94,7 @@ def _centre(
         for c in range(len(row)):
             centre[c] += weight * row[c]
         if i + 1 == len(series) or series[i] != series[i + 1]:
-            if skips_last:
+            if not centres_last:
                 centre[-1] = 0.0
             for j in range(start, i + 1):
                 row, mean, weight = columns[j], means[place[j]], in_period[j]

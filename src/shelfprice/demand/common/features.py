@@ -192,12 +192,17 @@ def cuts(panel: Panel, cells: Cells) -> Floats:
 
 
 def as_columns(features: Iterable[Floats], cells: int, width: int) -> np.ndarray:
-    """(cells, width) in single precision. Any columns beyond the features are zero."""
+    """(width, cells) in single precision. Any beyond the features are zero."""
     columns = np.zeros((width, cells), np.float32)
     for position, values in enumerate(features):
         columns[position] = values
-    rows = np.empty((cells, width), np.float32)
-    for start in range(0, cells, BLOCK):
+    return columns
+
+
+def by_cell(columns: np.ndarray) -> np.ndarray:
+    """A transposed copy."""
+    rows = np.empty(columns.shape[::-1], columns.dtype)
+    for start in range(0, len(rows), BLOCK):
         rows[start : start + BLOCK] = columns[:, start : start + BLOCK].T
     return rows
 

@@ -119,16 +119,20 @@ class LevelFilter:
         _smooth(constant, path, errors, self.cells.series, self.gains, self.drift.variance)
         return Smoothed(self, constant, path, errors)
 
-    def whiten(self, columns: np.ndarray, less: Floats | None = None) -> Floats:
+    def whiten(
+        self, columns: np.ndarray, less: Floats | None = None, which: Ints | slice = slice(None)
+    ) -> Floats:
         """Turn single-precision (cells, columns) into standardised innovations, in place.
 
         Least squares on the result is generalised least squares under the moving level. `less` is
-        a (groups · periods, columns) table to subtract first. Returns the root of each precision.
+        a (groups · periods, columns) table to subtract first. The columns are those of the cells
+        `which`, which must be whole series. Returns the root of each precision.
         """
-        width, root = columns.shape[1], np.sqrt(self.gains[:, WEIGHT])
-        place = np.zeros(len(columns), np.int64) if less is None else self.cells.place
+        gains, width = self.gains[which], columns.shape[1]
+        root = np.sqrt(gains[:, WEIGHT])
+        place = np.zeros(len(columns), np.int64) if less is None else self.cells.place[which]
         less = np.zeros((1, width)) if less is None else less
-        _whiten(columns, less, place, self.cells.series, self.gains, root, *np.zeros((2, width)))
+        _whiten(columns, less, place, self.cells.series[which], gains, root, *np.zeros((2, width)))
         return root
 
 

@@ -17,12 +17,13 @@ PAIRS = 2_000_000  # Directions times pairs of rows in a group.
 CELLS = 1_000_000  # Prices evaluated at once.
 
 
-def error_directions(unknowns: int, groups: Ints, seed: int) -> Floats:
+def error_directions(unknowns: int, groups: Ints, seed: int, is_rough: bool = False) -> Floats:
     """(n, unknowns): every unknown in turn, or seeded signs where there are too many.
 
     Either way, the squares of a linear function's values along them add up to its variance.
     """
     count = int(np.clip(PAIRS // (np.bincount(groups) ** 2).sum(), *DIRECTIONS))
+    count = DIRECTIONS[0] if is_rough else count
     if unknowns <= count:
         return np.eye(unknowns)
     return np.random.default_rng(seed).choice([-1.0, 1.0], (count, unknowns)) / np.sqrt(count)
@@ -36,10 +37,12 @@ class MoveErrors:
     moves: Floats  # (V, K, n)
 
     @classmethod
-    def of(cls, grid: PriceGrid, current: Floats, worth: ByPrice, seed: int) -> Self:
+    def of(
+        cls, grid: PriceGrid, current: Floats, worth: ByPrice, seed: int, is_rough: bool = False
+    ) -> Self:
         """`worth` takes (R, K) prices."""
         response, variable = grid.response, grid.variable
-        directions = error_directions(response.unknowns, response.groups, seed)
+        directions = error_directions(response.unknowns, response.groups, seed, is_rough)
         cells, reach = influence(response, current)
         rows = np.arange(len(variable))
         reach = sparse.csr_array((np.ones(len(rows)), (variable, rows))) @ reach

@@ -33,7 +33,8 @@ class RobustProblem:
             blocks = blocks_of(grid.response, current, self._worth(current), self.seed)
             robust = AlternatingSolver(problem, grid.rungs[grid.variable], blocks, self.solver)
         else:
-            errors = MoveErrors.of(grid, current, self._worth, self.seed)
+            # Unless risk was asked for, these errors serve only a chart.
+            errors = MoveErrors.of(grid, current, self._worth, self.seed, not context.rule_set.risk)
             errors = errors.of_gain() if context.rule_set.risk_form == "gain" else errors
             robust = CuttingPlaneSolver(problem, errors, self.solver)
         robust.offer(grid.nearest(current))

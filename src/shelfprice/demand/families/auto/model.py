@@ -132,6 +132,10 @@ class Auto(Demand):
 
         return Auto(tuple(concurrently(again, self.forms)), self.perception)
 
+    def for_shelf(self, history: Panel, options: FitOptions) -> Demand:
+        forms = (form.replaced(form.demand, history, options) for form in self.forms)
+        return Auto(tuple(forms), self.perception)
+
     def halves(self, history: Panel, options: FitOptions) -> tuple[Demand, ...]:
         return self.trials
 

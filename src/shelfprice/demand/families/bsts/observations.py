@@ -115,7 +115,7 @@ class Observations:
     @cached_property
     def _varying(self) -> Floats:
         """(products, periods, columns): the columns that differ by zone, centred by series."""
-        columns = self.fit.columns.varying.T[:-1]
+        columns = self.fit.columns.of_cells(slice(None))[:-1]
         return np.stack([self._centred_mean(each) for each in columns], axis=2)
 
     def _centred_mean(self, values: Floats) -> Floats:

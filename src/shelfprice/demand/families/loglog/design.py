@@ -13,7 +13,6 @@ import numpy as np
 from shelfprice.data.panel import Panel
 from shelfprice.demand.common.calendar import Calendar
 from shelfprice.demand.common.cells import Cells, priced
-from shelfprice.demand.common.evidence import effects
 from shelfprice.demand.common.features import (
     Feature,
     Remembered,
@@ -39,23 +38,33 @@ class LogLogColumns:
     """A panel's features. Coefficients are in the order of `varying`, then of `calendar`."""
 
     cells: Cells  # Grouped by product.
-    varying: np.ndarray  # (cells, features + single substitutes), and a spare column of zeros.
+    # (features + single substitutes + a spare row, cells of the whole panel). Subsets share it.
+    varying: np.ndarray
     log_price: Floats  # Relative to the reference.
     calendar: Floats  # (periods, features)
     kinds: list[tuple[CoefficientPrior, int]]
+    kept: Ints | None = None  # The places of `cells` in `varying`, unless it has no others.
 
-    def __getitem__(self, kept: Bools) -> Self:
+    def only(self, kept: Bools) -> Self:
+        """Some of the whole panel's cells."""
         if kept.all():
             return self
-        varying, log_price = self.varying.compress(kept, axis=0), self.log_price[kept]
-        return replace(self, cells=self.cells[kept], varying=varying, log_price=log_price)
+        cells, log_price = self.cells[kept], self.log_price[kept]
+        return replace(self, cells=cells, log_price=log_price, kept=np.flatnonzero(kept))
+
+    def of_cells(self, which: Ints | slice) -> np.ndarray:
+        """Their part of `varying`."""
+        return (
+            self.varying[:, which] if self.kept is None else self.varying.take(self.kept[which], 1)
+        )
 
     def effects(self, coefficients: Floats) -> Floats:
         """What the (products, columns) coefficients add to log units."""
-        width = self.varying.shape[1]  # The spare column takes any coefficient.
-        padded = np.pad(coefficients, ((0, 0), (0, 1)))[:, :width]
-        by_date = self.cells.of_periods(coefficients[:, width - 1 :] @ self.calendar.T)
-        return effects(self.cells, self.varying, padded) + by_date
+        own, of_calendar = np.split(coefficients, [len(self.varying) - 1], axis=1)
+        total = self.cells.of_periods(of_calendar @ self.calendar.T)
+        for members, weights in zip(self.cells.members, own.astype(np.float32), strict=True):
+            total[members] += weights @ self.of_cells(members)[:-1]
+        return total
 
 
 @dataclass(frozen=True)

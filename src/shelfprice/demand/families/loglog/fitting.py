@@ -54,7 +54,7 @@ class LogLogFit:
         self, history: Panel, design: LogLogDesign, warm: LogLogStart | None = None
     ) -> None:
         self.design, self.product, history = design, design.product, untruncated(history)
-        self.columns = design.columns(history)[usable(history)]
+        self.columns = design.columns(history).only(usable(history))
         self.cells = cells = self.columns.cells
         self.periods_a_year = PERIODS_A_YEAR[history.frequency]
         self.units = cells.read(history.units)

@@ -15,6 +15,7 @@ from shelfprice.demand.common.features import (
     Remembered,
     SharedFeatures,
     as_columns,
+    by_cell,
     further_kinds,
     reference_prices,
 )
@@ -116,7 +117,7 @@ class ShareDesign(Remembered):
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
         values = self._cell_features(SharedFeatures(self, panel, source), blocks)
-        cells = as_columns(values, len(source), len(kinds))
+        cells = by_cell(as_columns(values, len(source), len(kinds)))
         of_markets = OF_MARKETS if self.perception else OF_MARKETS[:3]
         offers = [at for at, kind in enumerate(kinds) if kind in of_markets]
         weight, place = (

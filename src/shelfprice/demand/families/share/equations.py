@@ -6,7 +6,7 @@ answers the attractions shows how many shoppers turn to buying nothing.
 
 import numpy as np
 
-from shelfprice.demand.common.evidence import Innovations, grams, innovations
+from shelfprice.demand.common.evidence import Innovations, Whitening, grams
 from shelfprice.demand.common.noise import Noise
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns
 from shelfprice.demand.families.share.markets import MarketCells
@@ -42,8 +42,9 @@ class ShareEquations:
             total, share = choices.total_attraction, layout.of_markets(surface.share)
             wide[:, first] = (1 - total) / (1 - share + share * total)
         wide[:, first + 1 : -1], wide[:, -1] = self.columns.markets, residual
-        within, between = innovations(layout.markets, wide, precision, noise, self.columns.calendar)
-        self._add(np.r_[: width - 1, -1], grams(within.cells, within.columns))
+        (whitening := Whitening(layout.markets, precision, noise, width)).within(wide)
+        self._add(np.r_[: width - 1, -1], grams(layout.markets, wide))
+        between = whitening.between(self.columns.calendar)
         self.gram += (shared := grams(between.cells, between.columns, np.float64))
         return shared
 
@@ -52,7 +53,9 @@ class ShareEquations:
         if len(self.place) == 1:
             return
         self.cells[:, -1], cells, in_nest = residual, self.layout.cells, self.choices.in_nest
-        within, between = innovations(cells, self.cells, precision, noise)
+        whitening = Whitening(cells, precision, noise, self.cells.shape[1])
+        within = Innovations(cells, self.cells, whitening.within(self.cells))
+        between = whitening.between()
         self._add_contrasts(self.layout, within, in_nest)
         if in_nest is not None:
             in_nest = (

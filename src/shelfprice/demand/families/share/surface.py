@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.demand.common.evidence import effects
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareColumns, ShareDesign
 from shelfprice.demand.families.share.markets import MarketCells
 from shelfprice.demand.families.share.response import TINY
@@ -99,7 +98,10 @@ class Surface:
 
     def _of_features(self, columns: ShareColumns, chosen: Bools) -> Floats:
         weights = self.coefficients[:, self.places.cell[:, 1 : 1 + self.places.features]] * chosen
-        return effects(columns.layout.cells, columns.cells, weights.reshape(-1, len(chosen)))
+        total, weights = np.empty(len(columns.cells)), weights.reshape(-1, len(chosen)).astype("f")
+        for members, own in zip(columns.layout.cells.members, weights, strict=True):
+            total[members] = columns.cells[members] @ own
+        return total
 
     def attractions(
         self, layout: MarketCells, plain: Floats, factor: Floats
