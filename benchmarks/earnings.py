@@ -22,7 +22,7 @@ from shelfprice.simulate.conditions import HABITS
 from shelfprice.simulate.markets import LADDER
 from shelfprice.simulate.shoppers import KINDS
 
-FIRST_SEED = 5_000
+FIRST_SEED = 6_000
 BOTH = ("logit", "constant-elasticity")
 # Each row of a table: its name, and the arguments of the markets that it averages over.
 TABLES = {

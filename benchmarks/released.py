@@ -8,6 +8,8 @@ from pathlib import Path
 
 import polars as pl
 
+from shelfprice.runner.pool import ONE_THREAD
+
 SERVER = """
 import sys, polars as pl, shelfprice
 from shelfprice.rules import Ladder
@@ -29,7 +31,7 @@ class Released:
         self.folder = tempfile.TemporaryDirectory()
         self.process = subprocess.Popen(
             [sys.executable, "-c", SERVER],
-            env=os.environ | {"PYTHONPATH": source},
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": source},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

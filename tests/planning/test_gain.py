@@ -114,3 +114,16 @@ def test_only_the_missing_costs_count_as_assumed():
     sales = market("logit", items=3, zones=1).sales.with_columns(cost=known)
     model = shelfprice.fit(sales, "loglog", margin=0.3)
     assert model.categories[0].assumed.tolist() == [True, False, False]
+
+
+def test_the_range_is_wider_where_the_gain_leans_on_current_prices(monkeypatch):
+    def widening(truth):
+        model, reaches = shelfprice.fit(truth.sales), []
+        for error in (0.0, 0.5):
+            monkeypatch.setattr("shelfprice.demand.judgement.ANCHOR_ERROR", error)
+            lift = shelfprice.optimize(model, CHASING, explain=False).lift
+            reaches.append(lift.high - lift.low)
+        return reaches[1] / reaches[0]
+
+    slow = market("constant-elasticity", items=24, seed=380, conditions=Conditions(units=1.0))
+    assert widening(slow) > 1.1 > 1.02 > widening(market("logit", seed=380))

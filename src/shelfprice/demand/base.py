@@ -208,6 +208,11 @@ class Demand(ABC):
         """
         return tuple(self.refit(half, options) for half in history.halves())
 
+    @property
+    def is_anchored(self) -> bool:
+        """Whether current prices count as evidence in its response."""
+        return False
+
     def unanchored_response(self, outlook: Panel) -> Response:
         """The response as the sales alone show it, to score prices that another fit chose."""
         return self.response(outlook)

@@ -110,6 +110,7 @@ MOST_FROM_PRICES = 7.0  # The most that current prices add to the score, so sale
 # Half of the data doubles the error's variance. Optimism grows with that variance where the best
 # price lies inside its ladder, and with its root where it lies at an end: between 1/2 and 1/√2.
 TO_WHOLE = 0.6
+ANCHOR_ERROR = 0.5  # Of the change in a gain that comes from taking current prices as evidence.
 UNMODELLED = 0.05  # The relative error of a gain that no amount of history removes.
 # How far, relatively, the response in units may differ between the history and the horizon.
 UNTESTED, TESTED = 0.08, 0.03

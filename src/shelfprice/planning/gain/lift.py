@@ -66,7 +66,8 @@ def _gain(
     excess -= float(worth @ context.response.later(prices))
     # The halves show errors that the posterior leaves out, but their own figure is noisy.
     variance = max(float(gains.var()), uncertainty.half_variance)
-    variance += uncertainty.form_variance + (judgement.UNMODELLED * claimed) ** 2
+    variance += uncertainty.form_variance + uncertainty.anchor_variance
+    variance += (judgement.UNMODELLED * claimed) ** 2
     variance += _evidence_error(context, prices) ** 2
     without = np.where(suspect_rows(context), context.shelf.current, prices)
     variance += (claimed - gain_by_row(context, without, context.response).sum()) ** 2

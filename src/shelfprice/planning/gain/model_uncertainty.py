@@ -13,7 +13,7 @@ from shelfprice.demand.base import CandidateModel, Response
 from shelfprice.demand.offers.response import HeldOffers
 from shelfprice.errors import some
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.gain.optimism import to_baseline
+from shelfprice.planning.gain.optimism import gain_by_row, to_baseline
 from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.exhibits import Exhibit
 
@@ -49,6 +49,18 @@ class ModelUncertainty:
     def form_variance(self) -> float:
         """Of the gain, from not knowing the form."""
         return float(np.mean(self._shortfalls**2))
+
+    @property
+    def anchor_variance(self) -> float:
+        """Of the gain, from leaning on current prices. Both halves do, so they cannot show it."""
+        context, demand = self.context, self.context.model.on_sale[0].demand
+        if not demand.is_anchored or isinstance(context.response, HeldOffers):
+            return 0.0
+        by_sales = context.shared(
+            "unanchored", lambda: demand.unanchored_response(context.outlooks[0])
+        )
+        shift = gain_by_row(context, self.prices, by_sales).sum() - self._gain
+        return float(judgement.ANCHOR_ERROR * shift) ** 2
 
     @property
     def disagreement(self) -> float:

@@ -224,6 +224,10 @@ class Auto(Demand):
             ]
         )
 
+    @property
+    def is_anchored(self) -> bool:
+        return any(form.anchor for form in self._used)
+
     def unanchored_response(self, outlook: Panel) -> Response:
         parts = [(f.weights.weight, f.demand.response(outlook)) for f in self._used]
         return self._stepped(blended(parts), outlook)
