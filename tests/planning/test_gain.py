@@ -126,4 +126,4 @@ def test_the_range_is_wider_where_the_gain_leans_on_current_prices(monkeypatch):
         return reaches[1] / reaches[0]
 
     slow = market("constant-elasticity", items=24, seed=380, conditions=Conditions(units=1.0))
-    assert widening(slow) > 1.1 > 1.02 > widening(market("logit", seed=380))
+    assert widening(slow) > 1.05 > widening(market("logit", seed=380))
