@@ -18,6 +18,7 @@ from shelfprice.runner.scratch import Scratch
 from shelfprice.support import clock
 from shelfprice.support.files import PathLike, WriteError
 from shelfprice.support.progress import track
+from shelfprice.support.threads import spare_core
 
 Result = TypeVar("Result")
 WORTH_WORKERS = 10.0  # Seconds of work ahead that pay for starting processes.
@@ -82,7 +83,8 @@ class Executor:
                 self._pool = self._stack.enter_context(Pool(size))
                 break
             number = next(iter(waiting))
-            started, result = clock.now(), waiting.pop(number)()
+            with spare_core(self.has_spare_core):
+                started, result = clock.now(), waiting.pop(number)()
             seconds = clock.now() - started  # Without compiling, which is not repeated.
             yield number, result
             expected = seconds * len(waiting)
