@@ -25,6 +25,7 @@ def test_every_operation_equals_that_on_a_table(seed):
     values = cells.read(table)
     assert np.array_equal(cells.table(values), table, equal_nan=True)
     assert cells.by_series(values) == pytest.approx(zeroed.sum(axis=0))
+    assert np.array_equal(cells.counts, np.isfinite(table).sum(axis=0))
     member = group == np.arange(group.max() + 1)[:, None]
     assert cells.by_period(values) == pytest.approx(member @ zeroed.T)
     assert [values[each].sum() for each in cells.members] == pytest.approx(member @ zeroed.sum(0))

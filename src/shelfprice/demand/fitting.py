@@ -65,10 +65,8 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         unseen = demand.without_last(panel, periods, options).forecast_cells(panel.hiding()).mean
         held_out[-periods:] = True
         scored, is_late = scored_cells(panel, periods), held_out[cells.period]
-        forecast, shown = (
-            np.where(is_late, unseen, forecast),
-            np.where(is_late, scored, shown),
-        )
+        forecast = np.where(is_late, unseen, forecast)
+        shown = np.where(is_late, scored, shown)
         if (units := cells.read(panel.units)[scored]).sum():
             error = float(np.abs(forecast[scored] - units).sum() / units.sum())
     history = _history(panel, cells[shown], forecast[shown], held_out)

@@ -61,19 +61,13 @@ def track_record(panel: Panel, fit: Callable[[int], Demand]) -> pl.DataFrame:
     kept &= cells.by_series(seen & (cells.period < start)) > 0
     late = panel.periods(first).series(kept)
     regular = np.log(filled(panel.regular_price[:, kept].T).T[first:])
-    plain, product = (
-        late.usable & (np.log(late.price) > regular - STEADY),
-        panel.codes("item", "channel")[kept],
-    )
+    plain = late.usable & (np.log(late.price) > regular - STEADY)
+    product = panel.codes("item", "channel")[kept]
     changes = list(_changes(regular, plain, product, start - first, window))
     if len(changes) < FEWEST or not (panel.units[:start] > 0).any():
         return SCHEMA.to_frame()
-    forecast = (
-        fit(cells.periods - start)
-        .forecast_cells(panel.hiding())
-        .mean[is_late & cells.of_series(kept)]
-    )
-    forecast = priced(late).table(forecast)
+    means = fit(cells.periods - start).forecast_cells(panel.hiding()).mean
+    forecast = priced(late).table(means[is_late & cells.of_series(kept)])
     figures = np.where(plain, [late.units, forecast, forecast * regular], 0.0)
     rows = [
         (late.shelf["item"][int(each.changed[0])], late.dates[each.period].item(), *found)

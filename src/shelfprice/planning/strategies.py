@@ -50,21 +50,25 @@ class StrategyTotals:
 
     @classmethod
     def of(
-        cls, context: PlanningContext, prices: Floats, status: str, gains: Sequence[CategoryGain]
+        cls,
+        context: PlanningContext,
+        prices: Floats,
+        status: str,
+        gains: Sequence[CategoryGain],
+        shown: Floats,
     ) -> Self:
-        totals, change = (
-            totals_at(context, prices, context.response.units(prices)),
-            prices / context.shelf.current - 1,
-        )
-        basket, moves = float(prices @ context.shelf.units), (change > 1e-9, change < -1e-9)
+        """`shown` are the prices that the user asked for."""
+        totals = totals_at(context, prices, context.response.units(prices))
+        change = prices / context.shelf.current - 1
         return cls(
             status,
-            False,
+            np.array_equal(prices, shown),
             gains,
             totals.profit,
             totals.units,
-            basket,
-            *(int(m.sum()) for m in moves),
+            float(prices @ context.shelf.units),
+            int((change > 1e-9).sum()),
+            int((change < -1e-9).sum()),
         )
 
     @classmethod
@@ -97,9 +101,7 @@ def with_strategies(
         wanted = [hold] if hold else []
         if wanted == held:
             gains = [CategoryGain(**gain) for gain in plan.details["category_gains"]]
-            totals[name] = replace(
-                StrategyTotals.of(context, shown, plan.status, gains), this_plan=True
-            )
+            totals[name] = StrategyTotals.of(context, shown, plan.status, gains, shown)
         elif hold and _already_holds(totals["free"], name, plan):
             totals[name] = totals["free"]
         else:
@@ -130,7 +132,7 @@ def _already_holds(free: StrategyTotals, name: str, plan: PlanResult) -> bool:
 
 
 def _solved(context: PlanningContext, search: SearchOptions, shown: Floats) -> StrategyTotals:
-    """`shown` are the prices that the user asked for. These others need no reasons."""
+    """A plan for comparison, which needs no reasons."""
     if not search.limits.seconds_left:
         return StrategyTotals("unknown")
     try:
@@ -140,8 +142,7 @@ def _solved(context: PlanningContext, search: SearchOptions, shown: Floats) -> S
     except ShelfpriceError as error:
         return StrategyTotals("infeasible" if isinstance(error, RuleConflict) else "unknown")
     status = "optimal" if end.proof and end.proof.is_optimal else "feasible"
-    totals = StrategyTotals.of(context, end.prices, status, end.gains)
-    return replace(totals, this_plan=np.array_equal(end.prices, shown))
+    return StrategyTotals.of(context, end.prices, status, end.gains, shown)
 
 
 def _todays_basket(plan: PlanResult) -> float:

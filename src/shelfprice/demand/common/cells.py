@@ -104,6 +104,13 @@ class Cells:
         backward = replace(self, series=self.series[::-1].copy(), period=-self.period[::-1])
         return backward.earlier(values[::-1].copy(), weights)[::-1]
 
+    @property
+    def counts(self) -> Floats:
+        """(series,) how many cells each has."""
+        (_, series, lengths), counts = self._runs, np.zeros(len(self.group))
+        counts[series] = lengths
+        return counts
+
     @cached_property
     def groups(self) -> int:
         return int(self.group.max(initial=-1)) + 1
@@ -152,6 +159,10 @@ def usable(panel: Panel) -> Bools:
     """Which of the `priced` cells show demand."""
     cells = priced(panel)
     return np.isfinite(cells.read(panel.units)) & ~cells.read(panel.stockout)
+
+
+def usable_cells(panel: Panel) -> Cells:
+    return priced(panel)[usable(panel)]
 
 
 def last_known(table: Floats) -> Floats:

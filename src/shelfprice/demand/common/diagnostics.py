@@ -5,7 +5,7 @@ from scipy import sparse
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Flag
-from shelfprice.demand.common.cells import Cells, priced, usable
+from shelfprice.demand.common.cells import Cells, usable_cells
 from shelfprice.errors import some
 from shelfprice.support.arrays import Floats, Ints
 
@@ -22,9 +22,9 @@ BORROWED = "has a price that hardly moved, so its elasticity is borrowed from it
 
 def price_flags(history: Panel) -> tuple[Flag, ...]:
     """The items whose elasticity is borrowed, or inseparable from another effect."""
-    item, cells = history.codes("item"), priced(history)[usable(history)]
+    item, cells = history.codes("item"), usable_cells(history)
     names = history.shelf["item"].unique(maintain_order=True).to_list()
-    counts = cells.by_series(np.ones(len(cells)))
+    counts = cells.counts
 
     def centred(values: Floats) -> Floats:
         return values - cells.of_series(cells.by_series(values) / np.maximum(counts, 1))

@@ -42,10 +42,8 @@ class Whitening:
         self, columns: np.ndarray, which: Ints | slice = slice(None), centres_residual: bool = True
     ) -> Floats:
         """In place, for the cells of some whole groups. Returns `Innovations.root`."""
-        cells, centre = (
-            (self.cells.series[which], self.cells.place[which]),
-            np.zeros(columns.shape[1]),
-        )
+        cells = self.cells.series[which], self.cells.place[which]
+        centre = np.zeros(columns.shape[1])
         weights = self._in_series[which], self._in_period[which]
         _centre(columns, self.means, centre, cells, *weights, centres_residual)
         return self._zones.whiten(columns, self.means, which)

@@ -1,7 +1,7 @@
 """A moving level: a constant plus a drift that fades, seen through noise.
 
 Tables are (series, periods). A precision of zero marks a period that was not seen. The kernels fill
-arrays that they are given, because code that allocates takes twice as long to compile.
+arrays that they are given, because code that allocates takes longer to compile.
 """
 
 from dataclasses import dataclass
@@ -111,11 +111,8 @@ class LevelFilter:
         )
 
     def smooth(self, values: Floats) -> Smoothed:
-        constant, path, errors = (
-            np.zeros(len(self.cells.group)),
-            np.empty(len(values)),
-            values.copy(),
-        )
+        constant = np.zeros(len(self.cells.group))
+        path, errors = np.empty(len(values)), values.copy()
         _smooth(constant, path, errors, self.cells.series, self.gains, self.drift.variance)
         return Smoothed(self, constant, path, errors)
 

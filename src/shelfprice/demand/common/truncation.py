@@ -9,7 +9,7 @@ import numpy as np
 
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel
-from shelfprice.demand.common.cells import priced, usable
+from shelfprice.demand.common.cells import usable_cells
 from shelfprice.demand.common.features import REAL_CUT, cuts
 
 FEWEST_ZEROS = 10  # Expected on offer. Fewer could all be absent by chance.
@@ -18,7 +18,7 @@ TRUNCATED = 0.3  # The share of those below which the rest must have gone unreco
 
 def untruncated(history: Panel) -> Panel:
     """The history to learn from. It is the same one unless its offers lack zeros."""
-    cells = priced(history)[usable(history)]
+    cells = usable_cells(history)
     units = cells.read(history.units)
     by_count = [units == count for count in range(3)]
     if by_count[0].sum() < FEWEST_ZEROS:

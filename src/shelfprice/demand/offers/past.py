@@ -9,7 +9,7 @@ import polars as pl
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel
 from shelfprice.demand.base import Demand
-from shelfprice.demand.common.cells import priced
+from shelfprice.demand.common.cells import Cells, priced
 from shelfprice.demand.common.features import DIPS, cuts
 from shelfprice.demand.common.outlook import Scenarios
 from shelfprice.demand.common.perception import SLIGHT
@@ -32,7 +32,8 @@ class PastOffers:
 def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
     """`fitted` is the model's forecast of the history's `priced` cells."""
     cells = priced(history).grouped(history.codes("zone"))
-    is_offer, since = cuts(history, cells) > SLIGHT, _since(history)
+    is_offer = cuts(history, cells) > SLIGHT
+    since = _since(cells[is_offer])
     sold, price, regular = map(cells.read, (history.units, history.price, history.regular_price))
     is_offer &= np.isfinite(sold)
     if not demand.has_offers or not is_offer.any():
@@ -88,11 +89,12 @@ def with_new_offers(
     new = past_offers(recent, demand, demand.forecast_cells(recent.hiding()).mean).scores
     is_new, old = pl.col("date") >= history.dates[first].item(), earlier.scores if earlier else None
     parts = [t.filter(kept) for t, kept in ((old, ~is_new), (new, is_new)) if t is not None]
-    return PastOffers(_since(history), pl.concat(parts) if parts else None)
-
-
-def _since(history: Panel) -> Ints:
     cells = priced(history)
-    offers, since = cells[cuts(history, cells) > SLIGHT], np.full(len(cells.group), NEVER)
-    np.minimum.at(since, offers.series, cells.periods - 1 - offers.period)
+    offers = cells[cuts(history, cells) > SLIGHT]
+    return PastOffers(_since(offers), pl.concat(parts) if parts else None)
+
+
+def _since(offers: Cells) -> Ints:
+    since = np.full(len(offers.group), NEVER)
+    np.minimum.at(since, offers.series, offers.periods - 1 - offers.period)
     return since

@@ -87,8 +87,8 @@ class Auto(Demand):
         forms = []
         for form in chosen._used:  # The sample may lack products, so its fit is no start.
             demand = _fit_form(form.demand.name, perception, history, options, None)
-            weights = form.weights.among_weighted
-            forms.append(replace(WeightedForm.of(demand, history, options), weights=weights))
+            kept = replace(form, weights=form.weights.among_weighted)
+            forms.append(kept.replaced(demand, history, options))
         return cls(tuple(forms), perception)
 
     @classmethod
@@ -163,17 +163,15 @@ class Auto(Demand):
         effects = np.ones((1 + len(self.forms), len(cells)))
         current = future.shelf["current_price"].to_numpy()[active]
         regular = future.regular_price
-        ordinary = _ordinary_period(future, after=0)
         if not active.any() or (regular[:, active] == current).all():
             return effects
+        ordinary = _ordinary_period(future, after=0)
         plain = [form.demand.response(ordinary) for form in self.forms]
         responses = [self._combined(plain, current), *plain]
         if len(plain) == 1 and _have_same_elasticities(*responses):
             return effects
-        row, size = (
-            cells.of_series(np.where(active, np.cumsum(active) - 1, -1)),
-            BATCH // len(current) + 1,
-        )
+        row = cells.of_series(np.where(active, np.cumsum(active) - 1, -1))
+        size = BATCH // len(current) + 1
         for start in range(0, len(regular), size):
             prices = regular[start : start + size, active]
             prices = np.vstack([current, np.where(np.isnan(prices), current, prices)])

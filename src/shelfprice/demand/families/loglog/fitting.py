@@ -59,7 +59,7 @@ class LogLogFit:
         self.periods_a_year = PERIODS_A_YEAR[history.frequency]
         self.units = cells.read(history.units)
         self.whole, self.unit = count_unit(self.units)
-        sold, periods = cells.by_series(self.units), cells.by_series(np.ones(len(cells)))
+        sold, periods = cells.by_series(self.units), cells.counts
         zone = history.codes("zone")
         self.start = starting_levels(sold, periods, self.unit, self.product, zone)
         self.noise = Noise.guess(self.product, self.periods_a_year, self.unit)

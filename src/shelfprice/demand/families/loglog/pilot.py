@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from shelfprice.data.panel import Panel
 from shelfprice.demand import judgement
-from shelfprice.demand.common.cells import priced, usable
+from shelfprice.demand.common.cells import usable_cells
 from shelfprice.demand.common.features import REAL_CUT, cuts
 from shelfprice.demand.common.perception import Perception, cents
 from shelfprice.demand.families.loglog.design import LogLogDesign
@@ -29,7 +29,7 @@ def learn_perception(
     history: Panel, country: str | None, left_digit: bool
 ) -> tuple[Perception, LogLogStart | None]:
     """Also a warm start from the pilot fit, if there was need of one."""
-    cells = priced(history)[usable(history)]
+    cells = usable_cells(history)
     depths = cuts(history, cells)
     offers = depths[depths > REAL_CUT]
     left_digit = left_digit and bool(cents(cells.read(history.price)).std() > 0.01)

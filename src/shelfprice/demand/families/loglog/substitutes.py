@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from shelfprice.data.panel import Panel
-from shelfprice.demand.common.cells import Cells, priced, usable
+from shelfprice.demand.common.cells import Cells, usable_cells
 from shelfprice.support.arrays import Floats, Ints
 
 MOST_SUBSTITUTES = 24
@@ -30,7 +30,7 @@ class Substitutes:
     def of(cls, history: Panel, product: Ints) -> Self:
         """The same item in other channels first, then the best sellers."""
         count, zone = product.max() + 1, history.codes("zone")
-        cells = priced(history)[usable(history)]
+        cells = usable_cells(history)
         takings = cells.by_series(cells.read(history.units) * cells.read(history.price))
         revenue = np.bincount(product, takings)
         item = np.zeros(count, dtype=np.int64)
@@ -63,10 +63,8 @@ class SubstituteTables:
     """
 
     def __init__(self, cells: Cells, substitutes: Substitutes) -> None:
-        self.cells, self.is_substitute = (
-            cells,
-            np.isin(np.arange(len(cells.group)), substitutes.series),
-        )
+        self.cells = cells
+        self.is_substitute = np.isin(np.arange(len(cells.group)), substitutes.series)
         self.count = int(self.is_substitute.sum())
         self.row = np.where(self.is_substitute, np.cumsum(self.is_substitute) - 1, self.count)
         self.slots = np.append(self.row, self.count)[substitutes.series]

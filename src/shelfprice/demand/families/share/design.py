@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
 from shelfprice.demand.common.calendar import WEEKDAYS, Calendar
-from shelfprice.demand.common.cells import Cells, priced, usable
+from shelfprice.demand.common.cells import Cells, usable_cells
 from shelfprice.demand.common.features import (
     BORROWED,
     Feature,
@@ -86,9 +86,8 @@ class ShareDesign(Remembered):
     @classmethod
     def of(cls, history: Panel, options: ShareOptions, perception: Perception) -> Self:
         grid, reference = MarketGrid.of(history, options), reference_prices(history)
-        cells = priced(history)[usable(history)]
-        sold, periods = map(cells.by_series, (cells.read(history.units), np.ones(len(cells))))
-        sold = grid.spread(sold / np.maximum(periods, 1))
+        cells = usable_cells(history)
+        sold = grid.spread(cells.by_series(cells.read(history.units)) / np.maximum(cells.counts, 1))
         span = _span(history)
         span[1, span[1] >= len(history.dates) - 1 - _grace(history)] = len(history.dates) - 1
         dates = history.dates[cells.period.min() : cells.period.max() + 1]

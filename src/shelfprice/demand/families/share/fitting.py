@@ -161,7 +161,7 @@ class ShareFit:
         layout, markets = self.layout, self.layout.markets
         attraction = self.surface.attractions(layout, self.plain, self.factors.attraction)[0]
         usual = markets.by_series(layout.total(attraction))
-        usual /= markets.by_series(np.ones(len(markets))) + TINY
+        usual /= markets.counts + TINY
         usual = usual.reshape(self._unseen_attraction.shape)
         self.usual_attraction = np.where(usual > 0, usual, self._unseen_attraction)
         self._predict()
