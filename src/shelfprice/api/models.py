@@ -10,6 +10,7 @@ from shelfprice.api.results import Backtest, LearningTest, Measurement, Model, S
 from shelfprice.api.sales import Sales, read_sales
 from shelfprice.data.io.options import Source
 from shelfprice.data.split.splitting import needs_splitting
+from shelfprice.demand.fitting import Purpose
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.registry import DEFAULT_FAMILY, family, family_options
 from shelfprice.demand.store.folder import load_model
@@ -47,7 +48,7 @@ def fit(
     earlier = load_model(update) if isinstance(update, str | os.PathLike) else update
     with Executor(workers, scheduler, scratch) as executor:
         return fit_with(
-            executor, sales, model, settings, options, tests, to_save=True, earlier=earlier
+            executor, sales, model, settings, options, tests, purpose="save", earlier=earlier
         )
 
 
@@ -59,13 +60,13 @@ def fit_with(
     options: Reading,
     tests: Tests = (),
     *,
-    to_save: bool = False,
+    purpose: Purpose,
     earlier: FittedModel | None = None,
 ) -> Model:
     kind = family(model)
     chosen = family_options(kind, settings)
     with _job(sales, options, tests, executor) as job:
-        return public(Model, fit_all(job, kind, chosen, to_save=to_save, earlier=earlier))
+        return public(Model, fit_all(job, kind, chosen, purpose=purpose, earlier=earlier))
 
 
 def backtest(

@@ -62,7 +62,7 @@ def optimize(
         Executor(workers, scheduler, scratch) as executor,
         compiling_ahead(executor.has_spare_core),
     ):
-        fitted = opened(source, model, settings, options, executor, tests)
+        fitted = opened(source, model, settings, options, executor, tests, purpose="price")
         rule_set, warnings = with_holds(rule_set, holds, fitted.shelf.columns)
         request = PlanRequest(rule_set, search, planned_table(planned, fitted), rolling)
         return _warned(price(fitted, request, executor), warnings)

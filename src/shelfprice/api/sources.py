@@ -11,6 +11,7 @@ from shelfprice.api.sales import Sales
 from shelfprice.data.future import Future, read_future
 from shelfprice.data.io.options import Source
 from shelfprice.demand.base import FitOptions
+from shelfprice.demand.fitting import Purpose
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.registry import DEFAULT_FAMILY
 from shelfprice.demand.store.folder import is_model, load_model
@@ -42,11 +43,13 @@ def opened(
     executor: Executor,
     tests: Tests = (),
     kept: Sequence[str] = (),
+    purpose: Purpose = "promote",
 ) -> FittedModel:
     """`kept` are the options of reading that another table has a use for."""
     fitted = load_model(cast(PathLike, source)) if is_model_folder(source) else source
     if not isinstance(fitted, FittedModel):
-        return fit_with(executor, fitted, model or DEFAULT_FAMILY, settings, options, tests)
+        family = model or DEFAULT_FAMILY
+        return fit_with(executor, fitted, family, settings, options, tests, purpose=purpose)
     margin = read_options(options).margin
     fitting = {"model": model, "tests": listed_tests(tests)}
     refuse_options({**options, **fitting, **dict.fromkeys(["margin", *kept])}, "a fitted model")

@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -25,7 +26,10 @@ _CODES: dict[int, dict[tuple[str, ...], Ints]] = {}  # By the id of a frame, whi
 
 @dataclass(frozen=True)
 class Panel:
-    """History, or a future when every unit is NaN. Arrays are (periods, series)."""
+    """History, or a future when every unit is NaN. Arrays are (periods, series).
+
+    They are quickest in Fortran order, where each series is adjacent in memory, as its cells are.
+    """
 
     shelf: pl.DataFrame  # The category's rows of `CheckedSales.shelf`, in the arrays' order.
     dates: Dates  # Gapless.
@@ -93,13 +97,13 @@ class Panel:
         """The same prices and drivers, with the units of some periods unknown, or of all."""
         if periods is None:
             return self.with_units(np.broadcast_to(np.nan, self.units.shape))
-        units = self.units.copy()
+        units = self.units.copy("K")
         units[periods] = np.nan
         return self.with_units(units)
 
     def ignoring_last(self, periods: int) -> Self:
         """With no usable cell in the last periods. It copies less than `hiding` does."""
-        unusable = self.stockout.copy()
+        unusable = self.stockout.copy("K")
         unusable[-periods:] = True
         return self._with_cache(replace(self, stockout=unusable))
 
@@ -154,29 +158,33 @@ def count_steps(origin: np.datetime64, dates: Dates, frequency: Frequency) -> In
 
 def category_panel(sales: CheckedSales, category: str) -> Panel:
     shelf = sales.shelf.filter(pl.col("category") == category)
-    rows = sales.frame.filter(pl.col("category") == category)
+    rows = sales.frame
+    if shelf.height < sales.shelf.height:
+        rows = rows.filter(pl.col("category") == category)
     dates = rows["date"].to_numpy()
     length = int(count_steps(dates.min(), dates.max(keepdims=True), sales.layout.frequency)[0]) + 1
     check_category(category, shelf["item"].n_unique(), shelf.height, length)
     grid = step_dates(dates.min(), np.arange(length), sales.layout.frequency)
-    panel = overlay(blank_panel(shelf, grid, sales.layout), rows)
-    return _with_evidence(replace(panel, assumed_costs=sales.assumed_costs), rows)
+    panel = replace(blank_panel(shelf, grid, sales.layout), assumed_costs=sales.assumed_costs)
+    cells = locate(panel, rows)
+    return _with_evidence(overlay(panel, rows, cells), rows, cells)
 
 
-def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
+def _with_evidence(panel: Panel, rows: pl.DataFrame, cells: tuple[Ints, Ints]) -> Panel:
     """Add the columns that say why prices moved, and what there was to sell."""
 
     def dense(name: str) -> Floats:
-        values = np.full(panel.price.shape, np.nan)
-        values[locate(panel, rows)] = rows[name].to_numpy()
+        values = np.full_like(panel.price, np.nan)
+        values[cells] = rows[name].to_numpy()
         return values
 
     given = {*rows.columns} - {*panel.drivers}  # The user may have asked for one as a driver.
     if (
         "cost" in rows.columns
-        and rows.select((pl.col("cost").drop_nulls().n_unique().over(KEYS) > 1).any()).item()
+        and (np.fmax.reduce(cost := dense("cost")) > np.fmin.reduce(cost)).any()
     ):
-        panel = replace(panel, cost=np.where((cost := dense("cost")) > 0, cost, np.nan))
+        cost[cost <= 0] = np.nan
+        panel = replace(panel, cost=cost)
     if TESTED in given and (tested := dense(TESTED) > 0).any():
         # A price that was drawn at random is a regular one, unless an offer ran on top of it.
         promoted = sum(panel.drivers[name] != 0 for name in KNOWN_DRIVERS if name in panel.drivers)
@@ -194,17 +202,17 @@ def _with_evidence(panel: Panel, rows: pl.DataFrame) -> Panel:
 
 
 def blank_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
-    shape = (len(dates), shelf.height)
+    shape, blank = (len(dates), shelf.height), partial(np.full, fill_value=np.nan, order="F")
     return Panel(
         shelf=shelf,
         dates=dates,
         frequency=layout.frequency,
-        units=np.full(shape, np.nan),
-        price=np.full(shape, np.nan),
-        regular_price=np.full(shape, np.nan),
-        stockout=np.zeros(shape, dtype=bool),
-        drivers={name: np.zeros(shape) for name in layout.drivers},
-        competitors={name: np.full(shape, np.nan) for name in layout.competitors},
+        units=blank(shape),
+        price=blank(shape),
+        regular_price=blank(shape),
+        stockout=np.zeros(shape, dtype=bool, order="F"),
+        drivers={name: np.zeros(shape, order="F") for name in layout.drivers},
+        competitors={name: blank(shape) for name in layout.competitors},
     )
 
 
@@ -222,14 +230,18 @@ def steady_panel(shelf: pl.DataFrame, dates: Dates, layout: Layout) -> Panel:
 def locate(panel: Panel, rows: pl.DataFrame) -> tuple[Ints, Ints]:
     """The period and series of each row of a long table."""
     numbered = panel.shelf.select(KEYS).with_row_index("series")
-    series = rows.select(KEYS).join(numbered, on=KEYS, how="left", maintain_order="left")["series"]
+    runs = rows.select(pl.any_horizontal(pl.col(KEYS).ne_missing(pl.col(KEYS).shift())).arg_true())
+    starts = runs.to_series().to_numpy().astype(np.int64)  # A series' rows are mostly adjacent.
+    series = rows.select(KEYS)[starts].join(numbered, on=KEYS, how="left", maintain_order="left")[
+        "series"
+    ]
     periods = count_steps(panel.dates[0], rows["date"].to_numpy(), panel.frequency)
-    return periods, series.to_numpy().astype(np.int64)
+    return periods, series.to_numpy().astype(np.int64).repeat(np.diff(starts, append=rows.height))
 
 
-def overlay(panel: Panel, rows: pl.DataFrame) -> Panel:
-    """Write a long table's known values into the panel, in place."""
-    periods, series = locate(panel, rows)
+def overlay(panel: Panel, rows: pl.DataFrame, cells: tuple[Ints, Ints] | None = None) -> Panel:
+    """Write a long table's known values into the panel, in place. `cells` are from `locate`."""
+    periods, series = cells or locate(panel, rows)
     panel._cache.clear()
     targets: dict[str, np.ndarray] = {
         "units": panel.units,
@@ -240,6 +252,6 @@ def overlay(panel: Panel, rows: pl.DataFrame) -> Panel:
         **panel.competitors,
     }
     for name in targets.keys() & set(rows.columns):
-        known = rows[name].is_not_null().to_numpy()
+        known = rows[name].is_not_null().to_numpy() if rows[name].has_nulls() else slice(None)
         targets[name][periods[known], series[known]] = rows[name].drop_nulls().to_numpy()
     return panel

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from time import perf_counter
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -20,8 +21,11 @@ from shelfprice.demand.price_groups import with_price_groups
 from shelfprice.demand.track_record import track_record
 from shelfprice.demand.updating import obstacle_to_update, updated
 from shelfprice.support.arrays import Bools, Floats
+from shelfprice.support.memory import keep_freed_memory
 from shelfprice.support.threads import has_spare_core, spare_core
 
+# A fit that only serves to set regular prices, and is then dropped, need not score past offers.
+Purpose = Literal["save", "promote", "price"]
 HELD_OUT = 8
 WORTH_A_THREAD = 50_000  # Rows. With fewer, two threads mostly wait for each other.
 
@@ -31,6 +35,7 @@ def fit_sales(
     family: type[Demand],
     options: FitOptions,
     earlier: FittedModel | None = None,
+    purpose: Purpose = "save",
 ) -> FittedModel:
     """`sales` holds one category. `earlier` is a model to update, with that category or none."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
@@ -41,7 +46,7 @@ def fit_sales(
         if last and not obstacle:
             category, said = updated(last, panel, options)
         else:
-            category = replace(fit_category(panel, family, options), whole_fit=whole_fit)
+            category = replace(fit_category(panel, family, options, purpose), whole_fit=whole_fit)
             said = f"Fitted afresh, because {obstacle}." if obstacle else ""
     category = replace(category, assumed_costs=_assumed_costs(sales))
     named = "" if category.name == ALL else f"{category.name}: "
@@ -55,10 +60,14 @@ def fit_sales(
     )
 
 
-def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> CategoryModel:
+def fit_category(
+    panel: Panel, family: type[Demand], options: FitOptions, purpose: Purpose = "save"
+) -> CategoryModel:
+    keep_freed_memory()
     demand, cells = family.fit(panel, options), priced(panel)
-    forecast, shown, error = demand.forecast_cells(panel.hiding()).mean, usable(panel), None
-    offers, halves = past_offers(panel, demand, forecast), demand.halves(panel, options)
+    fitted = forecast = demand.forecast_cells(panel.hiding()).mean
+    shown, error = usable(panel), None
+    halves = demand.halves(panel, options)
     held_out = np.zeros(len(panel.dates), dtype=bool)
     periods = min(HELD_OUT, len(panel.dates) // 4)
     if periods and before(panel, periods):
@@ -77,7 +86,7 @@ def fit_category(panel: Panel, family: type[Demand], options: FitOptions) -> Cat
         history,
         error,
         halves,
-        past_offers=offers,
+        past_offers=None if purpose == "price" else past_offers(panel, demand, fitted),
         track_record=track_record(panel, lambda last: demand.without_last(panel, last, options)),
         is_tested=is_well_tested(panel),
         standing=standing_of(panel),

@@ -1,13 +1,12 @@
 """The price list as an Excel workbook, to read, edit and hand back."""
 
 import math
-from io import BytesIO
 from typing import Any
 
 import polars as pl
 from xlsxwriter import Workbook
 
-from shelfprice.data.io.excel import HEADER, workbook, write_cell, write_sheet
+from shelfprice.data.io.excel import HEADER, workbook, write_cell
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import wording
 
@@ -25,13 +24,12 @@ EDITABLE = {"bold": True, "bg_color": "#FFF8E1"}
 def plan_workbook(plan: PlanResult, prices: pl.DataFrame) -> bytes:
     """A sheet of these prices under their plain column names, then a sheet with the summary."""
     looks: dict[str, dict[str, Any]] = {n: {"num_format": c} for n, c in NUMBER_FORMATS.items()}
-    with workbook(content := BytesIO(), "Price plan") as book:
-        write_sheet(book, "Prices", prices, looks | {"price": looks["price"] | EDITABLE})
-        _write_summary(book, plan)
-    return content.getvalue()
+    looks["price"] |= EDITABLE
+    return workbook("Prices", prices, looks, lambda book: _write_summary(book, plan))
 
 
 def _write_summary(book: Workbook, plan: PlanResult) -> None:
+    book.set_properties({"title": "Price plan"})
     sheet = book.add_worksheet("Summary")
     sheet.hide_gridlines(2)
     sheet.set_column(0, 3, 24)

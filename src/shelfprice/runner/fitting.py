@@ -22,7 +22,7 @@ from shelfprice.data.split.profile import parquet_bytes
 from shelfprice.data.split.splitting import split
 from shelfprice.demand.backtest import BacktestResult, before, run_backtest
 from shelfprice.demand.base import CategorySummary, Demand, FitOptions
-from shelfprice.demand.fitting import fit_sales
+from shelfprice.demand.fitting import Purpose, fit_sales
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prepass import decide
 from shelfprice.demand.store.folder import OnDisk, on_disk, open_model, write_model
@@ -124,14 +124,14 @@ class FitTask:
     family: type[Demand]
     options: FitOptions
     earlier: FittedModel | None = None  # With this category alone, or with none.
-    with_elasticities: bool = field(default=False, compare=False)
+    purpose: Purpose = "save"
 
     def __call__(self) -> FittedModel:
-        return fit_sales(self.part.read(), self.family, self.options, self.earlier)
+        return fit_sales(self.part.read(), self.family, self.options, self.earlier, self.purpose)
 
     def write(self, folder: Path) -> None:
         write_model(model := self(), folder)
-        if self.with_elasticities and model.on_sale:
+        if self.purpose == "save" and model.on_sale:
             (folder / _ELASTICITIES).write_bytes(parquet_bytes(model.elasticities))
 
 
@@ -140,13 +140,13 @@ def fit_all(
     family: type[Demand],
     options: FitOptions,
     *,
-    to_save: bool = False,
+    purpose: Purpose = "promote",
     earlier: FittedModel | None = None,
 ) -> FittedModel:
     started = perf_counter()
     own = _options(job, family, options, 0)
     tasks = [
-        FitTask(part, family, own[part.name], earlier and earlier.only([part.name]), to_save)
+        FitTask(part, family, own[part.name], earlier and earlier.only([part.name]), purpose)
         for part in job.parts
     ]
     if job.is_held:

@@ -24,12 +24,12 @@ def without_subtotals(table: Table) -> Table:
     keys = {k: h for k in ("date", "item", "zone", "channel", "category") if (h := table.find(k))}
     if "date" not in keys or "item" not in keys:
         return table
-    rows = pl.DataFrame([table.text(h, blanks=True).alias(key) for key, h in keys.items()])
+    rows = pl.DataFrame([_key(table, header).alias(key) for key, header in keys.items()])
     wrong = _labelled(rows["date"], _PARTLY)
-    for key in keys.keys() - {"date"}:
-        # Beside a blank id, a label needs no proof: the row is about no one item in one period.
-        blank = pl.any_horizontal(pl.col("date", "item").is_null())
-        wrong |= _labelled(rows[key], _PARTLY) & rows.select(blank).to_series()
+    # Beside a blank id, a label needs no proof: the row is about no one item in one period.
+    if (blank := rows["date"].is_null() | rows["item"].is_null()).any():
+        for key in keys.keys() - {"date"}:
+            wrong |= _labelled(rows[key], _PARTLY) & blank
     asked = {
         value.casefold() for each in table.options.where.values() for value in where_values(each)
     }
@@ -41,15 +41,23 @@ def without_subtotals(table: Table) -> Table:
         rows = rows.with_columns(units.fill_null(0).alias("units"))
         for key in (key for key in ("zone", "channel", "item") if key in keys):
             ids = [i for i in _totals(rows.filter(~wrong), key) if str(i).casefold() not in asked]
-            wrong |= rows[key].is_in([i for i in ids if i is not None]).fill_null(False)
             wrong |= rows[key].is_null() & (None in ids)
             if named := [i for i in ids if i is not None]:
+                wrong |= rows[key].is_in(named).fill_null(False)
                 note = f"These {key}s are sums of others: {some(named)}. --where can ask for one."
                 table.remarks.notes += [note] * (note not in table.remarks.notes)
     return table.without(wrong, "Left out as subtotals")
 
 
+def _key(table: Table, header: str) -> pl.Series:
+    """As text, but for dates, which hold no label and are slow to convert."""
+    cells = table.frame[header]
+    return cells if cells.dtype.is_temporal() else table.text(header, blanks=True)
+
+
 def _labelled(texts: pl.Series, pattern: str) -> pl.Series:
+    if texts.dtype != pl.String:
+        return pl.repeat(False, len(texts), eager=True)
     distinct = texts.drop_nulls().unique()
     found = distinct.filter(distinct.str.normalize("NFKC").str.contains(pattern))
     return texts.is_in(found.implode()).fill_null(False)
@@ -57,13 +65,14 @@ def _labelled(texts: pl.Series, pattern: str) -> pl.Series:
 
 def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
     """The ids of one key whose units are the sum of other ids' in the same period and place."""
-    if rows[key].n_unique() < 2:
+    units = rows.group_by(key).agg(_UNITS.sum()).sort("units")
+    if units.height < 2:
         return []
     group = [name for name in ("date", "item", "zone", "channel") if name != key and name in rows]
+    if not _labelled(units[key], _PARTLY).any() and not units[key].has_nulls():
+        return _unlabelled(rows, units, group)
     rows = rows.with_columns(label=_labelled(rows[key], _PARTLY) | rows[key].is_null())
     plain = pl.when(~pl.col("label")).then(_UNITS).otherwise(0)
-    if not rows["label"].any():
-        return _unlabelled(rows, key, group)
     # A subtotal closes or opens a run of rows, or covers its category, or covers all.
     sums = [plain.sum().over(group)]
     sums += [plain.sum().over(*group, "category")] if "category" in rows else []
@@ -88,12 +97,15 @@ def _totals(rows: pl.DataFrame, key: str) -> list[str | None]:
     # A few single sales may add up by chance.
     proven = (pl.col("fits") >= _MOSTLY) & (pl.col("units") >= 2 * FEWEST_ROWS)
     totals = found.filter(proven | (only & (found["fits"] > 0.5)))[key]
-    return totals.to_list() if len(totals) < rows[key].n_unique() else []
+    return totals.to_list() if len(totals) < units.height else []
 
 
-def _unlabelled(rows: pl.DataFrame, key: str, group: list[str]) -> list[str | None]:
-    """An id such as 'Chain', whose units are half of all, period after period."""
-    units = rows.group_by(key).agg(_UNITS.sum()).sort("units")
+def _unlabelled(rows: pl.DataFrame, units: pl.DataFrame, group: list[str]) -> list[str | None]:
+    """An id such as 'Chain', whose units are half of all, period after period.
+
+    `units` has each id and its total, with the largest last.
+    """
+    key = units.columns[0]
     if abs(2 * units["units"][-1] - units["units"].sum()) > 0.25 * units["units"][-1]:
         return []
     largest = pl.col(key) == units[key][-1]

@@ -143,12 +143,13 @@ class Table:
         texts = self.text(column, blanks=blanks)
         distinct = texts.drop_nulls().unique()
         damaged = distinct.filter(distinct.str.contains(r"^\d([.,]\d+[eE]\+?|[eE]\+)\d\d$"))
-        self.refuse(
-            column,
-            texts.is_in(damaged.implode()),
-            "is an id damaged by a spreadsheet, which has lost digits. Export again with the "
-            "column formatted as text",
-        )
+        if len(damaged):
+            self.refuse(
+                column,
+                texts.is_in(damaged.implode()),
+                "is an id damaged by a spreadsheet, which has lost digits. Export again with the "
+                "column formatted as text",
+            )
         return clean_ids(texts, distinct)
 
     def numbers(self, column: str, *, blanks: bool = False) -> pl.Series:

@@ -2,7 +2,6 @@
 
 import gzip
 from collections.abc import Iterable
-from io import BytesIO
 from pathlib import Path
 
 import polars as pl
@@ -56,6 +55,4 @@ def write_csv_parts(frames: Iterable[pl.DataFrame], path: PathLike) -> None:
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
     from shelfprice.data.io import excel  # XlsxWriter is slow to import.
 
-    with excel.workbook(content := BytesIO()) as book:
-        excel.write_sheet(book, "Sheet1", frame)
-    path.write_bytes(content.getvalue())
+    path.write_bytes(excel.workbook("Sheet1", frame))

@@ -14,9 +14,10 @@ _RETURN_DAYS = 28  # A return this soon after a sale of the same size undoes tha
 
 def without_duplicates(rows: pl.DataFrame, table: Table, keep_copies: bool) -> pl.DataFrame:
     """Drop exact copies, or do as --duplicates says. `rows` lines up with the table."""
-    repeats = rows.select(pl.struct(CELL).is_duplicated()).to_series()
+    # Hashes are quick to compare, and a chance collision only means a closer look.
+    is_unique = rows.select(CELL).hash_rows().n_unique() == rows.height
     policy = table.options.duplicates
-    if not repeats.any() or policy == "sum" or (policy is None and keep_copies and not table.files):
+    if is_unique or policy == "sum" or (policy is None and keep_copies and not table.files):
         return rows
     if policy is None:
         cells = table.frame.select(cells=pl.struct(pl.all()))

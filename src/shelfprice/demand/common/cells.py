@@ -25,8 +25,10 @@ class Cells:
     def where(cls, chosen: Bools) -> Self:
         """From a (periods, series) mask. Each series is a group."""
         periods, count = chosen.shape
-        series, period = np.divmod(np.flatnonzero(chosen.T), periods)
-        return cls(series, period, periods, np.arange(count))
+        if chosen.all():
+            return cls.every(count, periods)
+        series = (places := np.flatnonzero(chosen.T)) // periods
+        return cls(series, places - series * periods, periods, np.arange(count))
 
     @classmethod
     def every(cls, count: int, periods: int) -> Self:
@@ -46,9 +48,17 @@ class Cells:
         return replace(self, group=group)
 
     def read(self, table: np.ndarray) -> np.ndarray:
-        """The cells' values in a (periods, series) table."""
+        """The cells' values in a (periods, series) table. They may be a read-only view of it."""
+        if table.shape != (self.periods, len(self.group)):
+            return table[self.period, self.series]
+        if len(self) == table.size:
+            values = table.T.ravel()
+            values.flags.writeable = False
+            return values
         return (
-            table.take(self._flat) if table.flags.c_contiguous else table[self.period, self.series]
+            table.T.take(self._order)
+            if table.flags.f_contiguous
+            else table[self.period, self.series]
         )
 
     def carried(self, table: Floats) -> Floats:
@@ -59,6 +69,7 @@ class Cells:
             after = np.searchsorted(known._order, self._order[blank])
             before = np.maximum(after - 1, 0)
             source = np.where(known.series[before] == series, before, np.minimum(after, last))
+            values = values.copy()
             values[blank] = np.where(
                 known.series[source] == series, known.read(table)[source], np.nan
             )
@@ -66,15 +77,17 @@ class Cells:
 
     def table(self, values: np.ndarray, blank: float = np.nan) -> np.ndarray:
         """The reverse of `read`."""
-        shape = self.periods, len(self.group)
+        shape = len(self.group), self.periods
+        if len(self) == shape[0] * shape[1]:
+            return values.reshape(shape).copy().T
         table = np.full(shape, blank, values.dtype) if blank else np.zeros(shape, values.dtype)
-        table.reshape(-1)[self._flat] = values
-        return table
+        table.reshape(-1)[self._order] = values
+        return table.T
 
     def of_series(self, values: np.ndarray) -> np.ndarray:
         """For each cell, its series' value."""
         _, series, lengths = self._runs
-        return np.repeat(values[series], lengths, axis=0)
+        return values[series].repeat(lengths, axis=0)
 
     def of_groups(self, values: np.ndarray) -> np.ndarray:
         return self.of_series(values[self.group])
@@ -123,11 +136,10 @@ class Cells:
     @cached_property
     def members(self) -> list[Ints | slice]:
         """The cells of each group."""
-        group = self.of_series(self.group)
-        if (np.diff(group) >= 0).all():
-            ends = np.searchsorted(group, np.arange(self.groups + 1)).tolist()
+        if (np.diff(self.group[self._runs[1]]) >= 0).all():
+            ends = [0, *np.bincount(self.group, self.counts).cumsum().astype(int).tolist()]
             return list(map(slice, ends, ends[1:]))
-        found = members_of(group)
+        found = members_of(self.of_series(self.group))
         return [*found, *[slice(0)] * (self.groups - len(found))]
 
     @cached_property
@@ -138,14 +150,11 @@ class Cells:
     @cached_property
     def _runs(self) -> tuple[Ints, Ints, Ints]:
         """For each series that has cells: its first cell, its number, and how many it has."""
-        starts = np.flatnonzero(np.diff(self.series, prepend=-1))
-        return starts, self.series[starts], np.diff(starts, append=len(self))
+        edges = self.series.searchsorted(np.arange(len(self.group) + 1))
+        series = np.flatnonzero(lengths := edges[1:] - edges[:-1])
+        return edges[series], series, lengths[series]
 
     @cached_property
-    def _flat(self) -> Ints:
-        return self.period * len(self.group) + self.series
-
-    @property
     def _order(self) -> Ints:
         return self.series * self.periods + self.period
 

@@ -29,6 +29,11 @@ def is_settled(change: Floats, is_warm: bool) -> bool:
     )
 
 
+def quick(function: np.ufunc, values: Floats) -> Floats:
+    """A logarithm or exponential in single precision, which is ample for a fit and much faster."""
+    return function(values.astype(np.float32)).astype(float)
+
+
 def count_unit(units: Floats) -> tuple[bool, float]:
     """Whether these sales are whole numbers, and the size of their smallest real step."""
     whole = bool((units == np.round(units)).all())
@@ -107,8 +112,8 @@ class ZoneSlopes:
             variance = self.of_zones / (1 + together * self.of_zones)
             zone = np.bincount(self.zone, score * damping) * variance
             own = (score - information * zone[self.zone]) * damping * self.of_series
-            self.of_zones = revise(zone**2, together * variance, self.spreads[0])
-            self.of_series = revise(own**2, 1 - damping, self.spreads[1])
+            self.of_zones = float(revise(zone**2, together * variance, self.spreads[0]))
+            self.of_series = float(revise(own**2, 1 - damping, self.spreads[1]))
         slope = zone[self.zone] + own
         zones = np.maximum(np.bincount(self.product, self.known), 1)[self.product]
         self.slope = slope - np.bincount(self.product, slope * self.known)[self.product] / zones

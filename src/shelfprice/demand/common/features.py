@@ -188,7 +188,10 @@ def membership(product: Ints) -> sparse.csr_array:
 
 def cuts(panel: Panel, cells: Cells) -> Floats:
     """How far each price lies below the regular one, in logs."""
-    return np.fmax(np.log(cells.read(panel.regular_price) / cells.read(panel.price)), 0)
+    regular, price = cells.read(panel.regular_price), cells.read(panel.price)
+    depths, cut = np.zeros(len(price)), np.flatnonzero(price < regular)
+    depths[cut] = np.log(regular[cut] / price[cut])
+    return depths
 
 
 def as_columns(features: Iterable[Floats], cells: int, width: int) -> np.ndarray:

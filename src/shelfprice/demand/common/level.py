@@ -54,10 +54,11 @@ class Level:
 
     def at_cells(self, steps: np.ndarray, cells: Cells) -> Floats:
         """As `at`, where a cell's period is its place in `steps`."""
-        inside = np.clip(steps, 0, self.path.shape[1] - 1)[cells.period]
-        return cells.of_series(self.constant) + self.path[cells.series, inside] * self._left(
-            steps, cells
-        )
+        inside = np.clip(steps, 0, self.path.shape[1] - 1)
+        if np.array_equal(steps, np.arange(self.path.shape[1])):
+            return cells.of_series(self.constant) + cells.read(self.path.T)
+        path = self.path[cells.series, inside[cells.period]]
+        return cells.of_series(self.constant) + path * self._left(steps, cells)
 
     def variance_at_cells(self, steps: np.ndarray, cells: Cells) -> Floats:
         grown = cells.of_series(self.drift.variance) * (1 - self._left(steps, cells) ** 2)
@@ -85,7 +86,8 @@ class Smoothed:
         if len(cells) == len(cells.group) * cells.periods:
             path = cells.table(self.path)
         else:  # Each error reaches the other periods as a departure would.
-            path, kept = cells.table(self.errors.astype(np.float32), 0), drift.persistence
+            path, kept = np.zeros((cells.periods, len(cells.group)), np.float32), drift.persistence
+            path[cells.period, cells.series] = self.errors
             for t in range(1, len(path)):
                 path[t] += kept * path[t - 1]
             path[-1] *= drift.variance
@@ -161,7 +163,7 @@ def learn_drift(values: Floats, precision: Floats, periods_a_year: float) -> tup
     return Drift(step**2 / (1 - kept**2), kept), (weights @ shock) ** 2
 
 
-@njit(error_model="numpy")
+@njit(error_model="numpy", fastmath=True)
 def _gains(
     gains: Floats,
     last_variance: Floats,
@@ -218,28 +220,29 @@ def _whiten(
             row[c] = innovation * scale
 
 
-@njit(error_model="numpy")
+@njit(error_model="numpy", fastmath=True)
 def _smooth(
     constants: Floats, path: Floats, errors: Floats, series: Ints, gains: Floats, variance: Floats
 ) -> None:
     """Durbin and Koopman's fast state smoother. `errors` starts as the values."""
-    drift = on_constant = on_drift = 0.0
+    constant = drift = on_constant = on_drift = 0.0
     for i in range(len(series)):
+        if i and series[i] != series[i - 1]:
+            constant = 0.0
         drift *= gains[i, DECAY]
-        errors[i] -= constants[series[i]] + drift
-        constants[series[i]] += gains[i, TO_CONSTANT] * errors[i]
-        drift += gains[i, TO_DRIFT] * errors[i]
+        errors[i] = error = errors[i] - constant - drift
+        constants[series[i]] = constant = constant + gains[i, TO_CONSTANT] * error
+        drift += gains[i, TO_DRIFT] * error
     for i in range(len(series) - 1, -1, -1):
-        errors[i] *= gains[i, WEIGHT]
-        errors[i] -= gains[i, TO_CONSTANT] * on_constant + gains[i, TO_DRIFT] * on_drift
-        on_constant += errors[i]
-        on_drift += errors[i]
-        path[i] = on_drift * variance[series[i]]
-        on_drift *= gains[i, DECAY]
+        error = errors[i] * gains[i, WEIGHT]
+        error -= gains[i, TO_CONSTANT] * on_constant + gains[i, TO_DRIFT] * on_drift
+        errors[i], path[i] = error, (on_drift + error) * variance[series[i]]
+        on_constant, on_drift = on_constant + error, (on_drift + error) * gains[i, DECAY]
         if i and series[i] != series[i - 1]:
             on_constant = 0.0
-    for i in range(1, len(series)):
-        path[i] = gains[i, DECAY] * path[i - 1] + (1 - gains[i, DECAY] * gains[i, DECAY]) * path[i]
+    for i in range(len(series)):
+        decay = gains[i, DECAY]
+        path[i] = drift = decay * drift + (1 - decay * decay) * path[i]
 
 
 @njit(error_model="numpy", fastmath=True)

@@ -24,7 +24,10 @@ class Perception:
 
     def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
         """The effective price, which is the price itself at the regular price `reference`."""
-        felt, cut = without_cents(price, self.left_digit, reference).copy(), price < regular
+        felt, cut = (
+            without_cents(price, self.left_digit, reference).copy(),
+            np.flatnonzero(price < regular),
+        )
         usual = without_cents(regular[cut], self.left_digit, reference[cut])
         is_offer = np.clip((np.log(regular[cut] / price[cut]) - SLIGHT) / (REAL - SLIGHT), 0, 1)
         felt[cut] *= (felt[cut] / usual) ** (is_offer * (self.offer_strength - 1))

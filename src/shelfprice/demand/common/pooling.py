@@ -95,30 +95,28 @@ class HierarchicalPrior:
     def revised(self, pooled: Pooled) -> Self:
         """One step toward the variances that make the data most likely."""
         freedom = np.eye(len(pooled.group_mean))[self.mean] - pooled.shrinkage
-        left = np.einsum("mii->mi", pooled.covariance) + np.einsum(
-            "mij,mij->mi", freedom @ pooled.group_covariance, freedom
-        )
+        left = np.vecdot(freedom @ pooled.group_covariance, freedom)
+        left += np.einsum("mii->mi", pooled.covariance)
         squares = (pooled.coefficients - pooled.group_mean[self.mean]) ** 2
         measured, mean_kind = 1 - left / self._variance, self.kind[self._first_columns]
-        member, group = self.member_variance.copy(), self.group_variance.copy()
-        stretch = self.stretch.copy()
+        mean_sd, spread, is_learnt, is_sparse = np.array(
+            [(p.mean_sd, p.spread, p.learn_mean_sd, p.sparse) for p in self.priors]
+        ).T
+        of_columns, of_means = (np.eye(len(spread))[kind] for kind in (self.kind, mean_kind))
+        member = revise(squares / self.stretch @ of_columns, measured @ of_columns, spread)
+        settled = 1 - np.diag(pooled.group_covariance) / self.group_variance[mean_kind]
+        group = revise(
+            pooled.group_mean[:, None] ** 2 * of_means, settled[:, None] * of_means, mean_sd
+        )
+        group = np.where(is_learnt, group, self.group_variance)
         for index, prior in enumerate(self.priors):
-            own, means = self.kind == index, mean_kind == index
             if prior.on_proof:
-                size = _proven(pooled, int(means.argmax()), group[index])
+                size = _proven(pooled, int((mean_kind == index).argmax()), group[index])
                 group[index] = max(size, prior.mean_sd) ** 2
                 member[index] = max(size / 4, prior.spread) ** 2
-                continue
-            member[index] = revise(
-                squares[:, own] / stretch[:, own], measured[:, own], prior.spread
-            )
-            if prior.sparse:
-                size = (squares[:, own] + left[:, own]) / self.member_variance[index]
-                widest = np.where(pooled.coefficients[:, own] > 0, np.inf, 1)
-                stretch[:, own] = np.minimum((TAIL + size) / (TAIL + 1), widest)
-            if prior.learn_mean_sd:
-                settled = 1 - np.diag(pooled.group_covariance)[means] / group[index]
-                group[index] = revise(pooled.group_mean[means] ** 2, settled, prior.mean_sd)
+        stretch = (TAIL + (squares + left) / self.member_variance[self.kind]) / (TAIL + 1)
+        stretch = np.where(pooled.coefficients > 0, stretch, np.minimum(stretch, 1))
+        stretch = np.where(is_sparse[self.kind], stretch, 1)
         return replace(self, group_variance=group, member_variance=member, stretch=stretch)
 
     @property
@@ -143,9 +141,13 @@ def _proven(pooled: Pooled, column: int, prior_variance: float) -> float:
     return float(below) if below * np.sqrt(precision) > PROOF else 0.0
 
 
-def revise(squares: Floats, measured: Floats, spread: float) -> float:
-    """A variance from shrunk squared effects, and the part of each that the data determined."""
-    return float((squares.sum() + CONVICTION * spread**2) / (max(measured.sum(), 0) + CONVICTION))
+def revise(squares: Floats, measured: Floats, spread: Floats | float) -> Floats:
+    """A variance from shrunk squared effects, and the part of each that the data determined.
+
+    The effects run along the first axis.
+    """
+    count = np.maximum(measured.sum(axis=0), 0)
+    return (squares.sum(axis=0) + CONVICTION * spread**2) / (count + CONVICTION)
 
 
 def invert(matrices: Floats, diagonals: Floats) -> Floats:

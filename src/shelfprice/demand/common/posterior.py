@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,20 @@ class Posterior:
         of_category, of_products, of_rows = np.split(error, [shared, shared + products * terms])
         own = self.product @ of_products.reshape(products, terms, 1)
         return (self.category @ of_category + own[..., 0]).ravel(), self.zone * of_rows
+
+    def loadings(self, by_term: sparse.csr_array, by_row: Floats, label: Ints) -> sparse.csr_array:
+        """(figures, unknowns) of figures that are linear in the flattened terms and in the rows.
+
+        Each row's error moves the figure of its `label`, by `by_row`.
+        """
+        (products, terms, _), rows = self.category.shape, np.arange(len(label))
+        each = np.arange(products + 1)
+        blocks = [
+            sparse.csr_array(by_term @ self.category.reshape(products * terms, -1)),
+            by_term @ sparse.bsr_array((self.product, each[:-1], each)).tocsr(),
+            sparse.csr_array((by_row * self.zone, (label, rows))),
+        ]
+        return sparse.csr_array(sparse.hstack(blocks, format="csr"))
 
 
 def with_evidence_error(loadings: Floats, terms: Floats, relative: float) -> Floats:

@@ -34,6 +34,6 @@ def untruncated(history: Panel) -> Panel:
             selected |= on
     if not selected.any():
         return history
-    ones, table = cells[selected & by_count[1]], history.units.copy()
+    ones, table = cells[selected & by_count[1]], history.units.copy("K")
     table[ones.period, ones.series] = 0
     return history.with_units(table)

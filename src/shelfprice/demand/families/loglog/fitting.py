@@ -14,6 +14,7 @@ from shelfprice.demand.common.counts import (
     count_unit,
     is_settled,
     matched,
+    quick,
     starting_levels,
     working_residual,
 )
@@ -74,21 +75,21 @@ class LogLogFit:
         if warm:
             self._start_from(warm)
         else:
-            typical = np.exp(self._start)
+            typical = cells.of_series(np.exp(self.start))
             self._linearise((2 * self.units + typical) / 3, typical)
 
     def _start_from(self, warm: LogLogStart) -> None:
         self.noise = warm.noise.regrouped(warm.design.product, self.product)
         self.zones.rounds *= FEWEST_ROUNDS
         if warm.fitted:
-            mean, self.shared_level = np.exp(warm.fitted[0]), warm.fitted[1]
+            mean, self.shared_level = quick(np.exp, warm.fitted[0]), warm.fitted[1]
         else:
             carry_over(warm.coefficients, warm.design.names, self.coefficients, self.design.names)
             self.explained = self._start + self.columns.effects(self.coefficients)
-            typical = self._matched(np.exp(self.explained))
+            typical = self._matched(quick(np.exp, self.explained))
             self._linearise((2 * self.units + typical) / 3, typical)
             self._fit_levels(learn=False, slopes=False)
-            mean = self._matched(np.exp(self.log_mean))
+            mean = self._matched(quick(np.exp, self.log_mean))
         self._linearise(mean, mean)
 
     def run(self) -> None:
@@ -100,7 +101,7 @@ class LogLogFit:
             change = self.log_mean - before
             if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.is_warm)):
                 break
-            mean = np.exp(self.log_mean)
+            mean = quick(np.exp, self.log_mean)
             self._linearise(mean, mean)
 
     def _matched(self, mean: Floats) -> Floats:
@@ -108,7 +109,7 @@ class LogLogFit:
 
     def _linearise(self, around: Floats, mean: Floats) -> None:
         """Working log units, and their precision."""
-        self.mean, self.log_mean, cells = around, np.log(around), self.cells
+        self.mean, self.log_mean, cells = around, quick(np.log, around), self.cells
         variance = self.noise.dispersion / mean + cells.of_groups(self.noise.scatter)
         total = variance + cells.of_groups(self.noise.shock)
         self.working = self.log_mean + working_residual(self.units, around, total)

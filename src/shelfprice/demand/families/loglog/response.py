@@ -114,12 +114,7 @@ class ConstantElasticities(Response):
             (earned[self._targets], (together[self.elasticities.indices], self.terms)),
             (together.max() + 1, products * terms),
         )
-        blocks = [
-            sparse.csr_array(by_term @ self.posterior.category.reshape(products * terms, -1)),
-            by_term @ sparse.block_diag(list(self.posterior.product), format="csr"),
-            sparse.csr_array((earned * self.posterior.zone, (together, np.arange(len(earned))))),
-        ]
-        return sparse.csr_array(sparse.hstack(blocks))
+        return self.posterior.loadings(by_term, earned, together)
 
     def _curved(self, prices: Floats) -> Floats:
         if self.curvature is None:

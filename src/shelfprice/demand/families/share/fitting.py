@@ -13,6 +13,7 @@ from shelfprice.demand.common.counts import (
     count_unit,
     is_settled,
     matched,
+    quick,
     starting_levels,
     working_residual,
 )
@@ -171,12 +172,12 @@ class ShareFit:
             self.layout, self.plain, self.factors, self.usual_attraction, self.totals.level
         )
         self.mean = np.minimum(np.maximum(self.choices.mean, self._limits[0]), self._limits[1])
-        self.log_mean = np.log(self.mean)
+        self.log_mean = quick(np.log, self.mean)
 
     def _linearise(self, around: Floats, mean: Floats) -> None:
         """Working log units, their precision, and each cell's weight in its market's mean."""
         layout, noise = self.layout, self.splits.noise
-        self.counting, self._around = self.dispersion / mean, np.log(around)
+        self.counting, self._around = self.dispersion / mean, quick(np.log, around)
         variance = self.counting + self.cells.of_groups(noise.scatter)
         total = variance + self.cells.of_groups(noise.shock)
         self.working = self._around + working_residual(self.units, around, total)
@@ -225,7 +226,7 @@ class ShareFit:
             shared = parts.shared / np.sqrt(np.maximum(kept, 1e-3))
             self.splits.learn(parts, shared, apart, self.counting)
         self.splits.absorb(parts)
-        self.plain = np.exp(self.splits.level)
+        self.plain = quick(np.exp, self.splits.level)
         self._predict()
 
     def _learn_dispersion(self, gaps: Floats, apart: Floats) -> None:

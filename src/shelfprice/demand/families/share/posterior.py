@@ -62,20 +62,14 @@ class FittedAttraction(Attraction):
             for at, alone in enumerate(np.eye(3))
         )
         choice_sets, terms, _ = uncertainty.posterior.category.shape
-        by_term = sparse.diags_array(-steeper) @ uncertainty.slope_terms
-        for term, values in ((SHARE, of_share), (DISSIMILARITY, of_nests)):
-            places = (rows, uncertainty.choice_set * terms + terms + term)
-            by_term = by_term + sparse.csr_array((values, places), by_term.shape)
-        sets = sparse.csr_array((np.ones(len(rows)), (together, rows)))
-        by_term = sets @ by_term
-        blocks = [
-            sparse.csr_array(
-                by_term @ uncertainty.posterior.category.reshape(choice_sets * terms, -1)
-            ),
-            by_term @ sparse.block_diag(list(uncertainty.posterior.product), format="csr"),
-            sets @ sparse.diags_array(-steeper * uncertainty.posterior.zone),
-        ]
-        return sparse.csr_array(sparse.hstack(blocks))
+        slope_terms, last = uncertainty.slope_terms.tocoo(), (uncertainty.choice_set + 1) * terms
+        values = np.concatenate([-steeper[slope_terms.row] * slope_terms.data, of_share, of_nests])
+        places = (
+            together[np.concatenate([slope_terms.row, rows, rows])],
+            np.concatenate([slope_terms.col, last + SHARE, last + DISSIMILARITY]),
+        )
+        by_term = sparse.csr_array((values, places), (together.max() + 1, choice_sets * terms))
+        return uncertainty.posterior.loadings(by_term, -steeper, together)
 
     def _moved(self, steeper: Floats, more_share: Floats, more_dissimilarity: Floats) -> Self:
         """Each argument is by row. Sales at the known prices stay as they are."""
