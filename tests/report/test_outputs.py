@@ -7,6 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from shelfprice.data.io.writing import write_table
 from shelfprice.report.outputs import write_plan
 from tests.report.plans import AWKWARD, make_plan
 
@@ -70,3 +71,19 @@ def test_the_workbook_reads_back(folder):
     prices = pl.read_excel(folder / "prices.xlsx")
     assert prices.columns == PLAN.prices.columns
     assert prices.select("item", "zone", "price").equals(PLAN.prices["item", "zone", "price"])
+
+
+def test_every_kind_of_cell_survives_a_workbook(tmp_path):
+    texts = ["=1+1", "<r>x</r>", 'a\x01b _x0041_ &<>"', " x\n", "", None]
+    table = pl.DataFrame(
+        {
+            "text": texts,
+            "number": [1.0, float("nan"), None, 1e-9, -2.5, 1e22],
+            "flag": [True, False, None] * 2,
+            "day": [date(2020, 2, 29), None] * 3,
+        }
+    )
+    write_table(table, tmp_path / "table.xlsx")
+    expected = table.with_columns(pl.col("text").replace("", None), pl.col("number").fill_nan(None))
+    assert pl.read_excel(tmp_path / "table.xlsx", drop_empty_rows=False).equals(expected)
+    assert openpyxl.load_workbook(tmp_path / "table.xlsx").active.dimensions == "A1:D7"

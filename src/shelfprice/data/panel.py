@@ -101,10 +101,10 @@ class Panel:
         units[periods] = np.nan
         return self.with_units(units)
 
-    def ignoring_last(self, periods: int) -> Self:
-        """With no usable cell in the last periods. It copies less than `hiding` does."""
+    def ignoring(self, cells: Bools | slice | tuple[slice, Bools]) -> Self:
+        """With no usable cell at this index. It copies less than `hiding` does."""
         unusable = self.stockout.copy("K")
-        unusable[-periods:] = True
+        unusable[cells] = True
         return self._with_cache(replace(self, stockout=unusable))
 
     def with_units(self, units: Floats) -> Self:

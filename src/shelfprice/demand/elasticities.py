@@ -58,11 +58,14 @@ def elasticity_table(shelf: pl.DataFrame, response: Response) -> pl.DataFrame:
     batches = batch_numbers(reach)
     moved = batches == np.arange(batches.max() + 1)[:, None]
     step = response.step
-    high, low = current * np.exp(step * moved), current * np.exp(-step * moved)
+    high, low = (
+        np.vstack([current, np.where(moved, current * np.exp(each), current)])
+        for each in (step, -step)
+    )
 
     def changes(of: Response, prices: Floats) -> Floats:
-        """Relative, for each unit of log price."""
-        units = of.units(np.vstack([current, prices]))
+        """Relative to the first line of prices, for each unit of log price."""
+        units = of.units(prices)
         return (units[1:] - units[0]) / (step * np.where(units[0] > 0, units[0], np.inf))
 
     rise = changes(response, high)

@@ -27,7 +27,7 @@ from shelfprice.support.files import PathLike
 
 Packed = list[dict[str, Any]]  # See `payload.pack`.
 
-_DATA = re.compile(r'<script id="page-data" type="application/json">(.*?)</script>', re.S)
+_DATA = '<script id="page-data" type="application/json">'
 _EXHIBIT = re.compile(
     r'<section id="(\w+)" class="exhibit">\s*<h2>(.*?)</h2>\s*<p class="lead">(.*?)</p>', re.S
 )
@@ -75,7 +75,7 @@ def read_chapter(folder: Path, owner: object = None) -> Chapter:
 def _read(folder: Path, with_evidence: bool) -> PlanResult:
     facts = json.loads((folder / "summary.json").read_bytes())
     page = (folder / "report.html").read_text(encoding="utf-8")
-    data = json.loads(_DATA.findall(page)[0])
+    data = json.loads(page.partition(_DATA)[2].partition("</script>")[0])
     exhibits = [
         _exhibit(folder, [*map(html.unescape, words)], shown)
         for words, shown in zip(_EXHIBIT.findall(page), data["exhibits"], strict=True)

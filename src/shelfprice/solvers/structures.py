@@ -178,19 +178,19 @@ def market_shares(
         attraction = attraction * np.maximum(group_totals(attraction, nest), 1e-300) ** (
             dissimilarity[nest] - 1
         )
-    return attraction / (1 + group_totals(attraction, market))
+    return attraction / group_totals(attraction, market, start=1.0)
 
 
-def group_totals(values: Floats, group: Ints) -> Floats:
-    """For each row of (..., R) values, the total of its group."""
+def group_totals(values: Floats, group: Ints, start: float = 0.0) -> Floats:
+    """For each row of (..., R) values, the total of its group, added to `start`."""
     if values.size <= max(len(group), FEW_VALUES):
         lines = np.arange(values.size // max(len(group), 1))[:, None]
         place = (lines * (group.max(initial=0) + 1) + group).ravel()
-        return np.bincount(place, values.ravel())[place].reshape(values.shape).astype(float)
+        return (start + np.bincount(place, values.ravel()))[place].reshape(values.shape)
     rows = np.arange(len(group) + 1)
     member = sparse.csc_array((np.ones(len(group)), group, rows), (group.max() + 1, len(group)))
     totals = member @ values.reshape(-1, len(group)).T
-    return totals.T[:, group].reshape(values.shape)
+    return (start + totals.T.copy()).take(group, axis=1).reshape(values.shape)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ _SIZE = re.compile(r"(?:(\d+)(?:x|×|pk/?|pack))?(\d*[.,]?\d+)([a-z]*)\.?")
 def are_plain(cells: pl.Series) -> bool:
     """Whether all are written as programs write them, and none could be a thousand, like 1.234."""
     plain = r"^-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?$"
-    return cells.dtype == pl.String and cells.str.contains(plain).all()
+    return cells.dtype == pl.String and cells.unique().str.contains(plain).all()
 
 
 def bare(texts: pl.Series) -> pl.Series:

@@ -236,11 +236,11 @@ def _split_slowly(text: str, separator: str, name: str) -> pl.DataFrame:
 
 def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:
     """Without outer spaces and empty rows."""
-    text = pl.col(pl.String).str.strip_chars()
-    cells = cells.with_columns(pl.when(text != "").then(text))
+    text = pl.col(pl.String)
+    cells = cells.with_columns(text.str.strip_chars()).with_columns(pl.when(text != "").then(text))
     if cells.width < 2:
         return cells.clear()
-    return cells.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    return cells.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null())).rechunk()
 
 
 def _under_header(

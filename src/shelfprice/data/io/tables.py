@@ -167,7 +167,7 @@ class Table:
 
     def levels(self, column: str, *, blanks: bool = False) -> pl.Series:
         """Numbers or percentages, with yes as 1 and no as 0."""
-        if self._cells(column).dtype != pl.String:
+        if (cells := self._cells(column)).dtype != pl.String or numbers.are_plain(cells):
             return self.numbers(column, blanks=blanks)
         texts = self.text(column, blanks=True).str.to_lowercase().replace(numbers.FLAG_WORDS)
         return self._filled(column, self._fractions(column, texts, "yes, no or a number"), blanks)

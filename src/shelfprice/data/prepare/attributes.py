@@ -22,8 +22,10 @@ def describe_series(
         if not is_outcome(header):
             headers.setdefault(attribute_name(header), header)
     texts = keys.with_columns(table.text(h, blanks=True).alias(name) for name, h in headers.items())
+    texts = texts.sort("date", maintain_order=True)
+    texts = texts.unique([*KEYS, *headers], keep="last", maintain_order=True)
     names = [name for name in headers if name in ("category", "size") or _describes(texts, name)]
-    texts = texts.select(*keys.columns, *names).sort("date", maintain_order=True)
+    texts = texts.select(*keys.columns, *names)
     if "category" in names:
         texts = _one_category_an_item(texts, table.remarks)
     series = texts.group_by(KEYS, maintain_order=True).agg(

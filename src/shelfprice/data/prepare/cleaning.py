@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from shelfprice.data.io.frames import count_distinct, sorted_by
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.sales import KEYS
@@ -14,8 +15,7 @@ _RETURN_DAYS = 28  # A return this soon after a sale of the same size undoes tha
 
 def without_duplicates(rows: pl.DataFrame, table: Table, keep_copies: bool) -> pl.DataFrame:
     """Drop exact copies, or do as --duplicates says. `rows` lines up with the table."""
-    # Hashes are quick to compare, and a chance collision only means a closer look.
-    is_unique = rows.select(CELL).hash_rows().n_unique() == rows.height
+    is_unique = count_distinct(rows.select(CELL)) == rows.height
     policy = table.options.duplicates
     if is_unique or policy == "sum" or (policy is None and keep_copies and not table.files):
         return rows
@@ -36,7 +36,7 @@ def without_duplicates(rows: pl.DataFrame, table: Table, keep_copies: bool) -> p
 def mend(rows: pl.DataFrame, invoice_lines: bool, remarks: Remarks) -> pl.DataFrame:
     """Rows with units of at least 0 and a price above 0, in order of series and date."""
     rows = _leave_out(rows, pl.col("units").is_null(), "Left out for blank units", remarks)
-    rows = rows.sort(*KEYS, "date", maintain_order=True)
+    rows = sorted_by(rows, *KEYS, "date")
     rows = _without_returns(rows, _RETURN_DAYS if invoice_lines else 0, remarks)
     rows = _price_unsold_rows(rows, remarks)
     before = rows.height

@@ -10,6 +10,7 @@ import polars as pl
 from shelfprice.data.exports.keys import ONE
 from shelfprice.data.exports.systems import system_of
 from shelfprice.data.io.dates import TIME
+from shelfprice.data.io.frames import count_distinct
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.io.tables import Table
 from shelfprice.data.prepare.cleaning import CELL
@@ -81,15 +82,15 @@ def _has_times(table: Table) -> bool:
 
 
 def _often_repeats(table: Table, keys: pl.DataFrame) -> bool:
-    cells = keys.n_unique()
+    cells = count_distinct(keys)
     return cells < 0.95 * keys.height and cells < 0.95 * table.frame.n_unique()
 
 
 def _each_keeps_a_weekday(keys: pl.DataFrame) -> bool:
     """Weekly rows from stores that close their weeks on different days."""
-    series = keys.n_unique(KEYS)
-    weekdays = keys.select(*KEYS, pl.col("date").dt.weekday()).n_unique()
-    return weekdays == series and keys.n_unique() > 2 * series
+    series = count_distinct(keys.select(KEYS))
+    weekdays = count_distinct(keys.select(*KEYS, pl.col("date").dt.weekday()))
+    return weekdays == series and count_distinct(keys) > 2 * series
 
 
 def period_start(dates: pl.Expr, frequency: Frequency) -> pl.Expr:

@@ -17,6 +17,7 @@ from shelfprice.demand.common.counts import (
     quick,
     starting_levels,
     working_residual,
+    zone_sample,
 )
 from shelfprice.demand.common.level import LevelFilter, smooth
 from shelfprice.demand.common.noise import Noise, learn_dispersion
@@ -71,6 +72,10 @@ class LogLogFit:
         self.zones = ZoneSlopes(self.product, zone, np.ones(len(zone), bool), (0, ZONE_SPREAD), 3)
         self.explained = self._start = cells.of_series(self.start)
         self.shared_level = np.zeros(len(cells))
+        self.knows_noise = warm is not None
+        if warm is None and (sample := zone_sample(history)):
+            (rough := LogLogFit(sample, design)).run()
+            warm = LogLogStart(design, rough.coefficients, rough.noise)
         self.is_warm = warm is not None
         if warm:
             self._start_from(warm)
@@ -97,9 +102,9 @@ class LogLogFit:
         for done in range(1, MOST_ROUNDS + 1):
             before = self.log_mean
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
-            self._fit_levels(learn=done > 1)
+            self._fit_levels(learn=done > (self.knows_noise or not self.is_warm))
             change = self.log_mean - before
-            if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.is_warm)):
+            if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.knows_noise)):
                 break
             mean = quick(np.exp, self.log_mean)
             self._linearise(mean, mean)

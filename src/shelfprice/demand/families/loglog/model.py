@@ -59,7 +59,7 @@ class LogLog(Demand):
 
     def without_last(self, history: Panel, periods: int, options: FitOptions) -> Self:
         """Here and in `halves` only sales are hidden, so the design and its columns serve again."""
-        return self._fitted(history.ignoring_last(periods), self.design, self._warm)
+        return self._fitted(history.ignoring(np.s_[-periods:]), self.design, self._warm)
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
         return tuple(self._fitted(half, self.design, self._warm) for half in history.halves())

@@ -16,6 +16,7 @@ from shelfprice.demand.common.counts import (
     quick,
     starting_levels,
     working_residual,
+    zone_sample,
 )
 from shelfprice.demand.common.level import LevelFilter
 from shelfprice.demand.common.noise import Noise, learn_dispersion
@@ -86,6 +87,12 @@ class ShareFit:
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
         self.zones = ZoneSlopes(cells.group, zone, periods > 0, (ZONE_SPREAD, SERIES_SPREAD), 4)
+        self.knows_noise = warm is not None
+        if warm is None and (sample := zone_sample(history)):
+            (rough := ShareFit(sample, design, options, None)).run()
+            warm = ShareStart(
+                rough.surface, rough.dispersion, rough.splits.noise, rough.totals.noise
+            )
         self.is_warm = warm is not None
         if warm:
             self._start_from(warm)
@@ -109,15 +116,22 @@ class ShareFit:
             self._after_coefficients(have_changed=False)
             self._fit_totals(learn=False)
             self._linearise(*[self._matched(self.mean)] * 2)
-        fewest, steady = (1, STEADY_WARM) if self.is_warm else (FEWEST_ROUNDS, STEADY)
+        fewest, steady = (
+            1 if self.is_warm else FEWEST_ROUNDS,
+            STEADY_WARM if self.knows_noise else STEADY,
+        )
         for done in range(1, MOST_ROUNDS + 1):
-            before, shape, learn = self._around, self._shape(), done > 1
+            before, shape, learn = (
+                self._around,
+                self._shape(),
+                done > (self.knows_noise or not self.is_warm),
+            )
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
             self._fit_splits(learn)
             self._fit_totals(learn)
             if learn or self.is_warm:
                 self._fit_zone_slopes()
-            is_still = is_settled((self.log_mean - before)[self.seen], self.is_warm)
+            is_still = is_settled((self.log_mean - before)[self.seen], self.knows_noise)
             is_steady = np.mean((self._shape() - shape) ** 2, axis=1).max() < steady**2
             if done == MOST_ROUNDS or (done >= fewest and is_still and is_steady):
                 break

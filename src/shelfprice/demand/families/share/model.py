@@ -72,7 +72,7 @@ class Share(Demand):
         return self._fitted(fit, history, price_flags(history))
 
     def without_last(self, history: Panel, periods: int, options: FitOptions) -> Self:
-        return self._on_part(history.ignoring_last(periods), options)
+        return self._on_part(history.ignoring(np.s_[-periods:]), options)
 
     def halves(self, history: Panel, options: FitOptions) -> tuple[Self, ...]:
         return tuple(self._on_part(half, options) for half in history.halves())

@@ -1,6 +1,7 @@
 """A fitted response, with the uncertainty in its slopes, market sizes and nests."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -73,14 +74,14 @@ class FittedAttraction(Attraction):
 
     def _moved(self, steeper: Floats, more_share: Floats, more_dissimilarity: Floats) -> Self:
         """Each argument is by row. Sales at the known prices stay as they are."""
-        uncertainty, shares = self.uncertainty, self.shares(self.uncertainty.prices)
+        uncertainty, (shares, buying, before) = self.uncertainty, self._at_known_prices
         limits = (
             np.minimum(uncertainty.share, BOUNDS["share"][0]),
             np.maximum(uncertainty.share, BOUNDS["share"][1]),
         )
         share = np.clip(uncertainty.share + more_share, *limits)
         odds = share / (1 - share) * (1 - uncertainty.share) / uncertainty.share
-        growth = odds / (1 + (odds - 1) * group_totals(shares, self.market))
+        growth = odds / (1 + (odds - 1) * buying)
         size = self.size.copy()
         size[:, self.market] = self.size[:, self.market] / growth
         moved = replace(self, size=size)
@@ -90,12 +91,18 @@ class FittedAttraction(Attraction):
             moved = replace(moved, dissimilarity=np.clip(dissimilarity, *BOUNDS["dissimilarity"]))
         # Sales show a row's own elasticity, a product of its sensitivity and what it cannot keep.
         # Moving that product, and not its factors, holds the draws to what the data allow.
-        before, after = self._exposure(shares), moved._exposure(shares * growth)
+        after = moved._exposure(shares * growth)
         sensitivity = np.maximum(uncertainty.sensitivity + steeper * before / after, 0)
         uncertainty = replace(uncertainty, sensitivity=sensitivity, share=share)
         return replace(
             moved.through(uncertainty.prices, shares * growth, sensitivity), uncertainty=uncertainty
         )
+
+    @cached_property
+    def _at_known_prices(self) -> tuple[Floats, Floats, Floats]:
+        """Each row's share, its market's, and its `_exposure`. Every draw starts from these."""
+        shares = self.shares(self.uncertainty.prices)
+        return shares, group_totals(shares, self.market), self._exposure(shares)
 
     def _exposure(self, shares: Floats) -> Floats:
         """Each row's own elasticity as a part of its sensitivity."""
