@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from shelfprice import simulate as simulate
     from shelfprice.api.daily import match_prices as match_prices
     from shelfprice.api.daily import reprice as reprice
+    from shelfprice.api.evaluation import evaluate as evaluate
     from shelfprice.api.importing import import_model as import_model
     from shelfprice.api.markdowns import MarkdownPlan as MarkdownPlan
     from shelfprice.api.markdowns import markdown as markdown
@@ -19,22 +20,21 @@ if TYPE_CHECKING:
     from shelfprice.api.models import load as load
     from shelfprice.api.offers import OfferPlan as OfferPlan
     from shelfprice.api.offers import promote as promote
+    from shelfprice.api.orders import OrderPlan as OrderPlan
     from shelfprice.api.orders import order as order
-    from shelfprice.api.plans import evaluate as evaluate
     from shelfprice.api.plans import load_plan as load_plan
     from shelfprice.api.plans import optimize as optimize
     from shelfprice.api.results import Backtest as Backtest
-    from shelfprice.api.results import LearningTest as LearningTest
-    from shelfprice.api.results import Measurement as Measurement
     from shelfprice.api.results import Model as Model
-    from shelfprice.api.results import OrderPlan as OrderPlan
     from shelfprice.api.results import Plan as Plan
-    from shelfprice.api.results import StoreTest as StoreTest
-    from shelfprice.api.results import Zones as Zones
     from shelfprice.api.sales import Inspection as Inspection
     from shelfprice.api.sales import Sales as Sales
     from shelfprice.api.sales import inspect as inspect
     from shelfprice.api.sales import read_sales as read_sales
+    from shelfprice.api.store_tests import LearningTest as LearningTest
+    from shelfprice.api.store_tests import Measurement as Measurement
+    from shelfprice.api.store_tests import StoreTest as StoreTest
+    from shelfprice.api.zones import Zones as Zones
     from shelfprice.api.zones import zones as zones
     from shelfprice.errors import Failure as Failure
     from shelfprice.errors import InputError as InputError
@@ -52,22 +52,22 @@ _HOMES = {
     "Failure": "errors",
     "InputError": "errors",
     "Inspection": "api.sales",
-    "LearningTest": "api.results",
+    "LearningTest": "api.store_tests",
     "Lift": "planning.result",
     "MarkdownPlan": "api.markdowns",
-    "Measurement": "api.results",
+    "Measurement": "api.store_tests",
     "Model": "api.results",
-    "OrderPlan": "api.results",
+    "OrderPlan": "api.orders",
     "Plan": "api.results",
     "RuleConflict": "errors",
     "Sales": "api.sales",
     "ShelfpriceError": "errors",
-    "StoreTest": "api.results",
+    "StoreTest": "api.store_tests",
     "Totals": "planning.result",
-    "Zones": "api.results",
+    "Zones": "api.zones",
     "backtest": "api.models",
     "design_test": "api.measure",
-    "evaluate": "api.plans",
+    "evaluate": "api.evaluation",
     "fit": "api.models",
     "import_model": "api.importing",
     "inspect": "api.sales",

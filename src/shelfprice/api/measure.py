@@ -10,9 +10,10 @@ from typing import Unpack
 import polars as pl
 
 from shelfprice.api.options import Reading
-from shelfprice.api.results import LearningTest, Measurement, Plan, StoreTest, public
+from shelfprice.api.results import Plan, public
 from shelfprice.api.sales import Sales, read_sales
 from shelfprice.api.sources import ModelSource, as_model, checked_limits
+from shelfprice.api.store_tests import LearningTest, Measurement, StoreTest
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.data.sales import KEYS

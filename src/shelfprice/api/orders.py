@@ -1,21 +1,31 @@
 """Choosing prices and order quantities together."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from shelfprice.api.options import Reading, read_options
-from shelfprice.api.results import OrderPlan, public
+from shelfprice.api.results import public
 from shelfprice.api.sources import ModelSource, as_model, checked_limits, context_of
 from shelfprice.data.io.options import Source
 from shelfprice.data.io.tables import read_table
 from shelfprice.errors import InputError
 from shelfprice.planning.orders.demand import Uncertainty
-from shelfprice.planning.orders.plan import OrderRequest, plan_orders
+from shelfprice.planning.orders.plan import OrderRequest, OrderResult, plan_orders
 from shelfprice.planning.orders.terms import read_terms
+from shelfprice.report.findings import Findings, Reported
+from shelfprice.report.orders import order_findings
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import SolverLimits
+
+
+@dataclass(frozen=True, repr=False)
+class OrderPlan(Reported, OrderResult):
+    """Prices and quantities. See `orders`, `objective`, `service_costs` and `warnings`."""
+
+    def _findings(self) -> Findings:
+        return order_findings(self)
 
 
 def order(

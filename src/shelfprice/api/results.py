@@ -1,4 +1,4 @@
-"""The results of the public functions. They print as text, and show charts in a notebook."""
+"""Models and plans, as users get them. They print as text, and show charts in a notebook."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,29 +10,14 @@ import polars as pl
 from shelfprice.api.options import Reading, read_options
 from shelfprice.data.future import read_future
 from shelfprice.data.io.options import Source
-from shelfprice.data.zoning.result import Zoning
 from shelfprice.demand import prediction
 from shelfprice.demand.backtest import BacktestResult
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.store.folder import on_disk, save_model
-from shelfprice.planning.experiments.learning import LearningDesign
-from shelfprice.planning.experiments.outcome import TrialResult
-from shelfprice.planning.experiments.proposal import ProposedTest
-from shelfprice.planning.experiments.trial import Trial
-from shelfprice.planning.orders.plan import OrderResult
 from shelfprice.planning.result import PlanResult
 from shelfprice.report import notebook
-from shelfprice.report.experiments import (
-    learning_findings,
-    outcome_findings,
-    proposal_findings,
-    verdict,
-)
-from shelfprice.report.findings import Findings, Reported
-from shelfprice.report.orders import order_findings
 from shelfprice.report.outputs import summary, write_plan
 from shelfprice.report.text import describe
-from shelfprice.report.zones import zoning_findings
 from shelfprice.runner.scratch import Scratch
 from shelfprice.support.files import PathLike
 
@@ -112,61 +97,3 @@ class Plan(PlanResult):
             notebook.notebook_view(describe(self), notebook.plan_charts(self))
             + self.prices._repr_html_()
         )
-
-
-@dataclass(frozen=True, repr=False)
-class OrderPlan(Reported, OrderResult):
-    """Prices and quantities. See `orders`, `objective`, `service_costs` and `warnings`."""
-
-    def _findings(self) -> Findings:
-        return order_findings(self)
-
-
-@dataclass(frozen=True, repr=False)
-class Zones(Reported, Zoning):
-    """A zoned log. Give `sales` to `fit`. See `zones`, `stores`, `reconciliation`, `unplaced`."""
-
-    def _findings(self) -> Findings:
-        return zoning_findings(self)
-
-
-class _Proposed(Reported):
-    trial: Trial
-
-    @property
-    def stores(self) -> pl.DataFrame:
-        return self.trial.stores
-
-    @property
-    def prices(self) -> pl.DataFrame:
-        """The prices to load in the test stores."""
-        return self.trial.test_prices
-
-
-@dataclass(frozen=True, repr=False)
-class StoreTest(_Proposed, ProposedTest):
-    """A proposed test. See `stores`, `prices`, `weeks` and `power`."""
-
-    def _findings(self) -> Findings:
-        return proposal_findings(self)
-
-
-@dataclass(frozen=True, repr=False)
-class LearningTest(_Proposed, LearningDesign):
-    """A test to learn from. See `stores`, `prices`, `items`, `cost` and `worth`."""
-
-    def _findings(self) -> Findings:
-        return learning_findings(self)
-
-
-@dataclass(frozen=True, repr=False)
-class Measurement(Reported, TrialResult):
-    """What a test earned. See `gain`, `low`, `high`, `verdict`, `take_up` and `history`."""
-
-    @property
-    def verdict(self) -> str:
-        """gain, loss or inconclusive."""
-        return verdict(self)
-
-    def _findings(self) -> Findings:
-        return outcome_findings(self)

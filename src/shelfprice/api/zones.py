@@ -1,21 +1,31 @@
 """From a transaction log to sales by zone and channel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from shelfprice.api.options import Reading, read_options
-from shelfprice.api.results import Zones, public
+from shelfprice.api.results import public
 from shelfprice.data.io.options import ReadOptions, Source
 from shelfprice.data.io.tables import Table, read_table
 from shelfprice.data.zoning.log import sum_log
 from shelfprice.data.zoning.network import read_network
 from shelfprice.data.zoning.places import read_postcodes
 from shelfprice.data.zoning.placing import Placer
-from shelfprice.data.zoning.result import zoning
+from shelfprice.data.zoning.result import Zoning, zoning
 from shelfprice.errors import InputError, suggest
+from shelfprice.report.findings import Findings, Reported
+from shelfprice.report.zones import zoning_findings
 from shelfprice.support.files import PathLike
 
 _STORE_ROLES = ("store", "zone", "latitude", "longitude", "postcode")
+
+
+@dataclass(frozen=True, repr=False)
+class Zones(Reported, Zoning):
+    """A zoned log. Give `sales` to `fit`. See `zones`, `stores`, `reconciliation`, `unplaced`."""
+
+    def _findings(self) -> Findings:
+        return zoning_findings(self)
 
 
 def zones(

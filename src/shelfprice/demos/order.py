@@ -6,8 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from shelfprice.api.importing import import_model
-from shelfprice.api.orders import order
-from shelfprice.api.results import OrderPlan
+from shelfprice.api.orders import OrderPlan, order
 from shelfprice.rules import Change, Gap, Ladder
 
 ABOUT = (

@@ -21,7 +21,8 @@ else:
 class Checked(BaseModel):
     """Settings that refuse unknown fields, in words that an analyst can act on."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # Most kinds of rule go unused in a run, so each is prepared only when it is first needed.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
