@@ -53,6 +53,11 @@ class Perception:
         agreed, apart = judgement.HISTORY_ERROR
         return judgement.TEST_ERROR if is_tested else apart + self.agreement * (agreed - apart)
 
+    @property
+    def diversion_error(self) -> float:
+        """The relative error in how many shoppers leave the market, where offers had to show it."""
+        return judgement.DIVERSION_ERROR * (1 - self.agreement)
+
     def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
         """Offers inform the response to regular prices only as far as the two agree."""
 

@@ -39,6 +39,7 @@ OF_MARKETS = (
     "chain bias",
     "category bias",
     "category step",
+    "offer move",
 )
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
@@ -97,7 +98,12 @@ class ShareDesign(Remembered):
             form=options.attraction,
             grid=grid,
             calendar=calendar,
-            features=_feature_names(history, calendar, further_kinds(remembered)),
+            features=_feature_names(
+                history,
+                calendar,
+                further_kinds(remembered),
+                bool(perception.offer_response) and options.attraction != "mci",
+            ),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
             weight=sold / np.maximum(sold.sum(axis=1, keepdims=True), 1e-300),
@@ -115,7 +121,7 @@ class ShareDesign(Remembered):
         move = self.log_prices(panel, source, self.reference)
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
-        values = self._cell_features(SharedFeatures(self, panel, source), blocks)
+        values = self._cell_features(SharedFeatures(self, panel, source), blocks, move)
         cells = by_cell(as_columns(values, len(source), len(kinds)))
         of_markets = OF_MARKETS if self.perception else OF_MARKETS[:3]
         offers = [at for at, kind in enumerate(kinds) if kind in of_markets]
@@ -158,7 +164,9 @@ class ShareDesign(Remembered):
         steps = np.clip(self.steps(panel), -year, self.periods + year)
         return (steps[:, None] - self.periods / 2) / year
 
-    def _cell_features(self, shared: SharedFeatures, blocks: dict[str, Floats]) -> Iterator[Floats]:
+    def _cell_features(
+        self, shared: SharedFeatures, blocks: dict[str, Floats], log_price: Floats
+    ) -> Iterator[Floats]:
         period, weekend = shared.cells.period, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]
         for feature in self.features:
             match feature:
@@ -166,24 +174,29 @@ class ShareDesign(Remembered):
                     yield blocks["weekday"][:, weekend].sum(axis=1)[period]
                 case ("own season", curve):
                     yield blocks["wave"][period, self.calendar.waves * (curve == "cosine")]
+                case ("offer move",):
+                    assert self.perception
+                    strength = self.perception.offer_strength
+                    yield np.exp(log_price) * np.expm1(strength * shared.cut) / strength
                 case _:
                     yield shared(feature)
 
 
 def _feature_names(
-    history: Panel, calendar: Calendar, further: Iterable[str]
+    history: Panel, calendar: Calendar, further: Iterable[str], offers_apart: bool
 ) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
     return (
         *(("driver", name) for name in history.drivers),
-        ("cut",),
+        ("offer move",) if offers_apart else ("cut",),
         *(("competitor", name) for name in history.competitors),
         *(("own season", name) for name in seasons),
         ("dip",),
         ("later dip",),
         *((kind,) for kind in further),
         *(("driver and cut", name) for name in history.drivers),
+        *[("cut",)] * offers_apart,
         ("cut squared",),
         ("on offer",),
     )

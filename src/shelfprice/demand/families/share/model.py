@@ -281,6 +281,11 @@ def _posterior(fit: ShareFit, evidence_error: float) -> Posterior:
     category, grid = main_directions(category, 1e-5), fit.design.grid
     slopes = np.pad(fit.surface.coefficients[:, kept[: len(kept) - 1 - nested]], ((0, 0), (0, 2)))
     category = with_evidence_error(category, slopes, evidence_error)
+    if fit.surface.given_share is None and fit.design.perception:
+        # The share that buys is measured mostly on offers, however many prices were tested.
+        error = np.zeros_like(slopes)
+        error[:, SHARE] = fit.design.perception.diversion_error * (1 - fit.surface.share[:, 0])
+        category = np.dstack([category, error])
     return Posterior(
         category, choice_set, np.sqrt(grid.gather(fit.zones.variance.reshape(grid.shape)))
     )
