@@ -39,6 +39,7 @@ class Pooled:
     shrinkage: Floats  # (members, columns, means)
     group_mean: Floats  # (means,)
     group_covariance: Floats
+    group_prior_variance: Floats  # (means,)
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class HierarchicalPrior:
         group_covariance = invert(evidence[None], added[None])[0]
         weighted = self._by_mean((alone * precision).sum(axis=0))
         mean = group_covariance @ (weighted + group_precision * self.expected[first])
-        return Pooled(alone + shrinkage @ mean, covariance, shrinkage, mean, group_covariance)
+        best = alone + shrinkage @ mean
+        return Pooled(best, covariance, shrinkage, mean, group_covariance, 1 / group_precision)
 
     def learnt(
         self, gram: Floats, moment: Floats, steps: int, penalty: Floats | float = 0.0

@@ -59,9 +59,16 @@ class _Pilot:
 
     def of(self, **weights: float) -> Normal:
         """A weighted sum of coefficients, by their kinds."""
-        vector = np.array([weights.get(name[0].replace(" ", "_"), 0.0) for name in self.names])
+        vector = self._vector(weights)
         variance = vector @ self.pooled.group_covariance @ vector
         return float(vector @ self.pooled.group_mean), float(np.sqrt(variance))
+
+    def prior_variance(self, **weights: float) -> float:
+        """Of such a sum, under the prior as the fit revised it."""
+        return float(self._vector(weights) ** 2 @ self.pooled.group_prior_variance)
+
+    def _vector(self, weights: dict[str, float]) -> Floats:
+        return np.array([weights.get(name[0].replace(" ", "_"), 0.0) for name in self.names])
 
 
 def _offers(pilot: _Pilot, depth: float, share: float) -> tuple[Perception, float]:
@@ -74,10 +81,7 @@ def _offers(pilot: _Pilot, depth: float, share: float) -> tuple[Perception, floa
         return Perception(agreement=chance), WEAKEST
     # The pilot's own prior on the difference is taken out again, to leave what the data say.
     difference, sd = pilot.of(**extra)
-    prior = sum(
-        (judgement.OFFERS_APART[k.replace("_", " ")].mean_sd * w) ** 2 for k, w in extra.items()
-    )
-    precision = max(1 / sd**2 - 1 / prior, 1e-3)
+    precision = max(1 / sd**2 - 1 / pilot.prior_variance(**extra), 1e-3)
     seen = 1 - difference / sd**2 / precision / response, precision**-0.5 / response
     dip, dip_sd = pilot.of(dip=-1 / response, later_dip=-1 / response)
     ratios = [_update(p, seen) for p in (judgement.RATIO_IF_AGREED, judgement.RATIO_OTHERWISE)]
