@@ -66,7 +66,7 @@ class PartlyDone(ShelfpriceError):
         super().__init__("\n  ".join([*lines, *(each.message for each in failures)]))
 
 
-def end_on(failures: Sequence[Failure]) -> None:
+def raise_if_partly_done(failures: Sequence[Failure]) -> None:
     if failures:
         raise PartlyDone(failures)
 

@@ -8,6 +8,12 @@ import polars as pl
 import pytest
 
 import shelfprice
+from shelfprice.data.panel import category_panel
+from shelfprice.demand.common import counts
+from shelfprice.demand.common.outlook import steady_outlook
+from shelfprice.demand.common.perception import Perception
+from shelfprice.demand.families.loglog.pilot import learn_perception
+from shelfprice.demand.families.share import Share, ShareOptions
 from shelfprice.demand.track_record import RecordScore
 from shelfprice.rules import Ladder
 from shelfprice.simulate import Conditions, habit, market
@@ -49,6 +55,48 @@ def test_offers_get_a_response_and_a_dip_of_their_own(name):
     assert own(model, "borrowed_share") > 0.1 > abs(own(plain, "borrowed_share"))
     assert "offers differently" in " ".join(model.notes) and "offers" not in " ".join(plain.notes)
     assert model.elasticities.filter(~IS_OWN)["offer_elasticity"].count() == 0
+
+
+def panel_of(kind, **terms):
+    sales = shelfprice.read_sales(market(kind, conditions=habit("stockpiling"), **terms).sales)
+    return category_panel(sales, "all"), sales.layout
+
+
+def test_the_strength_of_offers_is_recovered_on_average():
+    panels = (panel_of("constant-elasticity", seed=seed)[0] for seed in range(8))
+    strengths = [learn_perception(panel, None, False)[0].offer_strength for panel in panels]
+    assert np.mean(strengths) == pytest.approx(2.0, rel=0.2)
+
+
+def test_many_offers_do_not_set_the_slopes_on_regular_prices():
+    errors = []
+    for seed in range(3):
+        panel, layout = panel_of("logit", zones=80, seed=seed)
+        demand = Share.fit_under(Perception(2.0, 0.0, offer_response=7.0), panel, ShareOptions())
+        response = demand.response(steady_outlook(panel.shelf, layout, panel.dates[-1], 1))
+        prices = panel.shelf["current_price"].to_numpy()
+        slopes = (response.sensitivity(prices)[0] / prices).reshape(8, -1).mean(axis=1)
+        errors.append(np.std(np.log(slopes)))  # In this market, all items have one slope.
+    assert np.mean(errors) < 0.14
+
+
+def test_a_test_does_not_vouch_for_the_diversion_that_offers_showed(monkeypatch):
+    conditions = habit("stockpiling").model_copy(update={"tested_weeks": 12})
+    sales = market("logit", zones=30, weeks=116, seed=1, conditions=conditions).sales
+    doubting = plan_of(shelfprice.fit(sales, "share")).lift
+    monkeypatch.setattr("shelfprice.demand.judgement.DIVERSION_ERROR", 0.0)
+    trusting = plan_of(shelfprice.fit(sales, "share")).lift
+    assert doubting.high - doubting.low > 1.1 * (trusting.high - trusting.low)
+
+
+@pytest.mark.parametrize("family", ["loglog", "share"])
+def test_a_start_from_a_sample_of_zones_ends_at_the_same_fit(family, monkeypatch):
+    sales = market("logit", items=5, zones=40, seed=2).sales
+    whole = shelfprice.fit(sales, family).elasticities
+    monkeypatch.setattr(counts, "SAMPLE_CELLS", 5_000)
+    started = shelfprice.fit(sales, family).elasticities
+    apart = (started.filter(IS_OWN)["elasticity"] - whole.filter(IS_OWN)["elasticity"]).abs()
+    assert 0 < apart.max() < 0.06
 
 
 def test_the_step_at_a_whole_unit_is_learnt():

@@ -21,8 +21,8 @@ from shelfprice.planning.offers.given import read_calendar
 from shelfprice.planning.optimize import SearchOptions
 from shelfprice.planning.review.calendars import calendar_locks, check_calendar
 from shelfprice.planning.review.checking import PriceCheck
-from shelfprice.planning.review.mends import Mend, ShelfTrial, mends_of
-from shelfprice.planning.review.paths import PathTrial, check_paths, path_locks
+from shelfprice.planning.review.mends import Mend, ShelfFeasibility, mends_of
+from shelfprice.planning.review.paths import PathFeasibility, check_paths, path_locks
 from shelfprice.rules.base import Rule
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.rules.shelf import Shelf
@@ -80,7 +80,9 @@ class CalendarReview:
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
         fixed, limits = [*self._locks(locked), *self._terms.rules], SolverLimits(seconds=time_limit)
-        return mends_of(self._rules, conflict, ShelfTrial(self._on_ladders, limits.share(), fixed))
+        return mends_of(
+            self._rules, conflict, ShelfFeasibility(self._on_ladders, limits.share(), fixed)
+        )
 
     def _locks(self, locked: pl.DataFrame | None) -> list[Rule]:
         if locked is None:
@@ -130,7 +132,7 @@ class MarkdownReview:
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
         limits = SolverLimits(seconds=time_limit).share()
-        trial = PathTrial(self._context, limits, self._locks(locked))
+        trial = PathFeasibility(self._context, limits, self._locks(locked))
         return mends_of(self._context.rule_set, conflict, trial)
 
     def _locks(self, locked: pl.DataFrame | None) -> list[Rule]:

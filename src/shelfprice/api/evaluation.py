@@ -3,7 +3,7 @@
 from typing import Unpack, overload
 
 from shelfprice.api.markdowns import MarkdownPlan, evaluate_markdowns
-from shelfprice.api.offers import evaluate_offers
+from shelfprice.api.offers import evaluate_offers, read_offers
 from shelfprice.api.options import Reading, read_options, refuse_options
 from shelfprice.api.plans import warned
 from shelfprice.api.results import Plan
@@ -62,10 +62,11 @@ def evaluate(
         refuse_options({"hold": hold, "planned": planned, "offers": offers}, "a markdown", "")
         return evaluate_markdowns(model, prices, stock, rules, **options)
     rule_set, table = as_rules(rules), read_table(prices, read_options(options))
+    terms = read_offers(offers, options)
     fitted = as_model(model, {"margin": options.get("margin")})
     rule_set, warnings = with_holds(rule_set, hold_names(hold), fitted.shelf.columns)
     if offers is not None or any("optimize" not in rule.jobs for rule in rule_set.rules):
-        return warned(evaluate_offers(fitted, table, rule_set, offers, planned), warnings)
+        return warned(evaluate_offers(fitted, table, rule_set, terms, planned), warnings)
     context = context_of(fitted, rule_set, planned)
     if _may_be_calendar(table):
         try:

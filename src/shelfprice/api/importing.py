@@ -25,7 +25,7 @@ def import_model(
     links = None if elasticities is None else open_beside(elasticities, options)
     if links is not None:
         links = _under_same_headers(links, options)
-    return public(Model, import_form(read_table(table, options), form, links, options))
+    return public(Model, import_form(read_table(table, options), form, links))
 
 
 def _under_same_headers(links: Table, options: ReadOptions) -> Table:

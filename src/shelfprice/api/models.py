@@ -3,11 +3,12 @@
 import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Union, Unpack
+from typing import Unpack
 
 from shelfprice.api.options import Reading, Settings, read_options
 from shelfprice.api.results import Backtest, Model, public
 from shelfprice.api.sales import Sales, read_sales
+from shelfprice.api.store_tests import LearningTest, Measurement, StoreTest
 from shelfprice.data.io.options import Source
 from shelfprice.data.split.splitting import needs_splitting
 from shelfprice.demand.fitting import Purpose
@@ -20,10 +21,7 @@ from shelfprice.runner.executor import Executor
 from shelfprice.runner.fitting import Job, backtest_all, fit_all, job_of
 from shelfprice.support.files import PathLike
 
-if TYPE_CHECKING:
-    from shelfprice.api.store_tests import LearningTest, Measurement, StoreTest
-
-Test = Union["StoreTest", "LearningTest", "Measurement", PathLike]
+Test = StoreTest | LearningTest | Measurement | PathLike
 Tests = Iterable[Test] | Test
 
 
@@ -111,8 +109,6 @@ def listed_tests(tests: Tests) -> list[Test]:
 
 
 def _past(test: Test, number: int) -> PastTest:
-    from shelfprice.api.store_tests import LearningTest, Measurement, StoreTest  # Slow to import.
-
     if isinstance(test, Measurement):
         dates = test.history.filter(phase="test")["date"]
         return past_test(f"test {number}", test.trial, (dates[0], dates[-1]))

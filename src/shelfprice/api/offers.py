@@ -73,8 +73,7 @@ def promote(
     """
     rule_set = as_rules(rules)
     search = SearchOptions(solver, SolverLimits(gap, time_limit, seed_of(settings)))
-    spelling = ReadOptions(**{name: options.get(name) for name in SPELLING})  # type: ignore[arg-type]
-    table = None if offers is None else read_table(offers, spelling)
+    table = read_offers(offers, options)
     with Executor(workers, scheduler, scratch) as executor:
         fitted = opened(
             source, model, settings, options, executor, tests, kept=SPELLING * (offers is not None)
@@ -85,11 +84,17 @@ def promote(
         )
 
 
+def read_offers(offers: Source | None, options: Reading) -> Table | None:
+    """It shares the options on spelling with the command's main table, and no others."""
+    spelling = ReadOptions(**{name: options.get(name) for name in SPELLING})  # type: ignore[arg-type]
+    return None if offers is None else read_table(offers, spelling)
+
+
 def evaluate_offers(
-    model: FittedModel, table: Table, rule_set: Rules, offers: Source | None, planned: Source | None
+    model: FittedModel, table: Table, rule_set: Rules, offers: Table | None, planned: Source | None
 ) -> OfferPlan:
     """What `evaluate` does with a calendar."""
-    terms = offer_terms(None if offers is None else read_table(offers), model, rule_set)
+    terms = offer_terms(offers, model, rule_set)
     shelf = calendar_shelf(model, rule_set, terms, planned_table(planned, model))
     given = read_calendar(table, model, shelf.shelf, terms)
     return public(

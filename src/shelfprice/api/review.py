@@ -19,7 +19,7 @@ from shelfprice.planning.optimize import SearchOptions, choose, optimize_prices
 from shelfprice.planning.review.actuals import beside_sales, future_rows
 from shelfprice.planning.review.checking import PriceCheck, check_prices, price_curve
 from shelfprice.planning.review.locks import with_locks
-from shelfprice.planning.review.mends import Mend, ShelfTrial, mends_of, wider_ladder
+from shelfprice.planning.review.mends import Mend, ShelfFeasibility, mends_of, wider_ladder
 from shelfprice.planning.strategies import with_strategies
 from shelfprice.rules.rule_set import RulesSource, as_rules
 from shelfprice.solvers.problem import SolverLimits
@@ -87,7 +87,9 @@ class Review:
         self, conflict: RuleConflict, locked: Prices | None = None, *, time_limit: float = 60.0
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
-        trial = ShelfTrial(self._with_locked(locked), SolverLimits(seconds=time_limit).share())
+        trial = ShelfFeasibility(
+            self._with_locked(locked), SolverLimits(seconds=time_limit).share()
+        )
         return [*mends_of(self._context.rule_set, conflict, trial), *wider_ladder(conflict, trial)]
 
     def _with_locked(self, locked: Prices | None) -> PlanningContext:

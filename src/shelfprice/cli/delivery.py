@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Protocol
 
-from shelfprice.errors import end_on
+from shelfprice.errors import raise_if_partly_done
 
 
 class Saveable(Protocol):
@@ -13,4 +13,4 @@ class Saveable(Protocol):
 def deliver(result: Saveable, out: Path) -> None:
     result.save(out)
     print(f"{result}\n\nOpen {out / 'report.html'}")
-    end_on(getattr(result, "failures", ()))
+    raise_if_partly_done(getattr(result, "failures", ()))

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import shelfprice
 from shelfprice.cli.options import Keywords, ModelFolder, SalesFile, resumable
-from shelfprice.errors import end_on
+from shelfprice.errors import raise_if_partly_done
 
 SHOWN_FLAGS = 12
 
@@ -56,7 +56,7 @@ def fit(
     if model.flags.height > SHOWN_FLAGS:
         print(f"All {model.flags.height:,} such warnings are in {out / 'flags.csv'}.")
     print(f"Wrote {out}; see its elasticities.csv.")
-    end_on(model.failures)
+    raise_if_partly_done(model.failures)
 
 
 def backtest(
@@ -77,7 +77,7 @@ def backtest(
     print(result)
     if out:
         write_table(result.forecasts, out)
-    end_on(result.failures)
+    raise_if_partly_done(result.failures)
 
 
 def predict(

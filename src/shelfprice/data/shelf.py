@@ -11,7 +11,8 @@ from shelfprice.support.arrays import Floats, Ints
 
 _LONGEST_PROMOTION: dict[Frequency, int] = {"daily": 28, "weekly": 4, "monthly": 1}
 _AGE = "rows to come"  # With spaces, so that no driver has this name.
-_SAME_LEVEL = 0.03  # Average prices wobble by this much, and no promotion is so slight.
+SAME_PRICE = 0.03  # Average prices wobble by this much, and no offer or markdown is so slight.
+LONG_AGO = 10_000  # Periods since an offer or a markdown that never took place.
 _DEEP = 0.08
 _FEWEST_ZONES = 3
 _RECENT: dict[Frequency, int] = {"daily": 91, "weekly": 13, "monthly": 6}
@@ -66,7 +67,7 @@ def _beside_other_zones(rows: pl.DataFrame, regular: Floats, longest: int) -> Fl
     gap = pl.when(pl.len().over(peers) >= _FEWEST_ZONES).then(level / level.median().over(peers))
     gaps = frame.select(gap.fill_null(1.0)).to_series().to_numpy()
     depth = _bridge_offers(gaps, rows["series"].to_numpy(), longest, early=True) / gaps
-    return np.where(depth > 1 + _SAME_LEVEL, regular * depth, regular)
+    return np.where(depth > 1 + SAME_PRICE, regular * depth, regular)
 
 
 def _bridge_dips(prices: Floats, series: Ints, longest: int) -> Floats:
@@ -97,7 +98,7 @@ def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
     longest = _LONGEST_PROMOTION[layout.frequency]
     flags = [pl.col(name) != 0 for name in layout.drivers if name in KNOWN_DRIVERS]
     unflagged = age.filter(~pl.any_horizontal(flags)).min().over("series") if flags else pl.lit(0)
-    lone = (price > price.top_k(2).min() * (1 + _SAME_LEVEL)) & (age.max() > longest)
+    lone = (price > price.top_k(2).min() * (1 + SAME_PRICE)) & (age.max() > longest)
     lone &= (age <= longest).sum() > 1  # The only recent price is the current one.
     repeated = pl.len().over("series", price.round(2)) > 1
     late = (
@@ -106,7 +107,7 @@ def _current_prices(rows: pl.DataFrame, layout: Layout) -> pl.Series:
         .with_columns(rise=(age == 0) & (pl.col("repeated").mean().over("series") >= 0.66))
         .filter(age <= pl.max_horizontal(unflagged, longest), pl.col("rise") | ~pl.col("lone"))
     )
-    top = late.filter(price * (1 + _SAME_LEVEL) >= price.max().over("series"))
+    top = late.filter(price * (1 + SAME_PRICE) >= price.max().over("series"))
     return top.group_by("series", maintain_order=True).agg(price.last())["price"]
 
 

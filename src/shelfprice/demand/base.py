@@ -106,17 +106,19 @@ class Response(ABC):
         """
         return self
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        """How Σ worth · units moves with the log price of each set of rows labelled `together`."""
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        """How Σ unit_value · units moves with the log price of the rows labelled `together`."""
         moved = self.step * (together == np.arange(together.max() + 1)[:, None])
         higher, lower = self.units(prices * np.exp(moved)), self.units(prices * np.exp(-moved))
-        return (higher - lower) @ worth / (2 * self.step)
+        return (higher - lower) @ unit_value / (2 * self.step)
 
-    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+    def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
         """(sets, unknowns): how each unknown changes `slopes`. Override it where that is faster."""
-        small, slopes = 0.01, self.slopes(prices, worth, together)
+        small, slopes = 0.01, self.slopes(prices, unit_value, together)
         nudged = [
-            self.shifted(small * (np.arange(self.unknowns) == each)).slopes(prices, worth, together)
+            self.shifted(small * (np.arange(self.unknowns) == each)).slopes(
+                prices, unit_value, together
+            )
             for each in range(self.unknowns)
         ]
         return sparse.csr_array((np.reshape(nudged, (-1, len(slopes))) - slopes).T / small)

@@ -30,12 +30,13 @@ TEST_ERROR = 0.02
 DIVERSION_ERROR = 0.12
 LEAST_TESTED = 0.03  # The share of rows that must be tested for the smaller errors to apply.
 
+USUAL_ELASTICITY = -1.8  # Before any data.
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
 MOST_DIVERSION = 0.8  # Of the units that raising all prices loses, the most that items regain.
 
 # Coefficients of the count models, by the kind of their column.
 PRIORS = {
-    "price": Prior(-1.8, 1.5, 0.5),
+    "price": Prior(USUAL_ELASTICITY, 1.5, 0.5),
     "rival prices": Prior(0.3, 0.7, 0.25),
     "other channels": Prior(0.2, 0.5, 0.25),
     "bend": Prior(0, 0.01, 0.003, on_proof=True),

@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from shelfprice.demand.base import Response
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Sum
+from shelfprice.rules.clauses import Bounds, Clause, Sum, tied_rows
 from shelfprice.solvers import solve
 from shelfprice.solvers.problem import Constraint, Expression, Pair, Problem, Solution, SolverLimits
 from shelfprice.solvers.structures import Effects, LogAdditive, Structure
-from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
 
 NO_OBJECTIVE = Sum("any prices", np.empty(0, dtype=np.int64))
 
@@ -121,12 +121,11 @@ class ProblemBuilder:
     _grids: dict[bytes, PriceGrid] = field(default_factory=dict, init=False)
 
     def grid(self, clauses: Sequence[Clause]) -> PriceGrid:
-        ties = [clause.rows for clause in clauses if isinstance(clause, EqualityGroup)]
-        variable = linked(len(self.candidates), ties)
+        variable = tied_rows(len(self.candidates), clauses)
         key = variable.tobytes()
         if key not in self._grids:
             ladders = self.candidates
-            if ties:
+            if variable.max(initial=-1) + 1 < len(variable):
                 shared = (reduce(np.intersect1d, ladders[rows]) for rows in members_of(variable))
                 ladders = padded([rungs[np.isfinite(rungs)] for rungs in shared])
             self._grids[key] = PriceGrid(self.response, variable, ladders)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar, get_args
 
 import numpy as np
 import polars as pl
@@ -19,11 +19,18 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.demand.prediction import planned_drivers
 from shelfprice.errors import InputError, plural
 from shelfprice.planning.builder import ProblemBuilder
+from shelfprice.planning.result import Totals
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import Bounds, Clause, PairGap, Sum
 from shelfprice.rules.holds import are_only_holds
-from shelfprice.rules.policy import HeldPrices, Policy, apply_rules, find_violations, holding
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.policy import (
+    HeldPrices,
+    Policy,
+    apply_rules,
+    find_violations,
+    with_held_prices,
+)
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats
 
@@ -42,7 +49,7 @@ class RestOfChain:
     """
 
     is_present: bool = False
-    is_forgiving: bool = False  # See `Shelf`.
+    allows_unknown_names: bool = False  # See `Shelf`.
     values: pl.DataFrame | None = None  # Each combination of the values that rules pick rows by.
     # Sums that other groups share: the limits on this group's part, or None to leave it free.
     allocation: Mapping[Key, tuple[float, float] | None] = field(default_factory=dict)
@@ -88,9 +95,9 @@ class PlanningContext:
         shelf = self.shelf
         # Any other rule may need any price to move.
         if are_only_holds(self.rule_set.rules) and not self.is_test:
-            shelf = replace(shelf, distrusted=self.model.is_confounded(shelf.frame["item"]))
+            shelf = replace(shelf, is_frozen=self.model.is_confounded(shelf.frame["item"]))
         policy = apply_rules(self.rule_set, shelf, self._bounds_from_rest())
-        return policy if self.held is None else holding(policy, self.held)
+        return policy if self.held is None else with_held_prices(policy, self.held)
 
     @cached_property
     def policy(self) -> Policy:
@@ -216,10 +223,22 @@ class PlanningContext:
     def total(self, goal: Goal) -> Sum:
         return self.shelf.total(goal, self.rows)
 
+    def amounts(self, prices: Floats, units: Floats) -> dict[str, Floats]:
+        """Each row's units, revenue and profit."""
+        return {goal: self.total(goal).terms(prices, units) for goal in get_args(Goal)}
+
+    def totals(self, prices: Floats, units: Floats | None = None) -> Totals:
+        """Without `units`, by the forecast at these prices."""
+        amounts = self.amounts(prices, self.response.units(prices) if units is None else units)
+        units_sold, revenue, profit = (
+            float(amounts[g].sum()) for g in ("units", "revenue", "profit")
+        )
+        return Totals(units_sold, revenue, None if np.isnan(profit) else profit)
+
     def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
         """Each row's part of the objective at (..., R) prices."""
-        worth = self.shelf.worth(self.rule_set.objective, self.rows, prices.T).T
-        return worth * (response or self.response).units(prices)
+        unit_value = self.shelf.unit_value(self.rule_set.objective, self.rows, prices.T).T
+        return unit_value * (response or self.response).units(prices)
 
 
 def horizon_periods(model: FittedModel, rule_set: Rules) -> int:
@@ -251,10 +270,10 @@ def make_context(
         model.layout.headers,
         others=rest.values if rest.is_present else model.shelf.filter(~pl.col("active")),
         is_whole=not rest.is_present,
-        is_forgiving=rest.is_forgiving,
+        allows_unknown_names=rest.allows_unknown_names,
     )
     if rule_set.objective == "profit":
-        with blaming("Profit cannot be worked out"):
+        with error_context("Profit cannot be worked out"):
             shelf.require_cost(np.arange(len(shelf)))
     horizon = f"{plural(periods, PERIOD_NOUN[model.layout.frequency])} from {outlooks[0].dates[0]}"
     horizon = horizon if model.dated else plural(periods, "period")

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from shelfprice.data.io.tables import Table
+from shelfprice.data.keys import refuse_unknown
 from shelfprice.data.sales import KEYS
-from shelfprice.errors import plural, suggest
+from shelfprice.errors import plural
 from shelfprice.planning.builder import PriceGrid
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.finish import finish
@@ -26,19 +27,7 @@ def read_prices(table: Table, shelf: pl.DataFrame, column: str = "price") -> Flo
     prices = table.numbers(column)
     table.refuse(column, prices <= 0, "is not a price. Give one above zero")
     given = pl.DataFrame([table.ids(key).alias(key) for key in keys]).with_columns(price=prices)
-    for key in keys:
-        names = shelf[key].unique(maintain_order=True)
-        if (unknown := ~given[key].is_in(names.implode())).any():
-            hint = suggest(given[key].filter(unknown)[0], names)
-            table.refuse(
-                key, unknown, f"is not on sale in the model. {hint} Correct the row, or delete it"
-            )
-    known = shelf.select(keys).unique().with_columns(known=True)
-    table.refuse(
-        "item",
-        given.join(known, keys, "left", maintain_order="left")["known"].is_null(),
-        "is not on sale there in the model. Correct the row, or delete it",
-    )
+    refuse_unknown(table, given.select(keys), shelf)
     doubled = given.select(pl.col("price").n_unique().over(keys) > 1).to_series()
     table.refuse("item", doubled, "is listed with two different prices. Keep one")
     matched = shelf.select(keys).join(given.unique(), keys, "left", maintain_order="left")

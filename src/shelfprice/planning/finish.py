@@ -29,7 +29,7 @@ from shelfprice.planning.gain.model_uncertainty import (
     form_warnings,
 )
 from shelfprice.planning.gain.optimism import fold_prices
-from shelfprice.planning.result import EVALUATED, PlanEvidence, PlanResult, Totals, proven
+from shelfprice.planning.result import EVALUATED, PlanEvidence, PlanResult, proven
 from shelfprice.rules.clauses import Clause
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Bools, Floats
@@ -107,8 +107,8 @@ def finish(
         goal=context.rule_set.objective,
         objective=objective,
         **(proven(objective, proof.bound, proof.is_optimal) if proof else EVALUATED),
-        baseline=totals_at(context, context.shelf.current, context.shelf.units),
-        plan=totals_at(context, prices, units),
+        baseline=context.totals(context.shelf.current, context.shelf.units),
+        plan=context.totals(prices, units),
         lift=lift,
         horizon=context.horizon,
         evidence=PlanEvidence(sensitivity.curves(), _mean_elasticities(context), _history(context)),
@@ -129,14 +129,6 @@ def finish(
     return with_violations(plan, violations, "bent" if proof else "broken")
 
 
-def totals_at(context: PlanningContext, prices: Floats, units: Floats) -> Totals:
-    revenue, profit = (
-        float(context.shelf.worth(goal, context.rows, prices) @ units)
-        for goal in ("revenue", "profit")
-    )
-    return Totals(float(units.sum()), revenue, None if np.isnan(profit) else profit)
-
-
 def _price_table(
     context: PlanningContext, prices: Floats, units: Floats, reasons: list[str], cautions: list[str]
 ) -> pl.DataFrame:
@@ -146,22 +138,28 @@ def _price_table(
         change=prices / shelf.current - 1,
         cost=shelf.cost,
         units=units,
-        revenue=shelf.worth("revenue", rows, prices) * units,
-        profit=shelf.worth("profit", rows, prices) * units,
+        revenue=shelf.unit_value("revenue", rows, prices) * units,
+        profit=shelf.unit_value("profit", rows, prices) * units,
         current_units=shelf.units,
-        current_profit=shelf.worth("profit", rows, shelf.current) * shelf.units,
+        current_profit=shelf.unit_value("profit", rows, shelf.current) * shelf.units,
         lowest_seen=shelf.frame["lowest_seen"],
         highest_seen=shelf.frame["highest_seen"],
         reason=pl.Series(reasons),
         caution=pl.Series(cautions),
     )
+    return with_attributes(table.with_columns(pl.col(pl.Float64).fill_nan(None)), shelf.frame)
+
+
+def with_attributes(table: pl.DataFrame, shelf: pl.DataFrame) -> pl.DataFrame:
+    """With the user's columns of the shelf. One whose name the table uses gets "your_" in front."""
     ours = {"active", *KEYS, "category", "current_price", "cost", "lowest_seen", "highest_seen"}
-    attributes = [
-        shelf.frame[name].alias(f"your_{name}" if name in table.columns else name)
-        for name in shelf.frame.columns
-        if name not in ours
-    ]
-    return table.with_columns(pl.col(pl.Float64).fill_nan(None)).hstack(attributes)
+    return table.hstack(
+        [
+            column.alias(f"your_{column.name}" if column.name in table.columns else column.name)
+            for column in shelf
+            if column.name not in ours
+        ]
+    )
 
 
 def _mean_elasticities(context: PlanningContext) -> pl.DataFrame:

@@ -120,7 +120,9 @@ def _steady(context: PlanningContext, prices: Floats) -> list[float]:
         units = np.vstack(
             [each.by_period(prices[rows])[:, : each.periods] for each, (rows, _) in own]
         )
-        return list(context.shelf.worth(context.rule_set.objective, context.rows, prices) @ units)
+        return list(
+            context.shelf.unit_value(context.rule_set.objective, context.rows, prices) @ units
+        )
     periods = range(len(context.outlooks[0].dates))
     responses = (_response_of_period(context, period) for period in periods)
     return [float(context.earnings(prices, response).sum()) for response in responses]

@@ -13,7 +13,7 @@ import polars as pl
 
 from shelfprice.errors import RuleConflict, ShelfpriceError
 from shelfprice.planning.context import PlanningContext
-from shelfprice.planning.finish import settle, totals_at, with_exhibits
+from shelfprice.planning.finish import settle, with_exhibits
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift
 from shelfprice.planning.optimize import SearchOptions, find_prices
 from shelfprice.planning.result import PlanResult
@@ -58,7 +58,7 @@ class StrategyTotals:
         shown: Floats,
     ) -> Self:
         """`shown` are the prices that the user asked for."""
-        totals = totals_at(context, prices, context.response.units(prices))
+        totals = context.totals(prices)
         change = prices / context.shelf.current - 1
         return cls(
             status,

@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, OfferGroup, PairGap
 from shelfprice.rules.ladder import Ladder
-from shelfprice.rules.offers import UNLIMITED, Agreed, Duration, run_limits
+from shelfprice.rules.offers import UNLIMITED, AgreedOffer, Duration, run_limits
 from shelfprice.rules.policy import Policy, apply_rules
 from shelfprice.rules.rule_set import Rules
 from shelfprice.rules.shelf import Shelf
@@ -22,7 +22,7 @@ def calendar_policy(rule_set: Rules, shelf: Shelf) -> Policy:
     policy = apply_rules(rule_set.model_copy(update={"rules": (DEFAULT_DEPTHS, *own)}), shelf)
     agreed, is_timed = np.full(len(shelf), np.nan), np.zeros(len(shelf), dtype=bool)
     for rule in policy.rules:
-        if isinstance(rule, Agreed):
+        if isinstance(rule, AgreedOffer):
             rows = shelf.select(rule.where)
             agreed[rows] = rule.prices(shelf, rows)
         if isinstance(rule, Duration):

@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 
 from shelfprice.errors import InputError
-from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, tied_rows
 from shelfprice.rules.ladder import DEFAULT_LADDER, DEFAULT_REACH, Ladder, default_rungs
-from shelfprice.rules.rule_set import blaming
+from shelfprice.rules.rule_set import error_context
 from shelfprice.rules.shelf import Shelf
-from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
 
 OPEN_ENDED = (0.5, 2.0)  # Endings run this far from the current price where no rule bounds them.
 
@@ -90,8 +90,8 @@ def _default_inputs(shelf: Shelf) -> Floats:
     """(R, 5): the arguments of `default_rungs` for each row."""
     rows = np.arange(len(shelf))
     seen = [shelf.numbers(name, rows) for name in ("lowest_seen", "highest_seen")]
-    if shelf.distrusted is not None:
-        seen = [np.where(shelf.distrusted, -np.inf, each) for each in seen]
+    if shelf.is_frozen is not None:
+        seen = [np.where(shelf.is_frozen, -np.inf, each) for each in seen]
     return np.column_stack([shelf.current, shelf.cost * (1 + shelf.tax), *seen, shelf.tick])
 
 
@@ -109,7 +109,7 @@ def _own_rungs(
         if chosen[row] < 0:
             return default_rungs(*inputs[row])
         ladder, current = ladders[chosen[row]], shelf.current[row]
-        with blaming(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
+        with error_context(f"rule '{labels[chosen[row]]}', {shelf.labels[row]}"):
             for margin in (0, 1):
                 ends = start[row] - margin, stop[row] + margin
                 if len(rungs := ladder.rungs(current, *ends, shelf.tick[row])):
@@ -138,7 +138,7 @@ class _TiedLadders:
     def add_shared_rungs(self, ties: Sequence[EqualityGroup], may_leave: Bools) -> Ints:
         """Give tied rows a price in common. Returns the rows that had to leave a user's ladder."""
         inputs, rungs, left = _default_inputs(self.shelf), self.rungs, []
-        labels = linked(len(self.shelf), [tie.rows for tie in ties])
+        labels = tied_rows(len(self.shelf), ties)
         for rows in members_of(labels) if ties else []:
             if len(rows) == 1:
                 continue

@@ -1,12 +1,12 @@
 """The shapes that every rule reduces to. They are plain data about prices, and know no solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 import numpy as np
 
-from shelfprice.support.arrays import Bools, Floats, Ints
+from shelfprice.support.arrays import Bools, Floats, Ints, linked
 from shelfprice.support.vehicles import vehicle_of
 
 EPSILON = 1e-9
@@ -28,7 +28,7 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
-class Moved:
+class ChangeIndicator:
     """1 where the price is not the current one, or where it is below it."""
 
     current: Floats  # (n, 1)
@@ -292,3 +292,15 @@ class Runs:
 
 
 Clause = Bounds | Sum | EqualityGroup | OfferGroup | Runs
+
+
+def breaking_rows(clause: Clause, prices: Floats) -> Ints:
+    """Of a clause that these prices break. If its rows are judged together, all of them."""
+    if isinstance(clause, Bounds):
+        return clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
+    return clause.cells[clause.breaches(prices)] if isinstance(clause, Runs) else clause.rows
+
+
+def tied_rows(count: int, clauses: Iterable[object]) -> Ints:
+    """Labels from 0 under which the rows that must have one price share a label."""
+    return linked(count, [each.rows for each in clauses if isinstance(each, EqualityGroup)])

@@ -113,7 +113,7 @@ class Slots(SumRule):
         return Sum(self.label, rows, self.low, self.high, separable=used, unit="rows")
 
 
-class Agreed(Rule):
+class AgreedOffer(Rule):
     """An offer that is fixed, whatever the ladder."""
 
     kind = "agreed"

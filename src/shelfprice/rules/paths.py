@@ -14,7 +14,7 @@ from shelfprice.errors import InputError
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Change
 from shelfprice.rules.candidates import build_candidates, price_limits
-from shelfprice.rules.clauses import EPSILON, Bounds, EqualityGroup, Sum, equality_groups
+from shelfprice.rules.clauses import EPSILON, Bounds, EqualityGroup, Sum, equality_groups, tied_rows
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
 from shelfprice.rules.markdowns import StepLimits, step_limits
 from shelfprice.rules.policy import (
@@ -25,7 +25,7 @@ from shelfprice.rules.policy import (
     with_distinct_labels,
 )
 from shelfprice.rules.relations import Gap, SamePrice
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.rules.shelf import TIME_COLUMNS, Shelf, time_columns
 from shelfprice.rules.totals import Budget, Count, SumRule
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints, linked
@@ -52,7 +52,7 @@ class SeasonShelf:
         """The series and the periods that a rule picks. A date that has passed picks nothing."""
         timed = {k.lower(): value for k, value in rule.where.items() if k.lower() in TIME_COLUMNS}
         others = {k: value for k, value in rule.where.items() if k.lower() not in TIME_COLUMNS}
-        calendar = Shelf(time_columns(self.dates), self.units[0], is_forgiving=True)
+        calendar = Shelf(time_columns(self.dates), self.units[0], allows_unknown_names=True)
         periods = np.isin(np.arange(len(self.dates)), calendar.select(timed))
         return self.shelf.select(others), periods
 
@@ -108,7 +108,7 @@ def apply_path_rules(rule_set: Rules, season: SeasonShelf) -> PathPolicy:
     clauses: list[PathClause] = [*equality_groups(ONE_ONLINE_PRICE, online)]
     ladders: list[tuple[Ladder, Ints]] = []
     for rule in rules:
-        with blaming(rule_set.source, f"rule '{rule.label}'"):
+        with error_context(rule_set.source, f"rule '{rule.label}'"):
             rule.check_job("markdown")
             rows, periods = season.select(rule)
             clauses += _clauses(rule, season, rows, periods)
@@ -140,7 +140,7 @@ def _clauses(rule: Rule, season: SeasonShelf, rows: Ints, periods: Bools) -> Seq
             return []
         shelf = season.cells
         if isinstance(rule, Gap):
-            shelf = replace(shelf, is_forgiving=True)
+            shelf = replace(shelf, allows_unknown_names=True)
             season.shelf.select(rule.than)  # Raises if `than` names something unknown.
         shelf = _at_regular_prices(shelf) if isinstance(rule, Budget) else shelf
         found = rule.clauses(shelf, cells)
@@ -193,7 +193,7 @@ def _with_ladders(
         policy.priority,
     )
     is_slight = has_default[:, None] & (found.prices > (1 - SLIGHTEST) * in_force[:, None])
-    may_tie = linked(len(rows), [tie.rows for tie in ties])
+    may_tie = tied_rows(len(rows), ties)
     exempt = np.column_stack([in_force, *(lowest_of(x, in_force)[x] for x in (tied, may_tie))])
     on_ladders = [
         PathBounds(each, season.is_live[each.rows], exempt[each.rows])

@@ -17,7 +17,7 @@ from shelfprice.rules.candidates import Candidates, build_candidates
 from shelfprice.rules.clauses import Bounds, Clause, Runs, Sum, equality_groups
 from shelfprice.rules.ladder import DEFAULT_LADDER, Ladder
 from shelfprice.rules.offers import offer_groups
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Bools, Floats, Ints, padded
 
@@ -76,7 +76,7 @@ def apply_rules(rule_set: Rules, shelf: Shelf, further: Sequence[Clause] = ()) -
     locked = np.empty(0, dtype=np.int64)
     rules, warnings = with_distinct_labels(rule_set.rules), []
     for rule in rules:
-        with blaming(rule_set.source, f"rule '{rule.label}'"):
+        with error_context(rule_set.source, f"rule '{rule.label}'"):
             rule.check_job(shelf.job)
             rows = shelf.select(rule.where)
             clauses += [each for each in rule.clauses(shelf, rows) if len(each.rows)]
@@ -116,7 +116,7 @@ class HeldPrices:
     held: Bools
 
 
-def holding(policy: Policy, standing: HeldPrices) -> Policy:
+def with_held_prices(policy: Policy, standing: HeldPrices) -> Policy:
     """Fix the held rows. Rules on those rows alone no longer apply."""
     prices, fixed = standing.prices, standing.held
 
@@ -154,7 +154,7 @@ def online_rows(rule_set: Rules, shelf: Shelf) -> Ints:
     if rule_set.online is None:
         channels = shelf.frame["channel"].str.to_lowercase()
         return np.flatnonzero(channels.is_in(ONLINE).to_numpy())
-    with blaming(rule_set.source, "online"):
+    with error_context(rule_set.source, "online"):
         return (
             shelf.select({"channel": rule_set.online})
             if rule_set.online

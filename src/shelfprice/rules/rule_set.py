@@ -58,7 +58,7 @@ def as_rules(source: RulesSource) -> Rules:
 
 
 @contextmanager
-def blaming(*places: str) -> Iterator[None]:
+def error_context(*places: str) -> Iterator[None]:
     """Put the file and rule in front of any complaint."""
     try:
         yield
@@ -67,7 +67,7 @@ def blaming(*places: str) -> Iterator[None]:
 
 
 def read_rules(path: PathLike) -> Rules:
-    with blaming(str(path)):
+    with error_context(str(path)):
         return from_table(_parse(Path(path)), str(path))
 
 
@@ -122,7 +122,7 @@ def _decode(raw: bytes) -> str:
 
 
 def _rule(table: dict[str, Any], number: int) -> Rule:
-    with blaming(f"rule {number}" + (f" ('{table['name']}')" if "name" in table else "")):
+    with error_context(f"rule {number}" + (f" ('{table['name']}')" if "name" in table else "")):
         if "kind" not in table:
             raise InputError(f"the field 'kind' is missing. Choose from: {', '.join(KINDS)}.")
         kind = str(table.pop("kind")).strip().lower()

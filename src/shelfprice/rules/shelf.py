@@ -39,9 +39,11 @@ class Shelf:
     # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
     others: pl.DataFrame | None = None
     is_whole: bool = True  # No row that is on sale is priced elsewhere.
-    is_forgiving: bool = False  # A category could not be read, so an unknown name may be in it.
+    allows_unknown_names: bool = (
+        False  # A category could not be read, so an unknown name may be in it.
+    )
     # Rows whose default ladder is the current price alone.
-    distrusted: Bools | None = field(default=None, kw_only=True)
+    is_frozen: Bools | None = field(default=None, kw_only=True)
     job: Job = field(default="optimize", kw_only=True)
     periods: int = field(default=1, kw_only=True)  # Rows of each series. See `over`.
     after: int = field(default=0, kw_only=True)  # How many of those only hold the last dip.
@@ -83,22 +85,22 @@ class Shelf:
         """Each row's smallest step in price: 0.01, or 1 in a currency without cents."""
         return ticks(self.frame)
 
-    def worth(self, goal: Goal, rows: Ints, prices: Floats) -> Floats:
+    def unit_value(self, goal: Goal, rows: Ints, prices: Floats) -> Floats:
         """What one unit adds to the goal. `prices` has one leading entry for each row."""
         if goal == "units":
             return np.ones_like(prices)
         net = prices / (1 + self.tax)
         return net if goal == "revenue" else (net.T - self.cost[rows]).T
 
-    def unit_worth(self, goal: Goal, rows: Ints) -> Affine:
-        """`worth` as a slope and an intercept in the price, for a clause to hold."""
+    def affine_unit_value(self, goal: Goal, rows: Ints) -> Affine:
+        """`unit_value` as a slope and an intercept in the price, for a clause to hold."""
         if goal == "units":
             return Affine(0.0, 1.0)
         return Affine(1 / (1 + self.tax), -self.cost[rows, None] if goal == "profit" else 0.0)
 
     def total(self, goal: Goal, rows: Ints) -> Sum:
         """The rows' part of the goal, without limits."""
-        return Sum(goal, rows, weight=self.unit_worth(goal, rows), of=goal)
+        return Sum(goal, rows, weight=self.affine_unit_value(goal, rows), of=goal)
 
     def numbers(self, name: str, rows: Ints) -> Floats:
         """A numeric column, NaN where blank."""
@@ -139,7 +141,7 @@ class Shelf:
             listed = [wanted] if isinstance(wanted, str | int | float) else list(wanted)
             matched = [each for value in listed for each in self._matching(values, name, value)]
             keep &= values.is_in(matched).fill_null(False).to_numpy()
-        if not keep.any() and not self.is_forgiving:
+        if not keep.any() and not self.allows_unknown_names:
             raise InputError(f"no row matches all of {dict(where)}. Drop or change a condition.")
         return np.flatnonzero(keep[: len(self)])
 
@@ -150,7 +152,7 @@ class Shelf:
         found = [value for value in known if value in (wanted, text)] or [
             value for value in known if _loose(value) == _loose(text)
         ]
-        if not found and not self.is_forgiving:
+        if not found and not self.allows_unknown_names:
             raise InputError(f"no row has {name} = '{wanted}'. {suggest(text, known)}")
         return found
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from shelfprice.errors import InputError
 from shelfprice.rules.base import Grouped, Ranged
-from shelfprice.rules.clauses import Affine, ByPrice, Clause, Moved, Sum
+from shelfprice.rules.clauses import Affine, ByPrice, ChangeIndicator, Clause, Sum
 from shelfprice.rules.shelf import Goal, Shelf
 from shelfprice.support.arrays import Floats, Ints
 
@@ -55,7 +55,7 @@ class Count(SumRule):
         return self.of == "discounts"
 
     def summed(self, shelf: Shelf, rows: Ints) -> Sum:
-        moved = Moved(shelf.current[rows, None], cuts_only=self.of == "discounts")
+        moved = ChangeIndicator(shelf.current[rows, None], cuts_only=self.of == "discounts")
         return Sum(self.label, rows, self.low, self.high, separable=moved, unit="rows", of=self.of)
 
 

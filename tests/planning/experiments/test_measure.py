@@ -9,7 +9,7 @@ import pytest
 import shelfprice
 from shelfprice import InputError
 from shelfprice.planning.experiments.comparison import compare
-from shelfprice.planning.experiments.earnings import Earnings, filled
+from shelfprice.planning.experiments.earnings import Earnings, imputed
 from shelfprice.planning.experiments.matching import random_pairs
 from shelfprice.planning.experiments.power import power_curve
 from shelfprice.planning.experiments.trial import StoreGroups
@@ -98,7 +98,7 @@ def test_gaps_are_filled_from_store_and_week():
     whole = np.outer([1.0, 3, 2, 5], [10, 20, 70])
     holed = whole.copy()
     holed[3, 2] = np.nan
-    assert filled(holed) == pytest.approx(whole, rel=0.01)
+    assert imputed(holed) == pytest.approx(whole, rel=0.01)
 
 
 def test_pairs_are_alike_and_the_seed_tosses_the_coins():

@@ -9,9 +9,10 @@ import polars as pl
 
 from shelfprice.data.panel import category_panel
 from shelfprice.data.sales import CheckedSales
+from shelfprice.data.shelf import LONG_AGO
 from shelfprice.demand.base import Demand, FitOptions
 from shelfprice.demand.clearance.seasonal import SeasonalSales, seasonal_sales
-from shelfprice.demand.clearance.standing import LONG_AGO, Standing, standing_of
+from shelfprice.demand.clearance.standing import Standing, standing_of
 from shelfprice.demand.model import CategoryModel
 from shelfprice.demand.price_groups import with_price_groups
 

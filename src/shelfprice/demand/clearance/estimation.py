@@ -8,12 +8,12 @@ show the response to price is the jump in sales at each step.
 import numpy as np
 from scipy import sparse
 
+from shelfprice.data.shelf import SAME_PRICE
 from shelfprice.demand.clearance import life_cycle as features
 from shelfprice.demand.clearance.assortment import PastStock
 from shelfprice.demand.clearance.life_cycle import LifeCycle
 from shelfprice.demand.clearance.regression import NormalPrior, SparseRegression
 from shelfprice.demand.clearance.seasonal import SeasonalSales
-from shelfprice.demand.clearance.standing import SAME_PRICE
 from shelfprice.support.arrays import Floats, Ints
 
 # These are set by judgement. The data revise the spreads of items, series and dates.

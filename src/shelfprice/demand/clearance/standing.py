@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from shelfprice.data.panel import PERIODS_A_YEAR, Panel
+from shelfprice.data.shelf import LONG_AGO, SAME_PRICE
 from shelfprice.support.arrays import Bools, Floats, Ints
 
-SAME_PRICE = 0.03  # Average prices wobble by this much, and no markdown is so slight.
 LOOK_BACK = 0.5  # Years. For an item that sells all year, an older cut changed the regular price.
-LONG_AGO = 10_000  # Periods since a step that was never taken.
 BATCH = 1_000_000  # Cells that are worked on at once.
 
 

@@ -30,15 +30,15 @@ def zone_sample(history: Panel) -> Panel | None:
     return history.ignoring(np.s_[:, ~np.isin(zone, np.argsort(-counts, kind="stable")[::step])])
 
 
-def is_settled(change: Floats, is_warm: bool) -> bool:
+def is_settled(change: Floats, knows_noise: bool) -> bool:
     """Whether a round that moved the fitted log units so far may be the last.
 
-    After a warm start the variances are already learnt. What is left is the error of a Newton step,
-    which is about half its square.
+    Where the variances are already learnt, what is left is the error of a Newton step, which is
+    about half its square.
     """
     squares = change * change
     return bool(
-        np.mean(squares**2 / 4) < NEWTON_ERROR**2 if is_warm else squares.mean() < SETTLED**2
+        np.mean(squares**2 / 4) < NEWTON_ERROR**2 if knows_noise else squares.mean() < SETTLED**2
     )
 
 

@@ -113,7 +113,7 @@ class HierarchicalPrior:
         group = np.where(is_learnt, group, self.group_variance)
         for index, prior in enumerate(self.priors):
             if prior.on_proof:
-                size = _proven(pooled, int((mean_kind == index).argmax()), group[index])
+                size = _proven(pooled, int((mean_kind == index).argmax()))
                 group[index] = max(size, prior.mean_sd) ** 2
                 member[index] = max(size / 4, prior.spread) ** 2
         stretch = (TAIL + (squares + left) / self.member_variance[self.kind]) / (TAIL + 1)
@@ -135,10 +135,10 @@ class HierarchicalPrior:
         return values if count == len(self.mean) else values @ np.eye(count)[self.mean]
 
 
-def _proven(pooled: Pooled, column: int, prior_variance: float) -> float:
+def _proven(pooled: Pooled, column: int) -> float:
     """How far below zero the data alone put a group's mean, or 0 if that may be chance."""
     variance = pooled.group_covariance[column, column]
-    precision = max(1 / variance - 1 / prior_variance, 1e-12)
+    precision = max(1 / variance - 1 / pooled.group_prior_variance[column], 1e-12)
     below = -pooled.group_mean[column] / variance / precision
     return float(below) if below * np.sqrt(precision) > PROOF else 0.0
 

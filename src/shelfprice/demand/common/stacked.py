@@ -41,11 +41,11 @@ class Stacked(Response):
                 found.setdefault(phrase, np.zeros(len(prices), dtype=bool))[start:stop] = rows
         return found
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
         total = np.zeros(together.max() + 1)
         for part, start, stop in zip(self.parts, self.starts, self.starts[1:], strict=False):
             sets, local = np.unique(together[start:stop], return_inverse=True)
-            total[sets] += part.slopes(prices[start:stop], worth[start:stop], local)
+            total[sets] += part.slopes(prices[start:stop], unit_value[start:stop], local)
         return total
 
     @property

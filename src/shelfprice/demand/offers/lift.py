@@ -27,15 +27,15 @@ class LiftSplit:
         """The extra units in the offer's own period."""
         return (self.undipped - self.steady) * self.is_offer
 
-    def taken(self, worth: Floats) -> Floats:
-        """What the rows without an offer lose in that period, at `worth` a unit."""
-        lost = self._in_market((self.steady - self.undipped) * ~self.is_offer * worth)
+    def taken(self, unit_value: Floats) -> Floats:
+        """What the rows without an offer lose in that period, at `unit_value` a unit."""
+        lost = self._in_market((self.steady - self.undipped) * ~self.is_offer * unit_value)
         return lost * self._weight / (self._in_market(self._weight) + TINY**2)
 
-    def borrowed(self, worth: Floats) -> Floats:
+    def borrowed(self, unit_value: Floats) -> Floats:
         """What later periods lose. A series' own earlier offers answer for it, if it had any."""
         lost, own = (
-            (self.undipped - self.units) * worth,
+            (self.undipped - self.units) * unit_value,
             self.cells.earlier(self._weight, self._fading),
         )
         rest = self._in_market(lost * (own == 0)) / (self._in_market(own) + TINY**2)

@@ -8,6 +8,7 @@ import polars as pl
 
 from shelfprice.data.io.roles import KNOWN_DRIVERS
 from shelfprice.data.panel import Panel
+from shelfprice.data.shelf import LONG_AGO
 from shelfprice.demand.base import Demand
 from shelfprice.demand.common.cells import Cells, priced
 from shelfprice.demand.common.features import DIPS, cuts
@@ -16,14 +17,12 @@ from shelfprice.demand.common.perception import SLIGHT
 from shelfprice.demand.offers.lift import LiftSplit
 from shelfprice.support.arrays import Floats, Ints
 
-NEVER = 10_000
-
 
 @dataclass(frozen=True)
 class PastOffers:
     """One category's."""
 
-    since: Ints  # (series,) periods at the regular price since the last offer, or `NEVER`.
+    since: Ints  # (series,) periods at the regular price since the last offer, or `LONG_AGO`.
     # By item, channel and date. `new_value` and `new_cost` are those of the new sales at regular
     # prices. None where the model has no response to offers.
     scores: pl.DataFrame | None
@@ -58,8 +57,8 @@ def past_offers(history: Panel, demand: Demand, fitted: Floats) -> PastOffers:
     if history.cost is not None:
         cost = np.where(np.isnan(known := cells.read(history.cost)), cost, known)
 
-    def new(worth: Floats) -> Floats:
-        return lift * worth - split.taken(worth) - split.borrowed(worth)
+    def new(unit_value: Floats) -> Floats:
+        return lift * unit_value - split.taken(unit_value) - split.borrowed(unit_value)
 
     figures = {
         "regular_value": regular * sold,
@@ -95,6 +94,6 @@ def with_new_offers(
 
 
 def _since(offers: Cells) -> Ints:
-    since = np.full(len(offers.group), NEVER)
+    since = np.full(len(offers.group), LONG_AGO)
     np.minimum.at(since, offers.series, offers.periods - 1 - offers.period)
     return since

@@ -17,7 +17,7 @@ from shelfprice.planning.context import Key, RestOfChain
 from shelfprice.rules.base import Rule
 from shelfprice.rules.clauses import Bounds, EqualityGroup, PairGap, Sum
 from shelfprice.rules.policy import online_rows, with_distinct_labels
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.rules.shelf import Shelf, Value, Where
 from shelfprice.support.arrays import Ints, linked, members_of
 
@@ -82,7 +82,7 @@ def find_coupling(
     online_rows(rule_set, shelf)
     is_failed = np.arange(len(shelf)) >= count
     for rule in with_distinct_labels(rule_set.rules):
-        with blaming(rule_set.source, f"rule '{rule.label}'"):
+        with error_context(rule_set.source, f"rule '{rule.label}'"):
             if not len(rows := shelf.select(rule.where)):
                 warnings.append(f"Rule '{rule.label}' matches no row that is priced.")
             rule.skipped(shelf, rows)  # It records the columns that the rule names.
@@ -107,7 +107,7 @@ def find_coupling(
     values = model.shelf.select(sorted(shelf.named)).unique(maintain_order=True)
     rest = RestOfChain(
         is_present=True,
-        is_forgiving=shelf.is_forgiving,
+        allows_unknown_names=shelf.allows_unknown_names,
         values=values if shelf.named else None,
         fixed=fixed,
         bounds=pl.concat(_bounds_table(shelf, each) for each in asked) if asked else None,

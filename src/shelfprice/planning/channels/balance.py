@@ -29,7 +29,8 @@ def balance_exhibits(context: PlanningContext, prices: Floats) -> tuple[Exhibit,
     rows = context.shelf.frame.select("item", "zone", "channel").with_columns(
         online=online,
         price=prices,
-        surplus=with_tax * context.shelf.worth(context.rule_set.objective, context.rows, prices)
+        surplus=with_tax
+        * context.shelf.unit_value(context.rule_set.objective, context.rows, prices)
         - markup,
         weight=units / markup,
     )

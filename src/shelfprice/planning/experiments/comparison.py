@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from shelfprice.planning.experiments.earnings import Earnings, filled
+from shelfprice.planning.experiments.earnings import Earnings, imputed
 from shelfprice.planning.experiments.trial import StoreGroups
 from shelfprice.support.arrays import Floats, Ints
 
@@ -55,7 +55,7 @@ def compare(
     during = _reported(values, groups, slice(start, stop))
     # Gaps are filled within a group and a phase, so that the effect cannot leak across.
     test, control = (
-        [filled(values[np.ix_(phase, stores)]) for phase in (before, during)]
+        [imputed(values[np.ix_(phase, stores)]) for phase in (before, during)]
         for stores in (groups.test, groups.control)
     )
     if min(phase.sum() for phase in (*test, *control)) <= 0:
@@ -126,7 +126,8 @@ def _over_time(values: Floats, groups: StoreGroups, before: Ints, during: Ints) 
     """
     past = _reported(values, groups, slice(0, during[0]))
     test, control = (
-        filled(values[np.ix_(past, stores)]).sum(axis=1) for stores in (groups.test, groups.control)
+        imputed(values[np.ix_(past, stores)]).sum(axis=1)
+        for stores in (groups.test, groups.control)
     )
     gap = test / test.mean() - control / control.mean()
     lags = np.abs(past[:, None] - past).ravel()

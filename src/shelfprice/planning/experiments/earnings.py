@@ -58,7 +58,7 @@ def store_earnings(sales: CheckedSales, change: PriceChange) -> Earnings:
     frequency, dates = sales.layout.frequency, rows["date"].to_numpy()
     period = count_steps(dates.min(), dates, frequency)
     cell = period * len(zones) + rows["zone"].cast(pl.Enum(zones)).to_physical().to_numpy()
-    earned = rows.select(change.worth("price") * pl.col("units")).to_series().to_numpy()
+    earned = rows.select(change.unit_value("price") * pl.col("units")).to_series().to_numpy()
     periods = int(period.max()) + 1
     sums, counts = (np.bincount(cell, each, periods * len(zones)) for each in (earned, None))
     values = np.where(counts > 0, sums, np.nan).reshape(periods, -1)
@@ -66,7 +66,7 @@ def store_earnings(sales: CheckedSales, change: PriceChange) -> Earnings:
     return Earnings(values, grid, zones.to_list(), frequency)
 
 
-def filled(values: Floats) -> Floats:
+def imputed(values: Floats) -> Floats:
     """Fill each gap with the store's level times the period's, fitted to the reported cells."""
     seen = np.isfinite(values)
     if seen.all():

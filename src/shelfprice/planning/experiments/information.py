@@ -42,7 +42,7 @@ class CategoryInformation:
     def _slope_errors(self) -> Floats:
         """(products, unknowns): the error of the objective's slope in each log price."""
         context, current = self.context, self.context.shelf.current
-        worth = context.shelf.worth(context.rule_set.objective, context.rows, current)
+        worth = context.shelf.unit_value(context.rule_set.objective, context.rows, current)
         errors = context.response.slope_errors(current, worth, self.product)
         return np.asarray(errors.toarray())
 

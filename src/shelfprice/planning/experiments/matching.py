@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfprice.planning.experiments.earnings import Earnings, filled
+from shelfprice.planning.experiments.earnings import Earnings, imputed
 from shelfprice.planning.experiments.trial import StoreGroups
 from shelfprice.support.arrays import Bools, Ints
 
@@ -24,7 +24,7 @@ def _closest_pairs(earnings: Earnings, start: int, stores: Ints) -> Ints:
     if len(stores) < 2:
         return np.empty((0, 2), dtype=np.int64)
     window = earnings.baseline(earnings.baseline(start).start).start
-    history = filled(earnings.values[window:start, stores])
+    history = imputed(earnings.values[window:start, stores])
     size = np.abs(history).mean(axis=0)
     swings = history / size
     swings -= swings.mean(axis=1, keepdims=True)

@@ -37,7 +37,7 @@ class PriceChange:
     def __post_init__(self) -> None:
         checked_goal(self.goal)
 
-    def worth(self, price: str) -> pl.Expr:
+    def unit_value(self, price: str) -> pl.Expr:
         """What one unit sold at that price adds to the goal."""
         net = pl.col(price) * self.net_share
         return {"units": pl.lit(1.0), "revenue": net, "profit": net - pl.col("cost")}[self.goal]
@@ -63,7 +63,7 @@ class PriceChange:
                 "see one online price. The store prices alone may gain less than the plan does.",
             )
         if gain is not None and "current_units" in prices.columns:
-            today = (self.worth("current_price") * pl.col("current_units")).sum()
+            today = (self.unit_value("current_price") * pl.col("current_units")).sum()
             touched = prices.filter(CHANGED.any().over("zone")).select(today).item()
             if touched > 0:
                 gain *= self.prices.select(today).item() / touched

@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.sensitivity import Sensitivity
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, Runs
+from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, breaking_rows
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.support.arrays import Bools, Floats
 
@@ -36,13 +36,7 @@ def given_reasons(context: PlanningContext, prices: Floats) -> list[str]:
 def broken_rules(context: PlanningContext, prices: Floats) -> list[str]:
     units, broken = context.response.units(prices), [dict[str, None]() for _ in prices]
     for clause in context.checks:
-        if isinstance(clause, Bounds):
-            rows = clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
-        elif isinstance(clause, Runs):
-            rows = clause.cells[clause.breaches(prices)]
-        else:
-            rows = clause.rows if clause.violation(prices, units) else clause.rows[:0]
-        for row in rows:
+        for row in breaking_rows(clause, prices) if clause.violation(prices, units) else ():
             broken[row][f"Breaks '{clause.rule}'."] = None
     return [" ".join(rules) for rules in broken]
 

@@ -75,7 +75,7 @@ def price_sensitivity(
         moved = np.where(moving[:, None], tried, prices[:, None])
         sold = context.response.units(np.ascontiguousarray(moved.T)).T
         change = (
-            context.shelf.worth(context.rule_set.objective, context.rows, moved) * sold
+            context.shelf.unit_value(context.rule_set.objective, context.rows, moved) * sold
             - earned[:, None]
         )
         found.gain[batch] = _sum_by(owner, change, len(batch))

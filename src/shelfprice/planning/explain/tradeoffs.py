@@ -91,13 +91,15 @@ def _frontier(solved: Solved, limits: SolverLimits) -> Exhibit:
 
     def point(prices: Floats) -> tuple[float, float]:
         units = context.response.units(prices)
-        return float(units.sum()), float(shelf.worth("profit", context.rows, prices) @ units)
+        return float(units.sum()), float(shelf.unit_value("profit", context.rows, prices) @ units)
 
     def corner(per_unit: float, per_profit: float) -> tuple[float, float]:
-        def worth(prices: Floats) -> Floats:
-            return per_unit + per_profit * shelf.worth("profit", context.rows, prices)
+        def unit_value(prices: Floats) -> Floats:
+            return per_unit + per_profit * shelf.unit_value("profit", context.rows, prices)
 
-        found = solved.again(clauses, Sum("frontier", context.rows, weight=worth), limits).prices
+        found = solved.again(
+            clauses, Sum("frontier", context.rows, weight=unit_value), limits
+        ).prices
         return point(solved.prices if found is None else found)
 
     points, tried = {corner(0, 1), corner(1, 0), point(solved.prices)}, set()

@@ -46,7 +46,7 @@ def row_cautions(context: PlanningContext, prices: Floats, at_bound: Bools) -> d
     unseen = ((prices < lowest - 0.005) | (prices > highest + 0.005)) & (prices != shelf.current)
     return {
         **context.response.cautions(prices),
-        "below cost": shelf.worth("profit", context.rows, prices) < 0,
+        "below cost": shelf.unit_value("profit", context.rows, prices) < 0,
         UNSEEN: unseen,
         AT_BOUND: at_bound,
     }

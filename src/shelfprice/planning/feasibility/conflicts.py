@@ -11,7 +11,7 @@ from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.feasibility.irreducible import minimal_subset, rules_to_blame
 from shelfprice.planning.feasibility.soft_rules import SoftRuleRelaxer
 from shelfprice.rules.candidates import edge_prices, price_limits
-from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, Sum, tied_rows
 from shelfprice.rules.currency import to_tick
 from shelfprice.rules.ladder import DEFAULT_LADDER
 from shelfprice.rules.policy import show_amount, worst_violation
@@ -81,7 +81,7 @@ def _crossed_limits(context: PlanningContext, blamed: list[str]) -> RuleConflict
     ties = [clause for clause in hard if isinstance(clause, EqualityGroup)]
     low, high = price_limits(count, hard)
     for used in ([], ties):
-        labels = linked(count, [tie.rows for tie in used])
+        labels = tied_rows(count, used)
         floor, ceiling = np.full(count, -np.inf), np.full(count, np.inf)
         np.maximum.at(floor, labels, low)
         np.minimum.at(ceiling, labels, high)

@@ -31,12 +31,12 @@ def has_assumed_costs(context: PlanningContext) -> bool:
 def gain_draws(context: PlanningContext, prices: Floats, count: int, seed: int) -> Floats:
     """Posterior draws of the gain, each as the same share of the assumed baseline."""
     shelf, both = context.shelf, np.stack([context.shelf.current, prices])
-    worth = shelf.worth("profit", context.rows, both.T).T
-    shares, baseline = [], abs(float(worth[0] @ shelf.units))
+    unit_value = shelf.unit_value("profit", context.rows, both.T).T
+    shares, baseline = [], abs(float(unit_value[0] @ shelf.units))
     for response, saved in context.shared_draws(
         ("costs", count, seed), lambda: _draws(context, count, seed)
     ):
-        before, after = ((worth + saved) * response.units(both)).sum(axis=1)
+        before, after = ((unit_value + saved) * response.units(both)).sum(axis=1)
         shares.append((after - before) / (max(before, THINNEST * baseline) or np.inf))
     return np.array(shares) * baseline
 
@@ -45,7 +45,9 @@ def _draws(context: PlanningContext, count: int, seed: int) -> Iterator[tuple[Re
     """Each is a response, and how far each row's true cost lies below the assumed one."""
     shelf, response, random = context.shelf, context.response, np.random.default_rng(seed)
     product = group_codes(shelf.frame, "item", "channel")
-    exposed = shelf.worth("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
+    exposed = (
+        shelf.unit_value("revenue", context.rows, shelf.current) * context.model.on_sale[0].assumed
+    )
     errors = random.standard_normal((count // 2, response.unknowns + product.max() + 2))
     centres = np.zeros((len(errors), 1))
     if slopes := context.shared(ProfitSlopes, lambda: ProfitSlopes.of(context, product)):
@@ -75,7 +77,9 @@ class ProfitSlopes:
     def of(cls, context: PlanningContext, product: Ints) -> Self | None:
         """None where there is nothing to learn, or too much to compute."""
         shelf, response, current = context.shelf, context.response, context.shelf.current
-        worth, net = (shelf.worth(goal, context.rows, current) for goal in ("profit", "revenue"))
+        unit_value, net = (
+            shelf.unit_value(goal, context.rows, current) for goal in ("profit", "revenue")
+        )
         revenue = np.bincount(product, shelf.units * net)
         if len(revenue) > MOST_CONDITIONED or not revenue.any():
             return None
@@ -86,10 +90,10 @@ class ProfitSlopes:
         )
         assumed = np.bincount(product, context.model.on_sale[0].assumed) / np.bincount(product)
         margins = assumed[:, None] * _spread(np.eye(len(revenue) + 1), *judgement.MARGIN_ERROR)
-        of_demand = response.slope_errors(current, worth, product).toarray()
+        of_demand = response.slope_errors(current, unit_value, product).toarray()
         log_price = np.bincount(product, np.log(current)) / np.bincount(product)
         return cls(
-            1 + response.slopes(current, worth, product) / revenue[:, 0],
+            1 + response.slopes(current, unit_value, product) / revenue[:, 0],
             np.hstack([of_demand, by_margin @ margins]) / revenue,
             by_margin / revenue,
             log_price - log_price.mean(),

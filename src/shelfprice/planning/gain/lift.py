@@ -62,8 +62,10 @@ def _gain(
     else:
         gains = _gain_draws(context, prices, seed)
     # What offers borrow from after the horizon is lost at the regular margin.
-    worth = context.shelf.worth(context.rule_set.objective, context.rows, context.shelf.current)
-    excess -= float(worth @ context.response.later(prices))
+    unit_value = context.shelf.unit_value(
+        context.rule_set.objective, context.rows, context.shelf.current
+    )
+    excess -= float(unit_value @ context.response.later(prices))
     # The halves show errors that the posterior leaves out, but their own figure is noisy.
     variance = max(float(gains.var()), uncertainty.half_variance)
     variance += uncertainty.form_variance + uncertainty.anchor_variance
@@ -78,9 +80,12 @@ def _gain_draws(context: PlanningContext, prices: Floats, seed: int) -> Floats:
     response, both = context.response, np.stack([context.shelf.current, prices])
     if not response.unknowns:
         return np.zeros(1)
-    worth = context.shelf.worth(context.rule_set.objective, context.rows, both.T).T * [[-1], [1]]
+    unit_value = context.shelf.unit_value(context.rule_set.objective, context.rows, both.T).T * [
+        [-1],
+        [1],
+    ]
     draws = context.shared_draws(("draws", seed), lambda: response.draws(DRAWS, seed))
-    return np.array([np.vdot(worth, draw.units(both)) for draw in draws])
+    return np.array([np.vdot(unit_value, draw.units(both)) for draw in draws])
 
 
 def _evidence_error(context: PlanningContext, prices: Floats) -> float:
@@ -89,8 +94,8 @@ def _evidence_error(context: PlanningContext, prices: Floats) -> float:
     relative = judgement.TESTED if category.is_tested else judgement.UNTESTED
     if category.track_record is not None and category.track_record.height:
         relative = float(np.hypot(relative, RecordScore.of(category.track_record).miss))
-    worth = shelf.worth(context.rule_set.objective, context.rows, prices)
-    return relative * float(worth @ (context.response.units(prices) - shelf.units))
+    unit_value = shelf.unit_value(context.rule_set.objective, context.rows, prices)
+    return relative * float(unit_value @ (context.response.units(prices) - shelf.units))
 
 
 def combined_lift(gains: Sequence[CategoryGain]) -> Lift:

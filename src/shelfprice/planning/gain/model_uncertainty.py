@@ -132,7 +132,7 @@ class ModelUncertainty:
         return [self._merits(held_out) for _, held_out in self.context.folds]
 
     def _worth(self, prices: Floats) -> Floats:
-        return self.context.shelf.worth(
+        return self.context.shelf.unit_value(
             self.context.rule_set.objective, self.context.rows, prices.T
         ).T
 
@@ -141,13 +141,13 @@ class ModelUncertainty:
         current, product = self.context.shelf.current, self._product
         halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)
         scale = to_baseline(self.context, response)
-        worth = self._worth(np.stack([current, halfway, self.prices])) * scale
-        direct = (worth[2] - worth[0]) * response.units(halfway)
+        unit_value = self._worth(np.stack([current, halfway, self.prices])) * scale
+        direct = (unit_value[2] - unit_value[0]) * response.units(halfway)
         # A product may rise in some zones and fall in others, so each way has its own slope.
         _, way = np.unique(2 * product + (move > 0), return_inverse=True)
         takings = self.context.shelf.units * current + 1e-300
         part = takings / np.bincount(way, takings)[way]
-        indirect = response.slopes(halfway, worth[1], way)[way] * part * move
+        indirect = response.slopes(halfway, unit_value[1], way)[way] * part * move
         return np.bincount(product, direct + indirect).astype(float)
 
 

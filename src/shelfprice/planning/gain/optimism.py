@@ -37,11 +37,19 @@ def optimism(context: PlanningContext, prices: Floats, by_fold: list[Floats | No
                 ).sum()
             )
             moves.append(np.log(chosen / context.shelf.current))
+    takings = context.shelf.units * context.shelf.current
+    return borne(excess, moves, np.log(prices / context.shelf.current), takings)
+
+
+def borne(excess: list[float], moves: list[Floats], own: Floats, weights: Floats) -> float:
+    """The part of the folds' overstated gains that falls on a plan whose moves are `own`.
+
+    A plan that goes only part of the folds' way, or a user's own way, bears that part.
+    """
     if not moves:
         return 0.0
-    # Prices that go only part of the optimiser's way, or a user's own way, get that part of it.
-    way, takings = np.mean(moves, axis=0), context.shelf.units * context.shelf.current
-    along = (takings * way) @ np.log(prices / context.shelf.current) / max(takings @ way**2, 1e-300)
+    way = np.mean(moves, axis=0)
+    along = (weights * way) @ own / max(weights @ way**2, 1e-300)
     return judgement.TO_WHOLE * max(float(np.mean(excess)), 0.0) * float(np.clip(along, 0, 1))
 
 

@@ -17,7 +17,7 @@ from shelfprice.planning.markdowns.rows import StockRows, match_stock
 from shelfprice.planning.markdowns.terms import LINE, Horizon
 from shelfprice.rules.base import Rule
 from shelfprice.rules.paths import PathPolicy, SeasonShelf, apply_path_rules
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.rules.shelf import Shelf
 from shelfprice.support.arrays import Floats
 
@@ -51,7 +51,7 @@ class MarkdownContext:
         """(N, T) the prices in force, kept to the end."""
         return np.tile(self.shelf.current[:, None], len(self.season.dates))
 
-    def worth(self, prices: Floats) -> Floats:
+    def unit_value(self, prices: Floats) -> Floats:
         """What a sale at (N, any) prices adds to the objective: its revenue, less its salvage."""
         return prices / (1 + self.shelf.tax) - self.column("salvage")[:, None]
 
@@ -61,7 +61,7 @@ class MarkdownContext:
     def values(self, prices: Floats, units: Floats) -> Floats:
         """(N,) revenue plus salvage."""
         leftovers = self.column("salvage") * self.column("stock")
-        return (self.worth(prices) * units).sum(axis=1) + leftovers
+        return (self.unit_value(prices) * units).sum(axis=1) + leftovers
 
     @property
     def period_name(self) -> str:
@@ -101,7 +101,7 @@ def check_settings(rule_set: Rules) -> None:
         "continuous": rule_set.continuous,
         "avoid_losses": rule_set.avoid_losses and "avoid_losses" in rule_set.model_fields_set,
     }
-    with blaming(rule_set.source):
+    with error_context(rule_set.source):
         for name in (name for name, is_set in idle.items() if is_set):
             raise InputError(
                 f"the setting '{name}' does not apply to a markdown, which takes the rungs with "

@@ -63,7 +63,9 @@ class PathUncertainty:
         rows = self._sample
         stock = self.context.column("stock")[rows]
         sold = sales_so_far(rates.cumsum(axis=1), stock, self._size_shape)
-        return float((self.context.worth(prices)[rows] * np.diff(sold, axis=1, prepend=0)).sum())
+        return float(
+            (self.context.unit_value(prices)[rows] * np.diff(sold, axis=1, prepend=0)).sum()
+        )
 
     def lift(self, forecast: PathForecast, held: PathForecast, chosen: PathAttempt | None) -> Lift:
         """`chosen` is None for the user's own paths."""

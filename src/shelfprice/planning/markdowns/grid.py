@@ -9,12 +9,12 @@ import polars as pl
 
 from shelfprice.errors import InputError
 from shelfprice.planning.markdowns.context import MarkdownContext
-from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
+from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum, tied_rows
 from shelfprice.rules.markdowns import StepLimits
 from shelfprice.rules.paths import PathBounds, PathClause, lowest_of
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.markdowns.problem import UNLIMITED, Moves, PathProblem, Stocks, make_terms
-from shelfprice.support.arrays import Floats, Ints, linked
+from shelfprice.support.arrays import Floats, Ints
 
 MOST_OPTIONS = 100_000_000  # Rows, times periods, times rungs.
 
@@ -32,7 +32,7 @@ class PathGrid:
 
     @cached_property
     def variable(self) -> Ints:
-        return linked(len(self.context.shelf), [tie.rows for tie in self.ties])
+        return tied_rows(len(self.context.shelf), self.ties)
 
     @cached_property
     def _rungs(self) -> tuple[Floats, Ints]:
@@ -68,11 +68,11 @@ class PathGrid:
                 "ladder, sum days with --period weekly, or plan a part of the stock at a time."
             )
         return Stocks(
-            *runs(self.variable, len(self.ladder)),
+            *sort_by_label(self.variable, len(self.ladder)),
             context.column("stock"),
             context.demand.shape,
             context.demand.rates(prices),
-            context.worth(prices),
+            context.unit_value(prices),
         )
 
     def moves(self, clauses: Sequence[PathClause]) -> Moves:

@@ -8,8 +8,8 @@ import polars as pl
 
 from shelfprice.data.panel import PERIODS_A_YEAR, step_dates
 from shelfprice.data.sales import Frequency
+from shelfprice.data.shelf import LONG_AGO, SAME_PRICE
 from shelfprice.data.stock import StockTable
-from shelfprice.demand.clearance.standing import LONG_AGO, SAME_PRICE
 from shelfprice.errors import some
 
 LONGEST_SEASON = 2  # Years.

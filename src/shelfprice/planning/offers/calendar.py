@@ -7,20 +7,20 @@ from time import perf_counter
 import numpy as np
 import polars as pl
 
-from shelfprice.data.sales import KEYS
 from shelfprice.errors import some
 from shelfprice.planning.explain.reasons import broken_rules
 from shelfprice.planning.explain.warnings import caution_column, row_cautions, shelf_warnings
 from shelfprice.planning.feasibility.violations import verify, with_violations
-from shelfprice.planning.finish import plan_notes
+from shelfprice.planning.finish import plan_notes, with_attributes
 from shelfprice.planning.gain.lift import CategoryGain, combined_lift
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.planning.offers.gain import calendar_gain
 from shelfprice.planning.offers.reasons import OfferExplainer
 from shelfprice.planning.offers.tables import PAST, calendar_table, offer_texts, past_table
 from shelfprice.planning.optimize import FIRST_SEARCH, SearchOptions, choose
-from shelfprice.planning.result import EVALUATED, NO_EVIDENCE, PlanResult, Totals, proven
+from shelfprice.planning.result import EVALUATED, NO_EVIDENCE, PlanResult, proven
 from shelfprice.rules.clauses import Clause
+from shelfprice.rules.shelf import TIME_COLUMNS
 from shelfprice.solvers.problem import DEFAULT_LIMITS
 from shelfprice.support.arrays import Floats
 from shelfprice.support.progress import track
@@ -90,27 +90,10 @@ def _finish(
         reason=pl.Series([f"{what} {why}".strip() for what, why in texts]),
         caution=pl.Series(caution_column(context, cautions)),
     )
-    ours = {
-        "active",
-        *KEYS,
-        "category",
-        "current_price",
-        "cost",
-        "lowest_seen",
-        "highest_seen",
-        "date",
-        "period",
-    }
-    attributes = [
-        column.alias(f"your_{column.name}" if column.name in table.columns else column.name)
-        for column in shelf.frame
-        if column.name not in ours
-    ]
-    totals = [_totals(context, each) for each in (shelf.current, offers)]
+    table = with_attributes(table, shelf.frame.drop(TIME_COLUMNS))
+    totals = [context.totals(each) for each in (shelf.current, offers)]
     plan = OfferResult(
-        prices=table.hstack(attributes)
-        .filter(context.is_planned)
-        .sort("date", maintain_order=True),
+        prices=table.filter(context.is_planned).sort("date", maintain_order=True),
         goal=context.rule_set.objective,
         objective=float(context.earnings(offers).sum()),
         **EVALUATED,
@@ -129,15 +112,6 @@ def _finish(
         past_offers=past_table(context),
     )
     return with_violations(plan, context.violations(context.checks, offers), verb)
-
-
-def _totals(context: OfferContext, offers: Floats) -> Totals:
-    units = context.response.units(offers)
-    sold, revenue, profit = (
-        float(context.total(goal).terms(offers, units).sum())
-        for goal in ("units", "revenue", "profit")
-    )
-    return Totals(sold, revenue, None if np.isnan(profit) else profit)
 
 
 def _warnings(context: OfferContext) -> list[str]:

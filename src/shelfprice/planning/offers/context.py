@@ -8,6 +8,7 @@ import numpy as np
 
 from shelfprice.data.future import Future
 from shelfprice.data.panel import Panel, step_dates
+from shelfprice.data.shelf import LONG_AGO
 from shelfprice.demand.base import Response
 from shelfprice.demand.common.features import DIPS
 from shelfprice.demand.common.outlook import steady_outlook
@@ -15,7 +16,6 @@ from shelfprice.demand.common.stacked import stacked
 from shelfprice.demand.families.loglog.response import ConstantElasticities
 from shelfprice.demand.model import FittedModel
 from shelfprice.demand.offers.effects import distinct_prices
-from shelfprice.demand.offers.past import NEVER
 from shelfprice.demand.offers.response import OfferResponse, PeriodByPeriod, steady_units
 from shelfprice.errors import InputError
 from shelfprice.planning.builder import ProblemBuilder
@@ -26,7 +26,7 @@ from shelfprice.planning.offers.shelf import OfferShelf
 from shelfprice.planning.offers.terms import OfferTerms
 from shelfprice.rules.calendar import calendar_policy
 from shelfprice.rules.policy import Policy
-from shelfprice.rules.rule_set import Rules, blaming
+from shelfprice.rules.rule_set import Rules, error_context
 from shelfprice.support.arrays import Floats
 
 QUARTER = {"daily": 91, "weekly": 13, "monthly": 3}
@@ -156,9 +156,11 @@ def calendar_shelf(
             [steady_units(c.demand, o.periods(periods)) for c, o in pairs]
         )
     since = [
-        (np.full(each.shelf.height, NEVER) if each.past_offers is None else each.past_offers.since)[
-            each.shelf["active"].to_numpy()
-        ]
+        (
+            np.full(each.shelf.height, LONG_AGO)
+            if each.past_offers is None
+            else each.past_offers.since
+        )[each.shelf["active"].to_numpy()]
         for each in model.on_sale
     ]
     dated = replace(
@@ -189,7 +191,7 @@ def with_dip(model: FittedModel, outlook: Panel) -> Panel:
 
 
 def _check(model: FittedModel, rule_set: Rules, terms: OfferTerms) -> None:
-    with blaming(rule_set.source):
+    with error_context(rule_set.source):
         for name in ("risk", "continuous"):
             if getattr(rule_set, name):
                 raise InputError(

@@ -8,7 +8,7 @@ from shelfprice.demand import judgement
 from shelfprice.demand.base import Response
 from shelfprice.demand.offers.effects import on_offer
 from shelfprice.planning.gain.lift import CategoryGain
-from shelfprice.planning.gain.optimism import ROUGH_SECONDS
+from shelfprice.planning.gain.optimism import ROUGH_SECONDS, borne
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
@@ -63,15 +63,8 @@ def _optimism(context: OfferContext, offers: Floats, limits: SolverLimits) -> fl
             (context.earnings(chosen, trained) - context.earnings(chosen, held_out)).sum()
         )
         depths.append(_given_away(context, chosen))
-    if not excess:
-        return 0.0
-    # A user's own calendar bears the part that is due to offers on the same series.
-    way, size = (
-        np.mean(depths, axis=0),
-        shelf.units[:: shelf.periods] * shelf.current[:: shelf.periods],
-    )
-    along = (size * way) @ _given_away(context, offers) / max(size @ way**2, 1e-300)
-    return judgement.TO_WHOLE * max(float(np.mean(excess)), 0.0) * float(np.clip(along, 0, 1))
+    takings = (shelf.units * shelf.current)[:: shelf.periods]
+    return borne(excess, depths, _given_away(context, offers), takings)
 
 
 def _given_away(context: OfferContext, offers: Floats) -> Floats:

@@ -1,16 +1,14 @@
 """The item, zone, channel and date that each row of a user's table speaks of."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
 from shelfprice.data.future import future_dates, under_fitted_headers
 from shelfprice.data.io.tables import Table
+from shelfprice.data.keys import by_given_keys, refuse_unknown
 from shelfprice.data.panel import count_steps
 from shelfprice.data.sales import KEYS
 from shelfprice.demand.model import FittedModel
-from shelfprice.errors import suggest
 
 
 def read_places(
@@ -26,20 +24,8 @@ def read_places(
         may_lack = blanks or key != "item"
         is_given = table.find(key) or not may_lack
         ids = table.ids(key, blanks=may_lack) if is_given else pl.lit(None, pl.String)
-        rows, names = rows.with_columns(ids.alias(key)), shelf[key].unique(maintain_order=True)
-        if (unknown := ~rows[key].is_in(names.implode())).any():
-            hint = suggest(rows[key].filter(unknown)[0], names)
-            table.refuse(
-                key, unknown, f"is not on sale in the model. {hint} Correct the row, or delete it"
-            )
-    is_absent = np.zeros(len(table), dtype=bool)
-    for keys, part in by_given_keys(rows.with_row_index("at"), KEYS):
-        is_absent[part.join(shelf, keys, "anti")["at"]] = True
-    table.refuse(
-        "item",
-        pl.Series(is_absent),
-        "is not on sale there in the model. Correct the row, or delete it",
-    )
+        rows = rows.with_columns(ids.alias(key))
+    refuse_unknown(table, rows.select(KEYS), shelf)
     if blanks and not table.find("date"):
         return table, rows.drop("row").with_columns(date=pl.lit(None, pl.String))
     given = future_dates(table, model.layout, blanks=blanks)
@@ -54,15 +40,6 @@ def read_places(
     )
     date = pl.when(given.is_not_null()).then(pl.Series(dates[steps].astype(str)))
     return table, rows.drop("row").with_columns(date=date)
-
-
-def by_given_keys(rows: pl.DataFrame, keys: Sequence[str]) -> list[tuple[list[str], pl.DataFrame]]:
-    """The rows by the keys that they fill in, the fewest first. Each must fill in some."""
-    parts = rows.group_by(pl.col(key).is_not_null().alias(f"has {key}") for key in keys)
-    found = [
-        ([key for key, has in zip(keys, flags, strict=True) if has], part) for flags, part in parts
-    ]
-    return sorted((each for each in found if each[0]), key=lambda each: (len(each[0]), each[0]))
 
 
 def spread(rows: pl.DataFrame, shelf: pl.DataFrame, columns: list[str]) -> pl.DataFrame:

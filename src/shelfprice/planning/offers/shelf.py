@@ -45,14 +45,14 @@ class OfferShelf(Shelf):
     def total(self, goal: Goal, rows: Ints) -> Sum:
         last = rows[rows % self.periods == self.periods - self.after - 1]
         rows = np.union1d(rows, last[:, None] + np.arange(1, self.after + 1))
-        regular, worth = self.current[rows, None], self.unit_worth(goal, rows)
+        regular, unit_value = self.current[rows, None], self.affine_unit_value(goal, rows)
         is_profit = goal == "profit"
         fixed = FixedAmounts(
-            -worth(regular) * self.undipped[rows, None],
+            -unit_value(regular) * self.undipped[rows, None],
             ByVehicle(regular, -self.vehicle_costs * is_profit),
         )
         weight = Funded(
-            worth, self.funding[rows, None] * is_profit, self.highest_funded[rows, None]
+            unit_value, self.funding[rows, None] * is_profit, self.highest_funded[rows, None]
         )
         return Sum(goal, rows, weight=weight, separable=fixed, of=goal)
 

@@ -36,8 +36,8 @@ def calendar_table(context: OfferContext, offers: Floats) -> pl.DataFrame:
     cells = Cells.every(len(market), shelf.periods).grouped(market)
     split = LiftSplit(cells, is_offer, shelf.units, undipped, units, shelf.after)
     lift, taken, borrowed = split.lift, split.taken(np.ones(1)), split.borrowed(np.ones(1))
-    worth = shelf.worth(context.rule_set.objective, context.rows, regular)
-    lost = split.taken(worth) + split.borrowed(worth)
+    unit_value = shelf.unit_value(context.rule_set.objective, context.rows, regular)
+    lost = split.taken(unit_value) + split.borrowed(unit_value)
     # An offer's own terms: its discount and funding on all its units, and its vehicle.
     own = context.objective.terms(offers, units) - context.objective.terms(regular, units)
     revenue, profit = (context.total(goal).terms(offers, units) for goal in ("revenue", "profit"))
@@ -66,7 +66,7 @@ def calendar_table(context: OfferContext, offers: Floats) -> pl.DataFrame:
         new=lift - taken - borrowed,
         taken=taken,
         borrowed=borrowed,
-        added=own + lift * worth - lost,
+        added=own + lift * unit_value - lost,
         units_after=after(units - shelf.undipped),
         profit_after=after(profit),
     )

@@ -14,7 +14,7 @@ from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, some, suggest
 from shelfprice.planning.offers.places import read_places
 from shelfprice.rules.base import Rule
-from shelfprice.rules.offers import Agreed, Slots
+from shelfprice.rules.offers import AgreedOffer, Slots
 from shelfprice.support.vehicles import MOST_VEHICLES
 
 NO_VEHICLE = "none"
@@ -225,7 +225,7 @@ def _agreed(
             table.refuse("price", table.rows == row["row"], problem)
         wanted = () if row["number"] is None else np.eye(len(vehicles))[row["number"]].tolist()
         rules.append(
-            Agreed(
+            AgreedOffer(
                 name=f"agreed in {table.place(row['row'])}",
                 where=place | {"date": row["date"]},
                 price=row["price"],

@@ -9,11 +9,11 @@ import numpy as np
 from shelfprice.errors import InputError
 from shelfprice.planning.context import PlanningContext
 from shelfprice.rules.candidates import price_limits
-from shelfprice.rules.clauses import EPSILON, Bounds, Clause, EqualityGroup, PairGap
+from shelfprice.rules.clauses import EPSILON, Bounds, Clause, PairGap, tied_rows
 from shelfprice.rules.currency import CENT
 from shelfprice.rules.ladder import DEFAULT_LADDER, ending_rungs
 from shelfprice.solvers.newsvendor import Gaps, Markets, Rungs
-from shelfprice.support.arrays import Bools, Floats, Ints, linked, members_of, padded
+from shelfprice.support.arrays import Bools, Floats, Ints, members_of, padded
 from shelfprice.support.limits import LONGEST_LADDER
 
 GAP_PASSES = 4  # Passes along gaps, which carry a ceiling from one price to the next.
@@ -64,8 +64,7 @@ class AllowedPrices:
 
     @cached_property
     def variable(self) -> Ints:
-        ties = [clause.rows for clause in self.clauses if isinstance(clause, EqualityGroup)]
-        return linked(len(self.context.shelf), ties)
+        return tied_rows(len(self.context.shelf), self.clauses)
 
     @cached_property
     def by_the_cent(self) -> Bools:

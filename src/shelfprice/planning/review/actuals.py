@@ -8,7 +8,7 @@ from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.offers.discounts import is_discount_plan
 from shelfprice.support.arrays import Floats
 
-SAME_PRICE = 0.01  # A mean price within this share of the planned one counts as that price.
+AS_PLANNED = 0.01  # A mean price within this share of the planned one counts as that price.
 
 
 def future_rows(context: PlanningContext, prices: Floats) -> pl.DataFrame:
@@ -29,5 +29,5 @@ def beside_sales(forecast: pl.DataFrame, sales: pl.DataFrame) -> pl.DataFrame:
     past = forecast.filter(pl.col("date") <= sales["date"].max())
     rows = past.select("date", *KEYS, "price", forecast="units")
     return rows.join(sold, ["date", *KEYS], "left", maintain_order="left").with_columns(
-        as_planned=(pl.col("price_charged") / pl.col("price") - 1).abs() <= SAME_PRICE
+        as_planned=(pl.col("price_charged") / pl.col("price") - 1).abs() <= AS_PLANNED
     )

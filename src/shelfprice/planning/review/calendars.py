@@ -11,7 +11,7 @@ from shelfprice.planning.review.locks import LOCKED
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Lock
 from shelfprice.rules.clauses import EPSILON
-from shelfprice.rules.offers import Agreed
+from shelfprice.rules.offers import AgreedOffer
 from shelfprice.support.arrays import Floats
 from shelfprice.support.vehicles import price_of
 
@@ -38,5 +38,5 @@ def calendar_locks(locked: pl.DataFrame) -> list[Rule]:
         if row["offer"] is None:
             rules.append(Lock(name=LOCKED, where=where))
         else:
-            rules.append(Agreed(name=LOCKED, where=where, price=row["offer"]))
+            rules.append(AgreedOffer(name=LOCKED, where=where, price=row["offer"]))
     return rules

@@ -9,11 +9,17 @@ from shelfprice.data.sales import KEYS
 from shelfprice.planning.context import PlanningContext
 from shelfprice.planning.explain.sensitivity import BEYOND
 from shelfprice.planning.result import Totals
-from shelfprice.rules.clauses import Bounds, Clause, EqualityGroup, PairGap, Runs, Sum
+from shelfprice.rules.clauses import (
+    Bounds,
+    Clause,
+    PairGap,
+    Sum,
+    breaking_rows,
+    tied_rows,
+)
 from shelfprice.rules.currency import to_tick
 from shelfprice.rules.policy import find_violations, violation_warnings
-from shelfprice.rules.shelf import Goal
-from shelfprice.support.arrays import Floats, Ints, linked
+from shelfprice.support.arrays import Floats, Ints
 
 CURVE_RUNGS = 25
 
@@ -49,40 +55,28 @@ class PriceCheck:
 def check_prices(context: PlanningContext, prices: Floats) -> PriceCheck:
     shelf, units = context.shelf, context.response.units(prices)
     broken = [clause for clause in context.checks if clause.violation(prices, units)]
-    before, after = _amounts(context, shelf.current, shelf.units), _amounts(context, prices, units)
+    before, after = context.amounts(shelf.current, shelf.units), context.amounts(prices, units)
     table = shelf.frame.select(*KEYS, "current_price").with_columns(
         price=prices,
-        **after | {"units": units},
+        units=units,
+        revenue=after["revenue"],
+        profit=after["profit"],
         current_units=shelf.units,
         current_profit=before["profit"],
         breaks=rule_names([(each.rule, _at_fault(each, prices)) for each in broken], len(prices)),
     )
     return PriceCheck(
         table.with_columns(pl.col(pl.Float64).fill_nan(None)),
-        _summed(before),
-        _summed(after),
+        context.totals(shelf.current, shelf.units),
+        context.totals(prices, units),
         find_violations(broken, shelf, prices, units),
     )
 
 
-def _amounts(context: PlanningContext, prices: Floats, units: Floats) -> dict[str, Floats]:
-    goals: list[Goal] = ["units", "revenue", "profit"]
-    return {goal: context.total(goal).terms(prices, units) for goal in goals}
-
-
-def _summed(amounts: dict[str, Floats]) -> Totals:
-    units, revenue, profit = (float(each.sum()) for each in amounts.values())
-    return Totals(units, revenue, None if np.isnan(profit) else profit)
-
-
 def _at_fault(clause: Clause, prices: Floats) -> Ints:
     """A sum over many rows is the fault of no single one."""
-    if isinstance(clause, Bounds):
-        return clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
-    if isinstance(clause, Runs):
-        return clause.cells[clause.breaches(prices)]
     is_wide = isinstance(clause, Sum) and not isinstance(clause, PairGap)
-    return clause.rows[:0] if is_wide else clause.rows
+    return clause.rows[:0] if is_wide else breaking_rows(clause, prices)
 
 
 def rule_names(blamed: list[tuple[str, Ints]], count: int) -> pl.Series:
@@ -103,7 +97,7 @@ def price_curve(context: PlanningContext, prices: Floats, row: int) -> pl.DataFr
     The columns are price, gain and allowed: on the ladder, and breaking no rule any further.
     """
     clauses = context.policy.clauses
-    ties = linked(len(prices), [each.rows for each in clauses if isinstance(each, EqualityGroup)])
+    ties = tied_rows(len(prices), clauses)
     moving = ties == ties[row]
     rungs = context.policy.candidates.prices[row]
     rungs = rungs[np.isfinite(rungs)]
@@ -113,8 +107,8 @@ def price_curve(context: PlanningContext, prices: Floats, row: int) -> pl.DataFr
     for rows, part in context.categories:  # Prices move sales only within their category.
         if moving[rows].any():
             sold[:, rows] = part.response.units(np.ascontiguousarray(tried[:, rows]))
-    worth = context.shelf.worth(context.rule_set.objective, context.rows, tried.T).T
-    earned = (worth * sold).sum(axis=1)
+    unit_value = context.shelf.unit_value(context.rule_set.objective, context.rows, tried.T).T
+    earned = (unit_value * sold).sum(axis=1)
     allowed = np.isin(points, rungs)
     reached = moving | (sold != units).any(axis=0)
     for clause in (each for each in clauses if reached[each.rows].any()):

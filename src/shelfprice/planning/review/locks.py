@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from shelfprice.planning.context import PlanningContext
-from shelfprice.rules.clauses import EqualityGroup
-from shelfprice.rules.policy import HELD, HeldPrices, Policy, holding
-from shelfprice.support.arrays import Floats, linked
+from shelfprice.rules.clauses import tied_rows
+from shelfprice.rules.policy import HELD, HeldPrices, Policy, with_held_prices
+from shelfprice.support.arrays import Floats
 
 LOCKED = "locked prices"  # Stands where a rule's name would, in reasons and conflicts.
 
@@ -24,7 +24,9 @@ class LockedContext(PlanningContext):
         free = super().policy
         prices = _spread_over_ties(self.locked, free)
         is_locked = np.isfinite(prices)
-        held = holding(free, HeldPrices(np.where(is_locked, prices, self.shelf.current), is_locked))
+        held = with_held_prices(
+            free, HeldPrices(np.where(is_locked, prices, self.shelf.current), is_locked)
+        )
         clauses = [replace(c, rule=LOCKED) if c.rule == HELD else c for c in held.clauses]
         return replace(held, clauses=clauses)
 
@@ -38,8 +40,7 @@ def with_locks(context: PlanningContext, locked: Floats) -> PlanningContext:
 
 def _spread_over_ties(locked: Floats, policy: Policy) -> Floats:
     """A row that is tied to locked ones takes their price, if they agree, whatever its ladder."""
-    ties = [each.rows for each in policy.hard if isinstance(each, EqualityGroup)]
-    group = linked(len(locked), ties)
+    group = tied_rows(len(locked), policy.hard)
     lowest, highest = np.full((2, len(locked)), np.nan)
     np.fmin.at(lowest, group, locked)
     np.fmax.at(highest, group, locked)

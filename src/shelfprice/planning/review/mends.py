@@ -48,7 +48,7 @@ class RuleTrial(Protocol):
 
 
 @dataclass(frozen=True)
-class ShelfTrial:
+class ShelfFeasibility:
     """For regular prices and calendars. `fixed` are the rules that are not the user's to mend."""
 
     context: PlanningContext
@@ -143,7 +143,7 @@ def _nearest(start: float, way: int, admits: Callable[[float], bool]) -> float |
     return value(taken)
 
 
-def wider_ladder(conflict: RuleConflict, trial: ShelfTrial) -> list[Mend]:
+def wider_ladder(conflict: RuleConflict, trial: ShelfFeasibility) -> list[Mend]:
     """Endings reach as far as the rules ask. It goes first, so that the user's ladders win."""
     if DEFAULT_LADDER not in conflict.rules:
         return []

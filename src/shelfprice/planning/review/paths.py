@@ -16,11 +16,11 @@ from shelfprice.planning.review.locks import LOCKED
 from shelfprice.planning.review.mends import RuleTest
 from shelfprice.rules.base import Rule
 from shelfprice.rules.bounds import Price
-from shelfprice.rules.clauses import EPSILON, EqualityGroup, Sum
+from shelfprice.rules.clauses import EPSILON, Sum, tied_rows
 from shelfprice.rules.ladder import Ladder
 from shelfprice.rules.path_checks import NEVER_RISE, clause_misses, path_violations
 from shelfprice.solvers.problem import SolverLimits
-from shelfprice.support.arrays import Floats, linked
+from shelfprice.support.arrays import Floats
 
 
 def check_paths(context: MarkdownContext, prices: Floats) -> PriceCheck:
@@ -49,7 +49,7 @@ def check_paths(context: MarkdownContext, prices: Floats) -> PriceCheck:
 def path_locks(context: MarkdownContext, locked: Floats) -> list[Rule]:
     """`locked` is (N, T), with NaN where free. A new price joins the ladders of tied series too."""
     policy, keys = context.policy, context.shelf.frame.select(KEYS).to_dicts()
-    tied = linked(len(keys), [each.rows for each in policy.hard if isinstance(each, EqualityGroup)])
+    tied = tied_rows(len(keys), policy.hard)
     rules: list[Rule] = []
     for row, where in enumerate(keys):
         rungs, shared = _known(policy.candidates[row]), _known(locked[tied == tied[row]])
@@ -67,8 +67,8 @@ def _known(prices: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class PathTrial:
-    """As `ShelfTrial`, for markdowns."""
+class PathFeasibility:
+    """As `ShelfFeasibility`, for markdowns."""
 
     context: MarkdownContext
     limits: SolverLimits

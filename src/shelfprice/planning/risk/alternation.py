@@ -54,10 +54,11 @@ class AlternatingSolver(RobustSolver):
     ) -> None:
         """`rungs` are the (R, K) prices. The objective must weigh every row, in order."""
         self.rungs, self.blocks = rungs, blocks
-        self.worth = np.asarray(problem.objective.weight)
+        self.unit_value = np.asarray(problem.objective.weight)
         super().__init__(problem, solver)
         squares = [
-            QuadraticForm.of(each.rows, self.worth[each.rows], each.covariance) for each in blocks
+            QuadraticForm.of(each.rows, self.unit_value[each.rows], each.covariance)
+            for each in blocks
         ]
         for block in blocks:
             design = block.design(rungs[block.rows].T).T
@@ -78,9 +79,9 @@ class AlternatingSolver(RobustSolver):
     def factors(self, choice: Ints) -> tuple[float, float]:
         """a and b."""
         at = (np.arange(len(self.rungs)), choice[self.problem.variable])
-        worth, prices, squares = self.worth[at], self.rungs[at], np.zeros(2)
+        unit_value, prices, squares = self.unit_value[at], self.rungs[at], np.zeros(2)
         for block in self.blocks:
-            margins, design = worth[block.rows], block.design(prices[block.rows])
+            margins, design = unit_value[block.rows], block.design(prices[block.rows])
             squares += margins @ block.covariance @ margins, design @ block.inverse_gram @ design
         margin_factor, design_factor = np.sqrt(np.maximum(squares, 0))
         return float(margin_factor), float(design_factor)
@@ -125,8 +126,8 @@ class AlternatingSolver(RobustSolver):
     ) -> float:
         """A bound on the objective less risk · (of_margins · a² + of_design · b²) / 2."""
         charge = risk / 2 * np.where(self._of_margins, of_margins, of_design)[:, None]
-        weight = np.vstack([self.worth, -charge * self._features])
-        separable = np.vstack([0 * self.worth, charge * self._features * self._lift[:, None]])
+        weight = np.vstack([self.unit_value, -charge * self._features])
+        separable = np.vstack([0 * self.unit_value, charge * self._features * self._lift[:, None]])
         objective = Expression(np.arange(len(weight)), weight, separable)
         return self._relaxed(replace(self._wide, objective=objective), risk, budget).bound
 

@@ -38,9 +38,14 @@ class MoveErrors:
 
     @classmethod
     def of(
-        cls, grid: PriceGrid, current: Floats, worth: ByPrice, seed: int, is_rough: bool = False
+        cls,
+        grid: PriceGrid,
+        current: Floats,
+        unit_value: ByPrice,
+        seed: int,
+        is_rough: bool = False,
     ) -> Self:
-        """`worth` takes (R, K) prices."""
+        """`unit_value` takes (R, K) prices."""
         response, variable = grid.response, grid.variable
         directions = error_directions(response.unknowns, response.groups, seed, is_rough)
         cells, reach = influence(response, current)
@@ -61,7 +66,7 @@ class MoveErrors:
             owned = sparse.csr_array(
                 (np.ones(len(places)), (links.row[mine], places)), (len(batch), moved[0].size)
             )
-            units, weight = response.units(prices), worth(prices.T).T / NUDGE
+            units, weight = response.units(prices), unit_value(prices.T).T / NUDGE
             for number, direction in enumerate(directions):
                 errors = weight * (response.shifted(NUDGE * direction).units(prices) - units)
                 level[number] = errors[0].sum()

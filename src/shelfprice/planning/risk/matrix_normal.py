@@ -38,11 +38,11 @@ class MatrixNormal:
         features = self.features(prices).reshape(*prices.shape[:-1], -1)
         return np.concatenate([np.ones_like(features[..., :1]), features], axis=-1)
 
-    def balanced(self, current: Floats, worth: Floats) -> Self:
+    def balanced(self, current: Floats, unit_value: Floats) -> Self:
         """The same uncertainty with its two factors of one size, so that blocks can be added."""
-        prices, worth = current[self.rows], worth[self.rows]
+        prices, unit_value = current[self.rows], unit_value[self.rows]
         now, step = self.design(prices), self.design(prices * (1 + MOVE)) - self.design(prices)
-        margins = worth @ self.covariance @ worth
+        margins = unit_value @ self.covariance @ unit_value
         design = now @ self.inverse_gram @ now + step**2 @ np.diag(self.inverse_gram)
         ratio = np.sqrt(margins / design) if min(margins, design) > 0 else 1.0
         return type(self)(
@@ -50,18 +50,22 @@ class MatrixNormal:
         )
 
 
-def blocks_of(response: Response, current: Floats, worth: Floats, seed: int) -> list[MatrixNormal]:
-    """`worth` is what a unit of each row earns at the current prices."""
+def blocks_of(
+    response: Response, current: Floats, unit_value: Floats, seed: int
+) -> list[MatrixNormal]:
+    """`unit_value` is what a unit of each row earns at the current prices."""
     parts = response.parts if isinstance(response, Stacked) else (response,)
     blocks, start = [], 0
     for part in parts:
         rows = slice(start, start := start + len(part.groups))
         if isinstance(part, AddedEffects) and part.uncertainty:
-            found = _of_regression(part, part.uncertainty, worth[rows] * part.units(current[rows]))
+            found = _of_regression(
+                part, part.uncertainty, unit_value[rows] * part.units(current[rows])
+            )
         else:
-            found = _nearest(part, current[rows], worth[rows], seed) if part.unknowns else []
+            found = _nearest(part, current[rows], unit_value[rows], seed) if part.unknowns else []
         blocks += [replace(each, rows=each.rows + rows.start) for each in found]
-    return [each.balanced(current, worth) for each in blocks]
+    return [each.balanced(current, unit_value) for each in blocks]
 
 
 def _of_regression(
@@ -90,7 +94,9 @@ def _of_regression(
     return blocks
 
 
-def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> list[MatrixNormal]:
+def _nearest(
+    response: Response, current: Floats, unit_value: Floats, seed: int
+) -> list[MatrixNormal]:
     """A matrix normal for any posterior, with units taken as linear in prices.
 
     It gives the total its right error near the current prices.
@@ -108,11 +114,11 @@ def _nearest(response: Response, current: Floats, worth: Floats, seed: int) -> l
         errors[1:] -= errors[0]
         for rows, covariance, total in zip(groups, covariances, totals, strict=True):
             covariance += errors[:, rows].T @ errors[:, rows]
-            total[number] = errors[:, rows] @ worth[rows]
+            total[number] = errors[:, rows] @ unit_value[rows]
     blocks = []
     for rows, covariance, total in zip(groups, covariances, totals, strict=True):
         slopes = total[:, : 1 + len(rows)] / np.r_[1, np.full(len(rows), MOVE)]
-        covariance /= worth[rows] @ covariance @ worth[rows] or 1.0
+        covariance /= unit_value[rows] @ covariance @ unit_value[rows] or 1.0
         features = partial(_features, current[rows], ("x",))
         blocks.append(MatrixNormal(rows, covariance, slopes.T @ slopes, features))
     return blocks

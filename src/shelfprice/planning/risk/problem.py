@@ -46,4 +46,6 @@ class RobustProblem:
         return replace(self, context=context, clauses=context.still_asked(self.clauses))
 
     def _worth(self, prices: Floats) -> Floats:
-        return self.context.shelf.worth(self.context.rule_set.objective, self.context.rows, prices)
+        return self.context.shelf.unit_value(
+            self.context.rule_set.objective, self.context.rows, prices
+        )

@@ -6,7 +6,7 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.compiled import njit
 
 
-def runs(labels: Ints, count: int) -> tuple[Ints, Ints]:
+def sort_by_label(labels: Ints, count: int) -> tuple[Ints, Ints]:
     """Sort by label: `order[first[n]:first[n + 1]]` are the places that have label n."""
     order = np.argsort(labels, kind="stable")
     return order, np.searchsorted(labels[order], np.arange(count + 1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.lp.master import RestrictedMaster
 from shelfprice.support.arrays import Floats, Ints
@@ -26,12 +26,12 @@ class BlockMaster:
         """No effect or pair may run between `groups`. Without `objective`, seek feasibility."""
         self.block, self._scale, self._objective = block, scale, objective
         expressions, count = block.expressions, int(groups.max()) + 1
-        order, first = runs(groups, count)
+        order, first = sort_by_label(groups, count)
         self._members = np.split(order, first[1:-1])
         keys = groups[block.term_variable] * len(expressions) + expressions.expression
         keys, self._cell = np.unique(keys, return_inverse=True)
         self._group, self._expression = np.divmod(keys, len(expressions))
-        self._first = runs(self._group, count)[1]
+        self._first = sort_by_label(self._group, count)[1]
         self._columns: dict[tuple[int, bytes], Ints] = {}
         self._weights = np.empty(0)
         # Row 0 is the objective, which has no limits.

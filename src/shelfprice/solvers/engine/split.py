@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.engine.block import Block, Expressions
 from shelfprice.solvers.engine.bounds.graph import connected
 from shelfprice.solvers.engine.evaluators.base import Links, Piece
@@ -52,7 +52,7 @@ class Components:
 
     def _group(self, labels: Ints) -> tuple[list[Ints], Ints]:
         """The members of each part, and the number of each member within its part."""
-        order, first = runs(labels, self.count)
+        order, first = sort_by_label(labels, self.count)
         number = np.empty(len(labels), np.int64)
         number[order] = np.arange(len(labels)) - first[labels[order]]
         return np.split(order, first[1:-1]), number

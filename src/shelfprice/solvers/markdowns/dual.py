@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.lp.master import RestrictedMaster
 from shelfprice.solvers.markdowns.columns import Columns
 from shelfprice.solvers.markdowns.problem import PathProblem
@@ -122,7 +122,7 @@ class _BlockMaster:
         self.dual, problem = dual, dual.problem
         self.is_free = np.diff(problem.terms.sum_starts) == 0
         coupled = np.flatnonzero(~self.is_free)
-        order, starts = runs(dual.component[coupled], dual.count)
+        order, starts = sort_by_label(dual.component[coupled], dual.count)
         place = np.arange(len(order)) - starts[dual.component[coupled[order]]]
         block = np.cumsum(place % -(-len(coupled) // BLOCKS) == 0) - 1
         shape = (block[-1] + 1, len(self.is_free))

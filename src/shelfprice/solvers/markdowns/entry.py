@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.markdowns.closing import PathKnapsack
 from shelfprice.solvers.markdowns.columns import Columns, choose_columns
 from shelfprice.solvers.markdowns.dual import PathDual, least_values
@@ -60,7 +60,7 @@ def _close(
     """Improve paths, values and bounds in place, widest gap first, until the whole is close."""
     gaps = bounds - values
     (variables, starts), (sums, sum_starts) = (
-        runs(labels, dual.count) for labels in (dual.component, dual.of_sum)
+        sort_by_label(labels, dual.count) for labels in (dual.component, dual.of_sum)
     )
     sizes = np.abs(bounds)
     whole = abs(float(np.where(np.isinf(values), 0, values).sum()) + dual.problem.constant)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.problem import Status
 from shelfprice.support.arrays import Bools, Floats, Ints, connected_labels
 
@@ -100,7 +100,7 @@ def make_terms(stocks: Stocks, cells: Ints, sums: Ints, weight: Floats, separabl
     pairs, entry = np.unique(variable * stride + sums, return_inverse=True)
     sum_starts = np.searchsorted(pairs, np.arange(count + 1) * stride)
     return Terms(
-        *runs(variable, count),
+        *sort_by_label(variable, count),
         place - stocks.starts[variable],
         period,
         entry - sum_starts[variable],

@@ -9,10 +9,10 @@ from shelfprice.data.panel import RUN, Panel
 from shelfprice.demand.families.additive.design import AdditiveColumns, AdditiveDesign
 from shelfprice.demand.families.additive.learners import LEARNERS, OLS, RIDGE
 from shelfprice.demand.families.additive.response import AdditivePosterior, transformed
+from shelfprice.demand.judgement import USUAL_ELASTICITY
 from shelfprice.support.arrays import Floats, Ints
 
 FOLDS = 5
-USUAL_ELASTICITY = -1.8  # Assumed where no price of the category moved.
 OWN_VARIANCE = 25.0  # A weak prior on own terms, around the category's elasticity.
 LEAST_CROSS_VARIANCE = 0.05**2  # A term that a sparse learner drops is still uncertain.
 

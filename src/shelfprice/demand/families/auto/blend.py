@@ -29,13 +29,14 @@ class Blended(Response):
     def units(self, prices: Floats) -> Floats:
         return np.sum([weight * part.units(prices) for weight, part in self.parts], axis=0)
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        each = [part.slopes(prices, weight * worth, together) for weight, part in self.parts]
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        each = [part.slopes(prices, weight * unit_value, together) for weight, part in self.parts]
         return np.sum(each, axis=0)
 
-    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+    def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
         each = [
-            part.slope_errors(prices, w * self._stretch * worth, together) for w, part in self.parts
+            part.slope_errors(prices, w * self._stretch * unit_value, together)
+            for w, part in self.parts
         ]
         return sparse.csr_array(sparse.hstack(each))
 

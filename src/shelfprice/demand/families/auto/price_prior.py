@@ -114,8 +114,8 @@ class Anchored(Response):
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         return self._central.cautions(prices)
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        return self._central.slopes(prices, worth, together)
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        return self._central.slopes(prices, unit_value, together)
 
     @property
     def unknowns(self) -> int:

@@ -40,11 +40,11 @@ class Stepped(Response):
     def cautions(self, prices: Floats) -> dict[str, Bools]:
         return self.inner.cautions(prices)
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        return self.inner.slopes(prices, worth, together)
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        return self.inner.slopes(prices, unit_value, together)
 
-    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
-        errors = self.inner.slope_errors(prices, worth, together)
+    def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
+        errors = self.inner.slope_errors(prices, unit_value, together)
         return sparse.csr_array(sparse.hstack([errors, np.zeros((errors.shape[0], 1))]))
 
     @property

@@ -2,7 +2,6 @@
 
 from importlib import import_module
 
-from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.tables import Table
 from shelfprice.demand.model import FittedModel
 from shelfprice.errors import InputError, suggest
@@ -19,10 +18,8 @@ FORMS = {
 }
 
 
-def import_form(
-    table: Table, form: str, elasticities: Table | None, options: ReadOptions
-) -> FittedModel:
+def import_form(table: Table, form: str, elasticities: Table | None) -> FittedModel:
     if form not in FORMS:
         raise InputError(f"There is no form '{form}'. {suggest(form, FORMS)}")
     module, _, name = FORMS[form].partition(":")
-    return getattr(import_module(module), name)(table, form, elasticities, options)
+    return getattr(import_module(module), name)(table, form, elasticities)

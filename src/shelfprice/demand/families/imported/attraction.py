@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.tables import Table
 from shelfprice.data.panel import Panel, count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency
@@ -73,9 +72,7 @@ class GivenAttraction(GivenDemand):
         return replace(given, size=given.size[periods], a=given.a[periods])
 
 
-def import_attraction(
-    table: Table, form: str, elasticities: Table | None, options: ReadOptions
-) -> FittedModel:
+def import_attraction(table: Table, form: str, elasticities: Table | None) -> FittedModel:
     if elasticities is not None:
         raise InputError(f"The form '{form}' reads its slopes from column b. Drop --elasticities.")
     for name in FIGURES:

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from shelfprice.data.io.options import ReadOptions
 from shelfprice.data.io.tables import Table
 from shelfprice.data.panel import Panel
 from shelfprice.data.sales import KEYS
@@ -56,9 +55,7 @@ class GivenLinear(GivenLogLog):
         return AddedEffects(base[None], self.prices, effects)
 
 
-def import_elasticities(
-    table: Table, form: str, elasticities: Table | None, options: ReadOptions
-) -> FittedModel:
+def import_elasticities(table: Table, form: str, elasticities: Table | None) -> FittedModel:
     if elasticities is None:
         raise InputError(
             f"The form '{form}' needs --elasticities FILE, with the columns item, price_of and "

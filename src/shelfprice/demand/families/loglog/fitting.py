@@ -72,7 +72,7 @@ class LogLogFit:
         self.zones = ZoneSlopes(self.product, zone, np.ones(len(zone), bool), (0, ZONE_SPREAD), 3)
         self.explained = self._start = cells.of_series(self.start)
         self.shared_level = np.zeros(len(cells))
-        self.knows_noise = warm is not None
+        self.knows_noise = warm is not None  # A sample gives only a first guess at it.
         if warm is None and (sample := zone_sample(history)):
             (rough := LogLogFit(sample, design)).run()
             warm = LogLogStart(design, rough.coefficients, rough.noise)
@@ -99,10 +99,11 @@ class LogLogFit:
 
     def run(self) -> None:
         fewest = 1 if self.is_warm else FEWEST_ROUNDS
+        learns_at_once = self.is_warm and not self.knows_noise
         for done in range(1, MOST_ROUNDS + 1):
             before = self.log_mean
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
-            self._fit_levels(learn=done > (self.knows_noise or not self.is_warm))
+            self._fit_levels(learn=done > 1 or learns_at_once)
             change = self.log_mean - before
             if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.knows_noise)):
                 break

@@ -101,15 +101,18 @@ class ConstantElasticities(Response):
         vars(other).update(_targets=self._targets, _own=self._own, _at_reference=self._at_reference)
         return other
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        earned = worth * self.units(prices)
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        earned = unit_value * self.units(prices)
         curved = 0.0 if self.curvature is None else earned * self.curvature.elasticity(prices)
         return np.bincount(together, earned @ self.elasticities + curved).astype(float)
 
-    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+    def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
         if self.posterior is None or self.terms is None:
             return sparse.csr_array((together.max() + 1, 0))
-        earned, (products, terms, _) = worth * self.units(prices), self.posterior.category.shape
+        earned, (products, terms, _) = (
+            unit_value * self.units(prices),
+            self.posterior.category.shape,
+        )
         by_term = sparse.csr_array(
             (earned[self._targets], (together[self.elasticities.indices], self.terms)),
             (together.max() + 1, products * terms),

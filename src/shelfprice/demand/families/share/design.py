@@ -94,6 +94,8 @@ class ShareDesign(Remembered):
         dates = history.dates[cells.period.min() : cells.period.max() + 1]
         calendar = Calendar.of(dates, history.frequency, options.holidays)
         remembered = cls.fields_of(history, perception)
+        # Under mci the price column is in logs, so the cut is already the offer's part of it.
+        offers_apart = bool(perception.offer_response) and options.attraction != "mci"
         return cls(
             form=options.attraction,
             grid=grid,
@@ -102,7 +104,7 @@ class ShareDesign(Remembered):
                 history,
                 calendar,
                 further_kinds(remembered),
-                bool(perception.offer_response) and options.attraction != "mci",
+                offers_apart,
             ),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
@@ -175,6 +177,8 @@ class ShareDesign(Remembered):
                 case ("own season", curve):
                     yield blocks["wave"][period, self.calendar.waves * (curve == "cosine")]
                 case ("offer move",):
+                    # The offer's part of the price column. Without it, the curvature of an item's
+                    # offers would pass for evidence on its response to regular prices.
                     assert self.perception
                     strength = self.perception.offer_strength
                     yield np.exp(log_price) * np.expm1(strength * shared.cut) / strength

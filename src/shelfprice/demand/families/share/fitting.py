@@ -87,7 +87,7 @@ class ShareFit:
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
         self.zones = ZoneSlopes(cells.group, zone, periods > 0, (ZONE_SPREAD, SERIES_SPREAD), 4)
-        self.knows_noise = warm is not None
+        self.knows_noise = warm is not None  # A sample gives only a first guess at it.
         if warm is None and (sample := zone_sample(history)):
             (rough := ShareFit(sample, design, options, None)).run()
             warm = ShareStart(
@@ -116,16 +116,11 @@ class ShareFit:
             self._after_coefficients(have_changed=False)
             self._fit_totals(learn=False)
             self._linearise(*[self._matched(self.mean)] * 2)
-        fewest, steady = (
-            1 if self.is_warm else FEWEST_ROUNDS,
-            STEADY_WARM if self.knows_noise else STEADY,
-        )
+        fewest = 1 if self.is_warm else FEWEST_ROUNDS
+        steady = STEADY_WARM if self.knows_noise else STEADY
+        learns_at_once = self.is_warm and not self.knows_noise
         for done in range(1, MOST_ROUNDS + 1):
-            before, shape, learn = (
-                self._around,
-                self._shape(),
-                done > (self.knows_noise or not self.is_warm),
-            )
+            before, shape, learn = self._around, self._shape(), done > 1 or learns_at_once
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
             self._fit_splits(learn)
             self._fit_totals(learn)

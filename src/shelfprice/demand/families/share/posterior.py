@@ -49,16 +49,19 @@ class FittedAttraction(Attraction):
         steeper = -(uncertainty.slope_terms @ of_terms + of_rows)
         return self._moved(steeper, of_choice_sets[:, SHARE], of_choice_sets[:, DISSIMILARITY])
 
-    def slope_errors(self, prices: Floats, worth: Floats, together: Ints) -> sparse.csr_array:
+    def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
         uncertainty, rows = self.uncertainty, np.arange(len(prices))
         if not np.array_equal(prices, uncertainty.prices):
-            return super().slope_errors(prices, worth, together)
+            return super().slope_errors(prices, unit_value, together)
         # Sales stay put at these prices, so a row's slope depends on no other row's sensitivity.
-        slopes = self.row_slopes(prices, worth)
+        slopes = self.row_slopes(prices, unit_value)
         inward = np.ones((3, len(rows)))
         inward[1], inward[2] = np.where(uncertainty.share > 0.5, -1, 1), -1
         steeper, of_share, of_nests = (
-            (self._moved(*(NUDGE * inward * alone[:, None])).row_slopes(prices, worth) - slopes)
+            (
+                self._moved(*(NUDGE * inward * alone[:, None])).row_slopes(prices, unit_value)
+                - slopes
+            )
             / (NUDGE * inward[at])
             for at, alone in enumerate(np.eye(3))
         )

@@ -78,20 +78,20 @@ class Attraction(Response):
         priced_out = (self.a > 0) & (self.a <= self.b * prices)
         return {"forecast to sell nothing at this price": priced_out.sum(axis=0) > 0}
 
-    def slopes(self, prices: Floats, worth: Floats, together: Ints) -> Floats:
-        return np.bincount(together, self.row_slopes(prices, worth)).astype(float)
+    def slopes(self, prices: Floats, unit_value: Floats, together: Ints) -> Floats:
+        return np.bincount(together, self.row_slopes(prices, unit_value)).astype(float)
 
-    def row_slopes(self, prices: Floats, worth: Floats) -> Floats:
-        """How Σ worth · units moves with the log price of each row."""
+    def row_slopes(self, prices: Floats, unit_value: Floats) -> Floats:
+        """How Σ unit_value · units moves with the log price of each row."""
         shares = self.shares(prices)
         # What the shoppers whom a row loses are worth in the rows that they turn to.
-        kept = group_totals(worth * shares, self.market)
+        kept = group_totals(unit_value * shares, self.market)
         if self.nest is not None and self.dissimilarity is not None:
-            nearby = group_totals(worth * shares, self.nest)
+            nearby = group_totals(unit_value * shares, self.nest)
             nearby /= group_totals(shares, self.nest) + TINY
             kept = nearby + self.dissimilarity[self.nest] * (kept - nearby)
         lost = self.size[:, self.market] * shares * self.sensitivity(prices)
-        return (lost * (kept - worth)).sum(axis=0)
+        return (lost * (kept - unit_value)).sum(axis=0)
 
     def sensitivity(self, prices: Floats) -> Floats:
         """(T, R): the per cent of its attraction that a row loses to a price 1% higher."""

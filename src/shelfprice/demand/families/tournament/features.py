@@ -14,8 +14,8 @@ import numpy as np
 from shelfprice.data.panel import Panel, count_steps
 from shelfprice.data.sales import Frequency
 from shelfprice.demand.families.additive.design import series_means
-from shelfprice.demand.families.additive.fitting import USUAL_ELASTICITY
 from shelfprice.demand.families.loglog.substitutes import Substitutes
+from shelfprice.demand.judgement import USUAL_ELASTICITY
 from shelfprice.support.arrays import Bools, Dates, Floats, Ints, members_of
 
 MOST_SUBSTITUTES = 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.engine.bounds import messages
 from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.compiled import njit
@@ -44,7 +44,7 @@ class Graph:
         keys = np.minimum(first, second) * count + np.maximum(first, second)
         keys, self.edge = np.unique(keys, return_inverse=True)
         self.ends = np.stack(np.divmod(keys, count), axis=1)
-        self._incident, self._first = runs(self.ends.ravel(), count)
+        self._incident, self._first = sort_by_label(self.ends.ravel(), count)
 
     def cells(self, domain: Bools) -> int:
         return int(domain.sum(axis=1)[self.ends].prod(axis=1).sum())

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import add_lines, domain_range, runs
+from shelfprice.solvers.engine.arrays import add_lines, domain_range, sort_by_label
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.heuristics.knapsack import Knapsack, Pairs, mend, minimise_dual
 from shelfprice.solvers.engine.heuristics.local_search import LocalSearch, gains
@@ -35,9 +35,9 @@ class Repair:
         self._by_expression = len(expressions) <= FEW_EXPRESSIONS
         keys = self._cells_of_expressions() if self._by_expression else self._cells_of_terms()
         self._variable, self._expression = np.divmod(keys, len(expressions))
-        self._first = runs(self._variable, count)[1]
-        self._cells, self._runs = runs(self._expression, len(expressions))
-        incident, first = runs(block.ends.ravel(), count)
+        self._first = sort_by_label(self._variable, count)[1]
+        self._cells, self._runs = sort_by_label(self._expression, len(expressions))
+        incident, first = sort_by_label(block.ends.ravel(), count)
         self._pairs = Pairs(block.ends, block.allowed, first, incident)
         change = self._changes(block.nearest(block.start, block.domain))
         low, high = domain_range(change, self._variable, block.domain)
@@ -60,7 +60,7 @@ class Repair:
     def _cells_of_terms(self) -> Ints:
         """The same, by way of the terms. One with a weight is moved by every link of its row."""
         block, expressions, links = self.block, self.block.expressions, self.block.evaluator.links
-        by_row, first = runs(links.row, len(links.variable))
+        by_row, first = sort_by_label(links.row, len(links.variable))
         degree = np.diff(first)[expressions.row] * expressions.weight.any(axis=1)
         self._term = np.repeat(np.arange(len(degree)), degree)
         rank = np.arange(len(self._term)) - (np.cumsum(degree) - degree)[self._term]
@@ -124,7 +124,7 @@ class Repair:
         plan, pair = np.nonzero(block.broken(options.T))
         score[cluster[block.ends[pair, 0]], plan] = -np.inf
         clusters = Knapsack(
-            gain, expression, owner, runs(owner, count)[1], change, sack.low, sack.high
+            gain, expression, owner, sort_by_label(owner, count)[1], change, sack.low, sack.high
         )
         unpaired = self._pairs._replace(first=np.zeros(count + 1, np.int64))
         sound = np.isfinite(score).argmax(axis=1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.methods.calendars.paths import Paths
 from shelfprice.support import clock
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -106,8 +106,8 @@ def anneal(
 
 def _demand(paths: Paths) -> _Demand:
     structure = paths.structure
-    member, first_member = runs(paths.path, len(paths.variable))
-    order, first_link = runs(structure.cross.source, len(paths.path))
+    member, first_member = sort_by_label(paths.path, len(paths.variable))
+    order, first_link = sort_by_label(structure.cross.source, len(paths.path))
     return _Demand(
         first_member,
         member,
@@ -123,7 +123,7 @@ def _sums(paths: Paths) -> tuple[_Sums, Ints]:
     """With the row of each weighted term."""
     terms, (count, periods, width) = paths.expressions, paths.domain.shape
     weighted = np.flatnonzero(terms.weight.any(axis=1))
-    order, first_weight = runs(terms.row[weighted], len(paths.cell))
+    order, first_weight = sort_by_label(terms.row[weighted], len(paths.cell))
     weighted = weighted[order]
     counted = np.flatnonzero(terms.separable.any(axis=1))
     keys = paths.cell[terms.row[counted]] * len(terms) + terms.expression[counted]
@@ -131,12 +131,12 @@ def _sums(paths: Paths) -> tuple[_Sums, Ints]:
     table = np.zeros((len(keys), width))
     np.add.at(table, key, terms.separable[counted])
     cell, expression = np.divmod(keys, len(terms))
-    order, first_path = runs(expression, len(terms))
+    order, first_path = sort_by_label(expression, len(terms))
     sums = _Sums(
         first_weight,
         terms.expression[weighted],
         terms.weight[weighted],
-        runs(cell, count * periods)[1],
+        sort_by_label(cell, count * periods)[1],
         expression,
         table,
         first_path,

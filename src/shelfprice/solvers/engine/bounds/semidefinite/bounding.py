@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shelfprice.solvers.engine.arrays import runs
+from shelfprice.solvers.engine.arrays import sort_by_label
 from shelfprice.solvers.engine.block import Block
 from shelfprice.solvers.engine.bounds.semidefinite.certificate import certify
 from shelfprice.solvers.engine.bounds.semidefinite.low_rank import LowRank
@@ -36,7 +36,7 @@ def tighten(search: Search, deadline: float, *, exclusive: bool) -> Floats:
     """Returns the relaxation's share for each option. A feasible choice must be known."""
     assert search.choice is not None
     labels = components(search.block, constraints=False)
-    order, first = runs(labels, int(labels.max()) + 1)
+    order, first = sort_by_label(labels, int(labels.max()) + 1)
     solver = LowRank(SemidefiniteProgramme(search.block, search.choice), exclusive)
     last, checking = np.inf, check_seconds(search.block)
     for turn in range(1, CHECKS[-1] + 1):
