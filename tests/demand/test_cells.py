@@ -56,3 +56,19 @@ def test_a_warm_start_leaves_no_trace_of_hidden_sales(family):
     )
     assert leaky > 1.1 * cold
     assert warm == pytest.approx(cold, rel=0.03)
+
+
+@pytest.mark.parametrize("filled", [0.6, 1.0])
+@pytest.mark.parametrize("layout", ["C", "F"])
+def test_series_may_come_in_any_order(filled, layout):
+    random = np.random.default_rng(0)
+    table, order = random.random((7, 5)).copy(layout), np.array([3, 0, 4, 1, 2])
+    place, period = np.nonzero(random.random((5, 7)) < filled)
+    cells = Cells(order[place], period, 7, np.array([0, 0, 1, 1, 2]))
+    values = cells.read(table)
+    assert np.array_equal(values, table[period, order[place]])
+    assert np.array_equal(cells.table(values)[period, order[place]], values)
+    assert np.allclose(cells.by_series(values), np.bincount(order[place], values))
+    assert np.array_equal(cells.of_series(np.arange(5)), order[place])
+    for group, members in enumerate(cells.members):
+        assert values[members].sum() == pytest.approx(cells.by_period(values)[group].sum())

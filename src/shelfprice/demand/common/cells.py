@@ -1,6 +1,7 @@
 """Some cells of a panel as flat arrays, so that work follows the rows that exist.
 
 A cell is one series in one period. Each series' cells are adjacent, and in order of time.
+The series may come in any order.
 """
 
 from dataclasses import dataclass, replace
@@ -51,7 +52,7 @@ class Cells:
         """The cells' values in a (periods, series) table. They may be a read-only view of it."""
         if table.shape != (self.periods, len(self.group)):
             return table[self.period, self.series]
-        if len(self) == table.size:
+        if self._is_whole:
             values = table.T.ravel()
             values.flags.writeable = False
             return values
@@ -78,7 +79,7 @@ class Cells:
     def table(self, values: np.ndarray, blank: float = np.nan) -> np.ndarray:
         """The reverse of `read`."""
         shape = len(self.group), self.periods
-        if len(self) == shape[0] * shape[1]:
+        if self._is_whole:
             return values.reshape(shape).copy().T
         table = np.full(shape, blank, values.dtype) if blank else np.zeros(shape, values.dtype)
         table.reshape(-1)[self._order] = values
@@ -150,9 +151,16 @@ class Cells:
     @cached_property
     def _runs(self) -> tuple[Ints, Ints, Ints]:
         """For each series that has cells: its first cell, its number, and how many it has."""
-        edges = self.series.searchsorted(np.arange(len(self.group) + 1))
-        series = np.flatnonzero(lengths := edges[1:] - edges[:-1])
-        return edges[series], series, lengths[series]
+        is_first = np.ones(len(self), bool)
+        np.not_equal(self.series[1:], self.series[:-1], out=is_first[1:])
+        starts = np.flatnonzero(is_first)
+        return starts, self.series[starts], np.diff(starts, append=len(self))
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether they are those of `every`."""
+        is_full = len(self) == len(self.group) * self.periods
+        return is_full and bool((np.diff(self._runs[1]) > 0).all())
 
     @cached_property
     def _order(self) -> Ints:
