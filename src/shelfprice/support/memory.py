@@ -2,11 +2,11 @@
 
 import numpy as np
 
-LARGEST_KEPT = 30 << 20  # Bytes. glibc adapts to blocks of up to 32 MB.
+LARGEST_KEPT = 4 << 20  # Bytes. It covers an ordinary category, and more would raise peak memory.
 
 
 def keep_freed_memory() -> None:
-    """Spare NumPy's temporary arrays their page faults, which take a tenth of a fit's time.
+    """Spare NumPy's temporary arrays most of their page faults.
 
     glibc hands large blocks straight back to the system, until it has seen a larger one freed.
     """
