@@ -9,7 +9,7 @@ import pytest
 
 import shelfprice
 from shelfprice.data.panel import category_panel
-from shelfprice.demand.common import counts
+from shelfprice.demand.common import sampling
 from shelfprice.demand.common.outlook import steady_outlook
 from shelfprice.demand.common.perception import Perception
 from shelfprice.demand.families.loglog.pilot import learn_perception
@@ -84,7 +84,7 @@ def test_a_test_does_not_vouch_for_the_diversion_that_offers_showed(monkeypatch)
     conditions = habit("stockpiling").model_copy(update={"tested_weeks": 12})
     sales = market("logit", zones=30, weeks=116, seed=1, conditions=conditions).sales
     doubting = plan_of(shelfprice.fit(sales, "share")).lift
-    monkeypatch.setattr("shelfprice.demand.judgement.DIVERSION_ERROR", 0.0)
+    monkeypatch.setattr("shelfprice.demand.families.share.model.DIVERSION_ERROR", 0.0)
     trusting = plan_of(shelfprice.fit(sales, "share")).lift
     assert doubting.high - doubting.low > 1.1 * (trusting.high - trusting.low)
 
@@ -93,10 +93,21 @@ def test_a_test_does_not_vouch_for_the_diversion_that_offers_showed(monkeypatch)
 def test_a_start_from_a_sample_of_zones_ends_at_the_same_fit(family, monkeypatch):
     sales = market("logit", items=5, zones=40, seed=2).sales
     whole = shelfprice.fit(sales, family).elasticities
-    monkeypatch.setattr(counts, "SAMPLE_CELLS", 5_000)
+    monkeypatch.setattr(sampling, "FEWEST_CELLS", 5_000)
     started = shelfprice.fit(sales, family).elasticities
     apart = (started.filter(IS_OWN)["elasticity"] - whole.filter(IS_OWN)["elasticity"]).abs()
     assert 0 < apart.max() < 0.06
+
+
+def test_no_sample_of_zones_is_taken_that_would_miss_an_item(monkeypatch):
+    monkeypatch.setattr(sampling, "FEWEST_CELLS", 1_000)
+    sales = market("logit", items=3, zones=40, weeks=60).sales
+    regional = sales.filter((pl.col("item") != "item 01") | (pl.col("zone") == "zone 02"))
+    samples = [
+        sampling.zone_sample(category_panel(shelfprice.read_sales(each), "all"))
+        for each in (sales, regional)
+    ]
+    assert samples[0].usable.sum() == sales.height / 4 and samples[1] is None
 
 
 def test_the_step_at_a_whole_unit_is_learnt():

@@ -132,8 +132,8 @@ class MarkdownReview:
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
         limits = SolverLimits(seconds=time_limit).share()
-        trial = PathFeasibility(self._context, limits, self._locks(locked))
-        return mends_of(self._context.rule_set, conflict, trial)
+        feasibility = PathFeasibility(self._context, limits, self._locks(locked))
+        return mends_of(self._context.rule_set, conflict, feasibility)
 
     def _locks(self, locked: pl.DataFrame | None) -> list[Rule]:
         return [] if locked is None else path_locks(self._context, self._paths(locked))

@@ -85,7 +85,7 @@ def promote(
 
 
 def read_offers(offers: Source | None, options: Reading) -> Table | None:
-    """It shares the options on spelling with the command's main table, and no others."""
+    """Of the options, only those on spelling apply to it. The rest describe another table."""
     spelling = ReadOptions(**{name: options.get(name) for name in SPELLING})  # type: ignore[arg-type]
     return None if offers is None else read_table(offers, spelling)
 

@@ -87,10 +87,13 @@ class Review:
         self, conflict: RuleConflict, locked: Prices | None = None, *, time_limit: float = 60.0
     ) -> list[Mend]:
         """Changes to the rules that each end this conflict, the smallest first."""
-        trial = ShelfFeasibility(
+        feasibility = ShelfFeasibility(
             self._with_locked(locked), SolverLimits(seconds=time_limit).share()
         )
-        return [*mends_of(self._context.rule_set, conflict, trial), *wider_ladder(conflict, trial)]
+        return [
+            *mends_of(self._context.rule_set, conflict, feasibility),
+            *wider_ladder(conflict, feasibility),
+        ]
 
     def _with_locked(self, locked: Prices | None) -> PlanningContext:
         if locked is None:

@@ -26,9 +26,10 @@ TOGETHER = 0.7  # The share of products that must move one way for it to count a
 # The relative error of a category's whole response that is due to the kind of evidence.
 HISTORY_ERROR = (0.04, 0.15)  # Where offers agree with regular prices, and where they do not.
 TEST_ERROR = 0.02
-# The same for the share of lost shoppers who leave the market, where offers have to show it.
-DIVERSION_ERROR = 0.12
 LEAST_TESTED = 0.03  # The share of rows that must be tested for the smaller errors to apply.
+# The relative error in the share of shoppers who leave the market, where offers are taken
+# differently from regular prices. That share is measured mostly on offers, even after a test.
+DIVERSION_ERROR = 0.12
 
 USUAL_ELASTICITY = -1.8  # Before any data.
 FLATTEST = -0.05  # The highest own elasticity that a fit may report.
@@ -73,8 +74,10 @@ SHARE_PRIORS = PRIORS | {
     "channel": Prior(0, 0.7, 0.05),
     "dissimilarity": Prior(0.8, 0.25, 0.05),
     "share": Prior(0.35, 0.2, 0.08),
-    "offer move": PRIORS["cut"],
-    "market offer move": Prior(0, 0.05, 0.02, learn_mean_sd=True),
+    "discount": PRIORS["cut"],
+    "market discount": Prior(0, 0.05, 0.02, learn_mean_sd=True),
+    "discount and tier": Prior(0, 2.0, 0.05),
+    "borrowed and offers": PRIORS["borrowed"],
     "own season": Prior(0, 0.01, 0.03),
     "market driver": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market cut": Prior(0, 0.05, 0.02, learn_mean_sd=True),
@@ -90,8 +93,8 @@ SHARE_PRIORS = PRIORS | {
 # What those priors become where offers are known to differ from regular prices.
 OFFERS_APART = {
     "cut": Prior(0, 1.0, 0.6),
-    "offer move": Prior(0, 1.0, 0.6),
-    "market offer move": Prior(0, 1.0, 0.1),
+    "discount": Prior(0, 1.0, 0.6),
+    "market discount": Prior(0, 1.0, 0.1),
     "cut squared": Prior(0, 1.0, 0.3),
     "on offer": Prior(0, 0.08, 0.02),
     "rival cuts": Prior(0, 0.7, 0.2),

@@ -295,7 +295,7 @@ Clause = Bounds | Sum | EqualityGroup | OfferGroup | Runs
 
 
 def breaking_rows(clause: Clause, prices: Floats) -> Ints:
-    """Of a clause that these prices break. If its rows are judged together, all of them."""
+    """The rows at fault in a broken clause. A sum or a tie puts all of its rows at fault."""
     if isinstance(clause, Bounds):
         return clause.rows[clause.misses(prices[clause.rows, None])[:, 0] > 0]
     return clause.cells[clause.breaches(prices)] if isinstance(clause, Runs) else clause.rows

@@ -39,9 +39,7 @@ class Shelf:
     # Rows that rules may name, though they are not priced here: delisted, or priced elsewhere.
     others: pl.DataFrame | None = None
     is_whole: bool = True  # No row that is on sale is priced elsewhere.
-    allows_unknown_names: bool = (
-        False  # A category could not be read, so an unknown name may be in it.
-    )
+    allows_unknown_names: bool = False  # They may be in a category that could not be read.
     # Rows whose default ladder is the current price alone.
     is_frozen: Bools | None = field(default=None, kw_only=True)
     job: Job = field(default="optimize", kw_only=True)

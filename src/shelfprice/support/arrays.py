@@ -38,3 +38,8 @@ def padded(ladders: Sequence[Floats]) -> Floats:
     for row, rungs in zip(table, ladders, strict=True):
         row[: len(rungs)] = rungs
     return table
+
+
+def in_single_precision(function: np.ufunc, values: Floats) -> Floats:
+    """Logarithms and exponentials are several times faster so, and still ample for a fit."""
+    return function(values.astype(np.float32)).astype(float)

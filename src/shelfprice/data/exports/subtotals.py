@@ -24,7 +24,7 @@ def without_subtotals(table: Table) -> Table:
     keys = {k: h for k in ("date", "item", "zone", "channel", "category") if (h := table.find(k))}
     if "date" not in keys or "item" not in keys:
         return table
-    rows = pl.DataFrame([_key(table, header).alias(key) for key, header in keys.items()])
+    rows = pl.DataFrame([_key(table, key, header) for key, header in keys.items()])
     wrong = _labelled(rows["date"], _PARTLY)
     # Beside a blank id, a label needs no proof: the row is about no one item in one period.
     if (blank := rows["date"].is_null() | rows["item"].is_null()).any():
@@ -49,10 +49,11 @@ def without_subtotals(table: Table) -> Table:
     return table.without(wrong, "Left out as subtotals")
 
 
-def _key(table: Table, header: str) -> pl.Series:
+def _key(table: Table, key: str, header: str) -> pl.Series:
     """As text, but for dates, which hold no label and are slow to convert."""
     cells = table.frame[header]
-    return cells if cells.dtype.is_temporal() else table.text(header, blanks=True)
+    is_dates = key == "date" and cells.dtype.is_temporal()
+    return (cells if is_dates else table.text(header, blanks=True)).alias(key)
 
 
 def _labelled(texts: pl.Series, pattern: str) -> pl.Series:

@@ -23,6 +23,7 @@ Looks = Mapping[str, dict[str, Any]]  # XlsxWriter's format for any column that 
 
 _FIRST_SHEET = "xl/worksheets/sheet1.xml"
 _ROWS_AT_ONCE = 20_000
+_ZIP64_CELLS = 10_000_000  # More may pass the 2 GB of a plain zip entry.
 _LONGEST = 32_767  # Characters in a cell.
 _DAY_ZERO = datetime(1899, 12, 30)
 _FORMATS = {pl.String: "@", pl.Datetime: "yyyy-mm-dd"}
@@ -46,11 +47,11 @@ def workbook(
             complete(book)
         # A fixed date, so that the same tables give the same bytes.
         book.set_properties(book.doc_properties | {"created": datetime(2000, 1, 1)})
-    whole = BytesIO()
+    whole, is_huge = BytesIO(), table.height * table.width > _ZIP64_CELLS
     with ZipFile(draft) as old, ZipFile(whole, "w", ZIP_DEFLATED, compresslevel=1) as new:
         for entry in old.namelist():
             content = old.read(entry).decode()
-            with new.open(entry, "w") as stream:
+            with new.open(entry, "w", force_zip64=is_huge and entry == _FIRST_SHEET) as stream:
                 for text in _with_rows(content, table) if entry == _FIRST_SHEET else [content]:
                     stream.write(text.encode())
     return whole.getvalue()
@@ -102,7 +103,9 @@ def _markup(values: pl.Expr, dtype: pl.DataType) -> tuple[str, pl.Expr, str]:
     if dtype == pl.Boolean:
         return ' t="b"><v>', values.cast(pl.Int8), "</v>"
     if dtype == pl.Datetime:
-        values = (values.dt.replace_time_zone(None) - _DAY_ZERO).dt.total_seconds() / 86_400
+        values = (
+            values.dt.replace_time_zone(None) - _DAY_ZERO
+        ).dt.total_milliseconds() / 86_400_000
     digits = pl.when(values.is_finite()).then(values).cast(pl.String)
     return "><v>", digits.str.strip_suffix(".0"), "</v>"
 
@@ -131,5 +134,5 @@ def _as_cells(column: pl.Series) -> pl.Series:
 def _width(column: pl.Series) -> int:
     longest = 10
     if column.dtype == pl.String:
-        longest = cast(int, column.str.len_chars().max() or 0)
+        longest = cast(int, column.alias("").str.len_chars().max() or 0)
     return min(70, max(longest + 2, len(column.name) + 4))  # The filter button takes room.

@@ -5,8 +5,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from shelfprice.data.panel import Panel
-from shelfprice.demand.common.cells import Cells, usable_cells
+from shelfprice.demand.common.cells import Cells
 from shelfprice.demand.common.level import LevelFilter
 from shelfprice.demand.common.pooling import revise
 from shelfprice.support.arrays import Bools, Floats, Ints
@@ -16,21 +15,9 @@ ZONE_SPREAD = 0.15  # Of a zone's price slope around its product's, before any d
 
 SETTLED, NEWTON_ERROR = 0.03, 0.005  # Root mean squares, in log units.
 FEWEST_ROUNDS = 4  # From a cold start. Each revises the variances of the priors once.
-# A sample has at least so many cells and zones, and is worth fitting if so many times smaller.
-SAMPLE_CELLS, SAMPLE_ZONES, SMALLER = 50_000, 10, 4
 
 
-def zone_sample(history: Panel) -> Panel | None:
-    """The history with only some zones' sales, to start a large fit from. None for a small one."""
-    zone = history.codes("zone")
-    counts = np.bincount(zone, usable_cells(history).counts)
-    step = min(int(counts.sum() // SAMPLE_CELLS), int(np.count_nonzero(counts)) // SAMPLE_ZONES)
-    if step < SMALLER:
-        return None
-    return history.ignoring(np.s_[:, ~np.isin(zone, np.argsort(-counts, kind="stable")[::step])])
-
-
-def is_settled(change: Floats, knows_noise: bool) -> bool:
+def is_settled(change: Floats, is_noise_learnt: bool) -> bool:
     """Whether a round that moved the fitted log units so far may be the last.
 
     Where the variances are already learnt, what is left is the error of a Newton step, which is
@@ -38,13 +25,10 @@ def is_settled(change: Floats, knows_noise: bool) -> bool:
     """
     squares = change * change
     return bool(
-        np.mean(squares**2 / 4) < NEWTON_ERROR**2 if knows_noise else squares.mean() < SETTLED**2
+        np.mean(squares**2 / 4) < NEWTON_ERROR**2
+        if is_noise_learnt
+        else squares.mean() < SETTLED**2
     )
-
-
-def quick(function: np.ufunc, values: Floats) -> Floats:
-    """A logarithm or exponential in single precision, which is ample for a fit and much faster."""
-    return function(values.astype(np.float32)).astype(float)
 
 
 def count_unit(units: Floats) -> tuple[bool, float]:

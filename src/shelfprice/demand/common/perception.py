@@ -24,10 +24,8 @@ class Perception:
 
     def effective(self, price: Floats, regular: Floats, reference: Floats) -> Floats:
         """The effective price, which is the price itself at the regular price `reference`."""
-        felt, cut = (
-            without_cents(price, self.left_digit, reference).copy(),
-            np.flatnonzero(price < regular),
-        )
+        felt = without_cents(price, self.left_digit, reference).copy()
+        cut = np.flatnonzero(price < regular)
         usual = without_cents(regular[cut], self.left_digit, reference[cut])
         is_offer = np.clip((np.log(regular[cut] / price[cut]) - SLIGHT) / (REAL - SLIGHT), 0, 1)
         felt[cut] *= (felt[cut] / usual) ** (is_offer * (self.offer_strength - 1))
@@ -52,11 +50,6 @@ class Perception:
         """The relative error of the whole response that no amount of such history removes."""
         agreed, apart = judgement.HISTORY_ERROR
         return judgement.TEST_ERROR if is_tested else apart + self.agreement * (agreed - apart)
-
-    @property
-    def diversion_error(self) -> float:
-        """The relative error in how many shoppers leave the market, where offers had to show it."""
-        return judgement.DIVERSION_ERROR * (1 - self.agreement)
 
     def priors(self, priors: dict[str, CoefficientPrior]) -> dict[str, CoefficientPrior]:
         """Offers inform the response to regular prices only as far as the two agree."""

@@ -74,7 +74,7 @@ class Explainer:
         return NOISE * float(np.abs(self.context.earnings(self.prices)).sum())
 
     @cached_property
-    def _distrusted(self) -> Bools:
+    def _is_confounded(self) -> Bools:
         return self.context.model.is_confounded(self.context.shelf.frame["item"])
 
     @cached_property
@@ -127,7 +127,7 @@ class Explainer:
             return f"{offer}, {self.restraint}.", False
         source = self.context.policy.candidates.source[row]
         if source == DEFAULT_LADDER and on_ladder.sum() == 1:
-            if self._distrusted[row]:
+            if self._is_confounded[row]:
                 return "Kept: its sales do not show how it responds to price. Test it.", False
             return "The default ladder has no other safe price with this ending.", False
         end = "top" if prices[probe] > self.prices[row] else "bottom"

@@ -80,10 +80,8 @@ def _gain_draws(context: PlanningContext, prices: Floats, seed: int) -> Floats:
     response, both = context.response, np.stack([context.shelf.current, prices])
     if not response.unknowns:
         return np.zeros(1)
-    unit_value = context.shelf.unit_value(context.rule_set.objective, context.rows, both.T).T * [
-        [-1],
-        [1],
-    ]
+    unit_value = context.shelf.unit_value(context.rule_set.objective, context.rows, both.T).T
+    unit_value = unit_value * [[-1], [1]]
     draws = context.shared_draws(("draws", seed), lambda: response.draws(DRAWS, seed))
     return np.array([np.vdot(unit_value, draw.units(both)) for draw in draws])
 

@@ -131,7 +131,7 @@ class ModelUncertainty:
             return []
         return [self._merits(held_out) for _, held_out in self.context.folds]
 
-    def _worth(self, prices: Floats) -> Floats:
+    def _unit_value(self, prices: Floats) -> Floats:
         return self.context.shelf.unit_value(
             self.context.rule_set.objective, self.context.rows, prices.T
         ).T
@@ -141,7 +141,7 @@ class ModelUncertainty:
         current, product = self.context.shelf.current, self._product
         halfway, move = np.sqrt(current * self.prices), np.log(self.prices / current)
         scale = to_baseline(self.context, response)
-        unit_value = self._worth(np.stack([current, halfway, self.prices])) * scale
+        unit_value = self._unit_value(np.stack([current, halfway, self.prices])) * scale
         direct = (unit_value[2] - unit_value[0]) * response.units(halfway)
         # A product may rise in some zones and fall in others, so each way has its own slope.
         _, way = np.unique(2 * product + (move > 0), return_inverse=True)

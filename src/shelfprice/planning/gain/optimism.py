@@ -38,10 +38,12 @@ def optimism(context: PlanningContext, prices: Floats, by_fold: list[Floats | No
             )
             moves.append(np.log(chosen / context.shelf.current))
     takings = context.shelf.units * context.shelf.current
-    return borne(excess, moves, np.log(prices / context.shelf.current), takings)
+    return prorated_optimism(excess, moves, np.log(prices / context.shelf.current), takings)
 
 
-def borne(excess: list[float], moves: list[Floats], own: Floats, weights: Floats) -> float:
+def prorated_optimism(
+    excess: list[float], moves: list[Floats], own: Floats, weights: Floats
+) -> float:
     """The part of the folds' overstated gains that falls on a plan whose moves are `own`.
 
     A plan that goes only part of the folds' way, or a user's own way, bears that part.

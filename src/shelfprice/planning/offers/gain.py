@@ -8,7 +8,7 @@ from shelfprice.demand import judgement
 from shelfprice.demand.base import Response
 from shelfprice.demand.offers.effects import on_offer
 from shelfprice.planning.gain.lift import CategoryGain
-from shelfprice.planning.gain.optimism import ROUGH_SECONDS, borne
+from shelfprice.planning.gain.optimism import ROUGH_SECONDS, prorated_optimism
 from shelfprice.planning.offers.context import OfferContext
 from shelfprice.solvers.problem import SolverLimits
 from shelfprice.support.arrays import Floats
@@ -64,7 +64,7 @@ def _optimism(context: OfferContext, offers: Floats, limits: SolverLimits) -> fl
         )
         depths.append(_given_away(context, chosen))
     takings = (shelf.units * shelf.current)[:: shelf.periods]
-    return borne(excess, depths, _given_away(context, offers), takings)
+    return prorated_optimism(excess, depths, _given_away(context, offers), takings)
 
 
 def _given_away(context: OfferContext, offers: Floats) -> Floats:

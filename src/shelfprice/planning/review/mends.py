@@ -41,7 +41,7 @@ class Mend:
         return max(moves, default=float("inf"))
 
 
-class RuleTrial(Protocol):
+class Feasibility(Protocol):
     """Solves a problem under other rules, and gives the test of the prices that it found."""
 
     def __call__(self, rules: Sequence[Rule]) -> RuleTest: ...
@@ -67,20 +67,20 @@ class ShelfFeasibility:
         )
 
 
-def mends_of(rule_set: Rules, conflict: RuleConflict, trial: RuleTrial) -> list[Mend]:
+def mends_of(rule_set: Rules, conflict: RuleConflict, feasibility: Feasibility) -> list[Mend]:
     """The smallest comes first. A rule without limits to move is made soft instead."""
     rules, found = with_distinct_labels(rule_set.rules), []
     for at, rule in enumerate(rules):
         if rule.label not in conflict.rules or rule.priority is not None:
             continue
         soft = rule.model_copy(update={"priority": 1})
-        if obeys := _least_bent(conflict, _swapped(rules, at, soft), soft, trial):
+        if obeys := _least_bent(conflict, _swapped(rules, at, soft), soft, feasibility):
             found.append(_loosened(rule_set, at, rule.label, obeys))
     return sorted(found, key=lambda mend: mend.size)
 
 
 def _least_bent(
-    conflict: RuleConflict, rules: Sequence[Rule], changed: Rule, trial: RuleTrial
+    conflict: RuleConflict, rules: Sequence[Rule], changed: Rule, feasibility: Feasibility
 ) -> RuleTest | None:
     """Under all the hard rules, or if those hold a second conflict, under this one's alone."""
     kept = [rule for rule in rules if rule is changed or rule.kind == Ladder.kind]
@@ -88,7 +88,7 @@ def _least_bent(
     blamed = [rule for rule in hard if rule in kept or rule.label in conflict.rules]
     for tried in [hard] if len(blamed) == len(hard) else [hard, blamed]:
         try:
-            return trial(tried)
+            return feasibility(tried)
         except ShelfpriceError:
             continue
     return None
@@ -143,16 +143,18 @@ def _nearest(start: float, way: int, admits: Callable[[float], bool]) -> float |
     return value(taken)
 
 
-def wider_ladder(conflict: RuleConflict, trial: ShelfFeasibility) -> list[Mend]:
+def wider_ladder(conflict: RuleConflict, feasibility: ShelfFeasibility) -> list[Mend]:
     """Endings reach as far as the rules ask. It goes first, so that the user's ladders win."""
     if DEFAULT_LADDER not in conflict.rules:
         return []
-    shelf, rule_set = trial.context.shelf, trial.context.rule_set
+    shelf, rule_set = feasibility.context.shelf, feasibility.context.rule_set
     endings = [round(0.09 + tens / 10, 2) for tens in range(10)] if shelf.tick.min() < 1 else [9.0]
     ladder = Ladder(name="wider ladder", endings=endings)
     if len(conflict.items) < shelf.frame["item"].n_unique():
         ladder = Ladder(name=ladder.name, endings=endings, where={"item": list(conflict.items)})
-    if not _least_bent(conflict, [ladder, *with_distinct_labels(rule_set.rules)], ladder, trial):
+    if not _least_bent(
+        conflict, [ladder, *with_distinct_labels(rule_set.rules)], ladder, feasibility
+    ):
         return []
     text = "Let these items take any price that ends in 9, beyond the default ladder"
     return [Mend(ladder.label, {}, text, _with_rules(rule_set, [ladder, *rule_set.rules]))]

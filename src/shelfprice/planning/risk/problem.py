@@ -30,11 +30,13 @@ class RobustProblem:
         problem = grid.problem(self.clauses, context.objective, start)
         robust: RobustSolver
         if context.rule_set.risk_form == "matrix-normal":
-            blocks = blocks_of(grid.response, current, self._worth(current), self.seed)
+            blocks = blocks_of(grid.response, current, self._unit_value(current), self.seed)
             robust = AlternatingSolver(problem, grid.rungs[grid.variable], blocks, self.solver)
         else:
             # Unless risk was asked for, these errors serve only a chart.
-            errors = MoveErrors.of(grid, current, self._worth, self.seed, not context.rule_set.risk)
+            errors = MoveErrors.of(
+                grid, current, self._unit_value, self.seed, not context.rule_set.risk
+            )
             errors = errors.of_gain() if context.rule_set.risk_form == "gain" else errors
             robust = CuttingPlaneSolver(problem, errors, self.solver)
         robust.offer(grid.nearest(current))
@@ -45,7 +47,7 @@ class RobustProblem:
         context = replace(self.context, is_off_ladders=True)
         return replace(self, context=context, clauses=context.still_asked(self.clauses))
 
-    def _worth(self, prices: Floats) -> Floats:
+    def _unit_value(self, prices: Floats) -> Floats:
         return self.context.shelf.unit_value(
             self.context.rule_set.objective, self.context.rows, prices
         )

@@ -14,20 +14,19 @@ from shelfprice.demand.common.counts import (
     count_unit,
     is_settled,
     matched,
-    quick,
     starting_levels,
     working_residual,
-    zone_sample,
 )
 from shelfprice.demand.common.level import LevelFilter, smooth
 from shelfprice.demand.common.noise import Noise, learn_dispersion
 from shelfprice.demand.common.pooling import HierarchicalPrior
+from shelfprice.demand.common.sampling import zone_sample
 from shelfprice.demand.common.truncation import untruncated
 from shelfprice.demand.families.loglog.design import CURVE, PRICE, LogLogDesign
 from shelfprice.demand.families.loglog.equations import normal_equations
 from shelfprice.demand.families.loglog.response import CURVE_REACH
 from shelfprice.demand.judgement import FLATTEST
-from shelfprice.support.arrays import Floats
+from shelfprice.support.arrays import Floats, in_single_precision
 
 MOST_ROUNDS = 6
 TINY = 1e-300
@@ -72,7 +71,8 @@ class LogLogFit:
         self.zones = ZoneSlopes(self.product, zone, np.ones(len(zone), bool), (0, ZONE_SPREAD), 3)
         self.explained = self._start = cells.of_series(self.start)
         self.shared_level = np.zeros(len(cells))
-        self.knows_noise = warm is not None  # A sample gives only a first guess at it.
+        # A start from a sample of zones leaves the noise still to be learnt on all of them.
+        self.is_noise_learnt = warm is not None
         if warm is None and (sample := zone_sample(history)):
             (rough := LogLogFit(sample, design)).run()
             warm = LogLogStart(design, rough.coefficients, rough.noise)
@@ -87,27 +87,27 @@ class LogLogFit:
         self.noise = warm.noise.regrouped(warm.design.product, self.product)
         self.zones.rounds *= FEWEST_ROUNDS
         if warm.fitted:
-            mean, self.shared_level = quick(np.exp, warm.fitted[0]), warm.fitted[1]
+            mean, self.shared_level = in_single_precision(np.exp, warm.fitted[0]), warm.fitted[1]
         else:
             carry_over(warm.coefficients, warm.design.names, self.coefficients, self.design.names)
             self.explained = self._start + self.columns.effects(self.coefficients)
-            typical = self._matched(quick(np.exp, self.explained))
+            typical = self._matched(in_single_precision(np.exp, self.explained))
             self._linearise((2 * self.units + typical) / 3, typical)
             self._fit_levels(learn=False, slopes=False)
-            mean = self._matched(quick(np.exp, self.log_mean))
+            mean = self._matched(in_single_precision(np.exp, self.log_mean))
         self._linearise(mean, mean)
 
     def run(self) -> None:
         fewest = 1 if self.is_warm else FEWEST_ROUNDS
-        learns_at_once = self.is_warm and not self.knows_noise
+        learns_at_once = self.is_warm and not self.is_noise_learnt
         for done in range(1, MOST_ROUNDS + 1):
             before = self.log_mean
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
             self._fit_levels(learn=done > 1 or learns_at_once)
             change = self.log_mean - before
-            if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.knows_noise)):
+            if done == MOST_ROUNDS or (done >= fewest and is_settled(change, self.is_noise_learnt)):
                 break
-            mean = quick(np.exp, self.log_mean)
+            mean = in_single_precision(np.exp, self.log_mean)
             self._linearise(mean, mean)
 
     def _matched(self, mean: Floats) -> Floats:
@@ -115,7 +115,7 @@ class LogLogFit:
 
     def _linearise(self, around: Floats, mean: Floats) -> None:
         """Working log units, and their precision."""
-        self.mean, self.log_mean, cells = around, quick(np.log, around), self.cells
+        self.mean, self.log_mean, cells = around, in_single_precision(np.log, around), self.cells
         variance = self.noise.dispersion / mean + cells.of_groups(self.noise.scatter)
         total = variance + cells.of_groups(self.noise.shock)
         self.working = self.log_mean + working_residual(self.units, around, total)

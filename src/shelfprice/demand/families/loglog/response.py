@@ -109,10 +109,8 @@ class ConstantElasticities(Response):
     def slope_errors(self, prices: Floats, unit_value: Floats, together: Ints) -> sparse.csr_array:
         if self.posterior is None or self.terms is None:
             return sparse.csr_array((together.max() + 1, 0))
-        earned, (products, terms, _) = (
-            unit_value * self.units(prices),
-            self.posterior.category.shape,
-        )
+        earned = unit_value * self.units(prices)
+        products, terms, _ = self.posterior.category.shape
         by_term = sparse.csr_array(
             (earned[self._targets], (together[self.elasticities.indices], self.terms)),
             (together.max() + 1, products * terms),

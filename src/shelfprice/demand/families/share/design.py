@@ -39,7 +39,7 @@ OF_MARKETS = (
     "chain bias",
     "category bias",
     "category step",
-    "offer move",
+    "discount",
 )
 GRACE = 0.08  # Years without a row, at the end of a history, after which a series has gone.
 
@@ -94,8 +94,6 @@ class ShareDesign(Remembered):
         dates = history.dates[cells.period.min() : cells.period.max() + 1]
         calendar = Calendar.of(dates, history.frequency, options.holidays)
         remembered = cls.fields_of(history, perception)
-        # Under mci the price column is in logs, so the cut is already the offer's part of it.
-        offers_apart = bool(perception.offer_response) and options.attraction != "mci"
         return cls(
             form=options.attraction,
             grid=grid,
@@ -104,7 +102,7 @@ class ShareDesign(Remembered):
                 history,
                 calendar,
                 further_kinds(remembered),
-                offers_apart,
+                bool(perception.offer_response),
             ),
             reference=reference,
             traits=_traits(grid, reference, history.codes("channel")),
@@ -123,7 +121,7 @@ class ShareDesign(Remembered):
         move = self.log_prices(panel, source, self.reference)
         blocks = self.calendar.features(panel.dates) | {"trend": self._trend(panel)}
         kinds = [feature[0] for feature in self.features]
-        values = self._cell_features(SharedFeatures(self, panel, source), blocks, move)
+        values = self._cell_features(SharedFeatures(self, panel, source), layout, blocks, move)
         cells = by_cell(as_columns(values, len(source), len(kinds)))
         of_markets = OF_MARKETS if self.perception else OF_MARKETS[:3]
         offers = [at for at, kind in enumerate(kinds) if kind in of_markets]
@@ -149,7 +147,11 @@ class ShareDesign(Remembered):
     @property
     def is_dip(self) -> Bools:
         """The features that act after the choice: who has stocked up buys no rival either."""
-        after = () if self.last_lifts is None else ("dip", "later dip", *BORROWED)
+        after = (
+            ()
+            if self.last_lifts is None
+            else ("dip", "later dip", *BORROWED, "borrowed and offers")
+        )
         return np.array([feature[0] in after for feature in self.features])
 
     def _present(self, panel: Panel) -> Bools:
@@ -167,7 +169,11 @@ class ShareDesign(Remembered):
         return (steps[:, None] - self.periods / 2) / year
 
     def _cell_features(
-        self, shared: SharedFeatures, blocks: dict[str, Floats], log_price: Floats
+        self,
+        shared: SharedFeatures,
+        layout: MarketCells,
+        blocks: dict[str, Floats],
+        log_price: Floats,
     ) -> Iterator[Floats]:
         period, weekend = shared.cells.period, [WEEKDAYS.index("Sat"), WEEKDAYS.index("Sun")]
         for feature in self.features:
@@ -176,14 +182,28 @@ class ShareDesign(Remembered):
                     yield blocks["weekday"][:, weekend].sum(axis=1)[period]
                 case ("own season", curve):
                     yield blocks["wave"][period, self.calendar.waves * (curve == "cosine")]
-                case ("offer move",):
-                    # The offer's part of the price column. Without it, the curvature of an item's
-                    # offers would pass for evidence on its response to regular prices.
-                    assert self.perception
-                    strength = self.perception.offer_strength
-                    yield np.exp(log_price) * np.expm1(strength * shared.cut) / strength
+                case ("discount",):
+                    yield (discount := self._discount(shared.cut, log_price))
+                case ("discount and tier",):
+                    yield discount * layout.of_grid(self.traits[:, :, 1])
+                case ("borrowed and offers", kind):
+                    # The units that were borrowed are a larger share of sales that offers depress.
+                    lift = layout.total(layout.of_grid(self.weight) * shared.lift)
+                    yield shared((kind,)) * lift[layout.market]
                 case _:
                     yield shared(feature)
+
+    def _discount(self, cut: Floats, log_price: Floats) -> Floats:
+        """The part of the price column that is due to an offer, on the scale of its cut.
+
+        With a coefficient of its own, the way in which lift grows with depth cannot pass for
+        evidence on regular prices.
+        """
+        assert self.perception
+        strength = self.perception.offer_strength
+        return (
+            cut if self.form == "mci" else np.exp(log_price) * np.expm1(strength * cut) / strength
+        )
 
 
 def _feature_names(
@@ -191,16 +211,17 @@ def _feature_names(
 ) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
+    of_offers = [("cut",), ("discount and tier",), *(("borrowed and offers", k) for k in BORROWED)]
     return (
         *(("driver", name) for name in history.drivers),
-        ("offer move",) if offers_apart else ("cut",),
+        ("discount",) if offers_apart else ("cut",),
         *(("competitor", name) for name in history.competitors),
         *(("own season", name) for name in seasons),
         ("dip",),
         ("later dip",),
         *((kind,) for kind in further),
         *(("driver and cut", name) for name in history.drivers),
-        *[("cut",)] * offers_apart,
+        *of_offers * offers_apart,
         ("cut squared",),
         ("on offer",),
     )

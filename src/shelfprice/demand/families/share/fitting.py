@@ -13,13 +13,12 @@ from shelfprice.demand.common.counts import (
     count_unit,
     is_settled,
     matched,
-    quick,
     starting_levels,
     working_residual,
-    zone_sample,
 )
 from shelfprice.demand.common.level import LevelFilter
 from shelfprice.demand.common.noise import Noise, learn_dispersion
+from shelfprice.demand.common.sampling import zone_sample
 from shelfprice.demand.families.share.design import CoefficientIndex, ShareDesign
 from shelfprice.demand.families.share.equations import ShareEquations
 from shelfprice.demand.families.share.grid import given_share
@@ -28,7 +27,7 @@ from shelfprice.demand.families.share.layer import LevelModel, rest
 from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.response import TINY
 from shelfprice.demand.families.share.surface import Surface
-from shelfprice.support.arrays import Floats, Ints
+from shelfprice.support.arrays import Floats, Ints, in_single_precision
 
 MOST_ROUNDS = 10
 # The change in the share that buys, and in the dissimilarity, at which the rounds may stop.
@@ -87,7 +86,8 @@ class ShareFit:
         share = given_share(history, grid, options)
         self.surface = Surface(design, places, expected, np.zeros(grid.shape), share)
         self.zones = ZoneSlopes(cells.group, zone, periods > 0, (ZONE_SPREAD, SERIES_SPREAD), 4)
-        self.knows_noise = warm is not None  # A sample gives only a first guess at it.
+        # A start from a sample of zones leaves the noise still to be learnt on all of them.
+        self.is_noise_learnt = warm is not None
         if warm is None and (sample := zone_sample(history)):
             (rough := ShareFit(sample, design, options, None)).run()
             warm = ShareStart(
@@ -117,8 +117,8 @@ class ShareFit:
             self._fit_totals(learn=False)
             self._linearise(*[self._matched(self.mean)] * 2)
         fewest = 1 if self.is_warm else FEWEST_ROUNDS
-        steady = STEADY_WARM if self.knows_noise else STEADY
-        learns_at_once = self.is_warm and not self.knows_noise
+        steady = STEADY_WARM if self.is_noise_learnt else STEADY
+        learns_at_once = self.is_warm and not self.is_noise_learnt
         for done in range(1, MOST_ROUNDS + 1):
             before, shape, learn = self._around, self._shape(), done > 1 or learns_at_once
             self._fit_coefficients(revisions=FEWEST_ROUNDS - fewest if done == 1 else 0)
@@ -126,7 +126,7 @@ class ShareFit:
             self._fit_totals(learn)
             if learn or self.is_warm:
                 self._fit_zone_slopes()
-            is_still = is_settled((self.log_mean - before)[self.seen], self.knows_noise)
+            is_still = is_settled((self.log_mean - before)[self.seen], self.is_noise_learnt)
             is_steady = np.mean((self._shape() - shape) ** 2, axis=1).max() < steady**2
             if done == MOST_ROUNDS or (done >= fewest and is_still and is_steady):
                 break
@@ -181,12 +181,12 @@ class ShareFit:
             self.layout, self.plain, self.factors, self.usual_attraction, self.totals.level
         )
         self.mean = np.minimum(np.maximum(self.choices.mean, self._limits[0]), self._limits[1])
-        self.log_mean = quick(np.log, self.mean)
+        self.log_mean = in_single_precision(np.log, self.mean)
 
     def _linearise(self, around: Floats, mean: Floats) -> None:
         """Working log units, their precision, and each cell's weight in its market's mean."""
         layout, noise = self.layout, self.splits.noise
-        self.counting, self._around = self.dispersion / mean, quick(np.log, around)
+        self.counting, self._around = self.dispersion / mean, in_single_precision(np.log, around)
         variance = self.counting + self.cells.of_groups(noise.scatter)
         total = variance + self.cells.of_groups(noise.shock)
         self.working = self._around + working_residual(self.units, around, total)
@@ -235,7 +235,7 @@ class ShareFit:
             shared = parts.shared / np.sqrt(np.maximum(kept, 1e-3))
             self.splits.learn(parts, shared, apart, self.counting)
         self.splits.absorb(parts)
-        self.plain = quick(np.exp, self.splits.level)
+        self.plain = in_single_precision(np.exp, self.splits.level)
         self._predict()
 
     def _learn_dispersion(self, gaps: Floats, apart: Floats) -> None:

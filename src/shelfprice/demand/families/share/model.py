@@ -27,6 +27,7 @@ from shelfprice.demand.families.share.options import ShareOptions
 from shelfprice.demand.families.share.posterior import SHARE, FittedAttraction, ShareUncertainty
 from shelfprice.demand.families.share.response import TINY, like_periods
 from shelfprice.demand.families.share.surface import FLATTEST, WEAKEST, Choices, Surface
+from shelfprice.demand.judgement import DIVERSION_ERROR
 from shelfprice.support.arrays import Bools, Floats, Ints
 from shelfprice.support.exhibits import Exhibit
 
@@ -281,10 +282,10 @@ def _posterior(fit: ShareFit, evidence_error: float) -> Posterior:
     category, grid = main_directions(category, 1e-5), fit.design.grid
     slopes = np.pad(fit.surface.coefficients[:, kept[: len(kept) - 1 - nested]], ((0, 0), (0, 2)))
     category = with_evidence_error(category, slopes, evidence_error)
-    if fit.surface.given_share is None and fit.design.perception:
-        # The share that buys is measured mostly on offers, however many prices were tested.
+    perception = fit.design.perception
+    if fit.surface.given_share is None and perception and perception.offer_response:
         error = np.zeros_like(slopes)
-        error[:, SHARE] = fit.design.perception.diversion_error * (1 - fit.surface.share[:, 0])
+        error[:, SHARE] = DIVERSION_ERROR * (1 - fit.surface.share[:, 0])
         category = np.dstack([category, error])
     return Posterior(
         category, choice_set, np.sqrt(grid.gather(fit.zones.variance.reshape(grid.shape)))

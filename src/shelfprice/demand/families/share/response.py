@@ -12,7 +12,7 @@ from shelfprice.support.arrays import Bools, Floats, Ints
 AttractionFunction = Literal["mnl", "mci", "linear"]
 STRONGEST = 600.0  # The log of an attraction that can still be summed without overflow.
 TINY = 1e-300
-FEW = 8  # Under one price in so many has moved.
+SPARSE = 1 / 8  # The share of moved prices below which it pays to evaluate only those.
 
 
 def attractions(form: AttractionFunction, a: Floats, b: Floats, prices: Floats) -> Floats:
@@ -49,15 +49,17 @@ class Attraction(Response):
 
     def units(self, prices: Floats) -> Floats:
         short = self._collapsed()
-        shares = market_shares(short._probed(prices), self.market, self.nest, self.dissimilarity)
+        shares = market_shares(
+            short._attractions(prices), self.market, self.nest, self.dissimilarity
+        )
         shares *= short.size[:, self.market]
         return shares.sum(axis=-2) if len(short.a) > 1 else shares[..., 0, :]
 
-    def _probed(self, prices: Floats) -> Floats:
+    def _attractions(self, prices: Floats) -> Floats:
         """(..., T, R) attractions. Lines of prices often differ from the first in a few rows."""
         if prices.ndim == 2 and len(prices) > 2:
             line, row = np.divmod(np.flatnonzero(prices != prices[0]), prices.shape[1])
-            if FEW * len(row) < prices.size:
+            if len(row) < SPARSE * prices.size:
                 found = np.tile(
                     attractions(self.form, self.a, self.b, prices[0]), (len(prices), 1, 1)
                 )
