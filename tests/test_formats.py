@@ -3,6 +3,7 @@
 import json
 import re
 import tarfile
+from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -42,8 +43,9 @@ def test_models_of_a_short_history_forecast_as_they_did(unpacked):
         assert shelfprice.optimize(model, explain=False).status == "optimal", path.stem
 
 
-@pytest.mark.parametrize("archive", FULL)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("archive", "name"), [*product(FULL, MODELS), *product(FULL[1:], ["offers-apart"])]
+)
 def test_a_model_forecasts_and_prices_as_it_did(unpacked, archive, name):
     folder = unpacked / archive / "models"
     model = shelfprice.load(folder / name)

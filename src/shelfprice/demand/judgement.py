@@ -77,7 +77,6 @@ SHARE_PRIORS = PRIORS | {
     "discount": PRIORS["cut"],
     "market discount": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "discount and tier": Prior(0, 2.0, 0.05),
-    "borrowed and offers": PRIORS["borrowed"],
     "own season": Prior(0, 0.01, 0.03),
     "market driver": Prior(0, 0.05, 0.02, learn_mean_sd=True),
     "market cut": Prior(0, 0.05, 0.02, learn_mean_sd=True),

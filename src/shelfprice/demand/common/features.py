@@ -129,8 +129,8 @@ class SharedFeatures:
             case ("borrowed" | "later borrowed" as kind,):
                 # A number of units was borrowed, which is a smaller share of an offer's sales.
                 assert design.last_lifts is not None
-                borrowed = self._earlier(design.last_lifts, self.lift, kind != "borrowed")
-                return borrowed / (1 + self.lift)
+                borrowed = self._earlier(design.last_lifts, self._lift, kind != "borrowed")
+                return borrowed / (1 + self._lift)
             case ("chain bias" | "category bias" | "category step" | "history bias" as kind,):
                 paths, series = design.biases[kind], np.arange(len(cells.group))
                 by_product = 1 < len(paths) < len(series)
@@ -150,7 +150,7 @@ class SharedFeatures:
         return cuts(self.panel, self.cells)
 
     @cached_property
-    def lift(self) -> Floats:
+    def _lift(self) -> Floats:
         assert self.design.perception
         return _lifts(self.panel, self.cells, self.cut, self.design.perception.offer_response)
 

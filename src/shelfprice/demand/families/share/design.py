@@ -147,11 +147,7 @@ class ShareDesign(Remembered):
     @property
     def is_dip(self) -> Bools:
         """The features that act after the choice: who has stocked up buys no rival either."""
-        after = (
-            ()
-            if self.last_lifts is None
-            else ("dip", "later dip", *BORROWED, "borrowed and offers")
-        )
+        after = () if self.last_lifts is None else ("dip", "later dip", *BORROWED)
         return np.array([feature[0] in after for feature in self.features])
 
     def _present(self, panel: Panel) -> Bools:
@@ -186,10 +182,6 @@ class ShareDesign(Remembered):
                     yield (discount := self._discount(shared.cut, log_price))
                 case ("discount and tier",):
                     yield discount * layout.of_grid(self.traits[:, :, 1])
-                case ("borrowed and offers", kind):
-                    # The units that were borrowed are a larger share of sales that offers depress.
-                    lift = layout.total(layout.of_grid(self.weight) * shared.lift)
-                    yield shared((kind,)) * lift[layout.market]
                 case _:
                     yield shared(feature)
 
@@ -211,7 +203,6 @@ def _feature_names(
 ) -> tuple[Feature, ...]:
     """In the order in which they most deserve a coefficient for each alternative."""
     seasons = ["weekend"] * (calendar.frequency == "daily") + ["sine", "cosine"] * calendar.yearly
-    of_offers = [("cut",), ("discount and tier",), *(("borrowed and offers", k) for k in BORROWED)]
     return (
         *(("driver", name) for name in history.drivers),
         ("discount",) if offers_apart else ("cut",),
@@ -221,7 +212,7 @@ def _feature_names(
         ("later dip",),
         *((kind,) for kind in further),
         *(("driver and cut", name) for name in history.drivers),
-        *of_offers * offers_apart,
+        *[("cut",), ("discount and tier",)] * offers_apart,
         ("cut squared",),
         ("on offer",),
     )
