@@ -181,6 +181,7 @@ def _with_evidence(panel: Panel, rows: pl.DataFrame, cells: tuple[Ints, Ints]) -
     given = {*rows.columns} - {*panel.drivers}  # The user may have asked for one as a driver.
     if (
         "cost" in rows.columns
+        and rows["cost"].count()
         and (np.fmax.reduce(cost := dense("cost")) > np.fmin.reduce(cost)).any()
     ):
         cost[cost <= 0] = np.nan
@@ -232,11 +233,10 @@ def locate(panel: Panel, rows: pl.DataFrame) -> tuple[Ints, Ints]:
     numbered = panel.shelf.select(KEYS).with_row_index("series")
     runs = rows.select(pl.any_horizontal(pl.col(KEYS).ne_missing(pl.col(KEYS).shift())).arg_true())
     starts = runs.to_series().to_numpy().astype(np.int64)  # A series' rows are mostly adjacent.
-    series = rows.select(KEYS)[starts].join(numbered, on=KEYS, how="left", maintain_order="left")[
-        "series"
-    ]
+    firsts = rows.select(KEYS)[starts].join(numbered, on=KEYS, how="left", maintain_order="left")
+    series = firsts["series"].to_numpy().astype(np.int64)
     periods = count_steps(panel.dates[0], rows["date"].to_numpy(), panel.frequency)
-    return periods, series.to_numpy().astype(np.int64).repeat(np.diff(starts, append=rows.height))
+    return periods, series.repeat(np.diff(starts, append=rows.height))
 
 
 def overlay(panel: Panel, rows: pl.DataFrame, cells: tuple[Ints, Ints] | None = None) -> Panel:

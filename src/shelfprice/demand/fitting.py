@@ -34,8 +34,8 @@ def fit_sales(
     sales: CheckedSales,
     family: type[Demand],
     options: FitOptions,
-    earlier: FittedModel | None = None,
-    purpose: Purpose = "save",
+    earlier: FittedModel | None,
+    purpose: Purpose,
 ) -> FittedModel:
     """`sales` holds one category. `earlier` is a model to update, with that category or none."""
     started, panel = perf_counter(), category_panel(sales, sales.shelf["category"][0])
@@ -61,7 +61,7 @@ def fit_sales(
 
 
 def fit_category(
-    panel: Panel, family: type[Demand], options: FitOptions, purpose: Purpose = "save"
+    panel: Panel, family: type[Demand], options: FitOptions, purpose: Purpose
 ) -> CategoryModel:
     keep_freed_memory()
     demand, cells = family.fit(panel, options), priced(panel)

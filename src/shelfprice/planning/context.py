@@ -229,11 +229,9 @@ class PlanningContext:
 
     def totals(self, prices: Floats, units: Floats | None = None) -> Totals:
         """Without `units`, by the forecast at these prices."""
-        amounts = self.amounts(prices, self.response.units(prices) if units is None else units)
-        units_sold, revenue, profit = (
-            float(amounts[g].sum()) for g in ("units", "revenue", "profit")
+        return Totals.of(
+            self.amounts(prices, self.response.units(prices) if units is None else units)
         )
-        return Totals(units_sold, revenue, None if np.isnan(profit) else profit)
 
     def earnings(self, prices: Floats, response: Response | None = None) -> Floats:
         """Each row's part of the objective at (..., R) prices."""

@@ -1,15 +1,17 @@
 """What planning hands to the report."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import polars as pl
 
 from shelfprice.errors import Failure
 from shelfprice.rules.shelf import Goal
 from shelfprice.solvers.problem import relative_gap
+from shelfprice.support.arrays import Floats
 from shelfprice.support.exhibits import Exhibit
 
 
@@ -20,6 +22,12 @@ class Totals:
     units: float
     revenue: float
     profit: float | None  # None where costs are unknown.
+
+    @classmethod
+    def of(cls, amounts: Mapping[str, Floats]) -> Self:
+        """From `PlanningContext.amounts`."""
+        units, revenue, profit = (float(amounts[each.name].sum()) for each in fields(Totals))
+        return cls(units, revenue, None if math.isnan(profit) else profit)
 
 
 @dataclass(frozen=True)

@@ -123,8 +123,8 @@ class FitTask:
     part: Part
     family: type[Demand]
     options: FitOptions
-    earlier: FittedModel | None = None  # With this category alone, or with none.
-    purpose: Purpose = "save"
+    earlier: FittedModel | None  # With this category alone, or with none.
+    purpose: Purpose
 
     def __call__(self) -> FittedModel:
         return fit_sales(self.part.read(), self.family, self.options, self.earlier, self.purpose)
@@ -140,7 +140,7 @@ def fit_all(
     family: type[Demand],
     options: FitOptions,
     *,
-    purpose: Purpose = "promote",
+    purpose: Purpose,
     earlier: FittedModel | None = None,
 ) -> FittedModel:
     started = perf_counter()

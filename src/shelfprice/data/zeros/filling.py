@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import polars as pl
 
+from shelfprice.data.io.frames import sorted_by
 from shelfprice.data.io.remarks import Remarks
 from shelfprice.data.panel import count_steps, group_codes, step_dates
 from shelfprice.data.sales import KEYS, Frequency, Layout
@@ -47,7 +48,7 @@ def with_zeros(
             added.append(zeros.select(rows.columns))
     counts["added"] = sum(map(len, added))
     _explain(counts, too_thin, rows, remarks)
-    return pl.concat([rows, *added]).sort(*KEYS, "date") if added else rows
+    return sorted_by(pl.concat([rows, *added]), *KEYS, "date") if added else rows
 
 
 def _gaps(part: pl.DataFrame, layout: Layout, missing: str) -> UnsoldRuns | None:

@@ -42,8 +42,8 @@ class CategoryInformation:
     def _slope_errors(self) -> Floats:
         """(products, unknowns): the error of the objective's slope in each log price."""
         context, current = self.context, self.context.shelf.current
-        worth = context.shelf.unit_value(context.rule_set.objective, context.rows, current)
-        errors = context.response.slope_errors(current, worth, self.product)
+        unit_value = context.shelf.unit_value(context.rule_set.objective, context.rows, current)
+        errors = context.response.slope_errors(current, unit_value, self.product)
         return np.asarray(errors.toarray())
 
     def stakes(self, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:

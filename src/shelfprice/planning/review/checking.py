@@ -67,8 +67,8 @@ def check_prices(context: PlanningContext, prices: Floats) -> PriceCheck:
     )
     return PriceCheck(
         table.with_columns(pl.col(pl.Float64).fill_nan(None)),
-        context.totals(shelf.current, shelf.units),
-        context.totals(prices, units),
+        Totals.of(before),
+        Totals.of(after),
         find_violations(broken, shelf, prices, units),
     )
 
